@@ -1,0 +1,1 @@
+"""The observatory: acquisition, planning, storage and publication."""

@@ -1,0 +1,1 @@
+"""The settings file: its schema, loading and template."""

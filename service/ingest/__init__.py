@@ -1,0 +1,1 @@
+"""Where triggers, waveforms and station metadata come from."""

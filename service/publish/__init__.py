@@ -1,0 +1,1 @@
+"""Solutions in the formats that others read."""

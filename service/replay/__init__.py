@@ -1,0 +1,1 @@
+"""Loopback SeedLink and FDSN servers, and a simulated scenario."""

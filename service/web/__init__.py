@@ -1,0 +1,1 @@
+"""Pages, feeds, metrics and health over HTTP."""

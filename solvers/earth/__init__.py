@@ -1,0 +1,1 @@
+"""Earth models, geometry and travel times."""

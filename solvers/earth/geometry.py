@@ -1,0 +1,106 @@
+"""Distances and directions. Azimuths are clockwise from north."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array
+
+EARTH_RADIUS_KM = 6371.0
+_EQUATORIAL_RADIUS_KM = 6378.137
+_FLATTENING = 1 / 298.257223563
+
+
+@dataclass(frozen=True)
+class Place:
+    latitude: float
+    longitude: float
+
+    def moved(self, north_km: float, east_km: float) -> "Place":
+        """The place reached along a great circle; valid at the poles and across 180 degrees."""
+        up, north, east = _local_axes(self.latitude, self.longitude)
+        x, y, z = up + (north_km * north + east_km * east) / EARTH_RADIUS_KM
+        latitude = np.degrees(np.arctan2(z, np.hypot(x, y)))
+        return Place(float(latitude), float(np.degrees(np.arctan2(y, x))))
+
+
+@dataclass(frozen=True)
+class Path:
+    """`radial_deg` is the direction away from the source, seen at the receiver."""
+
+    distance_km: float
+    azimuth_deg: float
+    radial_deg: float
+
+
+def _local_axes(latitude: float, longitude: float) -> Array:
+    phi, lam = np.radians(latitude), np.radians(longitude)
+    return np.array(
+        [
+            [np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)],
+            [-np.sin(phi) * np.cos(lam), -np.sin(phi) * np.sin(lam), np.cos(phi)],
+            [-np.sin(lam), np.cos(lam), 0],
+        ]
+    )
+
+
+def _reduced_latitude(latitude: float) -> float:
+    phi = np.radians(latitude)
+    return float(np.degrees(np.arctan2((1 - _FLATTENING) * np.sin(phi), np.cos(phi))))
+
+
+def path_between(source: Place, receiver: Place) -> Path:
+    """Distance on the WGS84 ellipsoid by Lambert's formula; directions to 0.1 degree."""
+    at_source = _local_axes(_reduced_latitude(source.latitude), source.longitude)
+    at_receiver = _local_axes(_reduced_latitude(receiver.latitude), receiver.longitude)
+    up, north, east = at_source @ at_receiver[0]
+    _, back_north, back_east = at_receiver @ at_source[0]
+    arc = np.arctan2(np.hypot(north, east), up)
+    if arc < 1e-9:
+        return Path(0.0, 0.0, 0.0)
+    total, difference = at_source[0, 2] + at_receiver[0, 2], at_source[0, 2] - at_receiver[0, 2]
+    correction = (arc - np.sin(arc)) * total**2 / max(4 * np.cos(arc / 2) ** 2, 1e-12)
+    correction += (arc + np.sin(arc)) * difference**2 / (4 * np.sin(arc / 2) ** 2)
+    return Path(
+        float(_EQUATORIAL_RADIUS_KM * (arc - _FLATTENING * correction / 2)),
+        float(np.degrees(np.arctan2(east, north)) % 360),
+        float(np.degrees(np.arctan2(-back_east, -back_north)) % 360),
+    )
+
+
+def places_along(source: Place, receiver: Place, count: int) -> list[Place]:
+    """The middles of `count` equal pieces of the path."""
+    path = path_between(source, receiver)
+    azimuth = np.radians(path.azimuth_deg)
+    arcs = (np.arange(count) + 0.5) / count * path.distance_km / EARTH_RADIUS_KM
+    steps_km = EARTH_RADIUS_KM * np.tan(arcs)
+    return [source.moved(step * np.cos(azimuth), step * np.sin(azimuth)) for step in steps_km]
+
+
+def azimuthal_gap_deg(azimuths_deg: Sequence[float]) -> float:
+    """The widest sector without a station.
+
+    >>> azimuthal_gap_deg([10, 100, 350])
+    250.0
+    """
+    ordered = np.sort(np.asarray(azimuths_deg, dtype=float) % 360)
+    return float(np.diff(ordered, append=ordered[0] + 360).max())
+
+
+def inside_polygon(place: Place, corners: Sequence[tuple[float, float]]) -> bool:
+    """Corners are (longitude, latitude). Each edge takes the short way round, so a polygon may
+    cross 180 degrees, unless it is written as spanning the full -180 to 180.
+
+    >>> inside_polygon(Place(-17, -179), [(175, -20), (-175, -20), (-175, -15), (175, -15)])
+    True
+    """
+    longitudes, latitudes = np.array(corners, dtype=float).T
+    steps = np.diff(longitudes)
+    steps = np.where(np.abs(steps) == 360, steps, (steps + 180) % 360 - 180)
+    x = longitudes[0] + np.concatenate([[0], np.cumsum(steps)])
+    longitude = x.min() + (place.longitude - x.min()) % 360
+    next_x, next_latitudes = np.roll(x, -1), np.roll(latitudes, -1)
+    spans = (latitudes > place.latitude) != (next_latitudes > place.latitude)
+    share = (place.latitude - latitudes[spans]) / (next_latitudes - latitudes)[spans]
+    return bool(np.count_nonzero(x[spans] + share * (next_x - x)[spans] > longitude) % 2)

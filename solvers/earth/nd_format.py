@@ -1,0 +1,89 @@
+"""TauP's "named discontinuities" format: depth, vp, vs, density and optionally Qp and Qs."""
+
+import math
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.earth.layered import Layer, LayeredModel
+
+_DEFAULT_Q = (600.0, 300.0)
+_DEEPEST_KM = 1000.0  # a whole-Earth file is cut here, well above its fluid core
+_VELOCITY_STEP = 0.02  # a gradient becomes steps of this relative size
+_BOUNDARY_NAMES = {"mantle", "moho", "outer-core", "cmb", "inner-core", "icocb", "iocb", "crust"}
+
+
+def parse_nd(text: str, name: str) -> LayeredModel:
+    """Raises ValueError with the line and the cause.
+
+    >>> parse_nd("0 6 3.5 2.7\\n30 6 3.5 2.7\\nmantle\\n30 8 4.5 3.3", "two").tops_km
+    array([ 0., 30.])
+    """
+    rows: list[list[float]] = []
+    for number, line in enumerate(text.splitlines(), start=1):
+        words = re.split(r"#|//", line)[0].split()
+        if not words or (len(words) == 1 and words[0].lower() in _BOUNDARY_NAMES):
+            continue
+        try:
+            rows.append(_row(words, rows[-1][0] if rows else None))
+        except ValueError as error:
+            raise ValueError(f"line {number}: {error}") from None
+    if not rows:
+        raise ValueError("it holds no layers")
+    layers: list[Layer] = []
+    for upper, lower in pairwise(rows):
+        if upper[0] < min(lower[0], _DEEPEST_KM):
+            layers += _steps(np.array(upper), np.array(lower))
+    ends_in_a_jump = len(rows) == 1 or rows[-1][0] == rows[-2][0]
+    if ends_in_a_jump and rows[-1][0] < _DEEPEST_KM:
+        layers.append(Layer(0, *rows[-1][1:]))
+    return LayeredModel(name, _merged(layers))
+
+
+def format_nd(model: LayeredModel) -> str:
+    lines = []
+    for row, top_km in zip(model.table, model.tops_km, strict=True):
+        properties = " ".join(f"{min(value, 1e9):.6g}" for value in row[1:])
+        lines += [f"{depth_km:.6g} {properties}" for depth_km in (top_km, top_km + row[0])]
+    return "\n".join(lines) + "\n"
+
+
+def _row(words: list[str], previous_depth_km: float | None) -> list[float]:
+    try:
+        values = [float(word) for word in words]
+    except ValueError:
+        values = []
+    if len(values) not in (4, 6) or not all(map(math.isfinite, values)):
+        raise ValueError(
+            "expected the numbers 'depth vp vs density [Qp Qs]', with decimal points and "
+            f"separated by spaces, but found {' '.join(words)[:60]!r}"
+        )
+    if previous_depth_km is None and values[0] != 0:
+        raise ValueError(f"the first depth must be 0, not {values[0]:g}")
+    if previous_depth_km is not None and values[0] < previous_depth_km:
+        raise ValueError(f"depth {values[0]:g} km is above the line before it")
+    # Fluids are listed with Qs = 0.
+    values[4:] = [q or math.inf for q in values[4:]] or _DEFAULT_Q
+    Layer(0, *values[1:])
+    return values
+
+
+def _steps(upper: Array, lower: Array) -> list[Layer]:
+    change = np.abs(lower[1:3] - upper[1:3]) / np.maximum(upper[1:3], 0.1)
+    count = min(max(math.ceil(change.max() / _VELOCITY_STEP), 1), 20)
+    thickness_km = float(lower[0] - upper[0]) / count
+    return [
+        Layer(thickness_km, *((1 - share) * upper[1:] + share * lower[1:]).tolist())
+        for share in (np.arange(count) + 0.5) / count
+    ]
+
+
+def _merged(layers: list[Layer]) -> tuple[Layer, ...]:
+    """Water comes as one layer, however many lines describe it."""
+    while len(layers) > 1 and layers[0].vs_km_s == layers[1].vs_km_s == 0:
+        thickness_km = layers[0].thickness_km + layers[1].thickness_km
+        layers = [replace(layers[0], thickness_km=thickness_km), *layers[2:]]
+    return tuple(layers)

@@ -1,0 +1,1 @@
+"""Love and Rayleigh modes of a layered half-space."""

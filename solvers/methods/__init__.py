@@ -1,0 +1,1 @@
+"""The inversion methods, behind one protocol."""

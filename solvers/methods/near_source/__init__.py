@@ -1,0 +1,23 @@
+"""A double couple from displacement near the source, after Singh, Ordaz, Pacheco and Courboulex
+(2000): a grid search on whole-space seismograms."""
+
+from solvers.methods.near_source.settings import NAME, NearSourceSettings
+from solvers.methods.near_source.solver import solve
+from solvers.methods.near_source.stations import needed_window
+from solvers.methods.protocol import Method, Rule
+
+NEAR_SOURCE = Method(
+    NAME,
+    NearSourceSettings,
+    rules=(
+        Rule(
+            method=NAME,
+            magnitude=(2.0, 6.5),
+            distance_km=(0, 70),
+            max_distance_over_depth=3,
+            max_stations=20,
+        ),
+    ),
+    window=needed_window,
+    solve=solve,
+)

@@ -1,0 +1,54 @@
+"""What is known besides the waveforms: first motions and the region's style of faulting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from solvers.arrays import Array
+from solvers.earth.geometry import path_between
+from solvers.earth.travel_times import first_arrival
+from solvers.methods.near_source.settings import NearSourceSettings
+from solvers.methods.protocol import Problem
+from solvers.source.faults import FaultPlane, kagan_angle_deg
+
+_NODAL_WIDTH = 0.25  # P amplitude, out of 1, within which an error in the ray can flip the sign
+
+
+@dataclass(frozen=True)
+class Priors:
+    """`first_motions` are [pick, ned element]: times a tensor, positive where it agrees."""
+
+    first_motions: Array
+    settings: NearSourceSettings
+
+    @classmethod
+    def of(cls, problem: Problem, settings: NearSourceSettings) -> "Priors":
+        event = problem.event
+        places = {r.channel.station: r.channel.place for r in problem.records}
+        places.update(problem.station_places)
+        polarities = {p.station: p.polarity for p in event.picks if p.phase == "P" and p.polarity}
+        rows = []
+        for station in polarities.keys() & places.keys():
+            path = path_between(event.place, places[station])
+            ray = first_arrival(problem.atlas.at(event.place), "P", event.depth_km, path.distance_km)
+            takeoff, azimuth = np.radians([ray.takeoff_deg, path.azimuth_deg])
+            x, y = np.sin(takeoff) * np.array([np.cos(azimuth), np.sin(azimuth)])
+            z = np.cos(takeoff)
+            pattern = np.array([x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z])
+            rows.append(polarities[station] * pattern)
+        return cls(np.array(rows).reshape(-1, 6), settings)
+
+    def costs(self, mechanisms_ned: Array) -> Array:
+        """The negative log probability of unit mechanisms."""
+        errors, prior = self.settings.polarity_error_rate, self.settings.prior
+        agreement = special.ndtr(mechanisms_ned @ self.first_motions.T / _NODAL_WIDTH)
+        costs = -np.log(errors + (1 - 2 * errors) * agreement).sum(axis=1)
+        if prior:
+            usual = FaultPlane(prior.strike_deg, prior.dip_deg, prior.rake_deg).tensor()
+            costs += 0.5 * (kagan_angle_deg(mechanisms_ned, usual.ned) / prior.spread_deg) ** 2
+        return costs
+
+    def notes(self, mechanism_ned: Array) -> tuple[str, ...]:
+        agreeing, total = (self.first_motions @ mechanism_ned > 0).sum(), len(self.first_motions)
+        return (f"{agreeing} of {total} first motions agree",) if total else ()

@@ -1,0 +1,162 @@
+"""The grid search: all double couples coarsely, then finely around the distinct best."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.methods.near_source.misfit import Matches, StationTerms, match
+from solvers.methods.near_source.priors import Priors
+from solvers.methods.near_source.settings import NearSourceSettings
+from solvers.methods.near_source.windows import validity
+from solvers.quality.uncertainty import (
+    Uncertainty,
+    azimuth_weights,
+    effective_count,
+    from_clouds,
+    station_weights,
+)
+from solvers.source.faults import angle_between_frames_deg, double_couples_ned, principal_frames
+from solvers.source.time_functions import SourceTimeFunction
+
+_DATA_PER_STATION = 5.0  # the amplitudes of P, SV, SH and the ramps between them
+_MAX_INDEPENDENT_DATA = 40
+_PERFECT_MISFIT = 0.03
+_REPLICATES = 200
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The fit of a set of mechanisms, along the first axis of each array."""
+
+    angles_deg: Array
+    mechanisms_ned: Array
+    matches: Matches
+    moments_nm: Array
+    misfits: Array
+    costs: Array
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    unit_ned: Array
+    moment_nm: float
+    misfit: float
+    cost: float
+    speed_index: Array
+    station_moments_nm: Array
+    """The moment that each station alone implies, from its amplitude."""
+
+
+@dataclass(frozen=True)
+class Search:
+    terms: list[StationTerms]
+    source_function: SourceTimeFunction
+    priors: Priors
+    settings: NearSourceSettings
+
+    @cached_property
+    def weights(self) -> Array:
+        stations = [each.synthetics.station for each in self.terms]
+        weights = azimuth_weights(np.array([station.path.azimuth_deg for station in stations]))
+        weights *= [validity(station) * len(station.traces) for station in stations]
+        weights *= [np.mean([*station.override.weights.values()] or 1) for station in stations]
+        return weights / weights.sum()
+
+    @cached_property
+    def _reduced(self) -> list[tuple[Array, Array]]:
+        return [each.reduced(self.source_function) for each in self.terms]
+
+    def _waveform_costs(self, misfits: Array) -> Array:
+        stations = 1 / (self.weights**2).sum()
+        data = effective_count(_DATA_PER_STATION * stations, _MAX_INDEPENDENT_DATA)
+        return data / 2 * np.log(np.maximum(misfits, 0) + _PERFECT_MISFIT)
+
+    def scan(self, angles_deg: Array) -> Scan:
+        mechanisms = double_couples_ned(angles_deg)
+        matches = match(self._reduced, mechanisms)
+        moments_nm, misfits = matches.moments_and_misfits(self.weights, self.settings.site_freedom)
+        costs = self._waveform_costs(misfits) + self.priors.costs(mechanisms)
+        return Scan(angles_deg, mechanisms, matches, moments_nm, misfits, costs)
+
+    @cached_property
+    def coarse(self) -> Scan:
+        return self.scan(global_grid_deg(self.settings))
+
+    @cached_property
+    def distinct(self) -> list[Mechanism]:
+        """The best mechanisms, each refined and each far from all better ones."""
+        settings, coarse = self.settings, self.coarse
+        frames = principal_frames(coarse.mechanisms_ned)
+        available = coarse.moments_nm > 0
+        found: list[Mechanism] = []
+        while available.any() and len(found) < settings.solutions:
+            start = np.flatnonzero(available)[coarse.costs[available].argmin()]
+            available[start] = False
+            fine = self.scan(_local_grid_deg(coarse.angles_deg[start], settings))
+            costs = np.where(fine.moments_nm > 0, fine.costs, np.inf)
+            for better in found:
+                apart_deg = angle_between_frames_deg(
+                    principal_frames(fine.mechanisms_ned), principal_frames(better.unit_ned)
+                )
+                costs[apart_deg < settings.distinct_deg] = np.inf
+            found.append(_mechanism(fine, int(costs.argmin())))
+            apart_deg = angle_between_frames_deg(frames, principal_frames(found[-1].unit_ned))
+            available &= apart_deg >= settings.distinct_deg
+        return sorted(found, key=lambda mechanism: mechanism.cost)
+
+    def uncertainty(self, floor: Uncertainty) -> Uncertainty:
+        """The wider of a bootstrap over stations and the posterior on the coarse grid."""
+        coarse, best = self.coarse, self.distinct[0]
+        # Shallow dips are crowded on the grid, so each node stands for less.
+        volume = np.maximum(np.sin(np.radians(coarse.angles_deg[:, 1])), 0.03)
+        odds = np.exp(coarse.costs.min() - coarse.costs) * volume * (coarse.moments_nm > 0)
+        drawn = np.random.default_rng(0).choice(len(odds), 5 * _REPLICATES, p=odds / odds.sum())
+        posterior = coarse.mechanisms_ned[drawn] * coarse.moments_nm[drawn, None]
+
+        weights = (station_weights(len(self.terms), _REPLICATES) * self.weights).T
+        weights /= weights.sum(axis=0)
+        moments_nm, misfits = coarse.matches.moments_and_misfits(weights, self.settings.site_freedom)
+        prior_costs = coarse.costs - self._waveform_costs(coarse.misfits)
+        costs = np.where(moments_nm > 0, self._waveform_costs(misfits) + prior_costs[:, None], np.inf)
+        chosen = costs.argmin(axis=0)
+        bootstrap = coarse.mechanisms_ned[chosen] * moments_nm[chosen, np.arange(_REPLICATES), None]
+        return from_clouds(best.unit_ned * best.moment_nm, [posterior, bootstrap], floor)
+
+
+def _mechanism(scan: Scan, index: int) -> Mechanism:
+    return Mechanism(
+        scan.mechanisms_ned[index],
+        float(scan.moments_nm[index]),
+        float(scan.misfits[index]),
+        float(scan.costs[index]),
+        scan.matches.speed_index[index],
+        1 / np.sqrt(scan.matches.y[index]),
+    )
+
+
+def _product(axes: list[Array]) -> Array:
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+
+
+def _limits_deg(settings: NearSourceSettings) -> list[tuple[float, float]]:
+    return [settings.strike_deg, settings.dip_deg, (min(settings.rake_deg), max(settings.rake_deg))]
+
+
+def global_grid_deg(settings: NearSourceSettings, coarsening: int = 1) -> Array:
+    step = coarsening * settings.coarse_step_deg
+    return _product(
+        [np.arange(low, min(high + 1e-6, low + 360), step) for low, high in _limits_deg(settings)]
+    )
+
+
+def _local_grid_deg(centre_deg: Array, settings: NearSourceSettings) -> Array:
+    reach = round(1.5 * settings.coarse_step_deg / settings.fine_step_deg)
+    offsets = np.arange(-reach, reach + 1) * settings.fine_step_deg
+    defaults = _limits_deg(NearSourceSettings())
+    axes = [
+        centre + offsets if limits == default else np.unique(np.clip(centre + offsets, *limits))
+        for centre, limits, default in zip(centre_deg, _limits_deg(settings), defaults, strict=True)
+    ]
+    return _product(axes)

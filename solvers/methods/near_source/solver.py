@@ -1,0 +1,165 @@
+"""The steps of a near-source inversion: onsets, windows, source function, grid search."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.methods.near_source import windows
+from solvers.methods.near_source.misfit import StationTerms
+from solvers.methods.near_source.priors import Priors
+from solvers.methods.near_source.search import Search, global_grid_deg
+from solvers.methods.near_source.settings import NAME, NearSourceSettings
+from solvers.methods.near_source.stations import (
+    Station,
+    candidate_bands,
+    expected_duration_s,
+    prepare,
+    pulse_length_s,
+)
+from solvers.methods.near_source.synthetics import synthesise
+from solvers.methods.protocol import Problem
+from solvers.methods.results import (
+    Centroid,
+    Refusal,
+    Solution,
+    Trial,
+    WaveformFit,
+    too_few_stations,
+)
+from solvers.quality.grade import judge
+from solvers.quality.uncertainty import Uncertainty
+from solvers.records.channel import Exclusion, Reason
+from solvers.source.tensor import MomentTensor
+from solvers.source.time_functions import typical_rupture_length_km
+
+_MIN_STATIONS_TO_OUTVOTE = 3
+
+
+def solve(problem: Problem, settings: NearSourceSettings) -> Solution | Refusal:
+    event = problem.event
+    bands = candidate_bands(event, settings, problem.usable_band_hz)
+    if not bands:
+        return Refusal(NAME, "no-usable-band", "the configured band is outside the usable band")
+    stations, exclusions = prepare(problem, bands, settings)
+    if not stations:
+        return too_few_stations(NAME, 0, 1, exclusions)
+    if sum(len(station.traces) for station in stations) < 3:
+        reason = "fewer than three usable components cannot determine a mechanism"
+        return Refusal(NAME, "too-few-stations", reason, tuple(exclusions))
+
+    duration_s = expected_duration_s(event, settings)
+    pulse_s = pulse_length_s(event, settings, bands[0])
+    terms = [_terms(station, duration_s, pulse_s, settings) for station in stations]
+    priors = Priors.of(problem, settings)
+    functions = windows.source_functions(stations, duration_s, pulse_s, settings)
+    search = Search(terms, functions[len(functions) // 4], priors, settings)
+    if rejected := _wrong_gains(search):
+        exclusions += [exclusion for each in rejected.values() for exclusion in each]
+        search = replace(search, terms=[t for i, t in enumerate(terms) if i not in rejected])
+
+    # The pulse shape hardly depends on the exact mechanism, so a sparser grid chooses it.
+    sparse_deg = global_grid_deg(settings, coarsening=2)
+    trials = (replace(search, source_function=function) for function in functions)
+    search = min(trials, key=lambda trial: trial.scan(sparse_deg).costs.min())
+    if not search.distinct:
+        reason = "no mechanism within the search limits resembles the records"
+        return Refusal(NAME, "no-fit", reason, tuple(exclusions))
+    return _solution(problem, search, exclusions)
+
+
+def _terms(
+    station: Station, duration_s: float, pulse_s: float, settings: NearSourceSettings
+) -> StationTerms:
+    synthetics = synthesise(station, settings.t_star_s)
+    factors = dict[str, float](station.override.weights.items())
+    weights = np.array([factors.get(trace.component, 1.0) for trace in station.traces])
+    tapers = windows.tapers(synthetics, duration_s, pulse_s)
+    return StationTerms(synthetics, tapers * np.sqrt(weights)[:, None])
+
+
+def _wrong_gains(search: Search) -> dict[int, list[Exclusion]]:
+    """Stations whose amplitude, for an average mechanism, is beyond what a site can explain."""
+    if len(search.terms) < _MIN_STATIONS_TO_OUTVOTE:
+        return {}
+    moments = 1 / np.sqrt(search.scan(global_grid_deg(search.settings, 3)).matches.y.mean(axis=0))
+    limit = search.settings.max_amplitude_ratio
+    return {
+        index: [
+            trace.left_out(
+                Reason.WRONG_GAIN, f"{ratio:.2g} times the amplitude that the other stations imply"
+            )
+            for trace in search.terms[index].synthetics.station.traces
+        ]
+        for index, ratio in enumerate(moments / np.median(moments))
+        if not 1 / limit < ratio < limit
+    }
+
+
+def _model_error(problem: Problem, search: Search, mw: float) -> Uncertainty:
+    """Grows where the method's two assumptions fail: steep rays and a point source."""
+    stations = [each.synthetics.station for each in search.terms]
+    flatness = search.weights @ [s.path.distance_km / s.height_km for s in stations]
+    length_km = typical_rupture_length_km(max(mw, problem.event.magnitude))
+    extent = search.weights @ [length_km / min(s.range_km, s.height_km) for s in stations]
+    growth = math.sqrt(1 + (flatness / 1.5) ** 2 + (2 * extent) ** 2)
+    # A large step from the catalog's magnitude points to amplification that all sites share.
+    surprise = (mw - problem.event.magnitude) / 4
+    return Uncertainty(
+        search.settings.model_kagan_deg * growth,
+        math.hypot(search.settings.model_mw_sigma * math.sqrt(growth), surprise),
+    )
+
+
+def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> Solution:
+    event, stations = problem.event, [each.synthetics.station for each in search.terms]
+    mechanisms = tuple(
+        Trial(MomentTensor.from_ned(m.unit_ned * m.moment_nm), event.depth_km, 100 * (1 - m.misfit))
+        for m in search.distinct
+    )
+    best = mechanisms[0]
+    bounds = search.uncertainty(_model_error(problem, search, best.tensor.mw))
+    return Solution(
+        method=NAME,
+        tensor=best.tensor,
+        centroid=Centroid(event.place, event.depth_km, search.source_function.centroid_s),
+        source_function=search.source_function,
+        constraint="double couple",
+        waves="body waves",
+        band_hz=(min(station.band.low_hz for station in stations), stations[0].band.high_hz),
+        models=tuple(dict.fromkeys(station.model for station in stations)),
+        variance_reduction_percent=best.variance_reduction_percent,
+        uncertainty=bounds,
+        verdict=judge(bounds, best.variance_reduction_percent, len(stations), problem.grading),
+        fits=_waveform_fits(search),
+        exclusions=tuple(exclusions),
+        mechanisms=mechanisms,
+        notes=search.priors.notes(best.tensor.ned),
+    )
+
+
+def _waveform_fits(search: Search) -> tuple[WaveformFit, ...]:
+    best, fits = search.distinct[0], []
+    for terms, speed, weight in zip(search.terms, best.speed_index, search.weights, strict=True):
+        station = terms.synthetics.station
+        kernels = terms.synthetics.kernels(search.source_function)[speed]
+        synthetics_m = best.moment_nm * best.unit_ned @ kernels * terms.windows
+        s_onset_s = station.p_onset_s + terms.synthetics.s_minus_p_s[speed]
+        for index, trace in enumerate(station.traces):
+            inside = terms.windows[index] > 0
+            fits.append(
+                WaveformFit(
+                    station.name,
+                    trace.component,
+                    trace.channels,
+                    station.path.distance_km,
+                    station.path.azimuth_deg,
+                    weight=float(weight / search.weights.max()),
+                    shift_s=float(s_onset_s - station.s_travel_s),
+                    start_s=float(station.p_onset_s + station.times_s[inside][0]),
+                    interval_s=station.interval_s,
+                    observed_m=terms.observed_m[index, inside],
+                    synthetic_m=synthetics_m[index, inside],
+                )
+            )
+    return tuple(sorted(fits, key=lambda each: each.distance_km))

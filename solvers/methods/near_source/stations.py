@@ -1,0 +1,222 @@
+"""Each station's displacement, with its P and S onsets."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.earth.geometry import Path, path_between
+from solvers.earth.layered import LayeredModel
+from solvers.earth.travel_times import first_arrival
+from solvers.methods.near_source.settings import NearSourceSettings, StationOverride
+from solvers.methods.protocol import Event, Problem, Window
+from solvers.records import traces as tracing
+from solvers.records.baseline import with_level_baseline
+from solvers.records.channel import Exclusion, Reason, Record, UnusableError
+from solvers.records.filters import Band, displacement_m
+from solvers.records.picks import change_point, p_onset_s
+from solvers.records.response import Motion
+from solvers.records.screening import sound_stretch
+from solvers.records.traces import Trace
+from solvers.source.time_functions import typical_duration_s
+
+_POLES = 3  # the fewest that keep twice-integrated acceleration from drifting
+_LOW_CORNERS = (1 / 12, 1 / 6, 1 / 3)  # shares of the high corner, tried in turn against noise
+_HIGH_CORNER_RANGE_HZ = (0.1, 2.0)
+_SAMPLES_PER_SHORTEST_PERIOD = 20
+_S_MINUS_P_RANGE = (0.7, 1.5)  # as multiples of the model's; sediments delay S
+_BASELINE_TAIL_S = 12.0
+_SHALLOWEST_KM = 0.5
+
+
+@dataclass(frozen=True)
+class Station:
+    """`times_s` count from the station's P onset. `height_km` is its height above the source."""
+
+    name: str
+    path: Path
+    height_km: float
+    model: LayeredModel
+    override: StationOverride
+    p_travel_s: float
+    s_travel_s: float
+    p_onset_s: float
+    s_minus_p_s: float
+    band: Band
+    times_s: Array
+    traces: tuple[Trace, ...] = ()
+
+    @property
+    def range_km(self) -> float:
+        return math.hypot(self.path.distance_km, self.height_km)
+
+    @property
+    def interval_s(self) -> float:
+        return float(self.times_s[1] - self.times_s[0])
+
+
+def expected_duration_s(event: Event, settings: NearSourceSettings) -> float:
+    return settings.duration_s or typical_duration_s(event.magnitude)
+
+
+def candidate_bands(
+    event: Event, settings: NearSourceSettings, usable_hz: tuple[float, float] = (0, math.inf)
+) -> list[Band]:
+    """Up to about the source's corner frequency: above it, site and rupture details take over."""
+    if settings.band_hz:
+        lows_hz, high_hz = [settings.band_hz[0]], min(settings.band_hz[1], usable_hz[1])
+    else:
+        corner_hz = np.clip(0.6 / expected_duration_s(event, settings), *_HIGH_CORNER_RANGE_HZ)
+        high_hz = min(max(float(corner_hz), 3 * usable_hz[0]), usable_hz[1])
+        lows_hz = [share * high_hz for share in _LOW_CORNERS]
+    lows_hz = sorted({max(low_hz, usable_hz[0]) for low_hz in lows_hz})
+    return [Band(low_hz, high_hz, _POLES) for low_hz in lows_hz if low_hz < high_hz]
+
+
+def pulse_length_s(event: Event, settings: NearSourceSettings, band: Band) -> float:
+    """How long the filtered S pulse lasts."""
+    return expected_duration_s(event, settings) + 0.8 / band.high_hz
+
+
+def needed_window(event: Event, distance_km: float, settings: NearSourceSettings) -> Window:
+    band = candidate_bands(event, settings)[0]
+    latest_s_wave_s = math.hypot(distance_km, event.depth_km) / 2.5 + 2
+    end_s = latest_s_wave_s + 2 * pulse_length_s(event, settings, band) + _BASELINE_TAIL_S
+    return Window(-max(20.0, 1.5 / band.low_hz), end_s)
+
+
+def prepare(
+    problem: Problem, bands: list[Band], settings: NearSourceSettings
+) -> tuple[list[Station], list[Exclusion]]:
+    stations, exclusions = [], []
+    for name, records in tracing.by_station(problem.records).items():
+        station, rejected = _best_of(problem, _predicted(problem, name, records, bands[0], settings), records, bands, settings)
+        exclusions += rejected
+        if station.traces:
+            stations.append(station)
+    return stations, exclusions
+
+
+def _predicted(
+    problem: Problem, name: str, records: list[Record], band: Band, settings: NearSourceSettings
+) -> Station:
+    event, channel = problem.event, records[0].channel
+    path = path_between(event.place, channel.place)
+    model = problem.atlas.along(event.place, name, channel.place) or problem.atlas.at(event.place)
+    height_km = max(event.depth_km + channel.elevation_km, _SHALLOWEST_KM)
+    below_top_km = height_km + model.water_depth_km
+    p_s, s_s = (first_arrival(model, w, below_top_km, path.distance_km).time_s for w in ("P", "S"))
+    interval_s = 1 / (_SAMPLES_PER_SHORTEST_PERIOD * band.high_hz)
+    end_s = _S_MINUS_P_RANGE[1] * (s_s - p_s) + 2 * pulse_length_s(event, settings, band)
+    steps = np.arange(-round(1 / (band.low_hz * interval_s)), math.ceil(end_s / interval_s))
+    override = settings.stations.get(name, StationOverride())
+    return Station(
+        name, path, height_km, model, override, p_s, s_s, p_s, s_s - p_s, band, steps * interval_s
+    )
+
+
+def _best_of(
+    problem: Problem,
+    predicted: Station,
+    records: list[Record],
+    bands: list[Band],
+    settings: NearSourceSettings,
+) -> tuple[Station, list[Exclusion]]:
+    """The station as its best sensor sees it, in the widest band that noise allows."""
+    versions: dict[Trace, Station] = {}
+
+    def prepare_sensor(members: list[Record]) -> tuple[list[Trace], list[Exclusion]]:
+        attempts = []
+        for band in bands:
+            attempts.append(_observed(problem, replace(predicted, band=band), members, settings))
+            if len(attempts[-1][0].traces) == len(members):
+                break
+        station, rejected = max(attempts, key=lambda attempt: len(attempt[0].traces))
+        versions.update(dict.fromkeys(station.traces, station))
+        return list(station.traces), rejected
+
+    traces, exclusions = tracing.best_sensor(records, prepare_sensor)
+    return versions[traces[0]] if traces else predicted, exclusions
+
+
+def _observed(
+    problem: Problem, station: Station, records: list[Record], settings: NearSourceSettings
+) -> tuple[Station, list[Exclusion]]:
+    event = problem.event
+    wanted = needed_window(event, station.path.distance_km, settings)
+    earliest_s = station.p_travel_s - _onset_tolerance_s(station)
+    end_s = station.p_travel_s + station.times_s[-1]
+    sound, exclusions = [], []
+    for whole in records:
+        record = whole.between(wanted.start_s, max(wanted.end_s, end_s + 1))
+        try:
+            sound.append(sound_stretch(record, earliest_s, end_s, station.band, problem.screening))
+        except UnusableError as error:
+            exclusions.append(error.about(record.channel.id))
+    if not sound:
+        return station, exclusions
+    station = replace(station, p_onset_s=_p_onset_s(event, station, sound))
+    quiet_until_s = max(station.p_onset_s - 0.1, earliest_s)
+
+    traces, signals_m = [], []
+    for record in sound:
+        if record.channel.response.motion is Motion.ACCELERATION:
+            record = with_level_baseline(record, quiet_until_s)
+        times_s = station.p_onset_s + station.times_s
+        motion_m = displacement_m(record, station.band, quiet_until_s, times_s)
+        noise_m = tracing.rms(motion_m[station.times_s < -0.2 / station.band.high_hz])
+        signals_m.append(tracing.rms(motion_m[station.times_s >= 0]))
+        traces.append(tracing.as_recorded(record.channel, np.nan_to_num(motion_m), noise_m))
+    traces, noisy = tracing.without_noisy(traces, signals_m, settings.min_signal_to_noise)
+    exclusions += noisy
+    kept = []
+    for trace in tracing.rotated(traces, station.path.radial_deg) if traces else []:
+        if dict[str, float](station.override.weights.items()).get(trace.component, 1) > 0:
+            kept.append(trace)
+        else:
+            exclusions.append(trace.left_out(Reason.OPERATOR, "its weight is set to 0"))
+    station = replace(station, traces=tuple(kept))
+    if kept:
+        station = replace(station, s_minus_p_s=_s_minus_p_s(event, station, settings))
+    return station, exclusions
+
+
+def _onset_tolerance_s(station: Station) -> float:
+    return 1.0 + 0.12 * station.p_travel_s
+
+
+def _catalog_time_s(event: Event, station: Station, phase: str) -> float | None:
+    times_s = (p.time_s for p in event.picks if (p.station, p.phase) == (station.name, phase))
+    return min(times_s, default=None)
+
+
+def _p_onset_s(event: Event, station: Station, records: list[Record]) -> float:
+    """The catalog's pick if it is plausible, else our own, else the model's time."""
+    due_s, tolerance_s = station.p_travel_s, _onset_tolerance_s(station)
+    onset_s = _catalog_time_s(event, station, "P")
+    if onset_s is None or abs(onset_s - due_s) > 2 * tolerance_s:
+        steepest = max(records, key=lambda record: abs(record.channel.dip_deg))
+        latest_s = due_s + min(tolerance_s + 0.3, 0.9 * station.s_minus_p_s)
+        onset_s = p_onset_s(steepest, due_s - tolerance_s, latest_s)
+    return due_s if onset_s is None else onset_s
+
+
+def _s_minus_p_s(event: Event, station: Station, settings: NearSourceSettings) -> float:
+    """From the catalog's S pick, else from where the horizontal velocity rises to its peak."""
+    low_s, high_s = np.multiply(_S_MINUS_P_RANGE, station.s_travel_s - station.p_travel_s)
+    picked_s = _catalog_time_s(event, station, "S")
+    if picked_s is not None and low_s <= picked_s - station.p_onset_s <= high_s:
+        return picked_s - station.p_onset_s
+    times_s = station.times_s
+    horizontals = [t for t in station.traces if t.component != "Z"] or station.traces
+    velocity = np.gradient([trace.displacement_m for trace in horizontals], axis=1)
+    power = (velocity**2).sum(axis=0)
+    searched = (times_s >= low_s) & (times_s <= high_s + pulse_length_s(event, settings, station.band) / 2)
+    peak = np.flatnonzero(searched & (power >= 0.5 * power[searched].max()))[0]
+    first = np.searchsorted(times_s, 0)
+    if peak - first < 4:
+        return station.s_minus_p_s
+    onset_s = times_s[first + change_point(velocity[:, first : peak + 4])]
+    filter_delay_s = 0.1 / station.band.high_hz
+    return float(np.clip(onset_s - filter_delay_s, low_s, high_s))

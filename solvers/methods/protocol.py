@@ -1,0 +1,77 @@
+"""What a method is given, and what it must declare."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from pydantic import Field
+
+from solvers.earth.atlas import Atlas
+from solvers.earth.geometry import Place
+from solvers.greens.cache import ArrayCache
+from solvers.methods.results import Refusal, Solution
+from solvers.quality.grade import GradeSettings
+from solvers.records.channel import Record
+from solvers.records.picks import Pick
+from solvers.records.screening import ScreeningSettings
+from solvers.settings import Range, Section
+
+SettingsT = TypeVar("SettingsT", bound=Section)
+
+
+@dataclass(frozen=True)
+class Event:
+    """The catalog's view of an earthquake. Its origin time is zero; depth is below sea level."""
+
+    place: Place
+    depth_km: float
+    magnitude: float
+    picks: tuple[Pick, ...] = ()
+
+
+@dataclass(frozen=True)
+class Problem:
+    event: Event
+    records: tuple[Record, ...]
+    atlas: Atlas = field(default_factory=Atlas)
+    screening: ScreeningSettings = field(default_factory=ScreeningSettings)
+    grading: GradeSettings = field(default_factory=GradeSettings)
+    usable_band_hz: tuple[float, float] = (0.0, float("inf"))
+    station_places: Mapping[str, Place] = field(default_factory=dict)
+    """Also of stations that gave only a pick."""
+    cache: ArrayCache = field(default_factory=ArrayCache)
+
+
+class Rule(Section):
+    """One row of the table that says when a method applies."""
+
+    method: str
+    """The method's name."""
+    magnitude: Range
+    """From the first catalog magnitude up to, but not including, the second."""
+    distance_km: Range
+    """Epicentral distances of the stations to use."""
+    max_distance_over_depth: float | None = Field(None, gt=0)
+    """Use only stations within this many source depths of the epicentre."""
+    min_stations: int = Field(1, ge=1)
+    """With fewer in range, the method is not chosen."""
+    max_stations: int = Field(60, ge=1)
+    """With more in range, the nearest in each direction are taken."""
+
+
+@dataclass(frozen=True)
+class Window:
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
+class Method(Generic[SettingsT]):
+    """`window` gives the stretch of record needed at a distance in km; `rules` are its default
+    rows in the planning table."""
+
+    name: str
+    settings_type: type[SettingsT]
+    rules: tuple[Rule, ...]
+    window: Callable[[Event, float, SettingsT], Window]
+    solve: Callable[[Problem, SettingsT], Solution | Refusal]

@@ -1,0 +1,58 @@
+"""Settings of the regional method."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from solvers.settings import BandHz, Range, Section
+
+NAME = "regional"
+
+
+class BandChoice(Section):
+    from_magnitude: float
+    """The row applies from this magnitude up to the next row's."""
+    bands_hz: tuple[BandHz, ...] = Field(min_length=1)
+    """In order of preference. A later band is taken if noise spoils an earlier one."""
+
+
+class RegionalSettings(Section):
+    tensor: Literal["deviatoric", "full"] = "deviatoric"
+    """Whether the source may change volume."""
+    bands: tuple[BandChoice, ...] = Field(
+        (
+            BandChoice(from_magnitude=0, bands_hz=((0.04, 0.1), (0.06, 0.14), (0.1, 0.25))),
+            BandChoice(from_magnitude=4.3, bands_hz=((0.02, 0.05), (0.03, 0.08), (0.05, 0.12))),
+            BandChoice(from_magnitude=5.6, bands_hz=((0.01, 0.04), (0.02, 0.05))),
+            BandChoice(from_magnitude=6.5, bands_hz=((0.006, 0.025), (0.01, 0.03))),
+        ),
+        min_length=1,
+    )
+    """Frequency bands by magnitude."""
+    depth_km: Range | None = None
+    """Depths to search. By default, a wide range around the catalog depth."""
+    position_radius_km: float | None = Field(None, ge=0)
+    """How far the centroid may lie from the epicentre; 0 fixes it. By default 10 km plus half a
+    typical rupture length."""
+    time_error_s: float = Field(2.0, ge=0)
+    """How far the origin time may be off. The source duration widens the search further."""
+    shift_s: float = Field(1.5, ge=0)
+    """Bound on a station's time shift at zero distance."""
+    shift_s_per_km: float = Field(0.015, ge=0)
+    """Growth of that bound with distance."""
+    max_shift_periods: float = Field(0.4, ge=0, le=0.5)
+    """The bound never exceeds this share of the shortest period, so cycles are not skipped."""
+    min_signal_to_noise: float = Field(2.5, ge=0)
+    """Per channel, as a ratio of RMS amplitudes in the band."""
+    max_amplitude_ratio: float = Field(3.0, gt=1)
+    """A trace this much larger or smaller than its synthetic has a wrong gain."""
+    max_misfit_ratio: float = Field(5.0, gt=1)
+    """A trace whose residual energy is this many times the median is left out."""
+    min_stations: int = Field(2, ge=1)
+    """With fewer usable stations the method declines."""
+    spherical: bool = True
+    """Apply Earth flattening."""
+    model_kagan_deg: float = Field(8.0, ge=0)
+    """Error of the mechanism that comes from the Earth model even when the fit is perfect."""
+    model_mw_sigma: float = Field(0.06, ge=0)
+    """The same for Mw."""

@@ -1,0 +1,11 @@
+"""Every method, by name."""
+
+from typing import Any
+
+from solvers.methods.near_source import NEAR_SOURCE
+from solvers.methods.protocol import Method
+from solvers.methods.regional import REGIONAL
+
+_ALL: tuple[Method[Any], ...] = (NEAR_SOURCE, REGIONAL)
+
+METHODS = {method.name: method for method in _ALL}

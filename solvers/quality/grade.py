@@ -1,0 +1,77 @@
+"""The grade: whether a solution may be published without review."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from pydantic import Field
+
+from solvers.quality.uncertainty import Uncertainty
+from solvers.settings import Section
+
+
+class Grade(StrEnum):
+    A = "A"
+    B = "B"
+    C = "C"
+    D = "D"
+
+    @property
+    def is_publishable(self) -> bool:
+        return self in (Grade.A, Grade.B)
+
+
+class Limits(Section):
+    max_kagan_90_deg: float = Field(gt=0)
+    max_mw_sigma: float = Field(gt=0)
+    min_variance_reduction_percent: float = Field(le=100)
+    min_stations: int = Field(ge=1)
+
+
+def _limits(kagan_deg: float, mw_sigma: float, fit_percent: float, stations: int) -> Limits:
+    return Limits(
+        max_kagan_90_deg=kagan_deg,
+        max_mw_sigma=mw_sigma,
+        min_variance_reduction_percent=fit_percent,
+        min_stations=stations,
+    )
+
+
+class GradeSettings(Section):
+    a: Limits = _limits(15, 0.1, 60, 4)
+    """What grade A needs."""
+    b: Limits = _limits(30, 0.25, 40, 2)
+    """What grade B needs."""
+    c: Limits = _limits(120, 0.35, 25, 1)
+    """What grade C needs; anything worse is D."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`shortfalls` say what keeps the solution from the next better grade."""
+
+    grade: Grade
+    shortfalls: tuple[str, ...]
+
+
+def judge(
+    uncertainty: Uncertainty, fit_percent: float, stations: int, settings: GradeSettings
+) -> Verdict:
+    shortfalls: tuple[str, ...] = ()
+    for grade, limits in ((Grade.A, settings.a), (Grade.B, settings.b), (Grade.C, settings.c)):
+        checks = (
+            (
+                uncertainty.kagan_90_deg <= limits.max_kagan_90_deg,
+                f"the mechanism within {limits.max_kagan_90_deg:g} degrees",
+            ),
+            (uncertainty.mw_sigma <= limits.max_mw_sigma, f"Mw within {limits.max_mw_sigma:g}"),
+            (
+                fit_percent >= limits.min_variance_reduction_percent,
+                f"a variance reduction of {limits.min_variance_reduction_percent:g} %",
+            ),
+            (stations >= limits.min_stations, f"{limits.min_stations} stations"),
+        )
+        unmet = tuple(f"grade {grade} needs {need}" for met, need in checks if not met)
+        if not unmet:
+            return Verdict(grade, shortfalls)
+        shortfalls = unmet
+    return Verdict(Grade.D, shortfalls)

@@ -1,0 +1,53 @@
+"""From a cloud of acceptable sources to stated bounds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.source.faults import kagan_angle_deg
+from solvers.source.tensor import moment_magnitude, scalar_moment_nm
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The true mechanism should lie within `kagan_90_deg` nine times out of ten."""
+
+    kagan_90_deg: float
+    mw_sigma: float
+
+
+def station_weights(stations: int, replicates: int) -> Array:
+    """A Bayesian bootstrap, seeded so that the same records always give the same bounds."""
+    draws = np.random.default_rng(stations).exponential(size=(replicates, stations))
+    return draws / draws.mean(axis=1, keepdims=True)
+
+
+def effective_count(observations: float, ceiling: float) -> float:
+    """Stations share the errors of one Earth model, so more of them help only up to a point."""
+    return 1 / (1 / observations + 1 / ceiling)
+
+
+def from_clouds(best_ned: Array, clouds_ned: Sequence[Array], floor: Uncertainty) -> Uncertainty:
+    """The widest of several clouds, with the error that no resampling can see added to it."""
+    best_mw = moment_magnitude(scalar_moment_nm(best_ned))
+    kagan_deg = max(np.quantile(kagan_angle_deg(cloud, best_ned), 0.9) for cloud in clouds_ned)
+    mw_spread = max(
+        np.quantile(np.abs(moment_magnitude(scalar_moment_nm(cloud)) - best_mw), 0.68)
+        for cloud in clouds_ned
+    )
+    return Uncertainty(
+        min(float(np.hypot(kagan_deg, floor.kagan_90_deg)), 120.0),
+        float(np.hypot(mw_spread, floor.mw_sigma)),
+    )
+
+
+def azimuth_weights(azimuths_deg: Array, width_deg: float = 20.0) -> Array:
+    """Stations in one direction share their say, so that a cluster cannot outvote the rest.
+
+    >>> azimuth_weights(np.array([0, 0, 0, 0, 180])).round(2)
+    array([0.5, 0.5, 0.5, 0.5, 1. ])
+    """
+    apart_deg = (azimuths_deg[:, None] - azimuths_deg + 180) % 360 - 180
+    return 1 / np.sqrt(np.exp(-0.5 * (apart_deg / width_deg) ** 2).sum(axis=1))

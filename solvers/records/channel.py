@@ -1,0 +1,107 @@
+"""A channel, what it recorded, and why it may be left out."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.earth.geometry import Place
+from solvers.records.response import Response
+
+
+class Reason(StrEnum):
+    OPERATOR = "excluded-by-operator"
+    NO_METADATA = "no-metadata"
+    BAD_METADATA = "bad-metadata"
+    NO_DATA = "no-data"
+    OUT_OF_RANGE = "out-of-range"
+    NOT_NEEDED = "not-needed"
+    SENSOR_BAND = "outside-sensor-band"
+    GAP = "gap"
+    DEAD = "dead"
+    CLIPPED = "clipped"
+    NOISY = "low-signal-to-noise"
+    WRONG_GAIN = "wrong-gain"
+    MISFIT = "misfit"
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    channel: str
+    reason: Reason
+    detail: str
+
+
+class UnusableError(Exception):
+    """Raised about one channel; whoever catches it records an `Exclusion`."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+    def about(self, channel: str) -> Exclusion:
+        return Exclusion(channel, self.reason, str(self))
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`id` is NET.STA.LOC.CHA. As in StationXML, dip is positive downward, so -90 is up."""
+
+    id: str
+    place: Place
+    elevation_km: float
+    azimuth_deg: float
+    dip_deg: float
+    sample_rate_hz: float
+    response: Response
+
+    @property
+    def station(self) -> str:
+        return station_of(self.id)
+
+    @property
+    def sensor(self) -> str:
+        return self.id[:-1]
+
+    @property
+    def direction_neu(self) -> Array:
+        return direction_neu(self.azimuth_deg, self.dip_deg)
+
+
+def station_of(channel_id: str) -> str:
+    return ".".join(channel_id.split(".")[:2])
+
+
+def direction_neu(azimuth_deg: float, dip_deg: float) -> Array:
+    """A unit vector in north, east, up."""
+    azimuth, dip = np.radians([azimuth_deg, dip_deg])
+    return np.array([np.cos(dip) * np.cos(azimuth), np.cos(dip) * np.sin(azimuth), -np.sin(dip)])
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Evenly sampled counts; a gap is a run of NaN."""
+
+    channel: Channel
+    start_s: float
+    interval_s: float
+    counts: Array
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + (len(self.counts) - 1) * self.interval_s
+
+    @property
+    def times_s(self) -> Array:
+        return self.start_s + np.arange(len(self.counts)) * self.interval_s
+
+    def index(self, time_s: float) -> int:
+        """The first sample at or after a time, or one past the last."""
+        steps = np.ceil((time_s - self.start_s) / self.interval_s - 1e-6)
+        return int(np.clip(steps, 0, len(self.counts)))
+
+    def between(self, start_s: float, end_s: float) -> "Record":
+        first = self.index(start_s)
+        counts = self.counts[first : self.index(end_s) + 1]
+        return replace(self, start_s=self.start_s + first * self.interval_s, counts=counts)

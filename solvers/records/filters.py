@@ -1,0 +1,74 @@
+"""The band-pass that records and synthetics share, and the removal of the instrument."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from solvers.arrays import Array
+from solvers.records.channel import Record
+
+_ROLL_OFF = (1.6, 2.2)  # multiples of the high corner between which the spectrum is closed
+_SETTLING_PERIODS = 5
+
+
+@dataclass(frozen=True)
+class Band:
+    """Causal Butterworth filters, so that no sample depends on what has not arrived yet."""
+
+    low_hz: float
+    high_hz: float
+    poles: int = 4
+
+    @property
+    def max_hz(self) -> float:
+        return _ROLL_OFF[1] * self.high_hz
+
+    @property
+    def centre_hz(self) -> float:
+        return float(np.sqrt(self.low_hz * self.high_hz))
+
+    def transfer(self, frequencies_hz: Array) -> Array:
+        """
+        >>> abs(Band(0.01, 1.0).transfer(np.array([0.01, 0.1, 1.0]))).round(3)
+        array([0.707, 1.   , 0.707])
+        """
+        turns = (2 * np.arange(self.poles) + self.poles + 1) / (2 * self.poles)
+        poles = np.exp(1j * np.pi * turns)[:, None]
+        low, high = 1j * frequencies_hz / self.low_hz, 1j * frequencies_hz / self.high_hz
+        closing = np.interp(frequencies_hz / self.high_hz, _ROLL_OFF, [0, np.pi / 2])
+        return (low / ((low - poles) * (high - poles))).prod(axis=0) * np.cos(closing) ** 2
+
+    def displacement_transfer(self, frequencies_hz: Array) -> Array:
+        """The same filter, preceded by integration from velocity."""
+        nonzero_hz = np.maximum(frequencies_hz, 1e-6 * self.low_hz)
+        return self.transfer(nonzero_hz) / (2j * np.pi * nonzero_hz)
+
+
+def rising_edge(times_s: Array, start_s: float, length_s: float) -> Array:
+    """A raised cosine from 0 at `start_s` to 1 after `length_s`."""
+    return np.sin(np.pi / 2 * np.clip((times_s - start_s) / max(length_s, 1e-9), 0, 1)) ** 2
+
+
+def displacement_m(record: Record, band: Band, onset_s: float, times_s: Array) -> Array:
+    """Band-passed ground displacement at the given times; NaN outside the record.
+
+    The record has no gaps and starts before `onset_s`, up to which the ground is taken to rest.
+    """
+    quiet_s = onset_s - record.start_s
+    edge = rising_edge(record.times_s, record.start_s, min(quiet_s / 2, 1 / band.low_hz))
+    quiet = record.counts[: max(record.index(onset_s), 1)]
+    offset = np.average(quiet, weights=np.hanning(len(quiet) + 2)[1:-1])
+    padding = int(_SETTLING_PERIODS / (band.low_hz * record.interval_s))
+    length = fft.next_fast_len(len(record.counts) + padding, real=True)
+    period_s = length * record.interval_s
+
+    spectrum = fft.rfft((record.counts - offset) * edge, length)[: int(band.max_hz * period_s) + 1]
+    frequencies_hz = np.maximum(np.arange(len(spectrum)) / period_s, 1e-4 * band.low_hz)
+    spectrum *= band.transfer(frequencies_hz)
+    spectrum /= record.channel.response.counts_per_metre(frequencies_hz)
+
+    dense = fft.next_fast_len(32 * len(spectrum), real=True)  # so that straight lines interpolate
+    motion = fft.irfft(spectrum, dense) * dense / length
+    values = np.interp(times_s, record.start_s + np.arange(dense) * period_s / dense, motion)
+    return np.where((times_s >= record.start_s) & (times_s <= record.end_s), values, np.nan)

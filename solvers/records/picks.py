@@ -1,0 +1,62 @@
+"""Onsets and first motions."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.records.channel import Record
+
+_MIN_ONSET_CONTRAST = 3.0
+
+
+@dataclass(frozen=True)
+class Pick:
+    """`polarity` is 1 for a first motion up, -1 for down and 0 if unknown."""
+
+    station: str
+    phase: Literal["P", "S"]
+    time_s: float
+    polarity: int = 0
+
+
+def change_point(samples: Array) -> int:
+    """Where the variance steps: the minimum of k ln var(x[:k]) + (n - k) ln var(x[k:]) (Maeda,
+    1985). Rows of `samples` are components, and their variances add.
+
+    >>> change_point(np.cos(np.arange(100)) * np.where(np.arange(100) < 60, 1, 30))
+    60
+    """
+    power = (np.atleast_2d(samples) ** 2).sum(axis=0)
+    floor = 1e-10 * power.max() + 1e-300
+    count = np.arange(1, len(power))
+    before = np.cumsum(power)[:-1]
+    after = np.cumsum(power[::-1])[::-1][1:]
+    criterion = count * np.log(before / count + floor)
+    criterion += count[::-1] * np.log(after / count[::-1] + floor)
+    margin = min(4, (len(count) - 1) // 2)
+    return int(count[margin + criterion[margin : len(count) - margin].argmin()])
+
+
+def p_onset_s(record: Record, earliest_s: float, latest_s: float) -> float | None:
+    """None unless the record clearly steps up between the two times."""
+    piece = record.between(earliest_s - 1, latest_s)
+    changes = np.diff(piece.counts)  # differencing removes drift and microseism
+    if len(changes) < 12:
+        return None
+    index = change_point(changes)
+    # A later, stronger phase can outweigh the first one, so look again at what precedes it.
+    while index > 24:
+        earlier = change_point(changes[: index - 2])
+        is_inside = piece.start_s + earlier * piece.interval_s >= earliest_s
+        if not is_inside or _contrast(changes[:index], earlier) < _MIN_ONSET_CONTRAST:
+            break
+        changes, index = changes[:index], earlier
+    onset_s = piece.start_s + index * piece.interval_s
+    is_clear = _contrast(changes, index) >= _MIN_ONSET_CONTRAST
+    return onset_s if is_clear and onset_s >= earliest_s else None
+
+
+def _contrast(samples: Array, index: int) -> float:
+    return float(np.sqrt(np.mean(samples[index:] ** 2) / (np.mean(samples[:index] ** 2) + 1e-300)))

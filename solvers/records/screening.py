@@ -1,0 +1,99 @@
+"""Faults that show in one channel's counts, before any synthetic is known."""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from solvers.arrays import Array
+from solvers.records.channel import Channel, Reason, Record, UnusableError
+from solvers.records.filters import Band
+from solvers.records.response import Motion
+from solvers.settings import Section
+
+_FULL_SCALE_24_BIT = 2**23
+_MIN_LEAD_S = 1.0
+
+
+class ScreeningSettings(Section):
+    max_velocity_m_s: float = Field(0.01, gt=0)
+    """A seismometer that moves faster than this is taken to be saturated."""
+    max_gap_periods: float = Field(0.1, ge=0)
+    """A gap up to this share of the shortest period is bridged; a longer one rejects the channel."""
+    min_response_level: float = Field(0.05, gt=0, le=1)
+    """A sensor is used down to the frequency at which its response falls to this share."""
+
+
+def check_band(channel: Channel, band: Band, settings: ScreeningSettings) -> None:
+    lowest_hz = channel.response.lowest_usable_hz(settings.min_response_level)
+    highest_hz = channel.sample_rate_hz / 4
+    if band.low_hz < lowest_hz or band.high_hz > highest_hz:
+        raise UnusableError(
+            Reason.SENSOR_BAND,
+            f"the channel is usable at {lowest_hz:.2g}-{highest_hz:.2g} Hz, "
+            f"not at {band.low_hz:.2g}-{band.high_hz:.2g} Hz",
+        )
+
+
+def sound_stretch(
+    record: Record, onset_s: float, end_s: float, band: Band, settings: ScreeningSettings
+) -> Record:
+    """The unbroken part of a record around the waves from `onset_s` to `end_s`.
+
+    Raises UnusableError if those waves are missing, flat or clipped.
+    """
+    check_band(record.channel, band, settings)
+    record = _unbroken(record, onset_s, end_s, settings.max_gap_periods / band.high_hz)
+    waves = record.between(onset_s, end_s).counts
+    if len(np.unique(waves)) <= 3:
+        raise UnusableError(Reason.DEAD, "the counts do not vary")
+    _check_clipping(record.between(record.start_s, end_s), settings)
+    return record
+
+
+def _unbroken(record: Record, onset_s: float, end_s: float, bridge_s: float) -> Record:
+    present = np.isfinite(record.counts)
+    times_s = record.times_s[present]
+    if not times_s.size:
+        raise UnusableError(Reason.NO_DATA, "no samples in the window")
+    breaks = np.flatnonzero(np.diff(times_s) > bridge_s + 1.5 * record.interval_s)
+    for first, last in zip([0, *(breaks + 1)], [*breaks, -1], strict=True):
+        if times_s[first] <= onset_s - _MIN_LEAD_S and times_s[last] >= end_s:
+            if not present.all():
+                bridged = np.interp(record.times_s, times_s, record.counts[present])
+                record = replace(record, counts=bridged)
+            return record.between(times_s[first], times_s[last])
+    if times_s[0] > onset_s - _MIN_LEAD_S:
+        detail = f"the record starts at {times_s[0]:.1f} s; the P wave is due at {onset_s:.1f} s"
+    elif times_s[-1] < end_s:
+        detail = f"the record ends at {times_s[-1]:.0f} s, but is needed to {end_s:.0f} s"
+    else:
+        gap = next(index for index in breaks if times_s[index + 1] > onset_s - _MIN_LEAD_S)
+        detail = f"no data from {times_s[gap]:.1f} s to {times_s[gap + 1]:.1f} s after the origin"
+    raise UnusableError(Reason.GAP, detail)
+
+
+def _check_clipping(record: Record, settings: ScreeningSettings) -> None:
+    counts, response = record.counts, record.channel.response
+    swing = counts - np.median(counts)
+    speed_m_s = np.abs(swing).max() / abs(response.sensitivity)
+    if response.motion is Motion.VELOCITY and speed_m_s > settings.max_velocity_m_s:
+        raise UnusableError(
+            Reason.CLIPPED, f"{1e3 * speed_m_s:.3g} mm/s is beyond a seismometer's linear range"
+        )
+    # A digitiser's own filter lets clipped counts overshoot its full scale.
+    extremes = np.array([counts.max(), -counts.min()]) / _FULL_SCALE_24_BIT
+    if ((extremes > 0.9) & (extremes < 1.3)).all():
+        raise UnusableError(Reason.CLIPPED, "the counts reach 24-bit full scale both ways")
+    if _piles_up(swing) or _piles_up(-swing):
+        raise UnusableError(Reason.CLIPPED, "the peaks are cut flat")
+
+
+def _piles_up(swing: Array) -> bool:
+    """Even a sine wave spends only 0.6 times as long in the top 3 % of its peak as in the 17 %
+    below. A ceiling collects far more."""
+    peak = swing.max()
+    at_top = np.count_nonzero(swing > 0.97 * peak)
+    just_below = np.count_nonzero(swing > 0.8 * peak) - at_top
+    finely_quantised = len(np.unique(swing)) > 100
+    return bool(finely_quantised and at_top >= 8 and at_top > 1.5 * just_below)

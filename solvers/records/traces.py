@@ -1,0 +1,123 @@
+"""Ground motion by station: one sensor each, turned to Z, R and T where the channels allow."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.records.channel import Channel, Exclusion, Reason, Record, UnusableError, direction_neu
+
+_MIN_INDEPENDENCE = 0.5  # least singular value of the channels' directions
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """`component` is Z, R or T, or the channel's own letter for a horizontal without a partner."""
+
+    station: str
+    component: str
+    channels: tuple[str, ...]
+    direction_neu: Array
+    displacement_m: Array
+    noise_m: float
+
+    def share_zrt(self, radial_deg: float) -> Array:
+        return zrt_axes(radial_deg) @ self.direction_neu
+
+    def left_out(self, reason: Reason, detail: str) -> Exclusion:
+        return Exclusion(self.channels[0][:-1] + self.component, reason, detail)
+
+
+def zrt_axes(radial_deg: float) -> Array:
+    return np.array([[0, 0, 1], direction_neu(radial_deg, 0), direction_neu(radial_deg + 90, 0)])
+
+
+def as_recorded(channel: Channel, displacement_m: Array, noise_m: float) -> Trace:
+    return Trace(
+        channel.station, channel.id[-1], (channel.id,), channel.direction_neu, displacement_m, noise_m
+    )
+
+
+def rotated(traces: Sequence[Trace], radial_deg: float) -> list[Trace]:
+    """Those of Z, R and T that one sensor's channels determine, and the rest as they are."""
+    directions = np.array([trace.direction_neu for trace in traces])
+    if np.linalg.svd(directions, compute_uv=False).min() < _MIN_INDEPENDENCE or len(traces) > 3:
+        raise UnusableError(Reason.BAD_METADATA, "the sensor's orientations are nearly parallel")
+    result, consumed = [], set()
+    for component, axis in zip("ZRT", zrt_axes(radial_deg), strict=True):
+        shares = np.linalg.lstsq(directions.T, axis)[0]
+        if np.linalg.norm(shares @ directions - axis) > 0.05:
+            continue
+        parts = [(share, t) for share, t in zip(shares, traces, strict=True) if abs(share) > 1e-3]
+        consumed.update(trace for _, trace in parts)
+        result.append(
+            Trace(
+                traces[0].station,
+                component,
+                tuple(channel for _, trace in parts for channel in trace.channels),
+                axis,
+                np.sum([share * trace.displacement_m for share, trace in parts], axis=0),
+                float(np.linalg.norm([share * trace.noise_m for share, trace in parts])),
+            )
+        )
+    return result + [trace for trace in traces if trace not in consumed]
+
+
+def by_station(records: Iterable[Record]) -> dict[str, list[Record]]:
+    stations = defaultdict(list)
+    for record in records:
+        stations[record.channel.station].append(record)
+    return dict(stations)
+
+
+def best_sensor(
+    records: Sequence[Record], prepare: Callable[[list[Record]], tuple[list[Trace], list[Exclusion]]]
+) -> tuple[list[Trace], list[Exclusion]]:
+    """The traces of the one sensor at a station that yields most. Seismometers are tried before
+    accelerometers, and low sample rates first, so a clipped one falls back to the next."""
+    sensors = defaultdict(list)
+    for record in sorted(records, key=lambda r: (r.channel.response.motion, -r.interval_s)):
+        sensors[record.channel.sensor].append(record)
+    best: list[Trace] = []
+    exclusions: list[Exclusion] = []
+    for members in sensors.values():
+        if len(best) < len(members):
+            try:
+                traces, rejected = prepare(members)
+            except UnusableError as error:
+                traces, rejected = [], [error.about(member.channel.id) for member in members]
+            exclusions += rejected
+            best = max(best, traces, key=len)
+    settled = {e.channel for e in exclusions} | {name for t in best for name in t.channels}
+    exclusions += [
+        Exclusion(record.channel.id, Reason.NOT_NEEDED, "another sensor at the station is used")
+        for record in records
+        if record.channel.id not in settled
+    ]
+    return best, exclusions
+
+
+def rms(values: Array) -> float:
+    """Of the finite values; zero if there are none."""
+    finite = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(finite**2))) if finite.size else 0.0
+
+
+def without_noisy(
+    traces: Sequence[Trace], signals_m: Sequence[float], min_ratio: float
+) -> tuple[list[Trace], list[Exclusion]]:
+    """A quiet channel near a node is worth keeping, so each channel's noise is held against the
+    strongest clear signal of its sensor, not against its own."""
+    pairs = zip(traces, signals_m, strict=True)
+    clear_m = max((m for trace, m in pairs if m >= min_ratio * trace.noise_m), default=0.0)
+    kept, exclusions = [], []
+    for trace, signal_m in zip(traces, signals_m, strict=True):
+        ratio = max(signal_m, clear_m / 2) / max(trace.noise_m, 1e-30)
+        if ratio >= min_ratio:
+            kept.append(trace)
+        else:
+            detail = f"the signal is {ratio:.1f} times the noise; {min_ratio:g} is needed"
+            exclusions.append(Exclusion(trace.channels[0], Reason.NOISY, detail))
+    return kept, exclusions

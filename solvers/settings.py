@@ -1,0 +1,29 @@
+"""The base of every group of settings."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict
+
+
+class Section(BaseModel):
+    """Immutable, and strict about unknown names so that a typing error cannot pass unseen."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= pair[0] <= pair[1]:
+        raise ValueError("must be [low, high] with 0 <= low <= high")
+    return pair
+
+
+def _band(pair: tuple[float, float]) -> tuple[float, float]:
+    if not 0 < pair[0] < pair[1]:
+        raise ValueError("must be [low, high] in Hz with 0 < low < high")
+    return pair
+
+
+Range = Annotated[tuple[float, float], AfterValidator(_rising)]
+BandHz = Annotated[tuple[float, float], AfterValidator(_band)]

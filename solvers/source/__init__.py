@@ -1,0 +1,1 @@
+"""Moment tensors, fault planes and source time functions."""
