@@ -1,1 +1,6 @@
-"""The observatory: acquisition, planning, storage and publication."""
+"""The observatory: acquisition, planning, storage and publication.
+
+Absolute times are POSIX seconds, in UTC.
+"""
+
+__version__ = "0.1.0"

@@ -12,6 +12,7 @@ from solvers.greens.cache import ArrayCache
 from solvers.methods.results import Refusal, Solution
 from solvers.quality.grade import GradeSettings
 from solvers.records.channel import Record
+from solvers.records.filters import Band
 from solvers.records.picks import Pick
 from solvers.records.screening import ScreeningSettings
 from solvers.settings import Range, Section
@@ -57,6 +58,8 @@ class Rule(Section):
     """With fewer in range, the method is not chosen."""
     max_stations: int = Field(60, ge=1)
     """With more in range, the nearest in each direction are taken."""
+    accelerometers_last: bool = False
+    """Take stations with only an accelerometer after all others."""
 
 
 @dataclass(frozen=True)
@@ -67,11 +70,12 @@ class Window:
 
 @dataclass(frozen=True)
 class Method(Generic[SettingsT]):
-    """`window` gives the stretch of record needed at a distance in km; `rules` are its default
-    rows in the planning table."""
+    """`rules` are the method's default rows in the planning table. `bands` are those it may use,
+    and `window` is the stretch of record that it needs at a distance in km."""
 
     name: str
     settings_type: type[SettingsT]
     rules: tuple[Rule, ...]
+    bands: Callable[[Event, SettingsT], list[Band]]
     window: Callable[[Event, float, SettingsT], Window]
     solve: Callable[[Problem, SettingsT], Solution | Refusal]

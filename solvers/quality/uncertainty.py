@@ -7,7 +7,9 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.source.faults import kagan_angle_deg
-from solvers.source.tensor import moment_magnitude, scalar_moment_nm
+from solvers.source.tensor import matrices, moment_magnitude, scalar_moment_nm
+
+_USUAL_EPSILON = 0.2
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,20 @@ def station_weights(stations: int, replicates: int) -> Array:
 def effective_count(observations: float, ceiling: float) -> float:
     """Stations share the errors of one Earth model, so more of them help only up to a point."""
     return 1 / (1 / observations + 1 / ceiling)
+
+
+def plausibility(ned: Array, unknowns: int) -> Array:
+    """The prior density of tensors, to weigh samples that least squares drew without one.
+
+    Every magnitude is as likely as any other, which is M0^-unknowns; without this, an element that
+    the data barely see could inflate the moment at no cost. Sources are mostly near a double
+    couple, but the tail is heavy, so data can say otherwise.
+    """
+    values = np.linalg.eigvalsh(matrices(ned))
+    values -= values.mean(axis=-1, keepdims=True)
+    epsilon = values[..., 1] / np.abs(values).max(axis=-1)
+    moments_nm = scalar_moment_nm(ned)
+    return (moments_nm / np.median(moments_nm)) ** -unknowns / (1 + (epsilon / _USUAL_EPSILON) ** 2) ** 2
 
 
 def from_clouds(best_ned: Array, clouds_ned: Sequence[Array], floor: Uncertainty) -> Uncertainty:

@@ -3,7 +3,7 @@
 
 from solvers.methods.near_source.settings import NAME, NearSourceSettings
 from solvers.methods.near_source.solver import solve
-from solvers.methods.near_source.stations import needed_window
+from solvers.methods.near_source.stations import candidate_bands, needed_window
 from solvers.methods.protocol import Method, Rule
 
 NEAR_SOURCE = Method(
@@ -18,6 +18,7 @@ NEAR_SOURCE = Method(
             max_stations=20,
         ),
     ),
+    bands=candidate_bands,
     window=needed_window,
     solve=solve,
 )

@@ -46,12 +46,15 @@ class Matches:
     y: Array
     speed_index: Array
 
-    def moments_and_misfits(self, weights: Array, site_freedom: float) -> tuple[Array, Array]:
-        """`weights` are [station] or [station, replicate], and add up to one."""
-        moments_nm = np.maximum(self.x @ weights, 0) / (self.y @ weights)
-        common = moments_nm * (self.x @ weights)
-        free = (np.maximum(self.x, 0) ** 2 / self.y) @ weights
-        return moments_nm, 1 - site_freedom * free - (1 - site_freedom) * common
+    def moments_nm(self, weights: Array) -> Array:
+        """`weights` are [station] or [station, replicate]."""
+        return np.maximum(self.x @ weights, 0) / (self.y @ weights)
+
+    def misfits(self, moments_nm: Array, site_freedom: float) -> Array:
+        moments_nm = moments_nm[:, None]
+        common = moments_nm * (2 * self.x - moments_nm * self.y)
+        free = np.maximum(self.x, 0) ** 2 / self.y
+        return 1 - site_freedom * free - (1 - site_freedom) * common
 
 
 def match(reduced: list[tuple[Array, Array]], mechanisms_ned: Array) -> Matches:

@@ -20,9 +20,9 @@ from solvers.quality.uncertainty import (
 from solvers.source.faults import angle_between_frames_deg, double_couples_ned, principal_frames
 from solvers.source.time_functions import SourceTimeFunction
 
-_DATA_PER_STATION = 5.0  # the amplitudes of P, SV, SH and the ramps between them
-_MAX_INDEPENDENT_DATA = 40
-_PERFECT_MISFIT = 0.03
+_DATA_PER_STATION = 9.0  # P, the ramp and S on three components
+_MAX_INDEPENDENT_DATA = 60
+_MODEL_MISFIT = 0.1  # no station is trusted to fit better than this
 _REPLICATES = 200
 
 
@@ -45,8 +45,6 @@ class Mechanism:
     misfit: float
     cost: float
     speed_index: Array
-    station_moments_nm: Array
-    """The moment that each station alone implies, from its amplitude."""
 
 
 @dataclass(frozen=True)
@@ -68,16 +66,20 @@ class Search:
     def _reduced(self) -> list[tuple[Array, Array]]:
         return [each.reduced(self.source_function) for each in self.terms]
 
-    def _waveform_costs(self, misfits: Array) -> Array:
+    def _station_costs(self, misfits: Array) -> Array:
+        """The negative log likelihood when each station has its own, unknown error. A station
+        that no mechanism fits then has little say."""
         stations = 1 / (self.weights**2).sum()
         data = effective_count(_DATA_PER_STATION * stations, _MAX_INDEPENDENT_DATA)
-        return data / 2 * np.log(np.maximum(misfits, 0) + _PERFECT_MISFIT)
+        return data / 2 * np.log(np.maximum(misfits, 0) + _MODEL_MISFIT)
 
     def scan(self, angles_deg: Array) -> Scan:
         mechanisms = double_couples_ned(angles_deg)
         matches = match(self._reduced, mechanisms)
-        moments_nm, misfits = matches.moments_and_misfits(self.weights, self.settings.site_freedom)
-        costs = self._waveform_costs(misfits) + self.priors.costs(mechanisms)
+        moments_nm = matches.moments_nm(self.weights)
+        misfits = matches.misfits(moments_nm, self.settings.site_freedom)
+        costs = self._station_costs(misfits) @ self.weights + self.priors.costs(mechanisms)
+        costs[moments_nm == 0] = np.inf
         return Scan(angles_deg, mechanisms, matches, moments_nm, misfits, costs)
 
     @cached_property
@@ -95,13 +97,13 @@ class Search:
             start = np.flatnonzero(available)[coarse.costs[available].argmin()]
             available[start] = False
             fine = self.scan(_local_grid_deg(coarse.angles_deg[start], settings))
-            costs = np.where(fine.moments_nm > 0, fine.costs, np.inf)
+            costs = fine.costs.copy()
             for better in found:
                 apart_deg = angle_between_frames_deg(
                     principal_frames(fine.mechanisms_ned), principal_frames(better.unit_ned)
                 )
                 costs[apart_deg < settings.distinct_deg] = np.inf
-            found.append(_mechanism(fine, int(costs.argmin())))
+            found.append(_mechanism(fine, int(costs.argmin()), self.weights))
             apart_deg = angle_between_frames_deg(frames, principal_frames(found[-1].unit_ned))
             available &= apart_deg >= settings.distinct_deg
         return sorted(found, key=lambda mechanism: mechanism.cost)
@@ -111,28 +113,26 @@ class Search:
         coarse, best = self.coarse, self.distinct[0]
         # Shallow dips are crowded on the grid, so each node stands for less.
         volume = np.maximum(np.sin(np.radians(coarse.angles_deg[:, 1])), 0.03)
-        odds = np.exp(coarse.costs.min() - coarse.costs) * volume * (coarse.moments_nm > 0)
+        odds = np.exp(coarse.costs.min() - coarse.costs) * volume
         drawn = np.random.default_rng(0).choice(len(odds), 5 * _REPLICATES, p=odds / odds.sum())
         posterior = coarse.mechanisms_ned[drawn] * coarse.moments_nm[drawn, None]
 
         weights = (station_weights(len(self.terms), _REPLICATES) * self.weights).T
         weights /= weights.sum(axis=0)
-        moments_nm, misfits = coarse.matches.moments_and_misfits(weights, self.settings.site_freedom)
-        prior_costs = coarse.costs - self._waveform_costs(coarse.misfits)
-        costs = np.where(moments_nm > 0, self._waveform_costs(misfits) + prior_costs[:, None], np.inf)
-        chosen = costs.argmin(axis=0)
-        bootstrap = coarse.mechanisms_ned[chosen] * moments_nm[chosen, np.arange(_REPLICATES), None]
+        changes = self._station_costs(coarse.misfits) @ (weights - self.weights[:, None])
+        chosen = (coarse.costs[:, None] + changes).argmin(axis=0)
+        moments_nm = coarse.matches.moments_nm(weights)[chosen, np.arange(_REPLICATES)]
+        bootstrap = (coarse.mechanisms_ned[chosen] * moments_nm[:, None])[moments_nm > 0]
         return from_clouds(best.unit_ned * best.moment_nm, [posterior, bootstrap], floor)
 
 
-def _mechanism(scan: Scan, index: int) -> Mechanism:
+def _mechanism(scan: Scan, index: int, weights: Array) -> Mechanism:
     return Mechanism(
         scan.mechanisms_ned[index],
         float(scan.moments_nm[index]),
-        float(scan.misfits[index]),
+        float(scan.misfits[index] @ weights),
         float(scan.costs[index]),
         scan.matches.speed_index[index],
-        1 / np.sqrt(scan.matches.y[index]),
     )
 
 

@@ -63,7 +63,7 @@ class NearSourceSettings(Section):
     """How many distinct mechanisms are refined and reported."""
     distinct_deg: float = Field(30.0, gt=0)
     """Kagan angle from which two mechanisms count as distinct."""
-    site_freedom: float = Field(0.5, ge=0, lt=1)
+    site_freedom: float = Field(0.8, ge=0, lt=1)
     """How freely each station may scale its synthetics, for site effects; 0 is the paper's misfit."""
     polarity_error_rate: float = Field(0.1, gt=0, le=0.5)
     """Share of the catalog's first motions expected to be wrong; 0.5 ignores them."""

@@ -1,7 +1,7 @@
 """A moment tensor from long-period regional waveforms, on sums of Love and Rayleigh modes."""
 
 from solvers.methods.protocol import Method, Rule
-from solvers.methods.regional.bands import needed_window
+from solvers.methods.regional.bands import candidate_bands, needed_window
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.solver import solve
 
@@ -9,7 +9,7 @@ REGIONAL = Method(
     NAME,
     RegionalSettings,
     rules=tuple(
-        Rule(method=NAME, magnitude=magnitude, distance_km=distance_km, min_stations=2)
+        Rule(method=NAME, magnitude=magnitude, distance_km=distance_km, min_stations=2, accelerometers_last=True)
         for magnitude, distance_km in (
             ((3.0, 4.3), (10, 300)),
             ((4.3, 5.6), (40, 500)),
@@ -17,6 +17,7 @@ REGIONAL = Method(
             ((6.5, 8.0), (200, 1100)),
         )
     ),
+    bands=candidate_bands,
     window=needed_window,
     solve=solve,
 )

@@ -14,10 +14,10 @@ _NOISE_PERIODS = 4
 
 
 def candidate_bands(
-    magnitude: float, settings: RegionalSettings, usable_hz: tuple[float, float] = (0, math.inf)
+    event: Event, settings: RegionalSettings, usable_hz: tuple[float, float] = (0, math.inf)
 ) -> list[Band]:
     rows = sorted(settings.bands, key=lambda row: row.from_magnitude)
-    row = next((row for row in reversed(rows) if row.from_magnitude <= magnitude), rows[0])
+    row = next((row for row in reversed(rows) if row.from_magnitude <= event.magnitude), rows[0])
     bands = []
     for low_hz, high_hz in row.bands_hz:
         band = Band(max(low_hz, usable_hz[0]), min(high_hz, usable_hz[1]))
@@ -54,6 +54,6 @@ def record_window(
 
 
 def needed_window(event: Event, distance_km: float, settings: RegionalSettings) -> Window:
-    bands = candidate_bands(event.magnitude, settings)
+    bands = candidate_bands(event, settings)
     windows = [record_window(event, distance_km, band, settings) for band in bands]
     return Window(min(w.start_s for w in windows), max(w.end_s for w in windows))

@@ -8,7 +8,8 @@ from solvers.records.traces import Trace
 
 _MIN_STATIONS_TO_OUTVOTE = 3
 _RADIATION_RANGE = (5.0, 2.0)  # how far the pattern alone can lower and raise an amplitude
-_MIN_OUTLIER_RESIDUAL = 0.4  # of the expected energy; smaller residuals do no harm
+_MIN_OUTLIER_RESIDUAL = 0.5  # of the expected energy; smaller residuals do no harm
+_ALIKE = 0.7  # correlation
 
 
 def gross_amplitudes(fit: Fit) -> dict[Trace, Exclusion]:
@@ -34,7 +35,7 @@ def outliers(fit: Fit) -> dict[Trace, Exclusion]:
     records, synthetics = fit.waveforms_m
     recorded, predicted = (records**2).sum(axis=1), (synthetics**2).sum(axis=1)
     correlations = (records * synthetics).sum(axis=1) / np.sqrt(recorded * predicted + 1e-300)
-    residuals = ((records - synthetics) ** 2).sum(axis=1) / fit.expected_energy
+    residuals = ((records - synthetics) ** 2).sum(axis=1) / (fit.expected_energy + predicted)
     usual = np.median(residuals)
     limit = max(fit.settings.max_misfit_ratio * usual, _MIN_OUTLIER_RESIDUAL)
     ratios = np.sqrt(recorded / (predicted + 1e-300))
@@ -43,10 +44,10 @@ def outliers(fit: Fit) -> dict[Trace, Exclusion]:
         fit.traces, ratios, residuals, correlations, strict=True
     ):
         mis_scaled = max(ratio, 1 / ratio) > fit.settings.max_amplitude_ratio
-        if mis_scaled and correlation > 0.7 and residual > min(limit, 2 * usual + 0.2):
+        if mis_scaled and correlation >= _ALIKE and residual > min(limit, 2 * usual + 0.2):
             detail = f"the shape fits, but at {ratio:.2g} times the synthetic's amplitude"
             rejected[trace] = trace.left_out(Reason.WRONG_GAIN, detail)
-        elif residual > limit:
+        elif residual > limit and correlation < _ALIKE:
             detail = f"{residual / usual:.0f} times the usual residual; correlation {correlation:.2f}"
             rejected[trace] = trace.left_out(Reason.MISFIT, detail)
     return rejected

@@ -20,8 +20,10 @@ from solvers.source.time_functions import typical_duration_s
 
 _WAVE_SPEED_KM_S = 3.5
 _TRUSTED_WAVELENGTHS = (0.3, 8.0)
+_LOUDEST = 6.0  # times the expected energy, beyond which a trace gains no more say
+_TOLERATED_RESIDUAL = 2.0
 _NOISE_PENALTY = 3.0
-_MAX_INDEPENDENT_DATA = 60
+_MAX_INDEPENDENT_DATA = 90
 _PERFECT_MISFIT = 0.01
 
 
@@ -80,8 +82,8 @@ class Fit:
     def expected_energy(self) -> Array:
         """What each trace would hold for an average mechanism of the size that most stations see."""
         unit = np.trace(self.terms.normal[..., :5, :5], axis1=2, axis2=3).mean(axis=1)
-        unit = self.station_mean(unit)
-        ratios = self.station_mean(self.terms.energy.mean(axis=1)) / unit
+        ratios = self.station_mean(self.terms.energy.mean(axis=1)) / self.station_mean(unit)
+        unit = (unit + self.station_mean(unit)) / 2
         return unit * np.median(ratios[np.unique(self.station_index, return_index=True)[1]])
 
     def station_mean(self, values: Array) -> Array:
@@ -93,7 +95,7 @@ class Fit:
         modes fail, or so many wavelengths away that the model does."""
         observed = self.observed
         noise = np.array([t.noise_m**2 for t in self.traces]) * (self.terms.tapers**2).sum(axis=1)
-        scale = np.maximum(self.expected_energy, self.terms.energy.mean(axis=1) / 3)
+        scale = np.maximum(self.expected_energy, self.terms.energy.mean(axis=1) / _LOUDEST)
         wavelengths = self.distances_km * observed.band.centre_hz / _WAVE_SPEED_KM_S
         near, far = _TRUSTED_WAVELENGTHS
         trust = 1 / (1 + (near / wavelengths) ** 2 + (wavelengths / far) ** 2)
@@ -101,13 +103,25 @@ class Fit:
         trust *= azimuth_weights(np.array(azimuths_deg))[self.station_index]
         return dict(zip(self.traces, trust / (scale + _NOISE_PENALTY * noise), strict=True))
 
+    def robust_weights(self) -> dict[Trace, float]:
+        """The default weights, lowered as for Student's t where a wave fits worse than usual."""
+        records, synthetics = self.waveforms_m
+        size = self.expected_energy + (synthetics**2).sum(axis=1)
+        residuals = np.bincount(self.groups, ((records - synthetics) ** 2).sum(axis=1))
+        residuals /= np.bincount(self.groups, size)
+        usual = max(float(np.median(residuals)), _PERFECT_MISFIT)
+        factors = 1 / (1 + residuals / (_TOLERATED_RESIDUAL * usual))[self.groups]
+        return {t: w * f for (t, w), f in zip(self.default_weights().items(), factors, strict=True)}
+
     @cached_property
     def trace_weights(self) -> Array:
         weights = self.weights or self.default_weights()
         return np.array([weights[trace] for trace in self.traces])
 
-    def with_fixed_weights(self) -> "Fit":
-        return self if self.weights else replace(self, weights=self.default_weights())
+    def reweighted(self, weights: dict[Trace, float]) -> "Fit":
+        other = replace(self, weights=weights)
+        vars(other).update(kernels=self.kernels, terms=self.terms)  # these do not depend on weights
+        return other
 
     @cached_property
     def candidates(self) -> inversion.Candidates:
@@ -115,8 +129,8 @@ class Fit:
 
     @property
     def independent_data(self) -> float:
-        """A narrow-band wave train has little more than an amplitude and a phase."""
-        return effective_count(2 * len(self.traces), _MAX_INDEPENDENT_DATA)
+        """A window of a few periods in an octave's band holds about four independent numbers."""
+        return effective_count(4 * len(self.traces), _MAX_INDEPENDENT_DATA)
 
     @cached_property
     def prior_costs(self) -> Array:

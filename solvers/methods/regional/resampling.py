@@ -5,9 +5,10 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.methods.regional.fitting import Fit
 from solvers.methods.regional.inversion import solve_normal
-from solvers.quality.uncertainty import Uncertainty, from_clouds, station_weights
+from solvers.quality.uncertainty import Uncertainty, from_clouds, plausibility, station_weights
 
 _REPLICATES = 300
+_PROPOSALS = 6000
 
 
 def uncertainty(fit: Fit, rejected_share: float) -> Uncertainty:
@@ -40,12 +41,16 @@ def _bootstrap(fit: Fit) -> Array:
 def _posterior(fit: Fit) -> Array:
     """Sample the tensors that fit about as well. This shows what the geometry cannot resolve."""
     found, random = fit.candidates, np.random.default_rng(0)
-    odds = np.exp(fit.cost - fit.costs)
-    chosen = random.choice(len(odds), 3 * _REPLICATES, p=odds / odds.sum())
     unknowns = found.coefficients.shape[1]
     freedom = max(fit.independent_data - unknowns, 1.0)
-    variance = np.maximum(found.misfit[chosen], 0) * found.energy[chosen].sum(axis=1) / freedom
-    values, vectors = np.linalg.eigh(found.normal[chosen].sum(axis=1))
-    spread = np.sqrt(variance[:, None] / np.maximum(values, 1e-9 * values[:, -1:]))
-    steps = vectors @ (spread * random.standard_normal(values.shape))[..., None]
-    return found.coefficients[chosen] + steps[..., 0]
+    variance = np.maximum(found.misfit, 1e-6) * found.energy.sum(axis=1) / freedom
+    values, vectors = np.linalg.eigh(found.normal.sum(axis=1))
+    spreads = np.sqrt(variance[:, None] / np.maximum(values, 1e-9 * values[:, -1:]))
+    evidence = np.log(spreads).sum(axis=1) - fit.costs
+    odds = np.exp(evidence - evidence.max())
+    chosen = random.choice(len(odds), _PROPOSALS, p=odds / odds.sum())
+    draws = random.standard_normal((_PROPOSALS, unknowns))
+    steps = vectors[chosen] @ (spreads[chosen] * draws)[..., None]
+    proposals = found.coefficients[chosen] + steps[..., 0]
+    odds = plausibility(proposals @ fit.basis_ned.T, unknowns)
+    return proposals[random.choice(_PROPOSALS, 3 * _REPLICATES, p=odds / odds.sum())]

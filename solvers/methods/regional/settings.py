@@ -36,9 +36,9 @@ class RegionalSettings(Section):
     typical rupture length."""
     time_error_s: float = Field(2.0, ge=0)
     """How far the origin time may be off. The source duration widens the search further."""
-    shift_s: float = Field(1.5, ge=0)
+    shift_s: float = Field(2.5, ge=0)
     """Bound on a station's time shift at zero distance."""
-    shift_s_per_km: float = Field(0.015, ge=0)
+    shift_s_per_km: float = Field(0.02, ge=0)
     """Growth of that bound with distance."""
     max_shift_periods: float = Field(0.4, ge=0, le=0.5)
     """The bound never exceeds this share of the shortest period, so cycles are not skipped."""

@@ -35,7 +35,7 @@ _COMPASS = [(math.cos(a), math.sin(a)) for a in np.radians([0, 60, 120, 180, 240
 
 
 def solve(problem: Problem, settings: RegionalSettings) -> Solution | Refusal:
-    bands = candidate_bands(problem.event.magnitude, settings, problem.usable_band_hz)
+    bands = candidate_bands(problem.event, settings, problem.usable_band_hz)
     if not bands:
         reason = "the records' usable band leaves out the periods needed at this magnitude"
         return Refusal(NAME, "no-usable-band", reason)
@@ -59,8 +59,9 @@ def solve(problem: Problem, settings: RegionalSettings) -> Solution | Refusal:
     for other in others:
         fit = min(fit, other, key=lambda candidate: candidate.cost)
     for _ in range(_EDITING_ROUNDS):
+        fit = fit.reweighted(fit.robust_weights())
         if rejected := editing.outliers(fit):
-            fit = replace(fit, observed=fit.observed.without(rejected), weights=None)
+            fit = replace(fit, observed=fit.observed.without(rejected))
             if refusal := _refusal(fit.observed, settings):
                 return refusal
     fit = _at_best_position(_with_depths_widened(fit))
@@ -114,7 +115,7 @@ def _with_depths_widened(fit: Fit) -> Fit:
         more_km = _trial_depths_km(fit.depth_km, [fit.synthesiser], fit.settings)
         if np.isin(more_km, fit.depths_km).all():
             break
-        fit = replace(fit.with_fixed_weights(), depths_km=np.union1d(fit.depths_km, more_km))
+        fit = replace(fit, depths_km=np.union1d(fit.depths_km, more_km))
     return fit
 
 
@@ -125,8 +126,7 @@ def _at_best_position(fit: Fit) -> Fit:
         radius_km = _LOCATION_ERROR_KM + typical_rupture_length_km(fit.event.magnitude) / 2
     if radius_km == 0:
         return fit
-    weights = dict(zip(fit.traces, fit.trace_weights, strict=True))
-    probe = replace(fit, depths_km=np.array([fit.depth_km]), weights=weights)
+    probe = replace(fit, depths_km=np.array([fit.depth_km]))
 
     def cost(offset_km: tuple[float, float]) -> float:
         moved = replace(probe, place=fit.place.moved(*offset_km))
@@ -138,7 +138,7 @@ def _at_best_position(fit: Fit) -> Fit:
         lowest, best_km = min((lowest, best_km), *((cost(trial), trial) for trial in trials))
     if best_km == (0.0, 0.0):
         return fit
-    return replace(fit, place=fit.place.moved(*best_km), weights=weights)
+    return replace(fit, place=fit.place.moved(*best_km))
 
 
 def _solution(problem: Problem, fit: Fit, rejected_share: float) -> Solution:

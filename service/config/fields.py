@@ -1,0 +1,62 @@
+"""Types that several settings share."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, ValidationInfo
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    return folder / path.expanduser()
+
+
+def split_address(address: str, default_port: int | None = None) -> tuple[str, int]:
+    """HOST:PORT, with an IPv6 host in brackets. Raises ValueError."""
+    parts = urlsplit("//" + address.removeprefix("seedlink://"))
+    try:
+        port = default_port if parts.port is None else parts.port
+    except ValueError:
+        port = None
+    if not parts.hostname or port is None or parts.path.strip("/"):
+        raise ValueError(f"{address!r} is not HOST:PORT")
+    return parts.hostname, port
+
+
+def _address(address: str) -> str:
+    split_address(address, 0)
+    return address
+
+
+def _http_url(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise ValueError("must be a URL that starts with http:// or https://")
+    parts.port  # noqa: B018 - raises if it is not a number
+    return url
+
+
+def _polygon(corners: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if 0 < len(corners) < 3:
+        raise ValueError("needs at least three corners")
+    if any(abs(latitude) > 90 or abs(longitude) > 360 for longitude, latitude in corners):
+        raise ValueError("corners are [longitude, latitude], in that order")
+    return corners
+
+
+def channel_pattern(pattern: str) -> str:
+    """NET.STA or NET.STA.LOC.CHA with wildcards, completed to four parts."""
+    parts = pattern.strip().upper().split(".")
+    if len(parts) not in (2, 4) or not re.fullmatch(r"[A-Z0-9*?\[\]!._-]+", ".".join(parts)):
+        raise ValueError(f"{pattern!r} is not NET.STA or NET.STA.LOC.CHA")
+    return ".".join("" if part == "--" else part for part in [*parts, "*", "*"][:4])
+
+
+LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
+Address = Annotated[str, AfterValidator(_address)]
+HttpUrl = Annotated[str, AfterValidator(_http_url)]
+Polygon = Annotated[tuple[tuple[float, float], ...], AfterValidator(_polygon)]
+ChannelPattern = Annotated[str, AfterValidator(channel_pattern)]
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]

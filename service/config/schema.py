@@ -1,0 +1,148 @@
+"""The settings file as a whole."""
+
+import os
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, create_model, field_validator, model_validator
+
+from service.config.fields import Address, LocalPath, Polygon
+from service.config.sources import (
+    Catalog,
+    SeedLinkServer,
+    StationSettings,
+    TriggerSettings,
+    WaveformSettings,
+)
+from solvers.earth.builtin import BUILTIN_MODELS
+from solvers.methods.protocol import Rule
+from solvers.methods.registry import METHODS
+from solvers.quality.grade import GradeSettings
+from solvers.records.screening import ScreeningSettings
+from solvers.settings import Section
+
+WATCHED_FOLDER = "watched-folder"
+
+_method_fields: dict[str, Any] = {
+    name: (method.settings_type, method.settings_type()) for name, method in METHODS.items()
+}
+MethodSettings = create_model("MethodSettings", __base__=Section, **_method_fields)
+
+
+class DatabaseSettings(Section):
+    url: str | None = None
+    """An SQLAlchemy URL. By default, SQLite in the data directory."""
+    password_file: LocalPath | None = None
+    """A file that holds the database's password."""
+
+
+class WebSettings(Section):
+    listen: Address = "127.0.0.1:8642"
+    """HOST:PORT of pages, feeds and metrics; port 0 takes any free one."""
+    feed_events: int = Field(100, ge=1)
+    """How many of the latest events a feed holds."""
+
+
+class LogSettings(Section):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    """The least severe messages to show."""
+    format: Literal["text", "json"] = "text"
+    """One line a message either way."""
+
+
+class PublisherSettings(Section):
+    agency: str = Field("quaketensor", min_length=1, max_length=64)
+    """The agencyID in QuakeML."""
+    authority: str = Field("quaketensor", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{2,}$")
+    """Starts every public id, as in smi:AUTHORITY/event/...; often your domain, reversed."""
+
+
+class PlanSettings(Section):
+    rules: tuple[Rule, ...] = tuple(rule for method in METHODS.values() for rule in method.rules)
+    """When each method applies. Giving any row replaces the whole table."""
+    deadline_s: float = Field(60.0, ge=0)
+    """How long a job waits for late stations after its last sample is due."""
+    archive_delay_s: float = Field(20.0, ge=0)
+    """How long after recording a sample can be had from dataselect or an archive."""
+    retry_s: float = Field(300.0, gt=0)
+    """Pause before a job that lacked data, or failed, is tried again."""
+    attempts: int = Field(3, ge=1)
+    """How often a job is tried at most."""
+
+    @field_validator("rules")
+    @classmethod
+    def _known_methods(cls, rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+        for rule in rules:
+            if rule.method not in METHODS:
+                raise ValueError(f"{rule.method!r} is not one of {', '.join(METHODS)}")
+        return rules
+
+
+class WorkerSettings(Section):
+    processes: int = Field(2, ge=1)
+    """Solves that run at once, each on one core."""
+    timeout_s: float = Field(600.0, gt=0)
+    """A solve that takes longer is stopped."""
+
+
+class ModelSettings(Section):
+    file: LocalPath | None = None
+    """An Earth model file."""
+    builtin: str | None = None
+    """Or the name of a built-in model."""
+    polygon: Polygon = ()
+    """Where the model holds; empty for everywhere."""
+    stations: tuple[str, ...] = ()
+    """Use it only for paths to these stations (NET.STA), from sources inside the polygon."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.builtin is None):
+            raise ValueError("give either file or builtin")
+        if self.builtin is not None and self.builtin not in BUILTIN_MODELS:
+            raise ValueError(f"the built-in models are {', '.join(BUILTIN_MODELS)}")
+        return self
+
+
+def _default_cache_dir() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "quaketensor")
+
+
+class Settings(Section):
+    data_dir: LocalPath = Field(Path("quaketensor-data"), validate_default=True)
+    """Holds the database, the buffer and copies of station metadata."""
+    cache_dir: LocalPath = Field(default_factory=_default_cache_dir)
+    """Holds Green's functions. By default `quaketensor` under XDG_CACHE_HOME."""
+    database: DatabaseSettings = DatabaseSettings()
+    web: WebSettings = WebSettings()
+    log: LogSettings = LogSettings()
+    publisher: PublisherSettings = PublisherSettings()
+    seedlink: tuple[SeedLinkServer, ...] = ()
+    waveforms: WaveformSettings = WaveformSettings()
+    stations: StationSettings = StationSettings()
+    catalogs: tuple[Catalog, ...] = ()
+    """In order of trust: an event takes its origin from the first catalog that has it."""
+    triggers: TriggerSettings = TriggerSettings()
+    plan: PlanSettings = PlanSettings()
+    workers: WorkerSettings = WorkerSettings()
+    models: tuple[ModelSettings, ...] = ()
+    """In order of precedence. Where none applies, the best fitting built-in model is used."""
+    screening: ScreeningSettings = ScreeningSettings()
+    grading: GradeSettings = GradeSettings()
+    methods: MethodSettings = MethodSettings()  # type: ignore[valid-type]
+
+    @field_validator("catalogs")
+    @classmethod
+    def _distinct_names(cls, catalogs: tuple[Catalog, ...]) -> tuple[Catalog, ...]:
+        names = [WATCHED_FOLDER, *(catalog.name for catalog in catalogs)]
+        if len(set(names)) < len(names):
+            raise ValueError(f"each catalog needs its own name, and {WATCHED_FOLDER} is taken")
+        return catalogs
+
+    @property
+    def buffer_dir(self) -> Path:
+        return self.waveforms.buffer_dir or self.data_dir / "buffer"
+
+    def of_method(self, name: str) -> Section:
+        settings: Section = getattr(self.methods, name)
+        return settings

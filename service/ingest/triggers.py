@@ -1,0 +1,161 @@
+"""What a catalog says about an event, read from QuakeML."""
+
+import logging
+import math
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from service.clock import parse_time
+from service.errors import InputError
+from service.xml import Element, local_name, parse_xml
+from solvers.earth.geometry import Place
+from solvers.methods.protocol import Event
+from solvers.records.picks import Pick
+
+log = logging.getLogger(__name__)
+
+DELETED = "not existing"
+_POLARITIES = {"positive": 1, "negative": -1}
+_FIRST_ARRIVALS: dict[str, Literal["P", "S"]] = {
+    "P": "P", "PG": "P", "PB": "P", "PN": "P", "S": "S", "SG": "S", "SB": "S", "SN": "S",
+}  # fmt: skip
+
+
+class Trigger(BaseModel):
+    """Pick times count from the origin time."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    public_id: str = Field(min_length=1, max_length=500)
+    origin_id: str = ""
+    magnitude_id: str = ""
+    time: float
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    depth_km: float | None = Field(None, ge=-10, le=800)
+    magnitude: float | None = Field(None, ge=-5, le=10)
+    magnitude_type: str = ""
+    event_type: str = ""
+    description: str = ""
+    agency: str = ""
+    picks: tuple[Pick, ...] = ()
+
+    @property
+    def place(self) -> Place:
+        return Place(self.latitude, self.longitude)
+
+    def as_event(self, default_depth_km: float) -> Event:
+        if self.magnitude is None:
+            raise InputError(f"the event {self.public_id} has no magnitude")
+        depth_km = default_depth_km if self.depth_km is None else self.depth_km
+        return Event(self.place, depth_km, self.magnitude, self.picks)
+
+
+class Deletion(BaseModel):
+    public_id: str
+
+
+def make_trigger(source: str, **fields: object) -> Trigger:
+    longitude = fields.get("longitude")
+    if isinstance(longitude, float) and 180 < abs(longitude) <= 360:
+        fields["longitude"] = (longitude + 180) % 360 - 180
+    try:
+        return Trigger.model_validate(fields)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        name, value = problem["loc"][0], problem["input"]
+        raise InputError(f"{source}: {name} is {value!r}: {problem['msg'].lower()}") from None
+
+
+def parse_quakeml(data: bytes, source: str, skip_faulty: bool = False) -> list[Trigger | Deletion]:
+    """ObsPy's reader drops events of an unlisted type and is slow on a long list, hence our own.
+
+    With `skip_faulty`, one unreadable event does not hide the others.
+    """
+    root = parse_xml(data, source)
+    if local_name(root) != "quakeml":
+        raise InputError(f"{source} is not QuakeML: its root element is <{local_name(root)}>")
+    reports: list[Trigger | Deletion] = []
+    for event in root.iterfind("{*}eventParameters/{*}event"):
+        try:
+            reports.append(_report(event, f"{source}, line {event.sourceline}"))
+        except InputError as error:
+            if not skip_faulty:
+                raise
+            log.warning("skipping an event: %s", error)
+    return reports
+
+
+def _text(element: Element, path: str) -> str:
+    if element is None:
+        return ""
+    return str(element.findtext("/".join(f"{{*}}{step}" for step in path.split("/")), "")).strip()
+
+
+def _number(element: Element, path: str, source: str) -> float | None:
+    text = _text(element, path)
+    try:
+        value = float(text) if text else math.nan
+    except ValueError:
+        raise InputError(f"{source}: {path} is {text!r}, which is not a number") from None
+    return None if math.isnan(value) else value
+
+
+def _time(element: Element, source: str) -> float:
+    text = _text(element, "time/value")
+    try:
+        return parse_time(text)
+    except ValueError:
+        raise InputError(f"{source}: {text!r} is not a time like 2020-01-31T12:00:00Z") from None
+
+
+def _preferred(event: Element, kind: str) -> Element:
+    wanted = _text(event, f"preferred{kind.title()}ID")
+    choices = event.findall(f"{{*}}{kind}")
+    return next((c for c in choices if c.get("publicID") == wanted), choices[0] if choices else None)
+
+
+def _report(event: Element, source: str) -> Trigger | Deletion:
+    public_id, event_type = event.get("publicID", "").strip(), _text(event, "type").lower()
+    if event_type.replace("_", " ") == DELETED:
+        return Deletion(public_id=public_id)
+    origin, magnitude = _preferred(event, "origin"), _preferred(event, "magnitude")
+    if origin is None:
+        raise InputError(f"{source}: the event has no origin")
+    time, depth_m = _time(origin, source), _number(origin, "depth/value", source)
+    return make_trigger(
+        source,
+        public_id=public_id,
+        origin_id=origin.get("publicID", ""),
+        magnitude_id="" if magnitude is None else magnitude.get("publicID", ""),
+        time=time,
+        latitude=_number(origin, "latitude/value", source),
+        longitude=_number(origin, "longitude/value", source),
+        depth_km=None if depth_m is None else depth_m / 1e3,
+        magnitude=_number(magnitude, "mag/value", source),
+        magnitude_type=_text(magnitude, "type"),
+        event_type=event_type.replace("_", " "),
+        description=_text(event, "description/text"),
+        agency=_text(origin, "creationInfo/agencyID"),
+        picks=_picks(event, origin, time, source),
+    )
+
+
+def _picks(event: Element, origin: Element, origin_time: float, source: str) -> list[Pick]:
+    phases = {_text(a, "pickID"): _text(a, "phase") for a in origin.iterfind("{*}arrival")}
+    picks = []
+    for pick in event.iterfind("{*}pick"):
+        name = phases.get(pick.get("publicID")) or _text(pick, "phaseHint")
+        phase, stream = _FIRST_ARRIVALS.get(name.upper()), pick.find("{*}waveformID")
+        if phase and stream is not None and _text(pick, "evaluationStatus") != "rejected":
+            station = f"{stream.get('networkCode', '')}.{stream.get('stationCode', '')}"
+            delay_s = round(_time(pick, source) - origin_time, 4)
+            picks.append(Pick(station, phase, delay_s, _POLARITIES.get(_text(pick, "polarity"), 0)))
+    return picks
+
+
+def event_ids(data: bytes, source: str) -> set[str]:
+    """Also of the events that could not be read."""
+    events = parse_xml(data, source).iterfind("{*}eventParameters/{*}event")
+    return {event.get("publicID", "").strip() for event in events}

@@ -1,0 +1,171 @@
+"""Which methods an event gets, on which channels, and why."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from service.config.schema import Settings
+from service.ingest.inventory import Epoch, matches
+from service.ingest.segments import Request
+from service.ingest.triggers import Trigger
+from solvers.earth.geometry import Path, path_between
+from solvers.methods.protocol import Event, Rule
+from solvers.methods.registry import METHODS
+from solvers.records.channel import Channel, Exclusion, Reason, UnusableError, station_of
+from solvers.records.response import Motion
+from solvers.records.screening import check_band
+
+_SECTOR_DEG = 30
+_MIN_DEPTH_KM = 4.0  # a catalog depth near zero is rarely meant literally
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A method is chosen if it has requests."""
+
+    method: str
+    reason: str
+    requests: tuple[Request, ...] = ()
+    exclusions: tuple[Exclusion, ...] = ()
+
+    @property
+    def is_chosen(self) -> bool:
+        return bool(self.requests)
+
+    @property
+    def due(self) -> float:
+        """When the last needed sample is recorded."""
+        return max(request.end for request in self.requests)
+
+    def summary(self) -> dict[str, object]:
+        return {"method": self.method, "chosen": self.is_chosen, "reason": self.reason}
+
+
+def plan(
+    trigger: Trigger,
+    epochs: Sequence[Epoch],
+    settings: Settings,
+    has_source: Callable[[str], bool],
+    forced: str | None = None,
+) -> list[Decision]:
+    """One decision for each method. A forced method is the only one, whatever the magnitude."""
+    event = trigger.as_event(settings.triggers.default_depth_km)
+    stations = defaultdict(list)
+    for epoch in epochs:
+        if matches(epoch.id, settings.stations.include):
+            stations[station_of(epoch.id)].append(epoch)
+    paths = {name: path_between(event.place, members[0].place) for name, members in stations.items()}
+    survey = _Survey(trigger.time, event, settings, has_source, stations, paths)
+
+    decisions = []
+    for name, method in METHODS.items():
+        rules = [rule for rule in settings.plan.rules if rule.method == name]
+        if name == forced:
+            rule = min(rules or method.rules, key=lambda r: _magnitude_miss(r, event.magnitude))
+            decisions.append(survey.decide(rule))
+        elif forced:
+            decisions.append(Decision(name, f"{forced} was asked for"))
+        else:
+            decisions.append(_by_table(name, rules, survey))
+    return decisions
+
+
+def _magnitude_miss(rule: Rule, magnitude: float) -> float:
+    low, high = rule.magnitude
+    return max(low - magnitude, magnitude - high + 1e-9, 0)
+
+
+def _by_table(name: str, rules: list[Rule], survey: "_Survey") -> Decision:
+    if not rules:
+        return Decision(name, "the planning table has no row for it")
+    magnitude = survey.event.magnitude
+    tried = [survey.decide(rule) for rule in rules if not _magnitude_miss(rule, magnitude)]
+    if not tried:
+        nearest = min(rules, key=lambda rule: _magnitude_miss(rule, magnitude)).magnitude
+        side = f"below {nearest[0]:g}" if magnitude < nearest[0] else f"not below {nearest[1]:g}"
+        return Decision(name, f"magnitude {magnitude:g} is {side}")
+    return next((decision for decision in tried if decision.is_chosen), tried[0])
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """The network as seen from one event."""
+
+    origin_time: float
+    event: Event
+    settings: Settings
+    has_source: Callable[[str], bool]
+    stations: dict[str, list[Epoch]]
+    paths: dict[str, Path]
+
+    def decide(self, rule: Rule) -> Decision:
+        near_km, far_km = rule.distance_km
+        if rule.max_distance_over_depth:
+            depth_km = max(self.event.depth_km, _MIN_DEPTH_KM)
+            far_km = min(far_km, rule.max_distance_over_depth * depth_km)
+        span = f"{near_km:.0f}-{far_km:.0f} km"
+
+        usable: dict[str, list[Channel]] = defaultdict(list)
+        exclusions = []
+        for station, members in self.stations.items():
+            distance_km = self.paths[station].distance_km
+            for epoch in members:
+                try:
+                    if not near_km <= distance_km <= far_km:
+                        detail = f"{distance_km:.0f} km is outside {span}"
+                        raise UnusableError(Reason.OUT_OF_RANGE, detail)
+                    channel = self._usable(epoch, rule.method)
+                    usable[station].append(channel)
+                except UnusableError as error:
+                    exclusions.append(error.about(epoch.id))
+
+        found = f"{len(usable)} station{'' if len(usable) == 1 else 's'} at {span}"
+        if len(usable) < rule.min_stations:
+            reason = f"{found}, {rule.min_stations} needed"
+            faults = Counter(e.reason for e in exclusions if e.reason is not Reason.OUT_OF_RANGE)
+            reason += "".join(f"; {count} channels {fault}" for fault, count in faults.items())
+            return Decision(rule.method, reason, exclusions=tuple(exclusions))
+        ranked = self._spread_in_azimuth(usable, rule)
+        exclusions += [
+            Exclusion(channel.id, Reason.NOT_NEEDED, f"{rule.max_stations} other stations are used")
+            for station in ranked[rule.max_stations :]
+            for channel in usable[station]
+        ]
+        requests = []
+        for station in ranked[: rule.max_stations]:
+            window = METHODS[rule.method].window(
+                self.event, self.paths[station].distance_km, self.settings.of_method(rule.method)
+            )
+            start, end = self.origin_time + window.start_s, self.origin_time + window.end_s
+            requests += [Request(channel.id, start, end) for channel in usable[station]]
+        reason = f"magnitude {self.event.magnitude:g} with {found}"
+        return Decision(rule.method, reason, tuple(requests), tuple(exclusions))
+
+    def _usable(self, epoch: Epoch, method: str) -> Channel:
+        if matches(epoch.id, self.settings.stations.exclude):
+            raise UnusableError(Reason.OPERATOR, "it is on the list of exclusions")
+        if isinstance(epoch.channel, Exclusion):
+            raise UnusableError(epoch.channel.reason, epoch.channel.detail)
+        if not self.has_source(epoch.id):
+            raise UnusableError(Reason.NO_DATA, "no source of waveforms has this channel")
+        failures = []
+        for band in METHODS[method].bands(self.event, self.settings.of_method(method)):
+            try:
+                check_band(epoch.channel, band, self.settings.screening)
+                return epoch.channel
+            except UnusableError as error:
+                failures.append(error)
+        raise failures[0]
+
+    def _spread_in_azimuth(self, usable: dict[str, list[Channel]], rule: Rule) -> list[str]:
+        """The nearest station of every sector, then the second nearest of each, and so on."""
+        taken: Counter[tuple[bool, float]] = Counter()
+        ranks = {}
+        for station in sorted(usable, key=lambda name: self.paths[name].distance_km):
+            is_last = rule.accelerometers_last and all(
+                channel.response.motion is Motion.ACCELERATION for channel in usable[station]
+            )
+            sector = is_last, self.paths[station].azimuth_deg // _SECTOR_DEG
+            ranks[station] = is_last, taken[sector]
+            taken[sector] += 1
+        return sorted(ranks, key=ranks.__getitem__)
