@@ -47,6 +47,8 @@ class StationService(WebService):
     """Station codes to ask for."""
     channels: tuple[str, ...] = ("BH?", "HH?", "HN?")
     """Channel codes to ask for."""
+    margin_deg: float | None = Field(None, ge=0)
+    """Ask only for stations this close to the trigger polygon. By default, for all."""
 
 
 class Catalog(WebService):

@@ -23,7 +23,7 @@ _TRUSTED_WAVELENGTHS = (0.3, 8.0)
 _LOUDEST = 6.0  # times the expected energy, beyond which a trace gains no more say
 _TOLERATED_RESIDUAL = 2.0
 _NOISE_PENALTY = 3.0
-_MAX_INDEPENDENT_DATA = 90
+_MAX_INDEPENDENT_DATA = 120
 _PERFECT_MISFIT = 0.01
 
 
@@ -129,8 +129,11 @@ class Fit:
 
     @property
     def independent_data(self) -> float:
-        """A window of a few periods in an octave's band holds about four independent numbers."""
-        return effective_count(4 * len(self.traces), _MAX_INDEPENDENT_DATA)
+        """A window of length T in a band of width B holds 2 B T independent numbers."""
+        observed = self.observed
+        length_s = (self.terms.tapers**2).sum() * observed.grid.interval_s
+        numbers = 2 * (observed.band.high_hz - observed.band.low_hz) * length_s
+        return effective_count(min(numbers, 6 * len(self.traces)), _MAX_INDEPENDENT_DATA)
 
     @cached_property
     def prior_costs(self) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.methods.regional.fitting import Fit
 from solvers.methods.regional.inversion import solve_normal
+from solvers.methods.regional.synthetics import DEPTH_LADDER_KM
 from solvers.quality.uncertainty import Uncertainty, from_clouds, plausibility, station_weights
 
 _REPLICATES = 300
@@ -46,7 +47,8 @@ def _posterior(fit: Fit) -> Array:
     variance = np.maximum(found.misfit, 1e-6) * found.energy.sum(axis=1) / freedom
     values, vectors = np.linalg.eigh(found.normal.sum(axis=1))
     spreads = np.sqrt(variance[:, None] / np.maximum(values, 1e-9 * values[:, -1:]))
-    evidence = np.log(spreads).sum(axis=1) - fit.costs
+    spacing_km = np.interp(fit.depths_km, DEPTH_LADDER_KM, np.gradient(DEPTH_LADDER_KM))
+    evidence = np.log(spreads).sum(axis=1) + np.log(spacing_km[found.depth_index]) - fit.costs
     odds = np.exp(evidence - evidence.max())
     chosen = random.choice(len(odds), _PROPOSALS, p=odds / odds.sum())
     draws = random.standard_normal((_PROPOSALS, unknowns))

@@ -1,0 +1,149 @@
+"""HTTP for FDSN web services, within providers' limits and with one kind of failure."""
+
+import ipaddress
+import math
+import re
+import threading
+import time
+from collections.abc import Mapping
+from email.utils import parsedate_to_datetime
+from functools import cache
+from typing import Literal
+from urllib.parse import urlsplit
+
+import httpx
+
+from service import __version__
+from service.clock import iso
+from service.config.sources import WebService
+
+Query = Mapping[str, str | float]
+
+_CONCURRENT_REQUESTS = 5
+_REQUEST_SPACING_S = 0.1
+_PAUSES_S = (0.5, 2.0)  # before the second and the third attempt
+_LONGEST_WAIT_S = 10.0  # for a longer Retry-After the caller fails now and comes back later
+_MAX_RESPONSE_BYTES = 2**30
+_TRANSIENT = {408, 429, 500, 502, 503, 504}
+
+
+class ServiceError(Exception):
+    """`status` is the HTTP status, or 0 if there was no sound answer."""
+
+    def __init__(self, message: str, status: int = 0) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class _Host:
+    """What all clients of one host share."""
+
+    def __init__(self, name: str) -> None:
+        self.slots = threading.Semaphore(_CONCURRENT_REQUESTS)
+        self._lock, self._next_start = threading.Lock(), 0.0
+        self.client = httpx.Client(
+            headers={"User-Agent": f"quaketensor/{__version__}"},
+            follow_redirects=True,
+            trust_env=not _is_loopback(name),
+        )
+
+    def wait_for_turn(self) -> None:
+        with self._lock:
+            wait_s = max(self._next_start - time.monotonic(), 0)
+            if wait_s > _LONGEST_WAIT_S:
+                raise ServiceError(f"asked to stay away for another {wait_s:.0f} s", 429)
+            self._next_start = time.monotonic() + wait_s + _REQUEST_SPACING_S
+        time.sleep(wait_s)
+
+    def stay_away(self, seconds: float) -> None:
+        with self._lock:
+            self._next_start = max(self._next_start, time.monotonic() + min(seconds, 3600))
+
+
+@cache
+def _host(name: str, port: int | None) -> _Host:
+    return _Host(name)
+
+
+def _is_loopback(name: str) -> bool:
+    try:
+        return ipaddress.ip_address(name).is_loopback
+    except ValueError:
+        return name == "localhost"
+
+
+def fdsn_time(time: float) -> str:
+    return iso(time).removesuffix("Z")
+
+
+class FdsnService:
+    def __init__(self, settings: WebService, kind: Literal["event", "station", "dataselect"]) -> None:
+        base = settings.url.rstrip("/").removesuffix("/query").removesuffix("/fdsnws")
+        self.url = base if re.search(rf"/{kind}/\d+$", base) else f"{base}/fdsnws/{kind}/1"
+        parts = urlsplit(self.url)
+        self.name = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+        self._host, self._timeout_s = _host(str(parts.hostname), parts.port), settings.timeout_s
+
+    def request(self, query: Query | None = None, body: str = "", method: str = "query") -> bytes:
+        """The answer, which is empty if there are no data. With a body, the request is a POST."""
+        for pause_s in (*_PAUSES_S, None):
+            try:
+                self._host.wait_for_turn()
+                with self._host.slots:
+                    return self._exchange(f"{self.url}/{method}", query, body)
+            except ServiceError as error:
+                if pause_s is None or error.status not in {0, *_TRANSIENT}:
+                    raise ServiceError(f"{self.name}: {error}", error.status) from None
+                time.sleep(pause_s)
+        raise AssertionError("unreachable")
+
+    def _exchange(self, url: str, query: Query | None, body: str) -> bytes:
+        content = bytearray()
+        deadline = time.monotonic() + 10 * self._timeout_s  # against an answer that only drips
+        try:
+            with self._host.client.stream(
+                "POST" if body else "GET",
+                url,
+                params=query,
+                content=body or None,
+                timeout=self._timeout_s,
+            ) as response:
+                for chunk in response.iter_bytes():
+                    content += chunk
+                    if len(content) > _MAX_RESPONSE_BYTES or time.monotonic() > deadline:
+                        raise ServiceError("the answer is too large or too slow", 413)
+        except httpx.HTTPError as error:
+            raise ServiceError(str(error) or type(error).__name__) from None
+        status = response.status_code
+        if "Retry-After" in response.headers and status in _TRANSIENT:
+            self._host.stay_away(_retry_after_s(response.headers["Retry-After"]))
+        if status not in (200, 204):
+            excerpt = " ".join(content[:200].decode(errors="replace").split())
+            raise ServiceError(f"HTTP {status} {excerpt}", status)
+        if status == 200 and not content:
+            raise ServiceError("the answer is empty")
+        if re.match(rb"\s*<(!doctype\s+html|html)", content[:200], re.IGNORECASE):
+            raise ServiceError("the answer is a web page")
+        return bytes(content)
+
+
+def _retry_after_s(header: str) -> float:
+    try:
+        is_seconds = header.strip().isdecimal()
+        return float(header) if is_seconds else parsedate_to_datetime(header).timestamp() - time.time()
+    except ValueError:
+        return _PAUSES_S[-1]
+
+
+def bounding_box(polygon: tuple[tuple[float, float], ...], margin_deg: float = 0) -> Query:
+    """Services disagree about boxes across 180 degrees, so such a region gets no longitudes."""
+    if not polygon:
+        return {}
+    longitudes, latitudes = zip(*polygon, strict=True)
+    south, north = max(min(latitudes) - margin_deg, -90), min(max(latitudes) + margin_deg, 90)
+    box = {"minlatitude": south, "maxlatitude": north}
+    widening = margin_deg / max(math.cos(math.radians(max(abs(south), abs(north)))), 1e-3)
+    west, east = min(longitudes) - widening, max(longitudes) + widening
+    if west >= -180 and east <= 180 and max(longitudes) - min(longitudes) < 180:
+        box |= {"minlongitude": round(west, 4), "maxlongitude": round(east, 4)}
+    return box

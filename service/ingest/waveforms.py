@@ -1,0 +1,74 @@
+"""Waveforms for a job: from the buffer, then archives, then dataselect for what is still missing."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from service.config.schema import Settings
+from service.ingest.fdsn import FdsnService, ServiceError, fdsn_time
+from service.ingest.inventory import matches
+from service.ingest.sds import decode_records, read_sds
+from service.ingest.seedlink import channel_patterns
+from service.ingest.segments import Request, Segment, still_missing, within
+
+log = logging.getLogger(__name__)
+
+_CHANNELS_PER_REQUEST = 150
+_OVERLAP_S = 1.0
+
+
+@dataclass
+class Gathered:
+    segments: list[Segment] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+class WaveformSources:
+    def __init__(self, settings: Settings) -> None:
+        self._archives = settings.waveforms.archives
+        self._folders = [settings.buffer_dir, *self._archives]
+        self._services = settings.waveforms.dataselect
+        self._streamed = [p for server in settings.seedlink for p in channel_patterns(server)]
+
+    def is_archived(self, channel: str) -> bool:
+        return bool(self._archives) or any(matches(channel, s.channels) for s in self._services)
+
+    def has_source(self, channel: str) -> bool:
+        return self.is_archived(channel) or matches(channel, self._streamed)
+
+    def gather(self, requests: Sequence[Request]) -> Gathered:
+        found = Gathered()
+        for folder in self._folders:
+            for request in still_missing(requests, found.segments):
+                try:
+                    found.segments += within(read_sds(folder, request), [request])
+                except OSError as error:
+                    found.failures.append(str(error))
+        for service in self._services:
+            missing = still_missing(requests, found.segments)
+            missing = [request for request in missing if matches(request.channel, service.channels)]
+            client = FdsnService(service, "dataselect")
+            try:
+                for first in range(0, len(missing), _CHANNELS_PER_REQUEST):
+                    batch = missing[first : first + _CHANNELS_PER_REQUEST]
+                    found.segments += within(_download(client, batch), batch)
+            except ServiceError as error:
+                found.failures.append(str(error))
+        for failure in dict.fromkeys(found.failures):
+            log.warning("waveforms may be missing: %s", failure)
+        return found
+
+
+def _download(client: FdsnService, requests: Sequence[Request]) -> list[Segment]:
+    lines = [
+        " ".join(code or "--" for code in request.channel.split("."))
+        + f" {fdsn_time(request.start - _OVERLAP_S)} {fdsn_time(request.end + _OVERLAP_S)}\n"
+        for request in requests
+    ]
+    try:
+        return decode_records(client.request(body="".join(lines)), client.name)
+    except ServiceError as error:
+        if error.status != 413 or len(requests) == 1:
+            raise
+    half = len(requests) // 2
+    return _download(client, requests[:half]) + _download(client, requests[half:])

@@ -1,0 +1,57 @@
+"""The metrics that the pipeline counts as it works. Workers return timings; only this process
+records them."""
+
+from prometheus_client import CollectorRegistry, Counter, Histogram
+
+from solvers.methods.registry import METHODS
+from solvers.quality.grade import Grade
+
+_SOLVE_BUCKETS_S = (0.25, 0.5, 1, 2, 3, 5, 10, 20, 60, 180, 600)
+_DELAY_BUCKETS_S = (15, 30, 45, 60, 90, 120, 180, 300, 450, 600, 900, 1500, 2400, 3600, 7200, 14400)
+
+
+class Instruments:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        self.solutions = self._counter("solutions", "Solutions stored.", "method", "grade")
+        self.declined = self._counter("declined", "Jobs that ended in a refusal.", "method", "reason")
+        self.failures = self._counter("failures", "Things that went wrong.", "reason")
+        self.exclusions = self._counter("excluded_channels", "Channels left out of a job.", "reason")
+        self.solve_s = self._histogram(
+            "solve_duration", "Time that a worker spent on a job.", _SOLVE_BUCKETS_S, "method"
+        )
+        self.delay_s = self._histogram(
+            "solution_delay", "From origin time to stored solution.", _DELAY_BUCKETS_S, "method"
+        )
+        # A series that starts at zero lets rate() see its first increment.
+        for method in METHODS:
+            self.solve_s.labels(method)
+            self.delay_s.labels(method)
+            for grade in Grade:
+                self.solutions.labels(method, grade)
+        for reason in FAILURE_REASONS:
+            self.failures.labels(reason)
+
+    def _counter(self, name: str, description: str, *labels: str) -> Counter:
+        return Counter(f"quaketensor_{name}", description, labels, registry=self.registry)
+
+    def _histogram(
+        self, name: str, description: str, buckets: tuple[float, ...], *labels: str
+    ) -> Histogram:
+        name = f"quaketensor_{name}_seconds"
+        return Histogram(name, description, labels, registry=self.registry, buckets=buckets)
+
+
+FAILURE_REASONS = (
+    "catalog",
+    "trigger-file",
+    "metadata",
+    "waveforms",
+    "planning",
+    "solver-error",
+    "timeout",
+    "worker-died",
+    "database",
+    "retention",
+    "internal",
+)

@@ -1,0 +1,150 @@
+"""Results as plain JSON: the content of result.json, the database and the pages."""
+
+import platform
+from collections.abc import Iterable
+from dataclasses import asdict
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from service import __version__
+from service.clock import iso
+from service.config.schema import Settings
+from service.ingest.triggers import Trigger
+from solvers.earth.nd_format import format_nd
+from solvers.methods.results import Refusal, Solution, Trial, WaveformFit
+from solvers.records.channel import Exclusion
+from solvers.source.faults import nodal_planes
+from solvers.source.tensor import MomentTensor
+
+Document = dict[str, Any]
+
+_DRAWN_SAMPLES = 240
+
+
+def _rounded(fields: Any) -> Document:
+    return {name: float(f"{value:.5g}") for name, value in asdict(fields).items()}
+
+
+def _mechanism(tensor: MomentTensor) -> Document:
+    return {
+        "mw": round(tensor.mw, 3),
+        "tensor_use_nm": list(tensor.use_nm),
+        "nodal_planes": [_rounded(plane) for plane in nodal_planes(tensor)],
+    }
+
+
+def _trial(trial: Trial) -> Document:
+    return _mechanism(trial.tensor) | {
+        "depth_km": trial.depth_km,
+        "variance_reduction": round(trial.variance_reduction_percent, 2),
+    }
+
+
+def _trace(fit: WaveformFit) -> Document:
+    return {
+        "station": fit.station,
+        "component": fit.component,
+        "channels": list(fit.channels),
+        "distance_km": round(fit.distance_km, 2),
+        "azimuth_deg": round(fit.azimuth_deg, 1),
+        "weight": round(fit.weight, 3),
+        "shift_s": round(fit.shift_s, 2),
+        "variance_reduction": round(fit.variance_reduction_percent, 1),
+    }
+
+
+def exclusion_rows(exclusions: Iterable[Exclusion]) -> list[Document]:
+    return [asdict(each) for each in sorted(exclusions, key=lambda each: each.channel)]
+
+
+def trigger_document(trigger: Trigger) -> Document:
+    return trigger.model_dump(mode="json", exclude={"picks"}) | {"time": iso(trigger.time)}
+
+
+def solution_document(solution: Solution, trigger: Trigger) -> Document:
+    tensor, centroid, axes = solution.tensor, solution.centroid, solution.tensor.principal_axes()
+    return {
+        "status": "solved",
+        "method": solution.method,
+        "grade": solution.verdict.grade,
+        "grade_shortfalls": list(solution.verdict.shortfalls),
+        **_mechanism(tensor),
+        "moment_nm": tensor.moment_nm,
+        "latitude": round(centroid.place.latitude, 4),
+        "longitude": round(centroid.place.longitude, 4),
+        "depth_km": round(centroid.depth_km, 3),
+        "time": iso(trigger.time + centroid.time_s),
+        "time_shift_s": round(centroid.time_s, 3),
+        "variance_reduction": round(solution.variance_reduction_percent, 2),
+        "kagan_90_deg": round(solution.uncertainty.kagan_90_deg, 1),
+        "mw_sigma": round(solution.uncertainty.mw_sigma, 3),
+        "principal_axes": {name: _rounded(getattr(axes, name)) for name in "tnp"},
+        "decomposition": _rounded(tensor.decomposition()),
+        "constraint": solution.constraint,
+        "source_function": asdict(solution.source_function),
+        "band_hz": list(solution.band_hz),
+        "models": [model.name for model in solution.models],
+        "station_count": len(solution.stations),
+        "azimuthal_gap_deg": round(solution.azimuthal_gap_deg, 1),
+        "notes": list(solution.notes),
+        "traces": [_trace(fit) for fit in solution.fits],
+        "excluded": exclusion_rows(solution.exclusions),
+        "depth_scan": [_trial(trial) for trial in solution.depth_scan],
+        "mechanisms": [_trial(trial) for trial in solution.mechanisms],
+    }
+
+
+def result_document(result: Solution | Refusal, trigger: Trigger) -> Document:
+    if isinstance(result, Solution):
+        return solution_document(result, trigger)
+    return {
+        "status": "declined",
+        "method": result.method,
+        "reason": result.reason,
+        "excluded": exclusion_rows(result.exclusions),
+    }
+
+
+def waveform_rows(solution: Solution) -> list[Document]:
+    """For drawing, in the order of `traces`: thousandths of the larger peak."""
+    rows = []
+    for fit in solution.fits:
+        step = max(len(fit.observed_m) // _DRAWN_SAMPLES, 1)
+        pair_m = np.array([fit.observed_m, fit.synthetic_m])[:, ::step]
+        peak_m = float(np.abs(pair_m).max()) or 1.0
+        observed, synthetic = np.rint(1000 * pair_m / peak_m).astype(int).tolist()
+        rows.append(
+            {
+                "start_s": round(fit.start_s, 3),
+                "interval_s": fit.interval_s * step,
+                "peak_m": peak_m,
+                "observed": observed,
+                "synthetic": synthetic,
+            }
+        )
+    return rows
+
+
+@cache
+def _software() -> Document:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "obspy")}
+    return {"quaketensor": __version__, "python": platform.python_version(), **libraries}
+
+
+def provenance(solution: Solution, trigger: Trigger, settings: Settings) -> Document:
+    """What is needed, besides the records, to get the same solution again. It holds no secret."""
+    sections = {
+        "method": settings.of_method(solution.method),
+        "screening": settings.screening,
+        "grading": settings.grading,
+    }
+    return {
+        "software": _software(),
+        "trigger": trigger.model_dump(mode="json"),
+        "settings": {name: section.model_dump(mode="json") for name, section in sections.items()},
+        "models": {model.name: format_nd(model) for model in solution.models},
+        "channels": sorted({channel for fit in solution.fits for channel in fit.channels}),
+    }

@@ -1,0 +1,241 @@
+"""QuakeML 1.2, shaped so that SeisComP can also import it."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from lxml import etree
+from obspy import UTCDateTime
+from obspy.core import event as bed
+from obspy.core.event.header import EventType
+from obspy.io.quakeml.core import Pickler
+
+from service import __version__
+from service.config.schema import PublisherSettings
+from service.ingest.triggers import DELETED, Trigger
+from service.xml import Element, parse_xml, xml_text
+from solvers.methods.results import Solution
+from solvers.source.faults import nodal_planes
+
+EXTENSION = "urn:quaketensor:quakeml:1"
+_BED = "http://quakeml.org/xmlns/bed/1.2"
+_ROOT = "http://quakeml.org/xmlns/quakeml/1.2"
+_VALID_ID = re.compile(
+    r"(smi|quakeml):[A-Za-z0-9][\w\-.*()~']{2,}/[\w\-.*()~'][\w\-.*()+?~'=,;#/&]*", re.ASCII
+)
+_POLARITIES = {1: "positive", -1: "negative"}
+_TELESEISMIC_KM = 2000
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Ids follow from the event and the version alone, so they are the same wherever written."""
+
+    publisher: PublisherSettings
+    event_id: str
+    version: int
+    created_at: float
+
+    @property
+    def event(self) -> str:
+        return f"smi:{self.publisher.authority}/event/{self.event_id}"
+
+    def of(self, part: str) -> str:
+        return f"{self.event}/{self.version}/{part}"
+
+    def kept_or_made(self, foreign_id: str, part: str) -> str:
+        """SeisComP ties a mechanism to its event by the catalog's own origin id."""
+        return foreign_id if _VALID_ID.fullmatch(foreign_id) else self.of(part)
+
+    def creation_info(self) -> Any:
+        return bed.CreationInfo(
+            agency_id=xml_text(self.publisher.agency),
+            author=f"quaketensor {__version__}",
+            creation_time=UTCDateTime(self.created_at),
+            version=str(self.version),
+        )
+
+
+def trigger_event(trigger: Trigger, identity: Identity, public_id: str) -> Any:
+    """An ObsPy event that holds the catalog's origin and magnitude."""
+    origin = bed.Origin(
+        resource_id=identity.kept_or_made(trigger.origin_id, "trigger-origin"),
+        time=UTCDateTime(trigger.time),
+        latitude=trigger.latitude,
+        longitude=trigger.longitude,
+        depth=None if trigger.depth_km is None else round(trigger.depth_km * 1e3, 3),
+        creation_info=bed.CreationInfo(agency_id=trigger.agency[:64]) if trigger.agency else None,
+    )
+    event = bed.Event(resource_id=public_id, origins=[origin], event_type=EventType(trigger.event_type))
+    event.preferred_origin_id = origin.resource_id
+    if trigger.description:
+        event.event_descriptions = [bed.EventDescription(xml_text(trigger.description), "region name")]
+    if trigger.magnitude is not None:
+        magnitude = bed.Magnitude(
+            resource_id=identity.kept_or_made(trigger.magnitude_id, "trigger-magnitude"),
+            mag=trigger.magnitude,
+            magnitude_type=xml_text(trigger.magnitude_type[:32]) or None,
+            origin_id=origin.resource_id,
+        )
+        event.magnitudes, event.preferred_magnitude_id = [magnitude], magnitude.resource_id
+    return event
+
+
+def trigger_quakeml(trigger: Trigger, identity: Identity) -> bytes:
+    """The trigger alone, with its picks, as a bundle holds it."""
+    event = trigger_event(trigger, identity, identity.kept_or_made(trigger.public_id, "event"))
+    event.picks = [
+        bed.Pick(
+            resource_id=identity.of(f"pick/{number}"),
+            time=UTCDateTime(trigger.time + pick.time_s),
+            waveform_id=bed.WaveformStreamID(*pick.station.split(".", 1)),
+            phase_hint=pick.phase,
+            polarity=_POLARITIES.get(pick.polarity),
+        )
+        for number, pick in enumerate(trigger.picks)
+    ]
+    return _serialised(event, identity)
+
+
+def solution_quakeml(solution: Solution, trigger: Trigger, identity: Identity) -> bytes:
+    event = trigger_event(trigger, identity, identity.event)
+    event.creation_info = identity.creation_info()
+    centroid = _centroid(solution, trigger, identity)
+    magnitude = bed.Magnitude(
+        **_automatic(identity, "mw", solution),
+        mag=round(solution.tensor.mw, 2),
+        mag_errors=bed.QuantityError(uncertainty=round(solution.uncertainty.mw_sigma, 3)),
+        magnitude_type="Mw",
+        origin_id=centroid.resource_id,
+        station_count=len(solution.stations),
+        azimuthal_gap=round(solution.azimuthal_gap_deg, 1),
+    )
+    mechanism = _mechanism(solution, identity)
+    mechanism.triggering_origin_id = event.preferred_origin_id
+    mechanism.moment_tensor.derived_origin_id = centroid.resource_id
+    mechanism.moment_tensor.moment_magnitude_id = magnitude.resource_id
+    event.origins.append(centroid)
+    event.magnitudes.append(magnitude)
+    event.focal_mechanisms.append(mechanism)
+    event.preferred_magnitude_id = magnitude.resource_id
+    event.preferred_focal_mechanism_id = mechanism.resource_id
+    return _serialised(event, identity)
+
+
+def _serialised(event: Any, identity: Identity) -> bytes:
+    catalog = bed.Catalog([event], resource_id=identity.of("parameters"))
+    return bytes(Pickler(nsmap={"quaketensor": EXTENSION}).dumps(catalog))
+
+
+def _method_id(identity: Identity, solution: Solution) -> str:
+    return f"smi:{identity.publisher.authority}/method/{solution.method}"
+
+
+def _automatic(identity: Identity, part: str, solution: Solution) -> dict[str, Any]:
+    return {
+        "resource_id": identity.of(part),
+        "method_id": _method_id(identity, solution),
+        "evaluation_mode": "automatic",
+        "evaluation_status": "preliminary",
+        "creation_info": identity.creation_info(),
+    }
+
+
+def _centroid(solution: Solution, trigger: Trigger, identity: Identity) -> Any:
+    centroid = solution.centroid
+    return bed.Origin(
+        **_automatic(identity, "centroid", solution),
+        time=UTCDateTime(trigger.time + centroid.time_s),
+        latitude=round(centroid.place.latitude, 4),
+        longitude=round(centroid.place.longitude, 4),
+        depth=round(centroid.depth_km * 1e3, 1),
+        depth_type="from moment tensor inversion" if solution.depth_scan else "from location",
+        origin_type="centroid",
+        quality=bed.OriginQuality(
+            used_station_count=len(solution.stations),
+            azimuthal_gap=round(solution.azimuthal_gap_deg, 1),
+        ),
+    )
+
+
+def _mechanism(solution: Solution, identity: Identity) -> Any:
+    axes = solution.tensor.principal_axes()
+    planes = [
+        bed.NodalPlane(round(p.strike_deg, 1), round(p.dip_deg, 1), round(p.rake_deg, 1))
+        for p in nodal_planes(solution.tensor)
+    ]
+    channels = sorted({channel for fit in solution.fits for channel in fit.channels})
+    mechanism = bed.FocalMechanism(
+        **_automatic(identity, "mechanism", solution),
+        nodal_planes=bed.NodalPlanes(*planes),
+        principal_axes=bed.PrincipalAxes(
+            **{
+                f"{name}_axis": bed.Axis(round(a.azimuth_deg, 1), round(a.plunge_deg, 1), a.length_nm)
+                for name, a in zip("tnp", (axes.t, axes.n, axes.p), strict=True)
+            }
+        ),
+        azimuthal_gap=round(solution.azimuthal_gap_deg, 1),
+        waveform_id=[bed.WaveformStreamID(seed_string=channel) for channel in channels],
+        moment_tensor=_moment_tensor(solution, identity),
+    )
+    extras = {
+        "grade": solution.verdict.grade.value,
+        "kagan90Deg": f"{solution.uncertainty.kagan_90_deg:.1f}",
+    }
+    mechanism.extra = {name: {"value": v, "namespace": EXTENSION} for name, v in extras.items()}
+    return mechanism
+
+
+def _moment_tensor(solution: Solution, identity: Identity) -> Any:
+    shares, function = solution.tensor.decomposition(), solution.source_function
+    elements = ("m_rr", "m_tt", "m_pp", "m_rt", "m_rp", "m_tp")
+    is_far = max(fit.distance_km for fit in solution.fits) > _TELESEISMIC_KM
+    return bed.MomentTensor(
+        resource_id=identity.of("tensor"),
+        method_id=_method_id(identity, solution),
+        creation_info=identity.creation_info(),
+        scalar_moment=solution.tensor.moment_nm,
+        tensor=bed.Tensor(**dict(zip(elements, solution.tensor.use_nm, strict=True))),
+        variance_reduction=round(solution.variance_reduction_percent, 1),
+        double_couple=round(shares.double_couple, 4),
+        clvd=round(abs(shares.clvd), 4),
+        iso=round(abs(shares.iso), 4),
+        source_time_function=bed.SourceTimeFunction(
+            type="unknown" if function.shape == "empirical" else function.shape,
+            duration=round(function.duration_s, 3),
+        ),
+        data_used=[
+            bed.DataUsed(
+                wave_type=solution.waves,
+                station_count=len(solution.stations),
+                component_count=len({(fit.station, fit.component) for fit in solution.fits}),
+                shortest_period=round(1 / solution.band_hz[1], 3),
+                longest_period=round(1 / solution.band_hz[0], 3),
+            )
+        ],
+        category="teleseismic" if is_far else "regional",
+        inversion_type=solution.constraint,
+    )
+
+
+def event_element(document: str, is_retracted: bool = False) -> Element:
+    """The event of a stored document; a retracted one no longer exists, and all ours is rejected."""
+    event = parse_xml(document.encode(), "a stored solution").find(".//{*}event")
+    if is_retracted:
+        kind = event.find("{*}type")
+        if kind is None:
+            kind = etree.Element(f"{{{_BED}}}type")
+            event.insert(0, kind)
+        kind.text = DELETED
+        for status in event.iterfind(".//{*}evaluationStatus"):
+            status.text = "rejected"
+    return event
+
+
+def merged_quakeml(events: Iterable[Element], publisher: PublisherSettings) -> bytes:
+    root = etree.Element(f"{{{_ROOT}}}quakeml", nsmap={None: _BED, "q": _ROOT})
+    parameters = etree.SubElement(root, f"{{{_BED}}}eventParameters")
+    parameters.set("publicID", f"smi:{publisher.authority}/feed")
+    parameters.extend(events)
+    return bytes(etree.tostring(root, xml_declaration=True, encoding="utf-8"))
