@@ -20,7 +20,9 @@ _MARKS = (
 def read_bytes(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
     try:
         if (size := path.stat().st_size) > max_bytes:
-            raise InputError(f"{path} has {size / 2**20:.0f} MiB; the limit is {max_bytes // 2**20}")
+            raise InputError(
+                f"{path} has {size / 2**20:.0f} MiB; the limit is {max_bytes // 2**20}"
+            )
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None

@@ -30,7 +30,7 @@ def _address(address: str) -> str:
     return address
 
 
-def _http_url(url: str) -> str:
+def http_url(url: str) -> str:
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https") or not parts.hostname:
         raise ValueError("must be a URL that starts with http:// or https://")
@@ -56,7 +56,7 @@ def channel_pattern(pattern: str) -> str:
 
 LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
 Address = Annotated[str, AfterValidator(_address)]
-HttpUrl = Annotated[str, AfterValidator(_http_url)]
+HttpUrl = Annotated[str, AfterValidator(http_url)]
 Polygon = Annotated[tuple[tuple[float, float], ...], AfterValidator(_polygon)]
 ChannelPattern = Annotated[str, AfterValidator(channel_pattern)]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]

@@ -22,6 +22,7 @@ from solvers.records.screening import ScreeningSettings
 from solvers.settings import Section
 
 WATCHED_FOLDER = "watched-folder"
+DEFAULT_WEB_PORT = 8642
 
 _method_fields: dict[str, Any] = {
     name: (method.settings_type, method.settings_type()) for name, method in METHODS.items()
@@ -37,9 +38,9 @@ class DatabaseSettings(Section):
 
 
 class WebSettings(Section):
-    listen: Address = "127.0.0.1:8642"
+    listen: Address = f"127.0.0.1:{DEFAULT_WEB_PORT}"
     """HOST:PORT of pages, feeds and metrics; port 0 takes any free one."""
-    feed_events: int = Field(100, ge=1)
+    feed_events: int = Field(default=100, ge=1)
     """How many of the latest events a feed holds."""
 
 
@@ -51,22 +52,22 @@ class LogSettings(Section):
 
 
 class PublisherSettings(Section):
-    agency: str = Field("quaketensor", min_length=1, max_length=64)
+    agency: str = Field(default="quaketensor", min_length=1, max_length=64)
     """The agencyID in QuakeML."""
-    authority: str = Field("quaketensor", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{2,}$")
+    authority: str = Field(default="quaketensor", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{2,}$")
     """Starts every public id, as in smi:AUTHORITY/event/...; often your domain, reversed."""
 
 
 class PlanSettings(Section):
     rules: tuple[Rule, ...] = tuple(rule for method in METHODS.values() for rule in method.rules)
     """When each method applies. Giving any row replaces the whole table."""
-    deadline_s: float = Field(60.0, ge=0)
+    deadline_s: float = Field(default=60.0, ge=0)
     """How long a job waits for late stations after its last sample is due."""
-    archive_delay_s: float = Field(20.0, ge=0)
+    archive_delay_s: float = Field(default=20.0, ge=0)
     """How long after recording a sample can be had from dataselect or an archive."""
-    retry_s: float = Field(300.0, gt=0)
+    retry_s: float = Field(default=300.0, gt=0)
     """Pause before a job that lacked data, or failed, is tried again."""
-    attempts: int = Field(3, ge=1)
+    attempts: int = Field(default=3, ge=1)
     """How often a job is tried at most."""
 
     @field_validator("rules")
@@ -79,9 +80,9 @@ class PlanSettings(Section):
 
 
 class WorkerSettings(Section):
-    processes: int = Field(2, ge=1)
+    processes: int = Field(default=2, ge=1)
     """Solves that run at once, each on one core."""
-    timeout_s: float = Field(600.0, gt=0)
+    timeout_s: float = Field(default=600.0, gt=0)
     """A solve that takes longer is stopped."""
 
 
@@ -109,7 +110,7 @@ def _default_cache_dir() -> Path:
 
 
 class Settings(Section):
-    data_dir: LocalPath = Field(Path("quaketensor-data"), validate_default=True)
+    data_dir: LocalPath = Field(default=Path("quaketensor-data"), validate_default=True)
     """Holds the database, the buffer and copies of station metadata."""
     cache_dir: LocalPath = Field(default_factory=_default_cache_dir)
     """Holds Green's functions. By default `quaketensor` under XDG_CACHE_HOME."""

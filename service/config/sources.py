@@ -20,18 +20,18 @@ class SeedLinkServer(Section):
     """HOST:PORT; the port defaults to 18000."""
     streams: tuple[Annotated[str, AfterValidator(_stream)], ...] = Field(min_length=1)
     """NET.STA.LOC.CHA. Wildcard stations are looked up in the station metadata."""
-    retry_s: float = Field(2.0, gt=0)
+    retry_s: float = Field(default=2.0, gt=0)
     """Pause before connecting again."""
-    timeout_s: float = Field(30.0, gt=0)
+    timeout_s: float = Field(default=30.0, gt=0)
     """A link that stays silent this long, even when asked, is opened again."""
-    max_backfill_s: float = Field(3600.0, ge=0)
+    max_backfill_s: float = Field(default=3600.0, ge=0)
     """How far back to ask for what was missed while disconnected."""
 
 
 class WebService(Section):
     url: HttpUrl
     """The part before /fdsnws, or the full address of the service."""
-    timeout_s: float = Field(30.0, gt=0)
+    timeout_s: float = Field(default=30.0, gt=0)
     """For one request."""
 
 
@@ -47,18 +47,18 @@ class StationService(WebService):
     """Station codes to ask for."""
     channels: tuple[str, ...] = ("BH?", "HH?", "HN?")
     """Channel codes to ask for."""
-    margin_deg: float | None = Field(None, ge=0)
+    margin_deg: float | None = Field(default=None, ge=0)
     """Ask only for stations this close to the trigger polygon. By default, for all."""
 
 
 class Catalog(WebService):
     name: Name
     """Shown in metrics and pages. Keep it once events are stored."""
-    poll_s: float = Field(20.0, gt=0)
+    poll_s: float = Field(default=20.0, gt=0)
     """Time between requests."""
-    window_hours: float = Field(6.0, gt=0)
+    window_hours: float = Field(default=6.0, gt=0)
     """Origins this recent are watched for revisions and deletion."""
-    max_catch_up_hours: float = Field(168.0, ge=0)
+    max_catch_up_hours: float = Field(default=168.0, ge=0)
     """After downtime, look back at most this far for missed events."""
     include_picks: bool = False
     """Ask for the arrivals of each new event. Not every provider allows it."""
@@ -69,7 +69,7 @@ class Catalog(WebService):
 class WaveformSettings(Section):
     buffer_dir: LocalPath | None = None
     """The SDS buffer of streamed records. By default `buffer` in the data directory."""
-    retention_hours: float = Field(48.0, gt=0)
+    retention_hours: float = Field(default=48.0, gt=0)
     """Day files are deleted once all their samples are older than this."""
     archives: tuple[LocalPath, ...] = ()
     """Existing SDS archives, only ever read."""
@@ -82,7 +82,7 @@ class StationSettings(Section):
     """FDSN station services."""
     files: tuple[LocalPath, ...] = ()
     """Metadata files, or folders of them. They take precedence over services."""
-    refresh_hours: float = Field(12.0, gt=0)
+    refresh_hours: float = Field(default=12.0, gt=0)
     """Time between reloads."""
     include: tuple[ChannelPattern, ...] = ("*.*.*.[BCDEFGHLMS][HLNP]?",)
     """Channels that may be used."""
@@ -112,15 +112,15 @@ class TriggerSettings(Section):
         "other event",
     )
     """QuakeML types to accept. An event without a type is always accepted."""
-    default_depth_km: float = Field(10.0, ge=0)
+    default_depth_km: float = Field(default=10.0, ge=0)
     """For an origin that gives no depth."""
-    same_event_s: float = Field(16.0, ge=0)
+    same_event_s: float = Field(default=16.0, ge=0)
     """Origins from two catalogs this close in time ..."""
-    same_event_km: float = Field(100.0, ge=0)
+    same_event_km: float = Field(default=100.0, ge=0)
     """... and in distance are one event."""
-    revised_s: float = Field(2.0, gt=0)
+    revised_s: float = Field(default=2.0, gt=0)
     """An origin that moves this much in time is solved again."""
-    revised_km: float = Field(5.0, gt=0)
+    revised_km: float = Field(default=5.0, gt=0)
     """Likewise in epicentre or depth."""
-    revised_magnitude: float = Field(0.3, gt=0)
+    revised_magnitude: float = Field(default=0.3, gt=0)
     """Likewise in magnitude."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from service.errors import InputError
 from service.files import read_bytes
@@ -23,6 +24,8 @@ MAX_WAVEFORM_BYTES = 2**31
 class Bundle:
     folder: Path
     trigger: Trigger
+    metadata: Any
+    """As an ObsPy inventory."""
     inventory: Inventory
     segments: list[Segment]
     model: LayeredModel | None
@@ -41,6 +44,7 @@ def read_bundle(folder: Path) -> Bundle:
     return Bundle(
         folder,
         reports[0],
+        metadata,
         Inventory([epochs_of(metadata)]),
         decode_miniseed(read_bytes(waveforms, MAX_WAVEFORM_BYTES), str(waveforms)),
         read_model(model) if model.exists() else None,

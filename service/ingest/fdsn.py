@@ -77,7 +77,9 @@ def fdsn_time(time: float) -> str:
 
 
 class FdsnService:
-    def __init__(self, settings: WebService, kind: Literal["event", "station", "dataselect"]) -> None:
+    def __init__(
+        self, settings: WebService, kind: Literal["event", "station", "dataselect"]
+    ) -> None:
         base = settings.url.rstrip("/").removesuffix("/query").removesuffix("/fdsnws")
         self.url = base if re.search(rf"/{kind}/\d+$", base) else f"{base}/fdsnws/{kind}/1"
         parts = urlsplit(self.url)
@@ -130,7 +132,9 @@ class FdsnService:
 def _retry_after_s(header: str) -> float:
     try:
         is_seconds = header.strip().isdecimal()
-        return float(header) if is_seconds else parsedate_to_datetime(header).timestamp() - time.time()
+        return (
+            float(header) if is_seconds else parsedate_to_datetime(header).timestamp() - time.time()
+        )
     except ValueError:
         return _PAUSES_S[-1]
 

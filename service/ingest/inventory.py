@@ -54,9 +54,11 @@ class Inventory:
         )
         return [epoch for epoch in valid if epoch]
 
-    @property
-    def channel_ids(self) -> list[str]:
-        return sorted(self._epochs)
+    def channels_open_after(self, time: float) -> list[str]:
+        return [name for name, epochs in self._epochs.items() if any(e.end > time for e in epochs)]
+
+    def __len__(self) -> int:
+        return len(self._epochs)
 
 
 def matches(channel_id: str, patterns: Iterable[str]) -> bool:

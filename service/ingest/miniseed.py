@@ -44,9 +44,20 @@ def read_header(data: bytes | memoryview, offset: int = 0) -> Header:
     """Raises ValueError unless a whole record starts at `offset`."""
     try:
         order = ">" if 1900 <= struct.unpack_from(">H", data, offset + 20)[0] <= 2100 else "<"
-        year, day, hour, minute, second, ticks, samples, factor, multiplier, flags, correction, at = (
-            struct.unpack_from(order + "HHBBBxHHhhBxxxixxH", data, offset + 20)
-        )
+        (
+            year,
+            day,
+            hour,
+            minute,
+            second,
+            ticks,
+            samples,
+            factor,
+            multiplier,
+            flags,
+            correction,
+            at,
+        ) = struct.unpack_from(order + "HHBBBxHHhhBxxxixxH", data, offset + 20)
         if data[offset + 6] not in b"DRQM" or not (1 <= day <= 366 and hour < 24 and minute < 60):
             raise ValueError("this is not a miniSEED 2 header")
         start = (date(year, 1, 1).toordinal() - 719164 + day) * 86400.0

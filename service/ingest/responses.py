@@ -52,7 +52,9 @@ def convert_response(response: Any) -> Response:
     if not stages and not overall:
         raise UnusableError(Reason.BAD_METADATA, "the channel has no response")
     gains = [stage.stage_gain for stage in stages if stage.stage_gain]
-    stated_units = [part.input_units for part in (overall, *stages[:1]) if part and part.input_units]
+    stated_units = [
+        part.input_units for part in (overall, *stages[:1]) if part and part.input_units
+    ]
     measures = {parse_units(units) for units in stated_units or [""]}
     if len(measures) > 1:
         detail = "the sensitivity is per {} but the first stage per {}".format(*stated_units)
@@ -97,7 +99,10 @@ def _filters(
             above, below = np.atleast_1d(np.poly(own_zeros), np.poly(own_poles))
         elif getattr(stage, "denominator", None):
             domain = stage.cf_transfer_function_type
-            above, below = np.array(stage.numerator or [1], float), np.array(stage.denominator, float)
+            above, below = (
+                np.array(stage.numerator or [1], float),
+                np.array(stage.denominator, float),
+            )
             own_zeros, own_poles = np.roots(above[::-1]), np.roots(below[::-1])
         else:
             continue

@@ -41,10 +41,17 @@ def selectors_by_station(
 
 
 def subscriptions(
-    server: SeedLinkServer, selectors: Mapping[str, set[str]], latest: Mapping[str, float], now: float
+    server: SeedLinkServer,
+    selectors: Mapping[str, set[str]],
+    latest: Mapping[str, float],
+    now: float,
 ) -> list[Subscription]:
     """Each station resumes from its channel that is furthest behind, unless that one has died."""
-    oldest, patterns, reached = now - server.max_backfill_s, channel_patterns(server), defaultdict(list)
+    oldest, patterns, reached = (
+        now - server.max_backfill_s,
+        channel_patterns(server),
+        defaultdict(list),
+    )
     for channel, time in latest.items():
         if matches(channel, patterns):
             reached[station_of(channel)].append(time)
@@ -53,7 +60,9 @@ def subscriptions(
         times = reached[station] or [now - _FIRST_BACKFILL_S]
         since = min(time for time in times if time > max(times) - _FIRST_BACKFILL_S) - 1
         network, code = station.split(".")
-        result.append(Subscription(network, code, tuple(sorted(chosen)), max(min(since, now), oldest)))
+        result.append(
+            Subscription(network, code, tuple(sorted(chosen)), max(min(since, now), oldest))
+        )
     return result
 
 
@@ -121,7 +130,9 @@ class SeedLinkFeed:
     def _on_connect(self, accepted: int) -> None:
         self.is_connected, self.connected_at = True, self._clock()
         self.connections += 1
-        log.info("SeedLink %s: %d of %d stations", self.server.address, accepted, len(self.stations))
+        log.info(
+            "SeedLink %s: %d of %d stations", self.server.address, accepted, len(self.stations)
+        )
 
     def _take(self, record: bytes) -> str:
         """If the disk is full this raises, and the next session asks for the same data again."""

@@ -1,12 +1,13 @@
 """What a catalog says about an event, read from QuakeML."""
 
+import hashlib
 import logging
 import math
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from service.clock import parse_time
+from service.clock import as_datetime, parse_time
 from service.errors import InputError
 from service.xml import Element, local_name, parse_xml
 from solvers.earth.geometry import Place
@@ -33,8 +34,8 @@ class Trigger(BaseModel):
     time: float
     latitude: float = Field(ge=-90, le=90)
     longitude: float = Field(ge=-180, le=180)
-    depth_km: float | None = Field(None, ge=-10, le=800)
-    magnitude: float | None = Field(None, ge=-5, le=10)
+    depth_km: float | None = Field(default=None, ge=-10, le=800)
+    magnitude: float | None = Field(default=None, ge=-5, le=10)
     magnitude_type: str = ""
     event_type: str = ""
     description: str = ""
@@ -54,6 +55,12 @@ class Trigger(BaseModel):
 
 class Deletion(BaseModel):
     public_id: str
+
+
+def event_id_of(trigger: Trigger) -> str:
+    """The origin minute and a digest of the first report's id, as in 20080418T0936-3fa9c1."""
+    digest = hashlib.sha256(trigger.public_id.encode()).hexdigest()[:6]
+    return f"{as_datetime(trigger.time):%Y%m%dT%H%M}-{digest}"
 
 
 def make_trigger(source: str, **fields: object) -> Trigger:
@@ -113,7 +120,9 @@ def _time(element: Element, source: str) -> float:
 def _preferred(event: Element, kind: str) -> Element:
     wanted = _text(event, f"preferred{kind.title()}ID")
     choices = event.findall(f"{{*}}{kind}")
-    return next((c for c in choices if c.get("publicID") == wanted), choices[0] if choices else None)
+    return next(
+        (c for c in choices if c.get("publicID") == wanted), choices[0] if choices else None
+    )
 
 
 def _report(event: Element, source: str) -> Trigger | Deletion:

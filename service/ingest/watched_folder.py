@@ -35,7 +35,9 @@ class WatchedFolder:
                     present[path] = status.st_mtime_ns, status.st_size
         reports: dict[str, Trigger | Deletion] = {}
         faulty = 0
-        for path, (modified_ns, _) in sorted(present.items() - self._seen.items(), key=lambda e: e[1]):
+        for path, (modified_ns, _) in sorted(
+            present.items() - self._seen.items(), key=lambda e: e[1]
+        ):
             try:
                 reports |= {r.public_id: r for r in parse_quakeml(read_bytes(path), str(path))}
             except InputError as error:

@@ -82,7 +82,7 @@ class Dispatcher:
         return False
 
     def _tick(self) -> None:
-        if self.metadata.inventory.channel_ids:  # without any, every method would be ruled out
+        if self.metadata.inventory:  # without any, every method would be ruled out
             for event_id, trigger in self.book.pending_events():
                 self.book.enter_plan(event_id, trigger, self._plan(trigger))
         for job_id, decision in self.book.waiting():

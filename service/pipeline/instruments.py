@@ -14,9 +14,13 @@ class Instruments:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         self.solutions = self._counter("solutions", "Solutions stored.", "method", "grade")
-        self.declined = self._counter("declined", "Jobs that ended in a refusal.", "method", "reason")
+        self.declined = self._counter(
+            "declined", "Jobs that ended in a refusal.", "method", "reason"
+        )
         self.failures = self._counter("failures", "Things that went wrong.", "reason")
-        self.exclusions = self._counter("excluded_channels", "Channels left out of a job.", "reason")
+        self.exclusions = self._counter(
+            "excluded_channels", "Channels left out of a job.", "reason"
+        )
         self.solve_s = self._histogram(
             "solve_duration", "Time that a worker spent on a job.", _SOLVE_BUCKETS_S, "method"
         )

@@ -1,27 +1,20 @@
 """From what catalogs report to events: association, filters, revision and retraction."""
 
-import hashlib
 import logging
 from collections.abc import Iterable
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from service.clock import Clock, as_datetime
+from service.clock import Clock
 from service.config.schema import WATCHED_FOLDER, Settings
 from service.config.sources import TriggerSettings
-from service.ingest.triggers import Deletion, Trigger
+from service.ingest.triggers import Deletion, Trigger, event_id_of
 from service.store.database import Database
 from service.store.tables import UNFINISHED, Event, EventState, JobState, Report
 from solvers.earth.geometry import inside_polygon, path_between
 
 log = logging.getLogger(__name__)
-
-
-def event_id_of(trigger: Trigger) -> str:
-    """The origin minute and a digest of the first report's id, as in 20080418T0936-3fa9c1."""
-    digest = hashlib.sha256(trigger.public_id.encode()).hexdigest()[:6]
-    return f"{as_datetime(trigger.time):%Y%m%dT%H%M}-{digest}"
 
 
 def why_ignored(trigger: Trigger, settings: TriggerSettings) -> str:

@@ -145,7 +145,7 @@ class JobBook:
     def unfinished(self) -> dict[str, int]:
         query = select(Job.state, func.count()).where(Job.state.in_(UNFINISHED)).group_by(Job.state)
         with self._database.reading() as session:
-            return dict.fromkeys(UNFINISHED, 0) | {s: n for s, n in session.execute(query)}
+            return dict.fromkeys(UNFINISHED, 0) | dict(session.execute(query).all())
 
     def _row(
         self, event: Event, assignment: Assignment, solution: Solution, now: float

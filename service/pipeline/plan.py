@@ -54,7 +54,9 @@ def plan(
     for epoch in epochs:
         if matches(epoch.id, settings.stations.include):
             stations[station_of(epoch.id)].append(epoch)
-    paths = {name: path_between(event.place, members[0].place) for name, members in stations.items()}
+    paths = {
+        name: path_between(event.place, members[0].place) for name, members in stations.items()
+    }
     survey = _Survey(trigger.time, event, settings, has_source, stations, paths)
 
     decisions = []

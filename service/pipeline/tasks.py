@@ -82,7 +82,9 @@ def run_task(task: Task) -> Outcome:
     )
     problem = Problem(
         task.trigger.as_event(settings.triggers.default_depth_km),
-        tuple(join(c, segments[c.id], task.trigger.time) for c in task.channels if c.id in segments),
+        tuple(
+            join(c, segments[c.id], task.trigger.time) for c in task.channels if c.id in segments
+        ),
         task.atlas,
         settings.screening,
         settings.grading,

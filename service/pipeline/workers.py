@@ -101,7 +101,9 @@ class ProcessExecutor:
             raise TaskError("solver-error", answer)
         return answer
 
-    def _exchange(self, worker: _Worker, task: Task, is_wanted: Callable[[], bool]) -> Outcome | str:
+    def _exchange(
+        self, worker: _Worker, task: Task, is_wanted: Callable[[], bool]
+    ) -> Outcome | str:
         timeout_s = task.settings.workers.timeout_s
         deadline = time.monotonic() + timeout_s
         try:

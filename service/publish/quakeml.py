@@ -67,10 +67,14 @@ def trigger_event(trigger: Trigger, identity: Identity, public_id: str) -> Any:
         depth=None if trigger.depth_km is None else round(trigger.depth_km * 1e3, 3),
         creation_info=bed.CreationInfo(agency_id=trigger.agency[:64]) if trigger.agency else None,
     )
-    event = bed.Event(resource_id=public_id, origins=[origin], event_type=EventType(trigger.event_type))
+    event = bed.Event(
+        resource_id=public_id, origins=[origin], event_type=EventType(trigger.event_type)
+    )
     event.preferred_origin_id = origin.resource_id
     if trigger.description:
-        event.event_descriptions = [bed.EventDescription(xml_text(trigger.description), "region name")]
+        event.event_descriptions = [
+            bed.EventDescription(xml_text(trigger.description), "region name")
+        ]
     if trigger.magnitude is not None:
         magnitude = bed.Magnitude(
             resource_id=identity.kept_or_made(trigger.magnitude_id, "trigger-magnitude"),
@@ -171,7 +175,9 @@ def _mechanism(solution: Solution, identity: Identity) -> Any:
         nodal_planes=bed.NodalPlanes(*planes),
         principal_axes=bed.PrincipalAxes(
             **{
-                f"{name}_axis": bed.Axis(round(a.azimuth_deg, 1), round(a.plunge_deg, 1), a.length_nm)
+                f"{name}_axis": bed.Axis(
+                    round(a.azimuth_deg, 1), round(a.plunge_deg, 1), a.length_nm
+                )
                 for name, a in zip("tnp", (axes.t, axes.n, axes.p), strict=True)
             }
         ),

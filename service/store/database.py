@@ -50,7 +50,9 @@ class Database:
         try:
             self.engine = create_engine(url, pool_pre_ping=True, connect_args=arguments)
         except (ImportError, NoSuchModuleError) as error:
-            raise InputError(f"{self.name}: {error}; PostgreSQL needs the extra 'postgres'") from None
+            raise InputError(
+                f"{self.name}: {error}; PostgreSQL needs the extra 'postgres'"
+            ) from None
         if self.is_sqlite:
             event.listen(self.engine, "connect", _configure_sqlite)
             event.listen(self.engine, "begin", _begin_sqlite)

@@ -83,6 +83,8 @@ def with_mantle(model: LayeredModel) -> LayeredModel:
         if top_km >= max(200, model.tops_km[-1] + last.thickness_km) and vs_km_s > last.vs_km_s:
             filler = replace(last, thickness_km=float(top_km - model.tops_km[-1]))
             fillers = (filler,) if filler.thickness_km > 0 else ()
-            return LayeredModel(model.name, (*model.layers[:-1], *fillers, *_stack(_MANTLE, top_km)))
+            return LayeredModel(
+                model.name, (*model.layers[:-1], *fillers, *_stack(_MANTLE, top_km))
+            )
         top_km = bottom_km
     return model

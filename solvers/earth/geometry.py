@@ -8,6 +8,7 @@ import numpy as np
 from solvers.arrays import Array
 
 EARTH_RADIUS_KM = 6371.0
+KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 _EQUATORIAL_RADIUS_KM = 6378.137
 _FLATTENING = 1 / 298.257223563
 

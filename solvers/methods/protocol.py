@@ -52,11 +52,11 @@ class Rule(Section):
     """From the first catalog magnitude up to, but not including, the second."""
     distance_km: Range
     """Epicentral distances of the stations to use."""
-    max_distance_over_depth: float | None = Field(None, gt=0)
+    max_distance_over_depth: float | None = Field(default=None, gt=0)
     """Use only stations within this many source depths of the epicentre."""
-    min_stations: int = Field(1, ge=1)
+    min_stations: int = Field(default=1, ge=1)
     """With fewer in range, the method is not chosen."""
-    max_stations: int = Field(60, ge=1)
+    max_stations: int = Field(default=60, ge=1)
     """With more in range, the nearest in each direction are taken."""
     accelerometers_last: bool = False
     """Take stations with only an accelerometer after all others."""

@@ -42,7 +42,9 @@ def plausibility(ned: Array, unknowns: int) -> Array:
     values -= values.mean(axis=-1, keepdims=True)
     epsilon = values[..., 1] / np.abs(values).max(axis=-1)
     moments_nm = scalar_moment_nm(ned)
-    return (moments_nm / np.median(moments_nm)) ** -unknowns / (1 + (epsilon / _USUAL_EPSILON) ** 2) ** 2
+    return (moments_nm / np.median(moments_nm)) ** -unknowns / (
+        1 + (epsilon / _USUAL_EPSILON) ** 2
+    ) ** 2
 
 
 def from_clouds(best_ned: Array, clouds_ned: Sequence[Array], floor: Uncertainty) -> Uncertainty:

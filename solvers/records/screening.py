@@ -16,11 +16,11 @@ _MIN_LEAD_S = 1.0
 
 
 class ScreeningSettings(Section):
-    max_velocity_m_s: float = Field(0.01, gt=0)
+    max_velocity_m_s: float = Field(default=0.01, gt=0)
     """A seismometer that moves faster than this is taken to be saturated."""
-    max_gap_periods: float = Field(0.1, ge=0)
+    max_gap_periods: float = Field(default=0.1, ge=0)
     """A gap up to this share of the shortest period is bridged; a longer one rejects the channel."""
-    min_response_level: float = Field(0.05, gt=0, le=1)
+    min_response_level: float = Field(default=0.05, gt=0, le=1)
     """A sensor is used down to the frequency at which its response falls to this share."""
 
 

@@ -36,7 +36,12 @@ def zrt_axes(radial_deg: float) -> Array:
 
 def as_recorded(channel: Channel, displacement_m: Array, noise_m: float) -> Trace:
     return Trace(
-        channel.station, channel.id[-1], (channel.id,), channel.direction_neu, displacement_m, noise_m
+        channel.station,
+        channel.id[-1],
+        (channel.id,),
+        channel.direction_neu,
+        displacement_m,
+        noise_m,
     )
 
 
@@ -73,7 +78,8 @@ def by_station(records: Iterable[Record]) -> dict[str, list[Record]]:
 
 
 def best_sensor(
-    records: Sequence[Record], prepare: Callable[[list[Record]], tuple[list[Trace], list[Exclusion]]]
+    records: Sequence[Record],
+    prepare: Callable[[list[Record]], tuple[list[Trace], list[Exclusion]]],
 ) -> tuple[list[Trace], list[Exclusion]]:
     """The traces of the one sensor at a station that yields most. Seismometers are tried before
     accelerometers, and low sample rates first, so a clipped one falls back to the next."""

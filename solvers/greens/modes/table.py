@@ -63,7 +63,9 @@ def find_modes(
     """
     depths = np.array([] if depths_km is None else depths_km, dtype=float)
     if (depths < model.water_depth_km).any():
-        raise ValueError(f"a source must lie below the model's {model.water_depth_km:g} km of water")
+        raise ValueError(
+            f"a source must lie below the model's {model.water_depth_km:g} km of water"
+        )
     arrays = (cache or ArrayCache()).get(
         f"{wave}-modes-{_VERSION}",
         [model.table, frequencies_hz, depths],
@@ -71,7 +73,12 @@ def find_modes(
     )
     modes = arrays["modes"]
     return ModeTable(
-        frequencies_hz, modes[..., 0], modes[..., 1], modes[..., 2], modes[..., 3:], arrays["strains"]
+        frequencies_hz,
+        modes[..., 0],
+        modes[..., 1],
+        modes[..., 2],
+        modes[..., 3:],
+        arrays["strains"],
     )
 
 

@@ -31,7 +31,9 @@ class Priors:
         rows = []
         for station in polarities.keys() & places.keys():
             path = path_between(event.place, places[station])
-            ray = first_arrival(problem.atlas.at(event.place), "P", event.depth_km, path.distance_km)
+            ray = first_arrival(
+                problem.atlas.at(event.place), "P", event.depth_km, path.distance_km
+            )
             takeoff, azimuth = np.radians([ray.takeoff_deg, path.azimuth_deg])
             x, y = np.sin(takeoff) * np.array([np.cos(azimuth), np.sin(azimuth)])
             z = np.cos(takeoff)

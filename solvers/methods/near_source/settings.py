@@ -13,15 +13,15 @@ Component = Literal["Z", "R", "T"]
 
 
 class StationOverride(Section):
-    vp_km_s: float | None = Field(None, gt=0)
+    vp_km_s: float | None = Field(default=None, gt=0)
     """P speed on the path. By default, from the model's travel time."""
-    vs_km_s: float | None = Field(None, gt=0)
+    vs_km_s: float | None = Field(default=None, gt=0)
     """S speed on the path. By default, the one that aligns the S wave."""
-    density_g_cm3: float | None = Field(None, gt=0)
+    density_g_cm3: float | None = Field(default=None, gt=0)
     """By default, the model's at the source."""
-    t_star_s: float | None = Field(None, ge=0)
+    t_star_s: float | None = Field(default=None, ge=0)
     """Attenuation on this path."""
-    amplification: float | None = Field(None, gt=0)
+    amplification: float | None = Field(default=None, gt=0)
     """Ground motion at the site over twice that of the whole space. By default, from the model's
     impedances."""
     weights: dict[Component, float] = Field(default_factory=dict)
@@ -36,22 +36,22 @@ class Prior(Section):
     strike_deg: float
     dip_deg: float = Field(ge=0, le=90)
     rake_deg: float
-    spread_deg: float = Field(40.0, gt=0)
+    spread_deg: float = Field(default=40.0, gt=0)
     """Standard deviation of the Kagan angle from that mechanism."""
 
 
 class NearSourceSettings(Section):
     band_hz: BandHz | None = None
     """By default the high corner follows the magnitude and the low corner each station's noise."""
-    shapes: tuple[Shape, ...] = Field(("triangle", "trapezoid", "empirical"), min_length=1)
+    shapes: tuple[Shape, ...] = Field(default=("triangle", "trapezoid", "empirical"), min_length=1)
     """Source functions to try. The empirical one is the clearest recorded S pulse."""
-    duration_s: float | None = Field(None, gt=0)
+    duration_s: float | None = Field(default=None, gt=0)
     """Of the source. By default it is searched around what is typical for the magnitude."""
-    t_star_s: float = Field(0.0, ge=0)
+    t_star_s: float = Field(default=0.0, ge=0)
     """Attenuation on every path; 0 leaves it out, as the paper does."""
-    coarse_step_deg: float = Field(10.0, ge=5, le=30)
+    coarse_step_deg: float = Field(default=10.0, ge=5, le=30)
     """Step of the global grid of strike, dip and rake."""
-    fine_step_deg: float = Field(2.5, ge=0.5, le=10)
+    fine_step_deg: float = Field(default=2.5, ge=0.5, le=10)
     """Step of the grid around each distinct solution."""
     strike_deg: Range = (0, 360)
     """Limits of the search."""
@@ -59,23 +59,23 @@ class NearSourceSettings(Section):
     """Limits of the search."""
     rake_deg: tuple[float, float] = (-180, 180)
     """Limits of the search."""
-    solutions: int = Field(5, ge=1)
+    solutions: int = Field(default=5, ge=1)
     """How many distinct mechanisms are refined and reported."""
-    distinct_deg: float = Field(30.0, gt=0)
+    distinct_deg: float = Field(default=30.0, gt=0)
     """Kagan angle from which two mechanisms count as distinct."""
-    site_freedom: float = Field(0.8, ge=0, lt=1)
+    site_freedom: float = Field(default=0.8, ge=0, lt=1)
     """How freely each station may scale its synthetics, for site effects; 0 is the paper's misfit."""
-    polarity_error_rate: float = Field(0.1, gt=0, le=0.5)
+    polarity_error_rate: float = Field(default=0.1, gt=0, le=0.5)
     """Share of the catalog's first motions expected to be wrong; 0.5 ignores them."""
     prior: Prior | None = None
     """Chooses among mechanisms that fit equally well."""
-    min_signal_to_noise: float = Field(4.0, ge=0)
+    min_signal_to_noise: float = Field(default=4.0, ge=0)
     """Per channel, as a ratio of RMS displacement in the band."""
-    max_amplitude_ratio: float = Field(10.0, gt=1)
+    max_amplitude_ratio: float = Field(default=10.0, gt=1)
     """A station this much larger or smaller than the others imply has a wrong gain."""
-    model_kagan_deg: float = Field(12.0, ge=0)
+    model_kagan_deg: float = Field(default=12.0, ge=0)
     """Error of the mechanism that comes from the whole-space model even when the fit is perfect."""
-    model_mw_sigma: float = Field(0.15, ge=0)
+    model_mw_sigma: float = Field(default=0.15, ge=0)
     """The same for Mw, mostly from site amplification."""
     stations: dict[str, StationOverride] = Field(default_factory=dict)
     """Choices for single stations, by NET.STA."""

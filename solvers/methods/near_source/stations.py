@@ -91,7 +91,13 @@ def prepare(
 ) -> tuple[list[Station], list[Exclusion]]:
     stations, exclusions = [], []
     for name, records in tracing.by_station(problem.records).items():
-        station, rejected = _best_of(problem, _predicted(problem, name, records, bands[0], settings), records, bands, settings)
+        station, rejected = _best_of(
+            problem,
+            _predicted(problem, name, records, bands[0], settings),
+            records,
+            bands,
+            settings,
+        )
         exclusions += rejected
         if station.traces:
             stations.append(station)
@@ -212,7 +218,9 @@ def _s_minus_p_s(event: Event, station: Station, settings: NearSourceSettings) -
     horizontals = [t for t in station.traces if t.component != "Z"] or station.traces
     velocity = np.gradient([trace.displacement_m for trace in horizontals], axis=1)
     power = (velocity**2).sum(axis=0)
-    searched = (times_s >= low_s) & (times_s <= high_s + pulse_length_s(event, settings, station.band) / 2)
+    searched = (times_s >= low_s) & (
+        times_s <= high_s + pulse_length_s(event, settings, station.band) / 2
+    )
     peak = np.flatnonzero(searched & (power >= 0.5 * power[searched].max()))[0]
     first = np.searchsorted(times_s, 0)
     if peak - first < 4:

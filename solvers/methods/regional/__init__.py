@@ -9,7 +9,13 @@ REGIONAL = Method(
     NAME,
     RegionalSettings,
     rules=tuple(
-        Rule(method=NAME, magnitude=magnitude, distance_km=distance_km, min_stations=2, accelerometers_last=True)
+        Rule(
+            method=NAME,
+            magnitude=magnitude,
+            distance_km=distance_km,
+            min_stations=2,
+            accelerometers_last=True,
+        )
         for magnitude, distance_km in (
             ((3.0, 4.3), (10, 300)),
             ((4.3, 5.6), (40, 500)),

@@ -48,6 +48,8 @@ def outliers(fit: Fit) -> dict[Trace, Exclusion]:
             detail = f"the shape fits, but at {ratio:.2g} times the synthetic's amplitude"
             rejected[trace] = trace.left_out(Reason.WRONG_GAIN, detail)
         elif residual > limit and correlation < _ALIKE:
-            detail = f"{residual / usual:.0f} times the usual residual; correlation {correlation:.2f}"
+            detail = (
+                f"{residual / usual:.0f} times the usual residual; correlation {correlation:.2f}"
+            )
             rejected[trace] = trace.left_out(Reason.MISFIT, detail)
     return rejected

@@ -61,18 +61,24 @@ class Fit:
     def groups(self) -> Array:
         """For each trace, the index of the lag that it follows."""
         sites = self.observed.sites
-        transverse = [t.share_zrt(sites[t.station].path.radial_deg)[2] ** 2 > 0.5 for t in self.traces]
+        transverse = [
+            t.share_zrt(sites[t.station].path.radial_deg)[2] ** 2 > 0.5 for t in self.traces
+        ]
         return np.unique(2 * self.station_index + transverse, return_inverse=True)[1]
 
     @cached_property
     def limits(self) -> inversion.ShiftLimits:
         reach_s = [largest_shift_s(x, self.observed.band, self.settings) for x in self.distances_km]
         centroid_s = centroid_time_range_s(self.event, self.settings)
-        return inversion.ShiftLimits.of(centroid_s, np.array(reach_s), self.observed.grid.interval_s)
+        return inversion.ShiftLimits.of(
+            centroid_s, np.array(reach_s), self.observed.grid.interval_s
+        )
 
     @cached_property
     def kernels(self) -> Array:
-        return self.basis_ned.T @ self.synthesiser.kernels(self.observed, self.place, self.depths_km)
+        return self.basis_ned.T @ self.synthesiser.kernels(
+            self.observed, self.place, self.depths_km
+        )
 
     @cached_property
     def terms(self) -> inversion.Correlations:

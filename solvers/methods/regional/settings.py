@@ -20,7 +20,7 @@ class RegionalSettings(Section):
     tensor: Literal["deviatoric", "full"] = "deviatoric"
     """Whether the source may change volume."""
     bands: tuple[BandChoice, ...] = Field(
-        (
+        default=(
             BandChoice(from_magnitude=0, bands_hz=((0.04, 0.1), (0.06, 0.14), (0.1, 0.25))),
             BandChoice(from_magnitude=4.3, bands_hz=((0.02, 0.05), (0.03, 0.08), (0.05, 0.12))),
             BandChoice(from_magnitude=5.6, bands_hz=((0.01, 0.04), (0.02, 0.05))),
@@ -31,28 +31,28 @@ class RegionalSettings(Section):
     """Frequency bands by magnitude."""
     depth_km: Range | None = None
     """Depths to search. By default, a wide range around the catalog depth."""
-    position_radius_km: float | None = Field(None, ge=0)
+    position_radius_km: float | None = Field(default=None, ge=0)
     """How far the centroid may lie from the epicentre; 0 fixes it. By default 10 km plus half a
     typical rupture length."""
-    time_error_s: float = Field(2.0, ge=0)
+    time_error_s: float = Field(default=2.0, ge=0)
     """How far the origin time may be off. The source duration widens the search further."""
-    shift_s: float = Field(2.5, ge=0)
+    shift_s: float = Field(default=2.5, ge=0)
     """Bound on a station's time shift at zero distance."""
-    shift_s_per_km: float = Field(0.02, ge=0)
+    shift_s_per_km: float = Field(default=0.02, ge=0)
     """Growth of that bound with distance."""
-    max_shift_periods: float = Field(0.4, ge=0, le=0.5)
+    max_shift_periods: float = Field(default=0.4, ge=0, le=0.5)
     """The bound never exceeds this share of the shortest period, so cycles are not skipped."""
-    min_signal_to_noise: float = Field(2.5, ge=0)
+    min_signal_to_noise: float = Field(default=2.5, ge=0)
     """Per channel, as a ratio of RMS amplitudes in the band."""
-    max_amplitude_ratio: float = Field(3.0, gt=1)
+    max_amplitude_ratio: float = Field(default=3.0, gt=1)
     """A trace this much larger or smaller than its synthetic has a wrong gain."""
-    max_misfit_ratio: float = Field(5.0, gt=1)
+    max_misfit_ratio: float = Field(default=5.0, gt=1)
     """A trace whose residual energy is this many times the median is left out."""
-    min_stations: int = Field(2, ge=1)
+    min_stations: int = Field(default=2, ge=1)
     """With fewer usable stations the method declines."""
     spherical: bool = True
     """Apply Earth flattening."""
-    model_kagan_deg: float = Field(8.0, ge=0)
+    model_kagan_deg: float = Field(default=8.0, ge=0)
     """Error of the mechanism that comes from the Earth model even when the fit is perfect."""
-    model_mw_sigma: float = Field(0.06, ge=0)
+    model_mw_sigma: float = Field(default=0.06, ge=0)
     """The same for Mw."""

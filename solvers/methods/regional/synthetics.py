@@ -48,7 +48,9 @@ class Synthesiser:
         shaping = np.abs(self.source_function.spectrum(frequencies_hz))
         shaping = shaping * observed.band.displacement_transfer(frequencies_hz)
         steps = np.rint(observed.times_s / grid.interval_s).astype(int)
-        paths = {name: path_between(place, observed.sites[name].place) for name in observed.stations}
+        paths = {
+            name: path_between(place, observed.sites[name].place) for name in observed.stations
+        }
 
         sharing = defaultdict(list)
         for station in paths:

@@ -1,0 +1,112 @@
+"""The fetch command."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from obspy import Inventory, UTCDateTime
+from sqlalchemy import or_, select
+
+from service.cli.terminal import make_folder, progress, required_settings
+from service.config.schema import Settings
+from service.errors import InputError
+from service.ingest.catalogs import CatalogClient, query_id
+from service.ingest.fdsn import ServiceError
+from service.ingest.metadata import StationMetadata
+from service.ingest.models import load_atlas
+from service.ingest.segments import Request
+from service.ingest.triggers import Trigger
+from service.ingest.waveforms import WaveformSources
+from service.logs import configure_logging
+from service.pipeline.plan import plan
+from service.publish.bundles import write_bundle
+from service.publish.stationxml import written
+from service.store.database import Database
+from service.store.tables import Event, Report
+
+_MARGIN_S = 30.0  # lets the bundle be solved again with a revised origin
+
+
+def fetch_bundle(event_id: str, out: Path, config: Path | None) -> None:
+    settings = required_settings(config)
+    configure_logging(settings.log)
+    with progress() as say:
+        say(f"Looking for {event_id}")
+        trigger = _stored(event_id, settings) or _from_catalogs(event_id, settings)
+        say("Loading station metadata")
+        metadata, sources = (
+            StationMetadata(settings, lambda: trigger.time),
+            WaveformSources(settings),
+        )
+        problems = metadata.refresh()
+        if not metadata.inventory:
+            raise InputError(
+                "no station metadata: " + "; ".join(problems or ["none is configured"])
+            )
+        decisions = plan(trigger, metadata.inventory.at(trigger.time), settings, sources.has_source)
+        requests = _merged([request for decision in decisions for request in decision.requests])
+        if not requests:
+            reasons = "; ".join(f"{decision.method}: {decision.reason}" for decision in decisions)
+            raise InputError(f"no method applies to {event_id}: {reasons}")
+        say(f"Getting {len(requests)} channels")
+        gathered = sources.gather(requests)
+        channels = {segment.channel for segment in gathered.segments}
+        if not channels:
+            raise InputError("; ".join([f"no waveforms for {event_id}", *gathered.failures]))
+        make_folder(out)
+        atlas = load_atlas(settings.models)
+        model = atlas.at(trigger.place)
+        stationxml = _stationxml(metadata, channels, trigger.time)
+        local_model = None if model in atlas.fallbacks else model
+        write_bundle(out, trigger, stationxml, gathered.segments, local_model)
+    print(f"Wrote {len(channels)} of {len(requests)} channels to {out}")
+
+
+def _stored(event_id: str, settings: Settings) -> Trigger | None:
+    if settings.database.url is None and not any(settings.data_dir.glob("*.sqlite")):
+        return None
+    database = Database(settings)
+    try:
+        database.prepare()
+        either = or_(Event.id == event_id, Report.public_id == event_id)
+        with database.reading() as session:
+            content = session.scalar(select(Event.trigger).join(Report).where(either))
+    finally:
+        database.close()
+    return Trigger.model_validate(content) if content else None
+
+
+def _from_catalogs(event_id: str, settings: Settings) -> Trigger:
+    failures = []
+    for catalog in settings.catalogs:
+        try:
+            if trigger := CatalogClient(catalog).by_id(query_id(event_id)):
+                return trigger
+        except ServiceError as error:
+            failures.append(str(error))
+    raise InputError("; ".join([f"neither the database nor a catalog has {event_id}", *failures]))
+
+
+def _merged(requests: list[Request]) -> list[Request]:
+    spans: dict[str, tuple[float, float]] = {}
+    for request in requests:
+        start, end = spans.get(request.channel, (request.start, request.end))
+        spans[request.channel] = min(start, request.start), max(end, request.end)
+    return [Request(name, a - _MARGIN_S, b + _MARGIN_S) for name, (a, b) in spans.items()]
+
+
+def _stationxml(metadata: StationMetadata, channels: Collection[str], time: float) -> bytes:
+    """The providers' own descriptions, each channel from the first source that has it."""
+    wanted, networks = set(channels), []
+    for inventory in metadata.originals():
+        taken = set()
+        for network in inventory.select(time=UTCDateTime(time)):
+            for station in network:
+                names = [
+                    f"{network.code}.{station.code}.{c.location_code}.{c.code}" for c in station
+                ]
+                station.channels = [c for c, n in zip(station, names, strict=True) if n in wanted]
+                taken.update(names)
+            network.stations = [station for station in network if station.channels]
+            networks += [network] if network.stations else []
+        wanted -= taken
+    return written(Inventory(networks, source="quaketensor"))

@@ -1,0 +1,79 @@
+"""The init command."""
+
+import re
+from importlib import resources
+from pathlib import Path
+
+from jinja2 import Environment
+
+from service.config.fields import http_url, split_address
+from service.errors import InputError
+from service.files import write_atomically
+
+_PUBLIC_SEEDLINK = "rtserve.earthscope.org:18000"
+_PUBLIC_DATA = "https://service.earthscope.org"
+_PUBLIC_EVENTS = "https://earthquake.usgs.gov"
+_GLOBAL_NETWORKS = ["IU", "II", "IC", "G"]
+
+Box = tuple[float, float, float, float]
+
+
+def configuration_text(
+    region: Box | None, seedlink: str | None, fdsn: str | None, networks: list[str]
+) -> str:
+    networks = [code.upper() for entry in networks for code in entry.split(",")]
+    try:
+        split_address(seedlink or _PUBLIC_SEEDLINK, 0)
+        http_url(fdsn or _PUBLIC_DATA)
+    except ValueError as error:
+        raise InputError(f"--seedlink or --fdsn: {error}") from None
+    for code in networks:
+        if not re.fullmatch(r"[A-Z0-9]{1,2}", code):
+            raise InputError(f"--network: {code!r} is not a network code")
+    networks = networks or (["*"] if region or fdsn else _GLOBAL_NETWORKS)
+    channels = ["BH?", "HH?", "HN?"] if region else ["LH?"]
+    template = (resources.files("service.config") / "template.toml").read_text()
+    return (
+        Environment(trim_blocks=True, keep_trailing_newline=True)
+        .from_string(template)
+        .render(
+            polygon=_polygon(region) if region else None,
+            min_magnitude=3.0 if region else 5.5,
+            catalog_name="local" if fdsn else "usgs",
+            event_url=fdsn or _PUBLIC_EVENTS,
+            data_url=fdsn or _PUBLIC_DATA,
+            seedlink=seedlink or _PUBLIC_SEEDLINK,
+            networks=networks,
+            channels=channels,
+            streams=[f"{network}.*.*.{channel}" for network in networks for channel in channels],
+        )
+    )
+
+
+def _polygon(region: Box) -> list[list[float]]:
+    west, east, south, north = region
+    if not (-90 <= south < north <= 90 and abs(west) <= 180 and abs(east) <= 180 and west != east):
+        raise InputError("--region takes WEST EAST SOUTH NORTH in degrees, as in 19 29 34 42")
+    east += 360 if east < west else 0
+    # Edges take the short way round, so a wide box needs corners along the way.
+    longitudes = (
+        [west, east] if east - west < 180 else [west + (east - west) * n / 3 for n in range(4)]
+    )
+    return [[x, south] for x in longitudes] + [[x, north] for x in reversed(longitudes)]
+
+
+def write_configuration(
+    out: Path,
+    region: Box | None,
+    seedlink: str | None,
+    fdsn: str | None,
+    networks: list[str],
+    may_replace: bool,
+) -> None:
+    if out.exists() and not may_replace:
+        raise InputError(f"{out} exists; --force replaces it")
+    try:
+        write_atomically(out, configuration_text(region, seedlink, fdsn, networks))
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from None
+    print(f"Wrote {out}. Read it, then try it with: quaketensor check --config {out}")

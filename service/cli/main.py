@@ -1,0 +1,168 @@
+"""The commands and their options. Each imports its work only when run, to keep --help quick."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service import __version__
+from service.errors import InputError
+
+EXIT_BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Automatic moment tensors for seismic networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+db = typer.Typer(help="Look after the database.", no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(db, name="db")
+
+Config = Annotated[
+    Path | None,
+    typer.Option("--config", "-c", envvar="QUAKETENSOR_CONFIG", metavar="FILE", help="Settings."),
+]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where to write.")]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Keep database and buffer here, not in a temporary folder."),
+]
+Listen = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="[default: 127.0.0.1:8642]")]
+Speed = Annotated[float, typer.Option(metavar="X", help="Times as fast as real time.")]
+Exit = Annotated[bool, typer.Option("--exit", help="Stop when every job is done.")]
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"quaketensor {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    # Before NumPy loads: idle BLAS threads cost start-up time and fight the other workers.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+@app.command()
+def run(config: Config = None) -> None:
+    """Run the daemon."""
+    from service.cli.running import run_daemon
+
+    run_daemon(config)
+
+
+@app.command()
+def init(
+    out: Annotated[
+        Path, typer.Option("--out", "--config", metavar="FILE", help="The file to write.")
+    ] = Path("quaketensor.toml"),
+    region: Annotated[
+        tuple[float, float, float, float] | None,
+        typer.Option(metavar="WEST EAST SOUTH NORTH", help="In degrees. [default: the globe]"),
+    ] = None,
+    seedlink: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Your server.")] = None,
+    fdsn: Annotated[str | None, typer.Option(metavar="URL", help="Your FDSN services.")] = None,
+    network: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="A network to use; repeatable.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a commented configuration for a region or for the globe."""
+    from service.cli.initialising import write_configuration
+
+    write_configuration(out, region, seedlink, fdsn, network or [], force)
+
+
+@app.command()
+def check(config: Config = None) -> None:
+    """Check the configuration, database, sources and station metadata. Exits 1 on a problem."""
+    from service.cli.checking import check_all
+
+    raise typer.Exit(check_all(config))
+
+
+@app.command()
+def demo(
+    data_dir: DataDir = None, listen: Listen = None, speed: Speed = 30, exit_: Exit = False
+) -> None:
+    """Replay a simulated scenario with one earthquake for each regime."""
+    from service.cli.replaying import replay_bundles
+
+    raise typer.Exit(replay_bundles(None, None, data_dir, listen, speed, exit_))
+
+
+@app.command()
+def replay(
+    bundles: Annotated[list[Path], typer.Argument(metavar="BUNDLE...")],
+    config: Config = None,
+    data_dir: DataDir = None,
+    listen: Listen = None,
+    speed: Speed = 20,
+    exit_: Exit = False,
+) -> None:
+    """Serve bundles over SeedLink and FDSN on loopback, and run the daemon against them."""
+    from service.cli.replaying import replay_bundles
+
+    raise typer.Exit(replay_bundles(bundles, config, data_dir, listen, speed, exit_))
+
+
+@app.command()
+def solve(
+    bundle: Annotated[Path, typer.Argument(metavar="BUNDLE")],
+    out: Out,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="Use only this one.")] = None,
+    config: Config = None,
+    exclude: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NET.STA[.LOC.CHA]", help="Leave out; wildcards work; repeatable."),
+    ] = None,
+    usable_band: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="The records hold nothing outside this band, in Hz."),
+    ] = None,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+) -> None:
+    """Solve one event without the daemon. Exits 0 if solved, 3 if declined, 2 on bad input."""
+    from service.cli.solving import solve_and_write
+
+    raise typer.Exit(
+        solve_and_write(bundle, out, method, config, exclude or [], usable_band, report)
+    )
+
+
+@app.command()
+def fetch(
+    event_id: Annotated[str, typer.Argument(metavar="EVENT_ID", help="Ours, or a catalog's.")],
+    out: Out,
+    config: Config = None,
+) -> None:
+    """Make a bundle from the configured services."""
+    from service.cli.fetching import fetch_bundle
+
+    fetch_bundle(event_id, out, config)
+
+
+@db.command()
+def upgrade(config: Config = None) -> None:
+    """Create the database, or bring it up to this version."""
+    from service.cli.running import upgrade_database
+
+    upgrade_database(config)
+
+
+def main() -> None:
+    try:
+        app(prog_name="quaketensor")
+    except InputError as error:
+        print(f"quaketensor: {error}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)

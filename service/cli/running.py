@@ -1,0 +1,47 @@
+"""The run and db commands."""
+
+from pathlib import Path
+
+from service.cli.terminal import required_settings, stop_signal
+from service.config.schema import Settings
+from service.errors import InputError
+from service.logs import configure_logging
+from service.store.database import Database
+
+
+def missing_sources(settings: Settings) -> list[str]:
+    waveforms, stations = settings.waveforms, settings.stations
+    needs = (
+        (
+            settings.catalogs or settings.triggers.watch_dir,
+            "no source of events: add [[catalogs]] or triggers.watch_dir",
+        ),
+        (
+            stations.services or stations.files,
+            "no source of station metadata: add [[stations.services]] or stations.files",
+        ),
+        (
+            settings.seedlink or waveforms.dataselect or waveforms.archives,
+            "no source of waveforms: add [[seedlink]], [[waveforms.dataselect]] or an archive",
+        ),
+    )
+    return [message for is_met, message in needs if not is_met]
+
+
+def run_daemon(config: Path | None) -> None:
+    stop, settings = stop_signal(), required_settings(config)
+    if missing := missing_sources(settings):
+        raise InputError("\n".join(missing))
+    from service.daemon.core import Daemon
+
+    configure_logging(settings.log)
+    with Daemon(settings):
+        stop.wait()
+
+
+def upgrade_database(config: Path | None) -> None:
+    database = Database(required_settings(config))
+    before, head = database.revisions()
+    database.upgrade()
+    database.close()
+    print(f"{database.name} is {'already' if before == head else 'now'} at revision {head}")

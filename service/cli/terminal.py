@@ -1,0 +1,54 @@
+"""What commands share: finding the settings, showing progress and hearing signals."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from service.config.loading import load_settings
+from service.config.schema import Settings
+from service.errors import InputError
+
+_USUAL_PLACES = (Path("quaketensor.toml"), Path("/etc/quaketensor/quaketensor.toml"))
+
+
+def required_config(path: Path | None) -> Path:
+    path = path or next((place for place in _USUAL_PLACES if place.exists()), None)
+    if path is None:
+        places = " or ".join(map(str, _USUAL_PLACES))
+        raise InputError(f"there is no {places}; give --config, or run 'quaketensor init'")
+    return path
+
+
+def required_settings(path: Path | None) -> Settings:
+    return load_settings(required_config(path))
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create the folder {path}: {error.strerror}") from None
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """Yields a function that says what is going on: on a spinner, or a line at a time in a log."""
+    if not sys.stderr.isatty():
+        yield lambda message: print(message, file=sys.stderr, flush=True)
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status("") as status:
+        yield lambda message: status.update(Text(message))
+
+
+def stop_signal() -> threading.Event:
+    """Set by SIGTERM and by Ctrl-C."""
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+    return stop

@@ -1,0 +1,73 @@
+"""Periodic work on APScheduler. A chore that fails is counted, logged once and tried again."""
+
+import logging
+import threading
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from apscheduler.executors.base import BaseExecutor, run_job
+from apscheduler.schedulers.background import BackgroundScheduler
+from sqlalchemy.exc import OperationalError
+
+from service.errors import InputError
+from service.ingest.fdsn import ServiceError
+from service.pipeline.instruments import Instruments
+
+log = logging.getLogger(__name__)
+
+
+class _DetachedExecutor(BaseExecutor):
+    """Python waits at exit for the threads of the usual pool, and so for any hanging request."""
+
+    def _do_submit_job(self, job: Any, run_times: list[datetime]) -> None:
+        def work() -> None:
+            events = run_job(job, job._jobstore_alias, run_times, self._logger.name)
+            self._run_job_success(job.id, events)
+
+        threading.Thread(target=work, name=job.name, daemon=True).start()
+
+
+class Chores:
+    def __init__(self, instruments: Instruments) -> None:
+        self._instruments = instruments
+        self._scheduler = BackgroundScheduler(
+            executors={"default": _DetachedExecutor()},
+            job_defaults={"coalesce": True, "misfire_grace_time": None},
+            timezone=UTC,
+        )
+
+    def add(
+        self, reason: str, work: Callable[[], None], every_s: float, retry_s: float | None = None
+    ) -> None:
+        """The first run is at once. `reason` labels its failures in the metrics."""
+        complaint = ""
+
+        def run() -> None:
+            nonlocal complaint
+            try:
+                work()
+            except Exception as error:
+                if not self._scheduler.running:
+                    return
+                self._instruments.failures.labels(reason).inc()
+                is_known = isinstance(error, ServiceError | InputError | OSError | OperationalError)
+                if str(error) != complaint:
+                    log.warning("%s: %s", reason, error, exc_info=not is_known)
+                complaint = str(error)
+                if retry_s and retry_s < every_s:
+                    job.modify(next_run_time=datetime.now(UTC) + timedelta(seconds=retry_s))
+            else:
+                if complaint:
+                    log.info("%s: working again", reason)
+                complaint = ""
+
+        job = self._scheduler.add_job(
+            run, "interval", seconds=every_s, next_run_time=datetime.now(UTC), name=reason
+        )
+
+    def start(self) -> None:
+        self._scheduler.start()
+
+    def stop(self) -> None:
+        self._scheduler.shutdown(wait=False)

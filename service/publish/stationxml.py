@@ -1,0 +1,83 @@
+"""StationXML from the channels as we use them."""
+
+import io
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from obspy import UTCDateTime
+from obspy.core import inventory as seed
+from obspy.io.stationxml.core import _write_stationxml
+
+from solvers.records.channel import Channel
+from solvers.records.response import Motion, Response
+
+_UNITS = {Motion.DISPLACEMENT: "m", Motion.VELOCITY: "m/s", Motion.ACCELERATION: "m/s**2"}
+
+
+def channels_stationxml(channels: Iterable[Channel], start: float, description: str) -> bytes:
+    networks: dict[str, Any] = {}
+    for name, group in groupby(sorted(channels, key=lambda c: c.id), key=lambda c: c.station):
+        network, station = name.split(".")
+        members = [_channel(channel, start) for channel in group]
+        first = members[0]
+        networks.setdefault(network, seed.Network(network, description=description))
+        networks[network].stations.append(
+            seed.Station(station, first.latitude, first.longitude, first.elevation, members)
+        )
+    return written(seed.Inventory(list(networks.values()), source="quaketensor"))
+
+
+def written(inventory: Any, level: str = "response") -> bytes:
+    output = io.BytesIO()
+    _write_stationxml(inventory, output, level=level)
+    return output.getvalue()
+
+
+def _channel(channel: Channel, start: float) -> Any:
+    location, code = channel.id.split(".")[2:]
+    return seed.Channel(
+        code,
+        location,
+        channel.place.latitude,
+        channel.place.longitude,
+        1e3 * channel.elevation_km,
+        depth=0,
+        azimuth=channel.azimuth_deg % 360,
+        dip=channel.dip_deg,
+        sample_rate=channel.sample_rate_hz if np.isfinite(channel.sample_rate_hz) else None,
+        start_date=UTCDateTime(start),
+        response=_response(channel.response),
+    )
+
+
+def _response(response: Response) -> Any:
+    units, hz = _UNITS[response.motion], response.reference_hz
+    s = 2j * np.pi * hz
+    normalisation = abs(
+        np.prod(s - np.array(response.poles)) / np.prod(s - np.array(response.zeros))
+    )
+    stages = [
+        seed.PolesZerosResponseStage(
+            *(1, response.sensitivity, hz, units, "count", "LAPLACE (RADIANS/SECOND)", hz),
+            zeros=list(response.zeros),
+            poles=list(response.poles),
+            normalization_factor=float(normalisation),
+        )
+    ]
+    for number, stage in enumerate(response.recursive, start=2):
+        stages.append(
+            seed.CoefficientsTypeResponseStage(
+                *(number, 1.0, hz, "count", "count", "DIGITAL"),
+                numerator=np.real(stage.numerator).tolist(),
+                denominator=np.real(stage.denominator).tolist(),
+                decimation_input_sample_rate=1 / stage.interval_s,
+                decimation_factor=1,
+                decimation_offset=0,
+                decimation_delay=0,
+                decimation_correction=0,
+            )
+        )
+    overall = seed.InstrumentSensitivity(response.sensitivity, hz, units, "count")
+    return seed.Response(instrument_sensitivity=overall, response_stages=stages)

@@ -1,0 +1,142 @@
+"""Bundles played through loopback servers to a daemon that knows nothing of it but the clock."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Self
+
+from sqlalchemy import select
+
+from service.config.schema import ModelSettings, Settings
+from service.config.sources import Catalog, DataselectService, SeedLinkServer, StationService
+from service.daemon.core import Daemon
+from service.errors import InputError
+from service.files import write_atomically
+from service.ingest.bundles import Bundle
+from service.ingest.segments import encode_miniseed
+from service.ingest.triggers import event_id_of
+from service.replay.fdsn_server import FdsnReplay
+from service.replay.seedlink_server import SeedLinkReplay
+from service.replay.tape import ReplayClock, Tape
+from service.store.tables import Event, EventState, Report
+from solvers.earth.nd_format import format_nd
+from solvers.records.channel import station_of
+
+_LEAD_S = 5.0
+_POLL_S = 0.5
+_RETRY_S = 30.0
+_NEAR_THE_EPICENTRE_DEG = 0.05
+
+
+def load_tape(bundles: Sequence[Bundle], clock: ReplayClock) -> Tape:
+    tape = Tape(clock)
+    for bundle in bundles:
+        trigger = bundle.trigger
+        # Bundles made by hand often share an id, which a catalog's events never do.
+        public_id = f"smi:quaketensor.replay/{bundle.folder.name}/{event_id_of(trigger)}"
+        tape.triggers[public_id] = trigger.model_copy(update={"public_id": public_id})
+        tape.add_records(encode_miniseed(bundle.segments))
+        tape.inventories.append(bundle.metadata)
+    return tape
+
+
+def replay_settings(
+    base: Settings, bundles: Sequence[Bundle], seedlink_address: str, fdsn_url: str
+) -> Settings:
+    """The operator's methods and plan, with every source and every output replaced by our own."""
+    channels = sorted({segment.channel for bundle in bundles for segment in bundle.segments})
+    streams = tuple(dict.fromkeys(f"{channel[:-1]}?" for channel in channels))
+    plain = Settings()
+    return plain.model_copy(
+        update={
+            **{name: getattr(base, name) for name in _KEPT_SETTINGS},
+            "seedlink": (SeedLinkServer(address=seedlink_address, streams=streams),),
+            "catalogs": (Catalog(name="replay", url=fdsn_url, poll_s=_POLL_S),),
+            "stations": base.stations.model_copy(
+                update={"files": (), "services": (StationService(url=fdsn_url, channels=("*",)),)}
+            ),
+            "waveforms": plain.waveforms.model_copy(
+                update={"dataselect": (DataselectService(url=fdsn_url),)}
+            ),
+            "triggers": plain.triggers.model_copy(update={"min_magnitude": -5}),
+            "plan": base.plan.model_copy(update={"retry_s": _RETRY_S}),
+            "models": (*(_own_model(base, b) for b in bundles if b.model), *base.models),
+        }
+    )
+
+
+_KEPT_SETTINGS = (
+    *("data_dir", "cache_dir", "web", "log", "publisher", "workers"),
+    *("screening", "grading", "methods"),
+)
+
+
+def _own_model(base: Settings, bundle: Bundle) -> ModelSettings:
+    """A bundle's model holds for the paths from its epicentre to its stations."""
+    assert bundle.model
+    path = base.data_dir / "models" / event_id_of(bundle.trigger) / bundle.model.name
+    write_atomically(path, format_nd(bundle.model))
+    x, y, step = bundle.trigger.longitude, bundle.trigger.latitude, _NEAR_THE_EPICENTRE_DEG
+    south, north = max(y - step, -90), min(y + step, 90)
+    return ModelSettings(
+        file=path,
+        polygon=((x - step, south), (x + step, south), (x + step, north), (x - step, north)),
+        stations=tuple(sorted({station_of(segment.channel) for segment in bundle.segments})),
+    )
+
+
+@dataclass(frozen=True)
+class Progress:
+    events_done: int
+    events: int
+    unfinished_jobs: int
+
+    @property
+    def is_complete(self) -> bool:
+        return self.events_done == self.events
+
+
+class Player:
+    """Call `advance` often. Once the daemon has nothing left to do, it skips to the next event."""
+
+    def __init__(self, bundles: Sequence[Bundle], settings: Settings, speed: float) -> None:
+        for bundle in bundles:
+            if not bundle.segments or not bundle.inventory:
+                raise InputError(f"{bundle.folder} has no waveforms or no station metadata")
+        self._bundles, self._base, self._speed = bundles, settings, speed
+        self._origins = sorted(bundle.trigger.time for bundle in bundles)
+        self.clock = ReplayClock(self._origins[0] - _LEAD_S, speed=0)
+        self.tape = load_tape(bundles, self.clock)
+        self._is_running = False
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self.seedlink = stack.enter_context(SeedLinkReplay(self.tape))
+            self.fdsn = stack.enter_context(FdsnReplay(self.tape))
+            settings = replay_settings(
+                self._base, self._bundles, self.seedlink.address, self.fdsn.url
+            )
+            self.daemon = stack.enter_context(Daemon(settings, self.clock))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def advance(self) -> Progress:
+        now, daemon = self.clock(), self.daemon
+        if not self._is_running and not daemon.status.readiness_problems():
+            self._is_running = True
+            self.clock.set(now, self._speed)
+        query = select(Report.public_id).join(Event).where(Event.state != EventState.PENDING)
+        with daemon.database.reading() as session:
+            settled = set(session.scalars(query))
+        jobs = sum(daemon.book.unfinished().values())
+        upcoming = [t.time for key, t in self.tape.triggers.items() if key not in settled]
+        if self._is_running and not jobs:
+            following = min(upcoming, default=math.inf) - _LEAD_S
+            if following > now:
+                self.clock.set(*((following, self._speed) if upcoming else (now, 1)))
+        total = len(self.tape.triggers)
+        return Progress(max(total - len(upcoming) - bool(jobs), 0), total, jobs)

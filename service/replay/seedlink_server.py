@@ -1,0 +1,187 @@
+"""A SeedLink 3 server for a tape."""
+
+import io
+import math
+import re
+import select
+import socketserver
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from fnmatch import fnmatchcase
+
+import numpy as np
+import obspy
+from lxml import etree
+
+from service.clock import as_datetime
+from service.ingest.miniseed import Header
+from service.replay.loopback import LoopbackServer
+from service.replay.tape import Tape
+from solvers.records.channel import station_of
+
+_SOFTWARE = "SeedLink v3.1 (quaketensor replay)"
+_ORGANIZATION = "quaketensor replay"
+_CAPABILITIES = ("dialup", "multistation", "window-extraction", "info:id", "info:streams")
+_SELECTOR = re.compile(r"(!?)([\w?-]{2})?([\w?]{3})(?:\.([A-Z?]))?")
+_RECORD_BYTES = 512
+_IDLE_S = 0.02
+
+
+@dataclass
+class _Wish:
+    """What a client asked of one station."""
+
+    station: str = "*"
+    include: list[str] = field(default_factory=list)
+    exclude: list[str] = field(default_factory=list)
+    first: int | None = None
+    start: float = -math.inf
+    end: float = math.inf
+
+    def covers(self, channel: str) -> bool:
+        stream = channel.split(".", 2)[2]
+        return (
+            fnmatchcase(station_of(channel), self.station)
+            and any(fnmatchcase(stream, pattern) for pattern in self.include or ["*"])
+            and not any(fnmatchcase(stream, pattern) for pattern in self.exclude)
+        )
+
+
+def _time(text: str) -> float:
+    year, month, day, hour, minute, second = text.split(",")
+    whole = datetime(int(year), int(month), int(day), int(hour), int(minute), tzinfo=UTC)
+    return whole.timestamp() + float(second)
+
+
+class _Session(socketserver.BaseRequestHandler):
+    server: "SeedLinkReplay"
+
+    def setup(self) -> None:
+        self.tape = self.server.tape
+        self.wishes: list[_Wish] = []
+        self.is_multistation = self.is_dialup = self.is_closed = False
+        self.cursor: int | None = None
+        self.by_channel: dict[str, list[_Wish]] = {}
+
+    def handle(self) -> None:
+        pending = b""
+        while not self.is_closed:
+            if select.select([self.request], [], [], _IDLE_S)[0]:
+                received = self.request.recv(1024)
+                if not received or len(pending) > 1024:
+                    return
+                *lines, pending = re.split(rb"[\r\n]", pending + received)
+                for words in filter(
+                    None, (line.decode("latin-1").upper().split() for line in lines)
+                ):
+                    try:
+                        self.request.sendall(self._obey(words[0], words[1:]))
+                    except (ValueError, IndexError):
+                        self.request.sendall(b"ERROR\r\n")
+            if self.cursor is not None:
+                self._send_due(self.cursor)
+
+    def _obey(self, command: str, arguments: list[str]) -> bytes:
+        if command == "HELLO":
+            return f"{_SOFTWARE}\r\n{_ORGANIZATION}\r\n".encode()
+        if command == "INFO":
+            return _info_packets(self.tape, arguments[0])
+        if command == "BYE":
+            self.is_closed = True
+            return b""
+        if command == "END":
+            return self._begin()
+        if command == "STATION":
+            self.is_multistation = True
+            self.wishes.append(_Wish(f"{(*arguments, '*')[1]}.{arguments[0]}"))
+            return b"OK\r\n"
+        if not self.wishes:
+            self.wishes.append(_Wish())
+        self._refine(self.wishes[-1], command, arguments)
+        return b"OK\r\n" if self.is_multistation or command == "SELECT" else self._begin()
+
+    def _refine(self, wish: _Wish, command: str, arguments: list[str]) -> None:
+        if command == "SELECT":
+            for selector in arguments:
+                if not (match := _SELECTOR.fullmatch(selector)):
+                    raise ValueError(selector)
+                location = {None: "*", "??": "*", "--": ""}.get(match[2], match[2])
+                (wish.exclude if match[1] else wish.include).append(f"{location}.{match[3]}")
+        elif command in ("DATA", "FETCH"):
+            self.is_dialup |= command == "FETCH"
+            wish.first = int(arguments[0], 16) if arguments else None
+        elif command == "TIME":
+            wish.start = _time(arguments[0])
+            wish.end = _time(arguments[1]) if arguments[1:] else math.inf
+            wish.first = self.tape.count_before(wish.start - 1e-6)
+        else:
+            raise ValueError(command)
+
+    def _begin(self) -> bytes:
+        live = self.tape.count_before(self.tape.clock())
+        for wish in self.wishes:
+            wish.first = live if wish.first is None else min(wish.first, live)
+        self.cursor = min(wish.first or 0 for wish in self.wishes)
+        return b""
+
+    def _send_due(self, first: int) -> None:
+        now = self.tape.clock()
+        self.cursor = max(self.tape.count_before(now), first)
+        due = enumerate(self.tape.records[first : self.cursor], start=first)
+        packets = (b"SL%06X" % (n % 2**24) + record for n, (h, record) in due if self._wants(n, h))
+        self.request.sendall(b"".join(packets))
+        last = max(wish.end for wish in self.wishes)
+        is_over = last < now and not any(
+            header.start <= last and self._wants(self.cursor, header)
+            for header, _ in self.tape.records[self.cursor :]
+        )
+        if self.is_dialup or is_over:
+            self.request.sendall(b"END")
+            self.cursor = None
+
+    def _wants(self, number: int, header: Header) -> bool:
+        if header.channel not in self.by_channel:
+            self.by_channel[header.channel] = [w for w in self.wishes if w.covers(header.channel)]
+        return any(
+            number >= (wish.first or 0) and header.end >= wish.start and header.start <= wish.end
+            for wish in self.by_channel[header.channel]
+        )
+
+
+def _info_packets(tape: Tape, level: str) -> bytes:
+    """XML, carried as text in miniSEED log records."""
+    root = etree.Element("seedlink", software=_SOFTWARE, organization=_ORGANIZATION)
+    if level == "CAPABILITIES":
+        root.extend(etree.Element("capability", name=name) for name in _CAPABILITIES)
+    elif level in ("STATIONS", "STREAMS"):
+        stations: dict[str, dict[str, list[Header]]] = defaultdict(lambda: defaultdict(list))
+        for header, _ in tape.recorded_since(-math.inf):
+            stations[station_of(header.channel)][header.channel].append(header)
+        for name, channels in sorted(stations.items()):
+            network, code = name.split(".")
+            station = etree.SubElement(root, "station", name=code, network=network, description="")
+            for channel, headers in sorted(channels.items()) if level == "STREAMS" else ():
+                location, code = channel.split(".")[2:]
+                stream = etree.SubElement(
+                    station, "stream", location=location, seedname=code, type="D"
+                )
+                for attribute, time in (
+                    ("begin_time", headers[0].start),
+                    ("end_time", headers[-1].end),
+                ):
+                    stream.set(attribute, f"{as_datetime(time):%Y/%m/%d %H:%M:%S}")
+    text = np.frombuffer(etree.tostring(root, xml_declaration=True), "S1")
+    output = io.BytesIO()
+    trace = obspy.Trace(text.copy(), {"network": "SL", "station": "INFO", "channel": "INF"})
+    trace.write(output, "MSEED", encoding="ASCII", reclen=_RECORD_BYTES)
+    data = output.getvalue()
+    return b"".join(
+        (b"SLINFO *" if end < len(data) else b"SLINFO  ") + data[end - _RECORD_BYTES : end]
+        for end in range(_RECORD_BYTES, len(data) + 1, _RECORD_BYTES)
+    )
+
+
+class SeedLinkReplay(LoopbackServer):
+    def __init__(self, tape: Tape, port: int = 0) -> None:
+        super().__init__(tape, _Session, port)

@@ -1,0 +1,56 @@
+import os
+import socket
+
+import pytest
+from hypothesis import settings
+
+from tests.shared_data import SHARED
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption("--packaging", action="store_true", help="also build and install the package")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--packaging"):
+        items[:] = [item for item in items if not item.get_closest_marker("packaging")]
+    if not (SHARED / "events").is_dir():
+        reason = f"the real events and oracles are not in {SHARED}"
+        for item in items:
+            if item.get_closest_marker("shared"):
+                item.add_marker(pytest.mark.skip(reason=reason))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"must not be skipped: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_environment(tmp_path_factory):
+    """A cold cache for each run, and none of the user's settings."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("QUAKETENSOR_")]:
+            patch.delenv(name)
+        base = tmp_path_factory.getbasetemp()
+        shared_by_workers = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+        patch.setenv("XDG_CACHE_HOME", str(shared_by_workers / "cache"))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def loopback_only(monkeypatch):
+    resolve = socket.getaddrinfo
+
+    def guarded(host, *arguments, **options):
+        assert host in ("127.0.0.1", "::1", "localhost", None), f"a test tried to reach {host}"
+        return resolve(host, *arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", guarded)

@@ -1,0 +1,31 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.shared_data import ROOT
+
+pytestmark = pytest.mark.packaging
+
+
+def run(*command, cwd):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_installed_copy_runs_the_demo_outside_the_checkout(route, tmp_path):
+    target = f"git+file://{ROOT}"
+    if route == "wheel":
+        run("git", "clone", "--quiet", ROOT, "source", cwd=tmp_path)
+        run(sys.executable, "-m", "build", "--outdir", "dist", "source", cwd=tmp_path)
+        (target,) = (tmp_path / "dist").glob("*.whl")
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    pip = [tmp_path / "venv/bin/pip", "install", "--quiet", "--no-compile"]
+    run(*pip, "--constraint", ROOT / "constraints.txt", target, cwd=tmp_path)
+    command = tmp_path / "venv/bin/quaketensor"
+    output = run(command, "demo", "--exit", "--listen", "127.0.0.1:0", cwd=tmp_path)
+    assert "near-source, grade" in output
+    assert "regional, grade" in output
+    assert "Wrote" in run(command, "init", cwd=tmp_path)
