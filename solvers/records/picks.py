@@ -9,6 +9,7 @@ from solvers.arrays import Array
 from solvers.records.channel import Record
 
 _MIN_ONSET_CONTRAST = 3.0
+_FAINTEST = 0.005  # of the peak; a digitiser's filter rings at about this level before an onset
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def change_point(samples: Array) -> int:
     60
     """
     power = (np.atleast_2d(samples) ** 2).sum(axis=0)
-    floor = 1e-10 * power.max() + 1e-300
+    floor = _FAINTEST**2 * power.max() + 1e-300
     count = np.arange(1, len(power))
     before = np.cumsum(power)[:-1]
     after = np.cumsum(power[::-1])[::-1][1:]
@@ -45,12 +46,16 @@ def p_onset_s(record: Record, earliest_s: float, latest_s: float) -> float | Non
     changes = np.diff(piece.counts)  # differencing removes drift and microseism
     if len(changes) < 12:
         return None
-    index = change_point(changes)
+    index, peak = change_point(changes), np.abs(changes).max()
     # A later, stronger phase can outweigh the first one, so look again at what precedes it.
     while index > 24:
         earlier = change_point(changes[: index - 2])
         is_inside = piece.start_s + earlier * piece.interval_s >= earliest_s
-        if not is_inside or _contrast(changes[:index], earlier) < _MIN_ONSET_CONTRAST:
+        is_audible = np.abs(changes[: index - 2]).max() > 4 * _FAINTEST * peak
+        if (
+            not (is_inside and is_audible)
+            or _contrast(changes[:index], earlier) < _MIN_ONSET_CONTRAST
+        ):
             break
         changes, index = changes[:index], earlier
     onset_s = piece.start_s + index * piece.interval_s

@@ -50,7 +50,8 @@ def rotated(traces: Sequence[Trace], radial_deg: float) -> list[Trace]:
     directions = np.array([trace.direction_neu for trace in traces])
     if np.linalg.svd(directions, compute_uv=False).min() < _MIN_INDEPENDENCE or len(traces) > 3:
         raise UnusableError(Reason.BAD_METADATA, "the sensor's orientations are nearly parallel")
-    result, consumed = [], set()
+    result = []
+    consumed: set[Trace] = set()
     for component, axis in zip("ZRT", zrt_axes(radial_deg), strict=True):
         shares = np.linalg.lstsq(directions.T, axis)[0]
         if np.linalg.norm(shares @ directions - axis) > 0.05:
@@ -96,11 +97,12 @@ def best_sensor(
                 traces, rejected = [], [error.about(member.channel.id) for member in members]
             exclusions += rejected
             best = max(best, traces, key=len)
-    settled = {e.channel for e in exclusions} | {name for t in best for name in t.channels}
+    used = {name[:-1] for trace in best for name in trace.channels}
+    settled = {exclusion.channel for exclusion in exclusions}
     exclusions += [
         Exclusion(record.channel.id, Reason.NOT_NEEDED, "another sensor at the station is used")
         for record in records
-        if record.channel.id not in settled
+        if record.channel.id not in settled and record.channel.sensor not in used
     ]
     return best, exclusions
 

@@ -103,9 +103,12 @@ def test_a_server_that_never_answers_is_dropped_and_tried_again(tape, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as mute:
         mute.settimeout(20)
         address = f"127.0.0.1:{mute.getsockname()[1]}"
-        with feeding(address, tmp_path, tape, timeout_s=0.5, retry_s=0.1), mute.accept()[0]:
-            with mute.accept()[0] as second:
-                assert second.recv(99) == b"HELLO\r"
+        with (
+            feeding(address, tmp_path, tape, timeout_s=0.5, retry_s=0.1),
+            mute.accept()[0],
+            mute.accept()[0] as second,
+        ):
+            assert second.recv(99) == b"HELLO\r"
 
 
 def test_obspys_seedlink_clients_read_from_the_replay(tape):

@@ -26,6 +26,7 @@ _LOW_CORNERS = (1 / 12, 1 / 6, 1 / 3)  # shares of the high corner, tried in tur
 _HIGH_CORNER_RANGE_HZ = (0.1, 2.0)
 _SAMPLES_PER_SHORTEST_PERIOD = 20
 _S_MINUS_P_RANGE = (0.7, 1.5)  # as multiples of the model's; sediments delay S
+_PICKING_BAND = (0.5, 4.0)  # as multiples of the high corner
 _BASELINE_TAIL_S = 12.0
 _SHALLOWEST_KM = 0.5
 
@@ -184,7 +185,7 @@ def _observed(
             exclusions.append(trace.left_out(Reason.OPERATOR, "its weight is set to 0"))
     station = replace(station, traces=tuple(kept))
     if kept:
-        station = replace(station, s_minus_p_s=_s_minus_p_s(event, station, settings))
+        station = replace(station, s_minus_p_s=_s_minus_p_s(event, station, sound))
     return station, exclusions
 
 
@@ -208,23 +209,23 @@ def _p_onset_s(event: Event, station: Station, records: list[Record]) -> float:
     return due_s if onset_s is None else onset_s
 
 
-def _s_minus_p_s(event: Event, station: Station, settings: NearSourceSettings) -> float:
+def _s_minus_p_s(event: Event, station: Station, records: list[Record]) -> float:
     """From the catalog's S pick, else from where the horizontal velocity rises to its peak."""
     low_s, high_s = np.multiply(_S_MINUS_P_RANGE, station.s_travel_s - station.p_travel_s)
     picked_s = _catalog_time_s(event, station, "S")
     if picked_s is not None and low_s <= picked_s - station.p_onset_s <= high_s:
         return picked_s - station.p_onset_s
-    times_s = station.times_s
-    horizontals = [t for t in station.traces if t.component != "Z"] or station.traces
-    velocity = np.gradient([trace.displacement_m for trace in horizontals], axis=1)
-    power = (velocity**2).sum(axis=0)
-    searched = (times_s >= low_s) & (
-        times_s <= high_s + pulse_length_s(event, settings, station.band) / 2
-    )
-    peak = np.flatnonzero(searched & (power >= 0.5 * power[searched].max()))[0]
-    first = np.searchsorted(times_s, 0)
+    # The inversion's band is too narrow to tell P from S this close to the source.
+    high_hz = min(_PICKING_BAND[1] * station.band.high_hz, 0.2 / records[0].interval_s)
+    band = Band(min(_PICKING_BAND[0] * station.band.high_hz, high_hz / 4), high_hz, _POLES)
+    times_s = np.arange(0, high_s + 1 / station.band.high_hz, 0.1 / high_hz)
+    horizontals = [record for record in records if abs(record.channel.dip_deg) < 45] or records
+    onset_s = station.p_onset_s
+    motion_m = [displacement_m(r, band, onset_s - 0.1, onset_s + times_s) for r in horizontals]
+    velocity = np.gradient(np.nan_to_num(motion_m), axis=1)
+    power = (velocity**2).sum(axis=0) * (times_s >= low_s)
+    first, peak = np.searchsorted(times_s, low_s / 2), np.argmax(power >= 0.5 * power.max())
     if peak - first < 4:
         return station.s_minus_p_s
-    onset_s = times_s[first + change_point(velocity[:, first : peak + 4])]
-    filter_delay_s = 0.1 / station.band.high_hz
-    return float(np.clip(onset_s - filter_delay_s, low_s, high_s))
+    rise_s = times_s[first + change_point(velocity[:, first : peak + 4])]
+    return float(np.clip(rise_s - 0.15 / high_hz, low_s, high_s))  # less the filter's delay

@@ -111,10 +111,15 @@ def _recorded_pulse(stations: list[Station], pulse_s: float) -> SourceTimeFuncti
     lobe = motion[inside] - motion[inside][0]
     peak = int(np.abs(lobe).argmax())
     lobe = lobe * np.sign(lobe[peak])
-    ended = np.flatnonzero(lobe[peak:] <= 0)
-    lobe = np.maximum(lobe[: peak + ended[0] + 1] if ended.size else lobe, 0)
+    # The pulse ends where its fall flattens; what remains then is the static offset.
+    falls = -np.diff(lobe[peak:], append=lobe[-1])
+    steepest = int(falls.argmax())
+    lobe = lobe[: peak + steepest + int(np.argmax(falls[steepest:] <= 0.2 * falls[steepest])) + 1]
+    lobe = np.maximum(lobe - np.linspace(0, lobe[-1], len(lobe)), 0)
     if len(lobe) < 3 or not lobe.any():
         return None
     samples = np.interp(np.linspace(0, len(lobe) - 1, _PULSE_SAMPLES), np.arange(len(lobe)), lobe)
     duration_s = (len(lobe) - 1) * station.interval_s
-    return SourceTimeFunction("empirical", duration_s, samples=tuple(samples / samples.max()))
+    return SourceTimeFunction(
+        "empirical", duration_s, samples=tuple((samples / samples.max()).tolist())
+    )

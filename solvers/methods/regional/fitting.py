@@ -114,7 +114,7 @@ class Fit:
         records, synthetics = self.waveforms_m
         size = self.expected_energy + (synthetics**2).sum(axis=1)
         residuals = np.bincount(self.groups, ((records - synthetics) ** 2).sum(axis=1))
-        residuals /= np.bincount(self.groups, size)
+        residuals = residuals / np.bincount(self.groups, size)
         usual = max(float(np.median(residuals)), _PERFECT_MISFIT)
         factors = 1 / (1 + residuals / (_TOLERATED_RESIDUAL * usual))[self.groups]
         return {t: w * f for (t, w), f in zip(self.default_weights().items(), factors, strict=True)}

@@ -1,0 +1,95 @@
+"""Writes the reference pages from the code: `make docs`. A test keeps them in step."""
+
+import json
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+
+import typer.main
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+
+from service.cli.main import app
+from service.config.loading import section_type
+from service.config.schema import Settings
+
+FOLDER = Path(__file__).parent
+MARK = "<!-- 'make docs' writes everything below from the code. -->"
+_LONGEST_DEFAULT = 400
+
+
+def _cell(text: str | None) -> str:
+    return " ".join((text or "").split()).replace("|", "\\|")
+
+
+def _table(header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *([_cell(cell) for cell in row] for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def _default(section: type[BaseModel], name: str) -> str:
+    field = section.model_fields[name]
+    if field.is_required():
+        return "required"
+    value = None if field.default_factory else to_jsonable_python(field.default)
+    text = json.dumps(value)
+    if len(text) > _LONGEST_DEFAULT:
+        return "see methods.md"
+    return "" if value in (None, [], {}) else f"`{text}`"
+
+
+def _sections(section: type[BaseModel], path: str, title: str, seen: set[type]) -> Iterator[str]:
+    rows, children = [], []
+    for name, field in section.model_fields.items():
+        child, inner = section_type(field.annotation), f"{path}.{name}".lstrip(".")
+        if field.description or not child:
+            rows.append([f"`{name}`", _default(section, name), field.description or ""])
+        if child:
+            forms = {tuple: f"[[{inner}]]", dict: f'[{inner}."NAME"]'}
+            children.append(
+                (child, inner, forms.get(typing.get_origin(field.annotation), f"[{inner}]"))
+            )
+    if rows:
+        yield f"### {title}\n\n{_table(['Setting', 'Default', 'Meaning'], rows)}"
+    for child, inner, form in children:
+        if child not in seen:
+            seen.add(child)
+            yield from _sections(child, inner, f"`{form}`", seen)
+
+
+def settings_reference() -> str:
+    return "\n".join(_sections(Settings, "", "Top level", set()))
+
+
+def _commands(command: typing.Any, name: str) -> Iterator[str]:
+    if hasattr(command, "commands"):
+        for key, child in command.commands.items():
+            yield from _commands(child, f"{name} {key}")
+        return
+    arguments = [
+        p.metavar or p.name.upper() for p in command.params if p.param_type_name == "argument"
+    ]
+    rows = [
+        [f"`{' '.join([' / '.join(p.opts + p.secondary_opts), p.metavar or '']).strip()}`", p.help]
+        for p in command.params
+        if p.param_type_name == "option"
+    ]
+    heading = f"### `{' '.join([name, *arguments])}`\n\n{_cell(command.help)}\n"
+    yield f"{heading}\n{_table(['Option', 'Meaning'], rows)}"
+
+
+def commands_reference() -> str:
+    return "\n".join(_commands(typer.main.get_command(app), "quaketensor"))
+
+
+PAGES = {"configuration.md": settings_reference, "commands.md": commands_reference}
+
+
+def expected_page(name: str) -> str:
+    introduction = (FOLDER / name).read_text().partition(MARK)[0]
+    return f"{introduction}{MARK}\n\n{PAGES[name]()}"
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        (FOLDER / page).write_text(expected_page(page))
