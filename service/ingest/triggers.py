@@ -41,6 +41,8 @@ class Trigger(BaseModel):
     description: str = ""
     agency: str = ""
     picks: tuple[Pick, ...] = ()
+    own_mw: float | None = None
+    """Plans and methods use it in place of a catalog magnitude that has proved far off."""
 
     @property
     def place(self) -> Place:
@@ -50,7 +52,7 @@ class Trigger(BaseModel):
         if self.magnitude is None:
             raise InputError(f"the event {self.public_id} has no magnitude")
         depth_km = default_depth_km if self.depth_km is None else self.depth_km
-        return Event(self.place, depth_km, self.magnitude, self.picks)
+        return Event(self.place, depth_km, self.own_mw or self.magnitude, self.picks)
 
 
 class Deletion(BaseModel):

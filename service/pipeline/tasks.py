@@ -6,7 +6,7 @@ A task carries all that it needs, so a worker touches neither the database nor t
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -20,9 +20,10 @@ from service.pipeline.plan import Decision
 from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
 from solvers.greens.cache import ArrayCache
-from solvers.methods.protocol import Problem
+from solvers.methods.protocol import Choices, Problem
 from solvers.methods.registry import METHODS
 from solvers.methods.results import Refusal, Solution
+from solvers.quality.agreement import Opinion
 from solvers.records.channel import Channel, Exclusion, Reason, station_of
 
 
@@ -37,6 +38,9 @@ class Task:
     settings: Settings
     atlas: Atlas
     usable_band_hz: tuple[float, float] = (0, math.inf)
+    choices: Choices = field(default_factory=Choices)
+    path_delays_s: dict[tuple[str, str], float] = field(default_factory=dict)
+    earlier: tuple[Opinion, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,9 @@ def run_task(task: Task) -> Outcome:
         task.usable_band_hz,
         task.station_places,
         _cache_in(settings.cache_dir),
+        task.choices,
+        task.path_delays_s,
+        task.earlier,
     )
     if problem.records:
         with threadpool_limits(1):  # our matrices are small, and workers run side by side

@@ -13,8 +13,12 @@ from service import __version__
 from service.clock import iso
 from service.config.schema import Settings
 from service.ingest.triggers import Trigger
+from solvers.earth.geometry import Place
 from solvers.earth.nd_format import format_nd
 from solvers.methods.results import Refusal, Solution, Trial, WaveformFit
+from solvers.quality.agreement import Opinion
+from solvers.quality.grade import Grade
+from solvers.quality.uncertainty import Uncertainty
 from solvers.records.channel import Exclusion
 from solvers.source.faults import nodal_planes
 from solvers.source.tensor import MomentTensor
@@ -53,6 +57,9 @@ def _trace(fit: WaveformFit) -> Document:
         "weight": round(fit.weight, 3),
         "shift_s": round(fit.shift_s, 2),
         "variance_reduction": round(fit.variance_reduction_percent, 1),
+        "amplitude_ratio": float(f"{fit.amplitude_ratio:.4g}"),
+        "correlation": round(fit.correlation, 3),
+        **(asdict(fit.place) if fit.place else {}),
     }
 
 
@@ -81,6 +88,8 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "variance_reduction": round(solution.variance_reduction_percent, 2),
         "kagan_90_deg": round(solution.uncertainty.kagan_90_deg, 1),
         "mw_sigma": round(solution.uncertainty.mw_sigma, 3),
+        "depth_90_km": solution.uncertainty.depth_90_km,
+        "non_double_couple_90": solution.uncertainty.non_double_couple_90,
         "principal_axes": {name: _rounded(getattr(axes, name)) for name in "tnp"},
         "decomposition": _rounded(tensor.decomposition()),
         "constraint": solution.constraint,
@@ -94,7 +103,23 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "excluded": exclusion_rows(solution.exclusions),
         "depth_scan": [_trial(trial) for trial in solution.depth_scan],
         "mechanisms": [_trial(trial) for trial in solution.mechanisms],
+        "cloud_use_nm": [[float(f"{x:.4g}") for x in each.use_nm] for each in solution.cloud],
+        "details": solution.details,
+        "figures": [asdict(figure) for figure in solution.figures],
     }
+
+
+def opinion_of(document: Document) -> Opinion:
+    """What a stored solution tells later methods, and is compared by."""
+    return Opinion(
+        document["method"],
+        MomentTensor.from_use(document["tensor_use_nm"]),
+        Place(document["latitude"], document["longitude"]),
+        document["depth_km"],
+        document["time_shift_s"],
+        Uncertainty(document["kagan_90_deg"], document["mw_sigma"]),
+        Grade(document["grade"]),
+    )
 
 
 def result_document(result: Solution | Refusal, trigger: Trigger) -> Document:

@@ -10,6 +10,7 @@ from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
 from solvers.greens.cache import ArrayCache
 from solvers.methods.results import Refusal, Solution
+from solvers.quality.agreement import Opinion
 from solvers.quality.grade import GradeSettings
 from solvers.records.channel import Record
 from solvers.records.filters import Band
@@ -31,6 +32,18 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Choices:
+    """What an analyst asks of one solve, whatever the method.
+
+    `excluded` are patterns of NET.STA.LOC.CHA whose last letter may also be a rotated R or T.
+    """
+
+    band_hz: tuple[float, float] | None = None
+    depth_range_km: tuple[float, float] | None = None
+    excluded: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Problem:
     event: Event
     records: tuple[Record, ...]
@@ -41,6 +54,11 @@ class Problem:
     station_places: Mapping[str, Place] = field(default_factory=dict)
     """Also of stations that gave only a pick."""
     cache: ArrayCache = field(default_factory=ArrayCache)
+    choices: Choices = field(default_factory=Choices)
+    path_delays_s: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    """How late each (station, component) has been for earlier events near this one."""
+    earlier: tuple[Opinion, ...] = ()
+    """The event's solutions so far, the best first."""
 
 
 class Rule(Section):
@@ -60,6 +78,8 @@ class Rule(Section):
     """With more in range, the nearest in each direction are taken."""
     accelerometers_last: bool = False
     """Take stations with only an accelerometer after all others."""
+    stage: str = ""
+    """Rows of one method with different stages each give a job, as more stations come in."""
 
 
 @dataclass(frozen=True)
@@ -79,3 +99,5 @@ class Method(Generic[SettingsT]):
     bands: Callable[[Event, SettingsT], list[Band]]
     window: Callable[[Event, float, SettingsT], Window]
     solve: Callable[[Problem, SettingsT], Solution | Refusal]
+    builds_on_earlier: bool = False
+    """Its job waits for the event's other jobs that are due no later, and gets their solutions."""

@@ -1,12 +1,15 @@
 """What a method returns: a solution, or a refusal with its reason."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
+
+import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.geometry import Place, azimuthal_gap_deg
 from solvers.earth.layered import LayeredModel
+from solvers.methods.figures import Figure
 from solvers.quality.grade import Verdict
 from solvers.quality.uncertainty import Uncertainty
 from solvers.records.channel import Exclusion, Reason
@@ -36,11 +39,23 @@ class WaveformFit:
     interval_s: float
     observed_m: Array
     synthetic_m: Array
+    place: Place | None = None
 
     @property
     def variance_reduction_percent(self) -> float:
         residual = ((self.observed_m - self.synthetic_m) ** 2).sum()
         return float(100 * (1 - residual / max((self.observed_m**2).sum(), 1e-300)))
+
+    @property
+    def amplitude_ratio(self) -> float:
+        return float(
+            np.linalg.norm(self.observed_m) / max(np.linalg.norm(self.synthetic_m), 1e-300)
+        )
+
+    @property
+    def correlation(self) -> float:
+        sizes = np.linalg.norm(self.observed_m) * np.linalg.norm(self.synthetic_m)
+        return float(self.observed_m @ self.synthetic_m / max(sizes, 1e-300))
 
 
 @dataclass(frozen=True)
@@ -71,6 +86,11 @@ class Solution:
     mechanisms: tuple[Trial, ...] = ()
     """The best distinct mechanisms of a grid search, the solution itself first."""
     notes: tuple[str, ...] = ()
+    cloud: tuple[MomentTensor, ...] = ()
+    """A sample of the sources that fit acceptably."""
+    details: dict[str, float | str | None] = field(default_factory=dict)
+    """What only this method knows, under names that carry their units. None means unresolved."""
+    figures: tuple[Figure, ...] = ()
 
     @property
     def stations(self) -> list[str]:

@@ -19,6 +19,10 @@ class Grade(StrEnum):
     def is_publishable(self) -> bool:
         return self in (Grade.A, Grade.B)
 
+    @property
+    def lowered(self) -> "Grade":
+        return {Grade.A: Grade.B, Grade.B: Grade.C}.get(self, self)
+
 
 class Limits(Section):
     max_kagan_90_deg: float = Field(gt=0)

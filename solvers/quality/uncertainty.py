@@ -18,6 +18,8 @@ class Uncertainty:
 
     kagan_90_deg: float
     mw_sigma: float
+    depth_90_km: tuple[float, float] | None = None
+    non_double_couple_90: tuple[float, float] | None = None
 
 
 def station_weights(stations: int, replicates: int) -> Array:

@@ -160,6 +160,7 @@ def _waveform_fits(search: Search) -> tuple[WaveformFit, ...]:
                     interval_s=station.interval_s,
                     observed_m=terms.observed_m[index, inside],
                     synthetic_m=synthetics_m[index, inside],
+                    place=station.place,
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.earth.geometry import Path, path_between
+from solvers.earth.geometry import Path, Place, path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.travel_times import first_arrival
 from solvers.methods.near_source.settings import NearSourceSettings, StationOverride
@@ -36,6 +36,7 @@ class Station:
     """`times_s` count from the station's P onset. `height_km` is its height above the source."""
 
     name: str
+    place: Place
     path: Path
     height_km: float
     model: LayeredModel
@@ -119,7 +120,18 @@ def _predicted(
     steps = np.arange(-round(1 / (band.low_hz * interval_s)), math.ceil(end_s / interval_s))
     override = settings.stations.get(name, StationOverride())
     return Station(
-        name, path, height_km, model, override, p_s, s_s, p_s, s_s - p_s, band, steps * interval_s
+        name,
+        channel.place,
+        path,
+        height_km,
+        model,
+        override,
+        p_s,
+        s_s,
+        p_s,
+        s_s - p_s,
+        band,
+        steps * interval_s,
     )
 
 

@@ -113,8 +113,8 @@ class Fit:
         """The default weights, lowered as for Student's t where a wave fits worse than usual."""
         records, synthetics = self.waveforms_m
         size = self.expected_energy + (synthetics**2).sum(axis=1)
-        residuals = np.bincount(self.groups, ((records - synthetics) ** 2).sum(axis=1))
-        residuals = residuals / np.bincount(self.groups, size)
+        unexplained = np.bincount(self.groups, ((records - synthetics) ** 2).sum(axis=1))
+        residuals = unexplained / np.bincount(self.groups, size)
         usual = max(float(np.median(residuals)), _PERFECT_MISFIT)
         factors = 1 / (1 + residuals / (_TOLERATED_RESIDUAL * usual))[self.groups]
         return {t: w * f for (t, w), f in zip(self.default_weights().items(), factors, strict=True)}

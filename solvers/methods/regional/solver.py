@@ -189,6 +189,7 @@ def _waveform_fits(fit: Fit) -> tuple[WaveformFit, ...]:
                 interval_s=interval_s,
                 observed_m=fit.waveforms_m[0][index, inside],
                 synthetic_m=fit.waveforms_m[1][index, inside],
+                place=observed.sites[trace.station].place,
             )
         )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -1,0 +1,42 @@
+"""Figures that a method wants shown, as plain numbers that any page can draw."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from solvers.arrays import Array
+
+
+def plain(values: Array | list[float]) -> tuple[float, ...]:
+    """Five significant digits, which keeps stored results small. The values must be finite."""
+    return tuple(float(f"{value:.5g}") for value in np.ravel(values))
+
+
+@dataclass(frozen=True)
+class Series:
+    """An arrow runs from its first point to its last."""
+
+    label: str
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    style: Literal["line", "points", "arrow"] = "line"
+
+
+@dataclass(frozen=True)
+class Image:
+    """`values` run from 0 to 1, a row for each y, at the cell centres `x` and `y`."""
+
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    values: tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    x_label: str
+    y_label: str
+    series: tuple[Series, ...] = ()
+    image: Image | None = None
+    equal_axes: bool = False
