@@ -3,17 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from service.config.schema import Settings
 from service.ingest.bundles import Bundle
 from service.ingest.inventory import matches
 from service.ingest.models import load_atlas
 from service.ingest.segments import within
-from service.pipeline.plan import Decision, plan
+from service.ingest.triggers import Trigger
+from service.pipeline.plan import Decision, plan, replanning_trigger
 from service.pipeline.preference import rank
 from service.pipeline.tasks import Outcome, make_task, run_task
-from solvers.earth.atlas import Atlas, Province
-from solvers.methods.results import Solution
+from solvers.earth.atlas import Province
+from solvers.methods.registry import METHODS
+from solvers.methods.results import Refusal, Solution
+from solvers.quality.agreement import Opinion, dispute
+from solvers.quality.grade import Verdict
 from solvers.records.channel import Exclusion, Reason
 
 
@@ -22,12 +27,30 @@ class BundleResult:
     decisions: list[Decision]
     outcomes: list[Outcome]
 
+    @cached_property
+    def _solutions(self) -> list[Solution]:
+        """The best first; of equals, the later."""
+        found = [each.result for each in self.outcomes if isinstance(each.result, Solution)]
+        return sorted(found[::-1], key=lambda each: rank(each.verdict.grade, each.uncertainty))
+
     @property
+    def opinions(self) -> tuple[Opinion, ...]:
+        return tuple(solution.opinion for solution in self._solutions)
+
+    @cached_property
     def preferred(self) -> Solution | None:
-        solutions = [each.result for each in self.outcomes if isinstance(each.result, Solution)]
-        return min(
-            solutions, key=lambda each: rank(each.verdict.grade, each.uncertainty), default=None
-        )
+        if not self._solutions:
+            return None
+        best = self._solutions[0]
+        if objection := dispute(best.opinion, self.opinions):
+            verdict = Verdict(best.verdict.grade.lowered, (objection, *best.verdict.shortfalls))
+            return replace(best, verdict=verdict)
+        return best
+
+    @property
+    def others(self) -> list[Solution | Refusal]:
+        refusals = [each.result for each in self.outcomes if isinstance(each.result, Refusal)]
+        return [*self._solutions[1:], *refusals]
 
 
 def solve_bundle(
@@ -37,24 +60,61 @@ def solve_bundle(
     usable_band_hz: tuple[float, float] = (0, math.inf),
     on_start: Callable[[str], None] = lambda method: None,
 ) -> BundleResult:
-    trigger = bundle.trigger
-    atlas = Atlas((Province(bundle.model),)) if bundle.model else load_atlas(settings.models)
-    epochs = bundle.inventory.at(trigger.time)
-    recorded = {segment.channel for segment in bundle.segments}
-    undescribed = tuple(
-        Exclusion(channel, Reason.NO_METADATA, "the metadata have no epoch at the origin time")
-        for channel in sorted(recorded - {epoch.id for epoch in epochs})
-        if matches(channel, settings.stations.include)
-    )
-    decisions = [
-        replace(decision, exclusions=decision.exclusions + undescribed)
-        for decision in plan(trigger, epochs, settings, recorded.__contains__, method)
-    ]
-    outcomes = []
-    for decision in decisions:
-        if decision.is_chosen:
-            on_start(decision.method)
-            segments = within(bundle.segments, decision.requests)
-            task = make_task(decision, trigger, epochs, segments, settings, atlas)
-            outcomes.append(run_task(replace(task, usable_band_hz=usable_band_hz)))
-    return BundleResult(decisions, outcomes)
+    """If our Mw is far from the catalog's, the event is planned and solved again with it."""
+    solver = _Solver(bundle, settings, usable_band_hz, on_start)
+    result = solver.solve(bundle.trigger, method)
+    trigger = replanning_trigger(bundle.trigger, result.opinions[0]) if result.opinions else None
+    if trigger is None:
+        return result
+    again = solver.solve(trigger, method)
+    return again if again.preferred else result
+
+
+@dataclass(frozen=True)
+class _Solver:
+    bundle: Bundle
+    settings: Settings
+    usable_band_hz: tuple[float, float]
+    on_start: Callable[[str], None]
+
+    def solve(self, trigger: Trigger, forced: str | None) -> BundleResult:
+        decisions = self._plan(trigger, forced)
+        earlier: tuple[Opinion, ...] = ()
+        if forced and METHODS[forced].builds_on_earlier:
+            basic = [
+                d for d in self._plan(trigger, None) if not METHODS[d.method].builds_on_earlier
+            ]
+            earlier = BundleResult(basic, self._run(trigger, basic, ())).opinions
+        return BundleResult(decisions, self._run(trigger, decisions, earlier))
+
+    def _plan(self, trigger: Trigger, forced: str | None) -> list[Decision]:
+        epochs, settings = self.bundle.inventory.at(trigger.time), self.settings
+        recorded = {segment.channel for segment in self.bundle.segments}
+        undescribed = tuple(
+            Exclusion(channel, Reason.NO_METADATA, "the metadata have no epoch at the origin time")
+            for channel in sorted(recorded - {epoch.id for epoch in epochs})
+            if matches(channel, settings.stations.include)
+        )
+        # Early stages only save waiting, and a bundle has all its data.
+        last_stages = {
+            d.method: d for d in plan(trigger, epochs, settings, recorded.__contains__, forced)
+        }
+        return [replace(d, exclusions=d.exclusions + undescribed) for d in last_stages.values()]
+
+    def _run(
+        self, trigger: Trigger, decisions: list[Decision], earlier: tuple[Opinion, ...]
+    ) -> list[Outcome]:
+        bundle, settings = self.bundle, self.settings
+        atlas, epochs = load_atlas(settings.models), bundle.inventory.at(trigger.time)
+        if bundle.model:
+            atlas = replace(atlas, provinces=(Province(bundle.model),))
+        outcomes: list[Outcome] = []
+        for decision in sorted(decisions, key=lambda each: METHODS[each.method].builds_on_earlier):
+            if decision.is_chosen:
+                self.on_start(decision.method)
+                segments = within(bundle.segments, decision.requests)
+                task = make_task(decision, trigger, epochs, segments, settings, atlas)
+                known = BundleResult(decisions, outcomes).opinions + earlier
+                task = replace(task, usable_band_hz=self.usable_band_hz, earlier=known)
+                outcomes.append(run_task(task))
+        return outcomes

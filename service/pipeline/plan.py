@@ -51,7 +51,7 @@ def plan(
     has_source: Callable[[str], bool],
     forced: str | None = None,
 ) -> list[Decision]:
-    """One decision for each method. A forced method is the only one, whatever the magnitude."""
+    """A decision for each method and stage. A forced method is alone, whatever the magnitude."""
     event = trigger.as_event(settings.triggers.default_depth_km)
     stations = defaultdict(list)
     for epoch in epochs:
@@ -62,17 +62,28 @@ def plan(
     }
     survey = _Survey(trigger.time, event, settings, has_source, stations, paths)
 
-    decisions = []
-    for name, method in METHODS.items():
-        rules = [rule for rule in settings.plan.rules if rule.method == name]
-        if name == forced:
-            rule = min(rules or method.rules, key=lambda r: _magnitude_miss(r, event.magnitude))
-            decisions.append(survey.decide(rule))
-        elif forced:
-            decisions.append(Decision(name, f"{forced} was asked for"))
-        else:
-            decisions.append(_by_table(name, rules, survey))
-    return decisions
+    if forced:
+        return [
+            _forced(name, survey) if name == forced else Decision(name, f"{forced} was asked for")
+            for name in METHODS
+        ]
+    decisions: dict[str, list[Decision]] = {}
+    rules = {name: [r for r in settings.plan.rules if r.method == name] for name in METHODS}
+    for name in sorted(METHODS, key=lambda name: any(r.unless_chosen for r in rules[name])):
+        chosen = {method for method, made in decisions.items() if made[0].is_chosen}
+        decisions[name] = _by_table(name, rules[name], survey, chosen)
+    return [decision for name in METHODS for decision in decisions[name]]
+
+
+def _forced(name: str, survey: "_Survey") -> Decision:
+    """By the row that is nearest in magnitude and has stations; of several stages, the last."""
+    rules = [rule for rule in survey.settings.plan.rules if rule.method == name]
+    magnitude = survey.event.magnitude
+    ordered = sorted(
+        (rules or METHODS[name].rules)[::-1], key=lambda r: _magnitude_miss(r, magnitude)
+    )
+    tried = (survey.decide(rule) for rule in ordered)
+    return next((each for each in tried if each.is_chosen), None) or survey.decide(ordered[0])
 
 
 def replanning_trigger(trigger: Trigger, solution: Opinion) -> Trigger | None:
@@ -89,16 +100,28 @@ def _magnitude_miss(rule: Rule, magnitude: float) -> float:
     return max(low - magnitude, magnitude - high + 1e-9, 0)
 
 
-def _by_table(name: str, rules: list[Rule], survey: "_Survey") -> Decision:
+def _by_table(name: str, rules: list[Rule], survey: "_Survey", chosen: set[str]) -> list[Decision]:
+    """The first row of each stage that applies, or else one decision that says why none does."""
     if not rules:
-        return Decision(name, "the planning table has no row for it")
+        return [Decision(name, "the planning table has no row for it")]
     magnitude = survey.event.magnitude
-    tried = [survey.decide(rule) for rule in rules if not _magnitude_miss(rule, magnitude)]
-    if not tried:
-        nearest = min(rules, key=lambda rule: _magnitude_miss(rule, magnitude)).magnitude
-        side = f"below {nearest[0]:g}" if magnitude < nearest[0] else f"not below {nearest[1]:g}"
-        return Decision(name, f"magnitude {magnitude:g} is {side}")
-    return next((decision for decision in tried if decision.is_chosen), tried[0])
+    sized = [rule for rule in rules if not _magnitude_miss(rule, magnitude)]
+    if not sized:
+        low, high = min(rules, key=lambda rule: _magnitude_miss(rule, magnitude)).magnitude
+        side = f"below {low:g}" if magnitude < low else f"not below {high:g}"
+        return [Decision(name, f"magnitude {magnitude:g} is {side}")]
+    stages: dict[str, Decision] = {}
+    for rule in sized:
+        if rule.unless_chosen in chosen:
+            decision = Decision(name, f"{rule.unless_chosen} is chosen")
+        else:
+            decision = survey.decide(rule)
+        is_new = decision.is_chosen and all(
+            decision.requests != d.requests for d in stages.values()
+        )
+        if is_new:
+            stages.setdefault(rule.stage, decision)
+    return list(stages.values()) or [decision]
 
 
 @dataclass(frozen=True)

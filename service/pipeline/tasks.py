@@ -13,18 +13,19 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from service.config.schema import Settings
-from service.ingest.inventory import Epoch
+from service.ingest.inventory import Epoch, matches
+from service.ingest.models import load_atlas
 from service.ingest.segments import Segment, by_channel, join
 from service.ingest.triggers import Trigger
 from service.pipeline.plan import Decision
 from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
 from solvers.greens.cache import ArrayCache
-from solvers.methods.protocol import Choices, Problem
+from solvers.methods.protocol import Choices, Event, Problem
 from solvers.methods.registry import METHODS
 from solvers.methods.results import Refusal, Solution
 from solvers.quality.agreement import Opinion
-from solvers.records.channel import Channel, Exclusion, Reason, station_of
+from solvers.records.channel import Channel, Exclusion, Reason, Record, station_of
 
 
 @dataclass(frozen=True)
@@ -76,34 +77,61 @@ def _cache_in(directory: Path) -> ArrayCache:
     return ArrayCache(directory)
 
 
-def run_task(task: Task) -> Outcome:
-    started, settings = time.perf_counter(), task.settings
-    segments = by_channel(task.segments)
-    absent = tuple(
-        Exclusion(channel.id, Reason.NO_DATA, "no samples in the window")
-        for channel in task.channels
-        if channel.id not in segments
-    )
-    problem = Problem(
+def _problem(task: Task, records: tuple[Record, ...]) -> Problem:
+    settings = task.settings
+    return Problem(
         task.trigger.as_event(settings.triggers.default_depth_km),
-        tuple(
-            join(c, segments[c.id], task.trigger.time) for c in task.channels if c.id in segments
-        ),
+        records,
         task.atlas,
         settings.screening,
         settings.grading,
         task.usable_band_hz,
         task.station_places,
         _cache_in(settings.cache_dir),
-        task.choices,
+        replace(task.choices, excluded=(*task.choices.excluded, *settings.stations.exclude)),
         task.path_delays_s,
         task.earlier,
     )
-    if problem.records:
+
+
+def run_task(task: Task) -> Outcome:
+    started, segments = time.perf_counter(), by_channel(task.segments)
+    records, absent = [], []
+    for channel in task.channels:
+        if matches(channel.id, task.choices.excluded):
+            absent.append(Exclusion(channel.id, Reason.OPERATOR, "it is on the list of exclusions"))
+        elif channel.id not in segments:
+            absent.append(Exclusion(channel.id, Reason.NO_DATA, "no samples in the window"))
+        else:
+            records.append(join(channel, segments[channel.id], task.trigger.time))
+    if records:
         with threadpool_limits(1):  # our matrices are small, and workers run side by side
-            result = METHODS[task.method].solve(problem, settings.of_method(task.method))
+            problem = _problem(task, tuple(records))
+            result = METHODS[task.method].solve(problem, task.settings.of_method(task.method))
     else:
         reason = f"none of the {len(absent)} channels has samples in the window"
         result = Refusal(task.method, "no-data", reason)
     result = replace(result, exclusions=(*result.exclusions, *absent, *task.exclusions))
     return Outcome(result, time.perf_counter() - started)
+
+
+def prepare_task(task: Task) -> None:
+    """Build the Green's functions that a task will need, while its waves are still travelling."""
+    if prepare := METHODS[task.method].prepare:
+        with threadpool_limits(1):
+            prepare(_problem(task, ()), task.channels, task.settings.of_method(task.method))
+
+
+def warm_up(settings: Settings) -> None:
+    """Load compiled code, and build what a typical event of each planned kind needs."""
+    corners = settings.triggers.polygon
+    place = Place(corners[0][1], corners[0][0]) if corners else Place(0, 0)
+    atlas, cache = load_atlas(settings.models), _cache_in(settings.cache_dir)
+    for name, method in METHODS.items():
+        rules = [rule for rule in settings.plan.rules if rule.method == name]
+        rules = [rule for rule in rules if rule.magnitude[1] > settings.triggers.min_magnitude]
+        if method.prepare and rules:
+            magnitude = max(rules[0].magnitude[0], settings.triggers.min_magnitude)
+            event = Event(place, settings.triggers.default_depth_km, magnitude)
+            with threadpool_limits(1):
+                method.prepare(Problem(event, (), atlas, cache=cache), (), settings.of_method(name))

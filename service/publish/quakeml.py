@@ -154,6 +154,7 @@ def _centroid(solution: Solution, trigger: Trigger, identity: Identity) -> Any:
         latitude=round(centroid.place.latitude, 4),
         longitude=round(centroid.place.longitude, 4),
         depth=round(centroid.depth_km * 1e3, 1),
+        depth_errors=_depth_errors(solution),
         depth_type="from moment tensor inversion" if solution.depth_scan else "from location",
         origin_type="centroid",
         quality=bed.OriginQuality(
@@ -185,12 +186,39 @@ def _mechanism(solution: Solution, identity: Identity) -> Any:
         waveform_id=[bed.WaveformStreamID(seed_string=channel) for channel in channels],
         moment_tensor=_moment_tensor(solution, identity),
     )
-    extras = {
-        "grade": solution.verdict.grade.value,
-        "kagan90Deg": f"{solution.uncertainty.kagan_90_deg:.1f}",
+    mechanism.extra = {
+        name: {"value": xml_text(value), "namespace": EXTENSION}
+        for name, value in _beyond_the_schema(solution).items()
     }
-    mechanism.extra = {name: {"value": v, "namespace": EXTENSION} for name, v in extras.items()}
     return mechanism
+
+
+def _beyond_the_schema(solution: Solution) -> dict[str, str]:
+    """Names go from snake_case to QuakeML's camelCase."""
+    bounds = solution.uncertainty
+    facts: dict[str, float | str | None]
+    facts = {"grade": solution.verdict.grade.value, "kagan_90_deg": bounds.kagan_90_deg}
+    if bounds.non_double_couple_90:
+        facts["non_double_couple_90_low"], facts["non_double_couple_90_high"] = (
+            bounds.non_double_couple_90
+        )
+    return {
+        re.sub(r"_(.)", lambda match: match[1].upper(), name): (
+            "unresolved" if value is None else value if isinstance(value, str) else f"{value:.4g}"
+        )
+        for name, value in (facts | solution.details).items()
+    }
+
+
+def _depth_errors(solution: Solution) -> Any:
+    if solution.uncertainty.depth_90_km is None:
+        return bed.QuantityError()
+    (top_km, bottom_km), depth_km = solution.uncertainty.depth_90_km, solution.centroid.depth_km
+    return bed.QuantityError(
+        lower_uncertainty=round(1e3 * max(depth_km - top_km, 0)),
+        upper_uncertainty=round(1e3 * max(bottom_km - depth_km, 0)),
+        confidence_level=90,
+    )
 
 
 def _moment_tensor(solution: Solution, identity: Identity) -> Any:

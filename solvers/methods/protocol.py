@@ -1,6 +1,6 @@
 """What a method is given, and what it must declare."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
@@ -12,7 +12,7 @@ from solvers.greens.cache import ArrayCache
 from solvers.methods.results import Refusal, Solution
 from solvers.quality.agreement import Opinion
 from solvers.quality.grade import GradeSettings
-from solvers.records.channel import Record
+from solvers.records.channel import Channel, Record
 from solvers.records.filters import Band
 from solvers.records.picks import Pick
 from solvers.records.screening import ScreeningSettings
@@ -78,6 +78,8 @@ class Rule(Section):
     """With more in range, the nearest in each direction are taken."""
     accelerometers_last: bool = False
     """Take stations with only an accelerometer after all others."""
+    unless_chosen: str | None = None
+    """The row applies only if this other method is not chosen."""
     stage: str = ""
     """Rows of one method with different stages each give a job, as more stations come in."""
 
@@ -101,3 +103,5 @@ class Method(Generic[SettingsT]):
     solve: Callable[[Problem, SettingsT], Solution | Refusal]
     builds_on_earlier: bool = False
     """Its job waits for the event's other jobs that are due no later, and gets their solutions."""
+    prepare: Callable[[Problem, Sequence[Channel], SettingsT], None] | None = None
+    """Fills the cache for an event whose records have not arrived yet."""

@@ -10,6 +10,7 @@ from solvers.arrays import Array
 from solvers.earth.geometry import Place, azimuthal_gap_deg
 from solvers.earth.layered import LayeredModel
 from solvers.methods.figures import Figure
+from solvers.quality.agreement import Opinion
 from solvers.quality.grade import Verdict
 from solvers.quality.uncertainty import Uncertainty
 from solvers.records.channel import Exclusion, Reason
@@ -48,9 +49,10 @@ class WaveformFit:
 
     @property
     def amplitude_ratio(self) -> float:
-        return float(
-            np.linalg.norm(self.observed_m) / max(np.linalg.norm(self.synthetic_m), 1e-300)
+        observed, synthetic = (
+            float(np.linalg.norm(m)) for m in (self.observed_m, self.synthetic_m)
         )
+        return observed / max(synthetic, 1e-100)
 
     @property
     def correlation(self) -> float:
@@ -91,6 +93,13 @@ class Solution:
     details: dict[str, float | str | None] = field(default_factory=dict)
     """What only this method knows, under names that carry their units. None means unresolved."""
     figures: tuple[Figure, ...] = ()
+
+    @property
+    def opinion(self) -> Opinion:
+        at, grade = self.centroid, self.verdict.grade
+        return Opinion(
+            self.method, self.tensor, at.place, at.depth_km, at.time_s, self.uncertainty, grade
+        )
 
     @property
     def stations(self) -> list[str]:

@@ -24,6 +24,13 @@ class Reason(StrEnum):
     NOISY = "low-signal-to-noise"
     WRONG_GAIN = "wrong-gain"
     MISFIT = "misfit"
+    REVERSED = "reversed-polarity"
+    MISORIENTED = "misoriented"
+    TIMING = "timing-error"
+    SPIKE = "spike"
+    STEP = "step"
+    PULSE = "long-period-pulse"
+    OTHER_EARTHQUAKE = "other-earthquake"
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -69,6 +70,20 @@ def rotated(traces: Sequence[Trace], radial_deg: float) -> list[Trace]:
             )
         )
     return result + [trace for trace in traces if trace not in consumed]
+
+
+def without_excluded(
+    traces: Iterable[Trace], patterns: Sequence[str]
+) -> tuple[list[Trace], list[Exclusion]]:
+    """Patterns of NET.STA.LOC.CHA, whose last letter may be a rotated component."""
+    kept, exclusions = [], []
+    for trace in traces:
+        exclusion = trace.left_out(Reason.OPERATOR, "it is on the list of exclusions")
+        if any(fnmatchcase(exclusion.channel, pattern) for pattern in patterns):
+            exclusions.append(exclusion)
+        else:
+            kept.append(trace)
+    return kept, exclusions
 
 
 def by_station(records: Iterable[Record]) -> dict[str, list[Record]]:
