@@ -28,6 +28,15 @@ def read_bytes(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
+def read_start(path: Path, size: int = 8192) -> bytes:
+    """Enough of a file to tell its format."""
+    try:
+        with path.open("rb") as file:
+            return file.read(size)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
 def unicode_encoding(data: bytes) -> str | None:
     """The wide encoding that a byte-order mark, or a zero beside the first letter, shows."""
     for mark, encoding in _MARKS:
@@ -38,10 +47,11 @@ def unicode_encoding(data: bytes) -> str | None:
     return None
 
 
-def decode(data: bytes, source: str) -> str:
-    """Text with plain line ends and spaces. A legacy code page is refused, not guessed."""
+def decode(data: bytes, source: str, errors: str = "strict") -> str:
+    """Text with plain line ends and spaces. A legacy code page is refused, not guessed; where only
+    numbers and codes matter, `errors="replace"` lets it pass in titles and comments."""
     try:
-        text = data.decode(unicode_encoding(data) or "utf-8-sig")
+        text = data.decode(unicode_encoding(data) or "utf-8-sig", errors)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(f"{source}, line {line}: this is not UTF-8; save it as UTF-8") from None

@@ -27,6 +27,14 @@ def parse_xml(data: bytes, source: str) -> Element:
     return root
 
 
+def root_name(start: str) -> str:
+    """The root element's name as the start of a file shows it, or "" if that is not XML."""
+    if not start.lstrip().startswith("<"):
+        return ""
+    match = re.search(r"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)", re.sub(r"(?s)<!--.*?-->", "", start))
+    return match[1] if match else "?"
+
+
 def local_name(element: Element) -> str:
     return str(etree.QName(element).localname)
 

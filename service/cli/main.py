@@ -131,12 +131,22 @@ def solve(
         typer.Option(metavar="LOW HIGH", help="The records hold nothing outside this band, in Hz."),
     ] = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    time: Annotated[
+        str | None,
+        typer.Option(metavar="UTC", help="This and the next four replace the bundle's trigger."),
+    ] = None,
+    latitude: Annotated[float | None, typer.Option(metavar="DEG", help="North.")] = None,
+    longitude: Annotated[float | None, typer.Option(metavar="DEG", help="East.")] = None,
+    depth: Annotated[float | None, typer.Option(metavar="KM", help="Below sea level.")] = None,
+    magnitude: Annotated[float | None, typer.Option(metavar="M", help="Of any type.")] = None,
 ) -> None:
     """Solve one event without the daemon. Exits 0 if solved, 3 if declined, 2 on bad input."""
     from service.cli.solving import solve_and_write
+    from service.ingest.trigger_formats import GivenOrigin
 
+    given = GivenOrigin(time, latitude, longitude, depth, magnitude)
     raise typer.Exit(
-        solve_and_write(bundle, out, method, config, exclude or [], usable_band, report)
+        solve_and_write(bundle, out, method, config, exclude or [], usable_band, report, given)
     )
 
 

@@ -11,8 +11,10 @@ from service.config.loading import load_settings
 from service.config.schema import Settings
 from service.errors import InputError
 from service.files import write_atomically
+from service.ingest.bundle_contents import RESULT_FILE, SOLUTION_FILES
 from service.ingest.bundles import Bundle, read_bundle
 from service.ingest.inventory import matches
+from service.ingest.trigger_formats import GivenOrigin
 from service.ingest.triggers import Trigger, event_id_of
 from service.pipeline.offline import BundleResult, solve_bundle
 from service.pipeline.plan import Decision
@@ -33,15 +35,20 @@ def solve_and_write(
     exclude: list[str],
     usable_band_hz: tuple[float, float] | None,
     with_report: bool,
+    given: GivenOrigin,
 ) -> int:
     if method is not None and method not in METHODS:
         raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
     if usable_band_hz and not 0 <= usable_band_hz[0] < usable_band_hz[1]:
         raise InputError("--usable-band takes LOW and HIGH in Hz, with 0 <= LOW < HIGH")
+    is_earlier_result = (out / RESULT_FILE).exists()
+    if out.resolve() == folder.resolve() and not is_earlier_result:
+        for name in filter(lambda name: (out / name).exists(), SOLUTION_FILES):
+            raise InputError(f"--out: the result would replace the bundle's {name}")
     settings = load_settings(config)
     with progress() as say:
         say(f"Reading {folder}")
-        bundle = read_bundle(folder)
+        bundle = read_bundle(folder, given)
         settings = _excluding(settings, exclude, bundle)
         make_folder(out)
         result = solve_bundle(
@@ -58,6 +65,7 @@ def solve_and_write(
 
 def _excluding(settings: Settings, exclude: list[str], bundle: Bundle) -> Settings:
     channels = bundle.inventory.channels_open_after(-math.inf)
+    channels += [channel[:-1] + rotated for channel in channels for rotated in "RT"]
     try:
         patterns = [channel_pattern(part) for entry in exclude for part in entry.split(",")]
     except ValueError as error:
@@ -83,7 +91,7 @@ def write_result(
         "plan": [decision.summary() for decision in result.decisions],
         "other_solutions": [documents.result_document(other, trigger) for other in others],
     }
-    files: dict[str, bytes | str | None] = {"solution.xml": None, "report.html": None}
+    files: dict[str, bytes | str | None] = dict.fromkeys(SOLUTION_FILES)
     if best:
         document["provenance"] = documents.provenance(best, trigger, settings)
         identity = Identity(settings.publisher, event_id_of(trigger), 1, time.time())
@@ -92,7 +100,7 @@ def write_result(
         from service.web.rendering import report_page
 
         files["report.html"] = report_page(document, documents.waveform_rows(best) if best else [])
-    files["result.json"] = json.dumps(document, indent=1, allow_nan=False) + "\n"
+    files[RESULT_FILE] = json.dumps(document, indent=1, allow_nan=False) + "\n"
     try:
         for name, content in files.items():
             if content is None:

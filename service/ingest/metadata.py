@@ -10,15 +10,16 @@ from service.clock import Clock
 from service.config.schema import Settings
 from service.config.sources import StationService
 from service.errors import InputError
-from service.files import read_bytes, write_atomically
+from service.files import write_atomically
 from service.ingest.fdsn import FdsnService, Query, ServiceError, bounding_box, fdsn_time
 from service.ingest.inventory import (
-    MAX_METADATA_BYTES,
     Epoch,
     Inventory,
     epochs_of,
     read_stationxml,
 )
+from service.ingest.metadata_formats import read_metadata
+from service.ingest.sites import Site, place_channels, sites_of, unplaced_message
 
 log = logging.getLogger(__name__)
 
@@ -31,18 +32,28 @@ class StationMetadata:
         self.refreshed_at: float | None = None
         self._settings, self._clock = settings, clock
         self._epochs: dict[Path, list[Epoch]] = {}
+        self._sites: dict[Path, dict[str, Site]] = {}
 
     def load_copies(self) -> list[str]:
         """Read what is on disk, and return what went wrong. A file that has gone bad keeps its
         earlier contents."""
-        problems, epochs = [], {}
-        for path in self._paths():
+        problems, read, paths = [], {}, self._paths()
+        for path in paths:
             try:
-                epochs[path] = epochs_of(_read(path))
+                read[path] = read_metadata(path)
+                self._sites[path] = sites_of(read[path])
             except InputError as error:
                 problems.append(str(error))
-                epochs[path] = self._epochs.get(path, [])
-        self._epochs, self.inventory = epochs, Inventory(list(epochs.values()))
+        self._sites = {path: self._sites.get(path, {}) for path in paths}
+        sites = self._all_sites()
+        for path, inventory in read.items():
+            if unplaced := place_channels(inventory, sites):
+                problems.append(f"{path}: {unplaced_message(unplaced)}")
+        self._epochs = {
+            path: epochs_of(read[path]) if path in read else self._epochs.get(path, [])
+            for path in paths
+        }
+        self.inventory = Inventory(list(self._epochs.values()))
         return problems
 
     def refresh(self, since: float | None = None) -> list[str]:
@@ -66,7 +77,17 @@ class StationMetadata:
 
     def originals(self) -> Iterator[Any]:
         """Each source as a complete ObsPy inventory, in order of precedence."""
-        return (_read(path, keep_fir=True) for path, epochs in self._epochs.items() if epochs)
+        sites = self._all_sites()
+        for path, epochs in self._epochs.items():
+            if not all(epoch.lacks_response for epoch in epochs):
+                inventory = read_metadata(path, keep_fir=True)
+                place_channels(inventory, sites)
+                yield inventory
+
+    def _all_sites(self) -> dict[str, Site]:
+        return {
+            name: site for each in reversed(self._sites.values()) for name, site in each.items()
+        }
 
     def _query(self, service: StationService) -> Query:
         region = () if service.margin_deg is None else self._settings.triggers.polygon
@@ -88,7 +109,3 @@ class StationMetadata:
             inside = sorted(p for p in path.glob("[!.]*") if p.is_file())
             paths += inside if path.is_dir() else [path]
         return paths + [copy for copy in map(self._copy_of, stations.services) if copy.exists()]
-
-
-def _read(path: Path, keep_fir: bool = False) -> Any:
-    return read_stationxml(read_bytes(path, MAX_METADATA_BYTES), str(path), keep_fir)

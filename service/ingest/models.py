@@ -5,16 +5,20 @@ from pathlib import Path
 
 from service.config.schema import ModelSettings
 from service.errors import InputError
-from service.files import read_text
+from service.files import decode, read_bytes
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.earth.layered import LayeredModel
-from solvers.earth.nd_format import parse_nd
+from solvers.earth.model_formats import parse_model
+
+MAX_MODEL_BYTES = 2**20
 
 
 def read_model(path: Path) -> LayeredModel:
     try:
-        return parse_nd(read_text(path), path.name)
+        return parse_model(
+            decode(read_bytes(path, MAX_MODEL_BYTES), str(path), "replace"), path.name
+        )
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 

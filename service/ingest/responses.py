@@ -9,6 +9,8 @@ import numpy as np
 from solvers.records.channel import Reason, UnusableError
 from solvers.records.response import Motion, RecursiveFilter, Response
 
+NO_RESPONSE = "the channel has no response"
+
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 _PER_TIME = {
     "": Motion.DISPLACEMENT,
@@ -35,7 +37,8 @@ _SPELLINGS = (
 
 def parse_units(units: str) -> tuple[Motion, float]:
     """What is measured, and the size of one unit in SI. Anything else is refused by name."""
-    text = units.lower()
+    text = re.split(r"\s+-\s", units.lower())[0]  # SEED appends " - Velocity in ..."
+    text = text.replace("\N{SUPERSCRIPT MINUS}", "-").replace("\N{SUPERSCRIPT ONE}", "1")
     for pattern, plain in _SPELLINGS:
         text = re.sub(pattern, plain, text)
     if text in _NAMED:
@@ -50,7 +53,7 @@ def convert_response(response: Any) -> Response:
     stages = response.response_stages if response else []
     overall = response.instrument_sensitivity if response else None
     if not stages and not overall:
-        raise UnusableError(Reason.BAD_METADATA, "the channel has no response")
+        raise UnusableError(Reason.BAD_METADATA, NO_RESPONSE)
     gains = [stage.stage_gain for stage in stages if stage.stage_gain]
     stated_units = [
         part.input_units for part in (overall, *stages[:1]) if part and part.input_units

@@ -1,14 +1,18 @@
-"""What a catalog says about an event, read from QuakeML."""
+"""What a catalog says about an event, read from QuakeML or SeisComP XML."""
 
 import hashlib
 import logging
 import math
+from contextlib import suppress
+from copy import deepcopy
 from typing import Literal
 
+from lxml import etree
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from service.clock import as_datetime, parse_time
 from service.errors import InputError
+from service.ingest.inventory import wrapped_longitude
 from service.xml import Element, local_name, parse_xml
 from solvers.earth.geometry import Place
 from solvers.methods.protocol import Event
@@ -67,13 +71,15 @@ def event_id_of(trigger: Trigger) -> str:
 
 def make_trigger(source: str, **fields: object) -> Trigger:
     longitude = fields.get("longitude")
-    if isinstance(longitude, float) and 180 < abs(longitude) <= 360:
-        fields["longitude"] = (longitude + 180) % 360 - 180
+    if isinstance(longitude, float):
+        fields["longitude"] = wrapped_longitude(longitude)
     try:
         return Trigger.model_validate(fields)
     except ValidationError as error:
         problem = error.errors()[0]
         name, value = problem["loc"][0], problem["input"]
+        if value is None or problem["type"] == "missing":
+            raise InputError(f"{source}: the {name} is missing") from None
         raise InputError(f"{source}: {name} is {value!r}: {problem['msg'].lower()}") from None
 
 
@@ -83,7 +89,9 @@ def parse_quakeml(data: bytes, source: str, skip_faulty: bool = False) -> list[T
     With `skip_faulty`, one unreadable event does not hide the others.
     """
     root = parse_xml(data, source)
-    if local_name(root) != "quakeml":
+    if local_name(root) == "seiscomp":
+        _nest_as_in_quakeml(root)
+    elif local_name(root) != "quakeml":
         raise InputError(f"{source} is not QuakeML: its root element is <{local_name(root)}>")
     reports: list[Trigger | Deletion] = []
     for event in root.iterfind("{*}eventParameters/{*}event"):
@@ -94,6 +102,36 @@ def parse_quakeml(data: bytes, source: str, skip_faulty: bool = False) -> list[T
                 raise
             log.warning("skipping an event: %s", error)
     return reports
+
+
+def _nest_as_in_quakeml(root: Element) -> None:
+    """SeisComP keeps origins and picks beside the events that refer to them, magnitudes inside the
+    origins, and depths in km. A file of origins alone gives one event for each."""
+    for parameters in root.iterfind("{*}EventParameters"):
+        namespace = parameters.tag.removesuffix("EventParameters")
+        parameters.tag = namespace + "eventParameters"
+        by_id = {each.get("publicID"): each for each in parameters.iterfind("{*}*")}
+        if parameters.find("{*}event") is None:
+            for origin in parameters.findall("{*}origin"):
+                event = etree.SubElement(parameters, namespace + "event", origin.attrib)
+                event.sourceline = origin.sourceline
+                etree.SubElement(event, namespace + "originReference").text = origin.get("publicID")
+        for event in parameters.iterfind("{*}event"):
+            names = [_text(event, "preferredOriginID")]
+            names += [(each.text or "").strip() for each in event.iterfind("{*}originReference")]
+            origins = [deepcopy(by_id[name]) for name in dict.fromkeys(names) if name in by_id]
+            for origin in origins:
+                for magnitude in origin.findall("{*}magnitude"):
+                    for value in magnitude.iterfind("{*}magnitude"):
+                        value.tag = namespace + "mag"
+                    event.append(magnitude)
+                for depth in origin.iterfind("{*}depth/{*}value"):
+                    with suppress(ValueError):  # reported when the event is read
+                        depth.text = repr(float(depth.text or "") * 1e3)
+                event.append(origin)
+            for origin in origins[:1]:
+                picked = (_text(arrival, "pickID") for arrival in origin.iterfind("{*}arrival"))
+                event.extend([deepcopy(by_id[name]) for name in picked if name in by_id])
 
 
 def _text(element: Element, path: str) -> str:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from service.errors import InputError
 from service.files import read_bytes
-from service.ingest.triggers import Deletion, Trigger, parse_quakeml
+from service.ingest.trigger_formats import parse_triggers
+from service.ingest.triggers import Deletion, Trigger
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ class WatchedFolder:
             present.items() - self._seen.items(), key=lambda e: e[1]
         ):
             try:
-                reports |= {r.public_id: r for r in parse_quakeml(read_bytes(path), str(path))}
+                reports |= {r.public_id: r for r in parse_triggers(read_bytes(path), str(path))}
             except InputError as error:
                 if abs(time.time() - modified_ns / 1e9) < _SETTLING_S:
                     del present[path]

@@ -1,19 +1,34 @@
 """TauP's "named discontinuities" format: depth, vp, vs, density and optionally Qp and Qs."""
 
 import math
-import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.earth.geometry import EARTH_RADIUS_KM
 from solvers.earth.layered import Layer, LayeredModel
+from solvers.earth.number_tables import Row, parse_numbers
 
-_DEFAULT_Q = (600.0, 300.0)
+MAX_LAYERS = 500
+MAX_ROWS = 5000
+_MANTLE_BOTTOM_KM = 2900.0
+DEFAULT_Q = (600.0, 300.0)
 _DEEPEST_KM = 1000.0  # a whole-Earth file is cut here, well above its fluid core
 _VELOCITY_STEP = 0.02  # a gradient becomes steps of this relative size
-_BOUNDARY_NAMES = {"mantle", "moho", "outer-core", "cmb", "inner-core", "icocb", "iocb", "crust"}
+BOUNDARY_NAMES = {
+    "mantle",
+    "moho",
+    "outer-core",
+    "cmb",
+    "inner-core",
+    "icocb",
+    "iocb",
+    "crust",
+    "conrad",
+}
 
 
 def parse_nd(text: str, name: str) -> LayeredModel:
@@ -22,15 +37,17 @@ def parse_nd(text: str, name: str) -> LayeredModel:
     >>> parse_nd("0 6 3.5 2.7\\n30 6 3.5 2.7\\nmantle\\n30 8 4.5 3.3", "two").tops_km
     array([ 0., 30.])
     """
+    return model_from_nodes(parse_numbers(text, MAX_ROWS, BOUNDARY_NAMES).rows, name)
+
+
+def model_from_nodes(nodes: Sequence[Row], name: str) -> LayeredModel:
+    """Properties change linearly between nodes, and jump where a depth is repeated."""
     rows: list[list[float]] = []
-    for number, line in enumerate(text.splitlines(), start=1):
-        words = re.split(r"#|//", line)[0].split()
-        if not words or (len(words) == 1 and words[0].lower() in _BOUNDARY_NAMES):
-            continue
+    for node in nodes:
         try:
-            rows.append(_row(words, rows[-1][0] if rows else None))
+            rows.append(_row(list(node.values), rows[-1][0] if rows else None))
         except ValueError as error:
-            raise ValueError(f"line {number}: {error}") from None
+            raise ValueError(f"line {node.line}: {error}") from None
     if not rows:
         raise ValueError("it holds no layers")
     layers: list[Layer] = []
@@ -40,7 +57,7 @@ def parse_nd(text: str, name: str) -> LayeredModel:
     ends_in_a_jump = len(rows) == 1 or rows[-1][0] == rows[-2][0]
     if ends_in_a_jump and rows[-1][0] < _DEEPEST_KM:
         layers.append(Layer(0, *rows[-1][1:]))
-    return LayeredModel(name, _merged(layers))
+    return stacked(layers, name)
 
 
 def format_nd(model: LayeredModel) -> str:
@@ -51,23 +68,18 @@ def format_nd(model: LayeredModel) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _row(words: list[str], previous_depth_km: float | None) -> list[float]:
-    try:
-        values = [float(word) for word in words]
-    except ValueError:
-        values = []
-    if len(values) not in (4, 6) or not all(map(math.isfinite, values)):
-        raise ValueError(
-            "expected the numbers 'depth vp vs density [Qp Qs]', with decimal points and "
-            f"separated by spaces, but found {' '.join(words)[:60]!r}"
-        )
+def _row(values: list[float], previous_depth_km: float | None) -> list[float]:
+    if len(values) not in (4, 6):
+        raise ValueError(f"expected 'depth vp vs density [Qp Qs]', not {len(values)} numbers")
     if previous_depth_km is None and values[0] != 0:
         raise ValueError(f"the first depth must be 0, not {values[0]:g}")
     if previous_depth_km is not None and values[0] < previous_depth_km:
         raise ValueError(f"depth {values[0]:g} km is above the line before it")
     # Fluids are listed with Qs = 0.
-    values[4:] = [q or math.inf for q in values[4:]] or _DEFAULT_Q
+    values[4:] = [q or math.inf for q in values[4:]] or DEFAULT_Q
     Layer(0, *values[1:])
+    if values[0] > EARTH_RADIUS_KM + 10:
+        raise ValueError(f"depth {values[0]:g} is beyond the Earth's centre; depths are in km")
     return values
 
 
@@ -81,9 +93,13 @@ def _steps(upper: Array, lower: Array) -> list[Layer]:
     ]
 
 
-def _merged(layers: list[Layer]) -> tuple[Layer, ...]:
+def stacked(layers: list[Layer], name: str) -> LayeredModel:
     """Water comes as one layer, however many lines describe it."""
     while len(layers) > 1 and layers[0].vs_km_s == layers[1].vs_km_s == 0:
         thickness_km = layers[0].thickness_km + layers[1].thickness_km
         layers = [replace(layers[0], thickness_km=thickness_km), *layers[2:]]
-    return tuple(layers)
+    if len(layers) > MAX_LAYERS:
+        raise ValueError(f"it has {len(layers)} layers; the limit is {MAX_LAYERS}")
+    if (depth_km := sum(layer.thickness_km for layer in layers[:-1])) > _MANTLE_BOTTOM_KM:
+        raise ValueError(f"its layers reach {depth_km:g} km, below the mantle; lengths are in km")
+    return LayeredModel(name, tuple(layers))
