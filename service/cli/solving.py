@@ -84,12 +84,11 @@ def write_result(
 ) -> documents.Document:
     """result.json goes last, and no file of an earlier run is left to contradict it."""
     best = result.preferred
-    others = [outcome.result for outcome in result.outcomes if outcome.result is not best]
     document = documents.solution_document(best, trigger) if best else _declined(result)
     document |= {
         "trigger": documents.trigger_document(trigger),
         "plan": [decision.summary() for decision in result.decisions],
-        "other_solutions": [documents.result_document(other, trigger) for other in others],
+        "other_solutions": [documents.result_document(other, trigger) for other in result.others],
     }
     files: dict[str, bytes | str | None] = dict.fromkeys(SOLUTION_FILES)
     if best:

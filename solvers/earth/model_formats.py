@@ -34,6 +34,7 @@ _UNITS = {
 }
 _PLAIN_ORDER = ("vp", "vs", "density", "qp", "qs")
 _MODEL96_HEADER_LINES = 12
+_SLOWEST_KM_S = 0.05
 # Brocher's (2005) fit to the Nafe-Drake curve: g/cm3 from vp in km/s, highest power first.
 _NAFE_DRAKE = (0.000106, -0.0043, 0.0671, -0.4721, 1.6612, 0)
 
@@ -50,7 +51,7 @@ def parse_model(text: str, name: str) -> LayeredModel:
         return _model96(text, name)
     if name.lower().endswith(".nd"):
         return parse_nd(text, name)
-    table = parse_numbers(text, MAX_ROWS, BOUNDARY_NAMES)
+    table = parse_numbers(text, MAX_ROWS, BOUNDARY_NAMES, _unnamed)
     if not table.rows:
         raise ValueError("it holds no layers")
     columns = _named_columns(table) or _plain_columns(table.rows[0])
@@ -79,16 +80,23 @@ def _column(cell: str) -> Column | None:
     return None
 
 
+def _unnamed(line: str) -> list[int]:
+    """The columns of a header that are none of ours, such as a layer's number or a remark."""
+    cells = cells_of(line.lstrip("#/! ")) if names_velocities(line) else []
+    return [index for index, cell in enumerate(cells) if not _column(cell)]
+
+
 def _named_columns(table: NumberTable) -> list[Column]:
     header = next(filter(names_velocities, reversed(table.preamble)), None)
     if header is None:
         return []
     cells = cells_of(header.lstrip("#/! "))
-    columns = [_column(cell) or ("", 1.0) for cell in cells]
-    keys = [key for key, _ in columns if key]
-    for cell, (key, _) in zip(cells, columns, strict=True):
-        if not key and not re.fullmatch(r"layer|n|no\.?|number|index", cell, re.IGNORECASE):
-            raise ValueError(f"the column {cell!r} is not one of {', '.join(_COLUMNS)}")
+    for cell in cells:
+        if not _column(cell) and _column(re.split(r"[(\[_ ]", cell)[0]):
+            raise ValueError(f"the column {cell!r} is not in km, m, km/s, m/s, g/cm3 or kg/m3")
+    columns = [column for column in map(_column, cells) if column]
+    keys = [key for key, _ in columns]
+    for key in keys:
         if keys.count(key) > 1:
             raise ValueError(f"two columns give {key}")
     for choices in ("thickness", "top", "bottom"), ("vs", "vp/vs"):
@@ -113,6 +121,8 @@ def _in_plain_order(row: Row, columns: list[Column], kind: str) -> Row:
         raise ValueError(f"line {row.line}: expected {len(columns)} numbers, not {len(row.values)}")
     given = {key: unit * value for (key, unit), value in zip(columns, row.values, strict=True)}
     vp = given["vp"]
+    if 0 < vp < _SLOWEST_KM_S:
+        raise ValueError(f"line {row.line}: vp is {vp:g} km/s; use no thousands separator")
     vs = given["vs"] if "vs" in given else vp / (given["vp/vs"] or math.inf)
     density = given.get("density", float(np.polyval(_NAFE_DRAKE, min(vp, 9))) if vs else 1.03)
     q_ratio = DEFAULT_Q[0] / DEFAULT_Q[1]

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_COMMENT = re.compile(r"#|//|!")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|(?<!\w)!")  # but not a spreadsheet's #VALUE!
 _PLAIN_SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "'": None})
 
 
@@ -24,8 +24,14 @@ class NumberTable:
     rows: tuple[Row, ...]
 
 
-def parse_numbers(text: str, max_rows: int, labels: Collection[str] = ()) -> NumberTable:
-    """Raises ValueError with the line and the cause. A line that is one of `labels` is skipped.
+def parse_numbers(
+    text: str,
+    max_rows: int,
+    labels: Collection[str] = (),
+    unwanted: Callable[[str], Collection[int]] = lambda line: (),
+) -> NumberTable:
+    """Raises ValueError with the line and the cause. A line that is one of `labels` is skipped,
+    and so are the columns that `unwanted` finds in a line of the preamble.
 
     >>> parse_numbers("My crust\\nh;vp\\n\\n2,5;6\\n;\\n", 9).rows
     (Row(line=4, values=(2.5, 6.0)),)
@@ -33,13 +39,16 @@ def parse_numbers(text: str, max_rows: int, labels: Collection[str] = ()) -> Num
     preamble: list[str] = []
     rows: list[Row] = []
     decimal_marks: dict[str, int] = {}
+    skipped: Collection[int] = ()
     for number, line in enumerate(text.translate(_PLAIN_SIGNS).split("\n"), start=1):
         cells = cells_of(_COMMENT.split(line)[0])
+        cells = [cell for index, cell in enumerate(cells) if index not in skipped]
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
-        if not cells or (len(cells) == 1 and cells[0].lower() in labels):
-            preamble += [line] if not rows and _COMMENT.search(line) else []
-        elif not rows and (len(cells) == 1 or 2 * sum(numeric) < len(cells) + (not numeric[0])):
-            preamble.append(line)
+        is_blank = not cells or (len(cells) == 1 and cells[0].lower() in labels)
+        if is_blank or (not rows and sum(numeric) < max(len(cells) / 2, 2)):
+            if not rows:
+                preamble.append(line)
+                skipped = unwanted(line) or skipped
         elif not all(numeric):
             cell = cells[numeric.index(False)]
             found = f"{cell[:40]!r} is not a number" if cell else "a cell is empty"

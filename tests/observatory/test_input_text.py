@@ -84,7 +84,7 @@ def test_a_spreadsheet_in_a_legacy_code_page_is_read(tmp_path):
 
 
 def test_what_a_table_leaves_out_takes_usual_values():
-    (layer,) = parse_model("depth vp vp/vs\n0 6.0 1.75", "location.txt").layers
+    (layer,) = parse_model("rock depth vp vp/vs\ngranite 0 6.0 1.75", "location.txt").layers
     assert (layer.vs_km_s, layer.density_g_cm3) == pytest.approx((3.43, 2.72), abs=0.01)
 
 
@@ -96,7 +96,10 @@ def test_what_a_table_leaves_out_takes_usual_values():
         ("2 5 3 2.5\n\n3 6 3.5 2.7O", "line 3: '2.7O' is not a number"),
         ("2 5 3 2.5\n3 6 3.5", "line 2: expected 4 numbers, not 3"),
         ("2 2.9 5.1 2.5", "line 1: vs 5.1 is impossible"),
-        ("h(ft) vp vs\n2 5 3", r"the column 'h\(ft\)' is not one of"),
+        ("h(ft) vp vs\n2 5 3", r"the column 'h\(ft\)' is not in km"),
+        ("#VALUE!,5,3,2.5\n0,8,4.5,3.3", "line 1: '#VALUE!' is not a number"),
+        ("about 2,5,3,2.5\n0,8,4.5,3.3", "line 1: 'about 2' is not a number"),
+        ("h;vp (m/s);vs (m/s)\n2;5.100;2.900", "line 2: vp is 0.0051 km/s"),
         ("depth vp vs\n2 5 3\n9 6 3.5", "name the column 'bottom'"),
         ("3000 5 3 2.5\n0 8 4.5 3.3", "lengths are in km"),
         ("1 5 3 2.5\n" * 501, "501 layers; the limit is 500"),
