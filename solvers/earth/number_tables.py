@@ -45,7 +45,7 @@ def parse_numbers(
         cells = [cell for index, cell in enumerate(cells) if index not in skipped]
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
         is_blank = not cells or (len(cells) == 1 and cells[0].lower() in labels)
-        if is_blank or (not rows and sum(numeric) < max(len(cells) / 2, 2)):
+        if is_blank or (not rows and _is_title(cells) and _is_title(line.split(","))):
             if not rows:
                 preamble.append(line)
                 skipped = unwanted(line) or skipped
@@ -67,6 +67,11 @@ def parse_numbers(
             if len(rows) > max_rows:
                 raise ValueError(f"line {number}: the limit is {max_rows} rows")
     return NumberTable(tuple(preamble), tuple(rows))
+
+
+def _is_title(cells: list[str]) -> bool:
+    """A first row with one damaged cell must not pass for a title."""
+    return sum(bool(_NUMBER.fullmatch(cell.strip())) for cell in cells) < max(len(cells) / 2, 2)
 
 
 def cells_of(line: str) -> list[str]:

@@ -98,7 +98,7 @@ def test_what_a_table_leaves_out_takes_usual_values():
         ("2 2.9 5.1 2.5", "line 1: vs 5.1 is impossible"),
         ("h(ft) vp vs\n2 5 3", r"the column 'h\(ft\)' is not in km"),
         ("#VALUE!,5,3,2.5\n0,8,4.5,3.3", "line 1: '#VALUE!' is not a number"),
-        ("about 2,5,3,2.5\n0,8,4.5,3.3", "line 1: 'about 2' is not a number"),
+        ("about 2,5,3,2.5\n0,8,4.5,3.3", "line 1: 'about' is not a number"),
         ("h;vp (m/s);vs (m/s)\n2;5.100;2.900", "line 2: vp is 0.0051 km/s"),
         ("depth vp vs\n2 5 3\n9 6 3.5", "name the column 'bottom'"),
         ("3000 5 3 2.5\n0 8 4.5 3.3", "lengths are in km"),
