@@ -1,5 +1,6 @@
 """The check command: try every part of the configuration, and say what to fix."""
 
+import shutil
 import tempfile
 import threading
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from service.cli.running import missing_sources
 from service.cli.terminal import required_settings
+from service.config.outputs import PushTarget
 from service.config.schema import Settings
 from service.config.sources import Catalog, DataselectService, SeedLinkServer
 from service.errors import InputError
@@ -18,11 +20,14 @@ from service.ingest.fdsn import FdsnService, ServiceError
 from service.ingest.inventory import matches
 from service.ingest.metadata import StationMetadata
 from service.ingest.models import load_atlas
-from service.ingest.seedlink import selectors_by_station, subscriptions
-from service.ingest.seedlink_v3 import stream_records
+from service.ingest.seedlink import record_stream, selectors_by_station, subscriptions
 from service.ingest.waveforms import WaveformSources
 from service.logs import configure_logging
+from service.pipeline.cluster import DaskExecutor
+from service.pipeline.workers import TaskError
+from service.publish.push import Sender
 from service.store.database import Database
+from service.web.access import Gate
 from solvers.records.channel import Exclusion, station_of
 
 _EXAMPLES = 3
@@ -32,7 +37,7 @@ def check_all(config: Path | None) -> int:
     settings = required_settings(config)
     configure_logging(settings.log)
     metadata = StationMetadata(settings, time.time)
-    folders = [settings.data_dir, settings.buffer_dir, settings.cache_dir]
+    folders = [settings.data_dir, settings.buffer_dir, settings.records_dir, settings.cache_dir]
     checks: list[tuple[str, Callable[[], str]]] = [
         ("configuration", partial(_sources, settings)),
         *((f"folder {folder}", partial(_writable, folder)) for folder in folders),
@@ -43,12 +48,15 @@ def check_all(config: Path | None) -> int:
         *((f"SeedLink {s.address}", partial(_seedlink, s, metadata)) for s in settings.seedlink),
         *(("dataselect", partial(_dataselect, s)) for s in settings.waveforms.dataselect),
         *((f"archive {path}", partial(_archive, path)) for path in settings.waveforms.archives),
+        ("review", partial(_review, settings)),
+        *((f"push {target.name}", partial(_push, settings, target)) for target in settings.push),
+        *([("cluster", partial(_cluster, settings))] if settings.workers.scheduler else []),
     ]
     failures = 0
     for name, check in checks:
         try:
             print(f"ok    {name}: {check()}", flush=True)
-        except (InputError, ServiceError, OSError) as error:
+        except (InputError, ServiceError, TaskError, OSError) as error:
             failures += 1
             print(f"FAIL  {name}: {error}", flush=True)
     return int(failures > 0)
@@ -126,7 +134,11 @@ def _seedlink(server: SeedLinkServer, metadata: StationMetadata) -> str:
         hang_up.set()
 
     try:
-        list(stream_records(server, subscriptions(server, selectors, {}, now), hang_up, on_connect))
+        list(
+            record_stream(server)(
+                server, subscriptions(server, selectors, {}, now), hang_up, on_connect
+            )
+        )
     except OSError as error:
         raise InputError(f"{error}; look at the address, the streams and the firewall") from None
     return f"it accepts {accepted[0]} of {len(selectors)} stations"
@@ -142,3 +154,28 @@ def _archive(path: Path) -> str:
     if not any(path.glob("[12][0-9][0-9][0-9]")):
         raise InputError("it has no year folders; give the top of the SDS tree")
     return "an SDS tree"
+
+
+def _review(settings: Settings) -> str:
+    names = ", ".join(operator.name for operator in settings.operators)
+    return (
+        f"open to {names}" if Gate(settings.operators).is_open else "off, as there is no operator"
+    )
+
+
+def _push(settings: Settings, target: PushTarget) -> str:
+    Sender(target, settings)
+    if target.command and not shutil.which(target.command[0]):
+        raise InputError(f"{target.command[0]} is not a program that this user can run")
+    return _writable(target.folder) if target.folder else "set up; nothing was sent"
+
+
+def _cluster(settings: Settings) -> str:
+    executor = DaskExecutor(settings, 0)
+    try:
+        workers = executor.worker_count()
+    finally:
+        executor.close()
+    if not workers:
+        raise InputError(f"{settings.workers.scheduler} has no workers; start 'dask worker'")
+    return f"{settings.workers.scheduler} has {workers} workers"

@@ -21,6 +21,10 @@ app = typer.Typer(
 )
 db = typer.Typer(help="Look after the database.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(db, name="db")
+review = typer.Typer(
+    help="Review events on a running daemon.", no_args_is_help=True, rich_markup_mode=None
+)
+app.add_typer(review, name="review")
 
 Config = Annotated[
     Path | None,
@@ -34,6 +38,20 @@ DataDir = Annotated[
 Listen = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="[default: 127.0.0.1:8642]")]
 Speed = Annotated[float, typer.Option(metavar="X", help="Times as fast as real time.")]
 Exit = Annotated[bool, typer.Option("--exit", help="Stop when every job is done.")]
+EventId = Annotated[str, typer.Argument(metavar="EVENT_ID")]
+Url = Annotated[
+    str | None,
+    typer.Option(
+        "--url",
+        envvar="QUAKETENSOR_URL",
+        metavar="URL",
+        help="The daemon. [default: from --config]",
+    ),
+]
+TokenFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Holds your token. [default: QUAKETENSOR_TOKEN]")
+]
+Comment = Annotated[str, typer.Option(metavar="TEXT", help="For the review log.")]
 
 
 def _show_version(is_asked: bool) -> None:
@@ -160,6 +178,104 @@ def fetch(
     from service.cli.fetching import fetch_bundle
 
     fetch_bundle(event_id, out, config)
+
+
+@app.command()
+def reprocess(
+    folder: Annotated[Path | None, typer.Argument(metavar="[FOLDER]")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="For a folder: where to write.")
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="The earliest origin.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="The latest origin.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Option("--name", metavar="NAME", help="A new name solves a finished range again."),
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Solves at once. [default: workers.processes]"),
+    ] = None,
+    config: Config = None,
+) -> None:
+    """Solve a past time range into the database, or a folder of bundles into files. Run it again
+    to resume. Exits 1 if a solve failed."""
+    if folder and out and not (start or end or name):
+        from service.cli.reprocessing_bundles import reprocess_folder
+
+        raise typer.Exit(reprocess_folder(folder, out, jobs, config))
+    if not (start and end) or folder or out:
+        raise InputError("give either FOLDER and --out, or --start and --end")
+    from service.cli.reprocessing import reprocess_range
+
+    raise typer.Exit(reprocess_range(start, end, name, jobs, config))
+
+
+@review.command()
+def show(event_id: EventId, url: Url = None, config: Config = None) -> None:
+    """List an event's versions, jobs and review log."""
+    from service.cli.reviewing import RemoteEvent
+
+    RemoteEvent(event_id, url, config).show()
+
+
+def _add_verdict(action: str, summary: str) -> None:
+    @review.command(action, help=summary)
+    def decide(
+        event_id: EventId,
+        version: Annotated[
+            int | None, typer.Option(metavar="N", help="[default: the preferred one]")
+        ] = None,
+        comment: Comment = "",
+        token_file: TokenFile = None,
+        url: Url = None,
+        config: Config = None,
+    ) -> None:
+        from service.cli.reviewing import RemoteEvent
+
+        RemoteEvent(event_id, url, config, token_file).decide(action, version, comment)
+
+
+_add_verdict("confirm", "Publish a version, whatever its grade, and keep it preferred.")
+_add_verdict("prefer", "Keep a version preferred; its grade decides whether it is published.")
+_add_verdict("reject", "Withdraw the preferred solution, and publish no other.")
+_add_verdict("release", "Undo the review, so that the best automatic solution holds again.")
+
+
+@review.command("solve")
+def solve_again(
+    event_id: EventId,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="[default: the preferred solution's]")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="NET.STA, NET.STA.T or NET.STA.LOC.CHA; repeatable."),
+    ] = None,
+    band: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="In Hz.")
+    ] = None,
+    depth: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="MIN MAX", help="In km.")
+    ] = None,
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="An Earth model.")] = None,
+    wait: Annotated[
+        bool, typer.Option(help="Wait for the result; exit 3 if there is none.")
+    ] = True,
+    comment: Comment = "",
+    token_file: TokenFile = None,
+    url: Url = None,
+    config: Config = None,
+) -> None:
+    """Solve an event again. The new version is not published until it is confirmed or preferred."""
+    from service.cli.reviewing import RemoteEvent
+
+    patterns = [pattern for entry in exclude or [] for pattern in entry.split(",")]
+    wish = {"method": method, "exclude": patterns, "band_hz": band, "depth_range_km": depth}
+    event = RemoteEvent(event_id, url, config, token_file)
+    raise typer.Exit(
+        0 if event.solve_again(wish | {"model": model, "comment": comment}, wait) else 3
+    )
 
 
 @db.command()

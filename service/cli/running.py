@@ -1,11 +1,12 @@
 """The run and db commands."""
 
+import signal
+import threading
 from pathlib import Path
 
 from service.cli.terminal import required_settings, stop_signal
 from service.config.schema import Settings
 from service.errors import InputError
-from service.logs import configure_logging
 from service.store.database import Database
 
 
@@ -29,14 +30,19 @@ def missing_sources(settings: Settings) -> list[str]:
 
 
 def run_daemon(config: Path | None) -> None:
-    stop, settings = stop_signal(), required_settings(config)
-    if missing := missing_sources(settings):
-        raise InputError("\n".join(missing))
-    from service.daemon.core import Daemon
+    stop, reload = stop_signal(), threading.Event()
+    signal.signal(signal.SIGHUP, lambda *_: reload.set())
 
-    configure_logging(settings.log)
-    with Daemon(settings):
-        stop.wait()
+    def read_settings() -> Settings:
+        settings = required_settings(config)
+        if missing := missing_sources(settings):
+            raise InputError("\n".join(missing))
+        return settings
+
+    read_settings()  # a mistake is reported before the slow imports
+    from service.daemon.supervision import supervise
+
+    supervise(read_settings, stop, reload)
 
 
 def upgrade_database(config: Path | None) -> None:

@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 from service.config.loading import load_settings
@@ -44,6 +45,28 @@ def progress() -> Iterator[Callable[[str], None]]:
 
     with Console(stderr=True).status("") as status:
         yield lambda message: status.update(Text(message))
+
+
+@contextmanager
+def counter(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function that takes how many are done, of how many: a bar, or lines in a log."""
+    if not sys.stderr.isatty():
+        yield lru_cache(1)(
+            lambda done, total: print(f"{done} of {total} {unit}", file=sys.stderr, flush=True)
+        )
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True)) as bar:
+        task = bar.add_task(unit, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def interrupted() -> int:
+    print("Interrupted. The same command goes on from here.")
+    return 128 + signal.SIGINT
 
 
 def stop_signal() -> threading.Event:

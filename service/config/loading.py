@@ -16,7 +16,12 @@ from service.errors import InputError
 from service.files import read_text
 
 _PREFIX = "QUAKETENSOR_"
-_NOT_SETTINGS = ("QUAKETENSOR_CONFIG", "QUAKETENSOR_TOKEN", "QUAKETENSOR_SECRET_")
+_NOT_SETTINGS = (
+    "QUAKETENSOR_CONFIG",
+    "QUAKETENSOR_TOKEN",
+    "QUAKETENSOR_URL",
+    "QUAKETENSOR_SECRET_",
+)
 
 Location = Sequence[str | int]
 

@@ -6,7 +6,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
-from service.config.fields import Address, LocalPath, Polygon
+from service.config.fields import Address, HttpUrl, LocalPath, Polygon
+from service.config.outputs import Operator, PushTarget
 from service.config.sources import (
     Catalog,
     SeedLinkServer,
@@ -35,6 +36,8 @@ class DatabaseSettings(Section):
     """An SQLAlchemy URL. By default, SQLite in the data directory."""
     password_file: LocalPath | None = None
     """A file that holds the database's password."""
+    lease_s: float = Field(default=15.0, ge=1)
+    """A standby takes over once the leader has been silent this long."""
 
 
 class WebSettings(Section):
@@ -42,6 +45,8 @@ class WebSettings(Section):
     """HOST:PORT of pages, feeds and metrics; port 0 takes any free one."""
     feed_events: int = Field(default=100, ge=1)
     """How many of the latest events a feed holds."""
+    public_url: HttpUrl | None = None
+    """How others reach these pages; used for links in feeds and notices."""
 
 
 class LogSettings(Section):
@@ -56,6 +61,8 @@ class PublisherSettings(Section):
     """The agencyID in QuakeML."""
     authority: str = Field(default="quaketensor", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{2,}$")
     """Starts every public id, as in smi:AUTHORITY/event/...; often your domain, reversed."""
+    seiscomp_id_prefix: str | None = None
+    """What your SeisComP puts before its ids in QuakeML; removed again in SeisComP XML."""
 
 
 class PlanSettings(Section):
@@ -84,6 +91,32 @@ class WorkerSettings(Section):
     """Solves that run at once, each on one core."""
     timeout_s: float = Field(default=600.0, gt=0)
     """A solve that takes longer is stopped."""
+    memory_mib: int = Field(default=6144, ge=256)
+    """So is one whose process asks for more memory."""
+    scheduler: str | None = Field(default=None, pattern=r"^(tcp|tls)://\S+:\d+$")
+    """A Dask scheduler, as tcp://HOST:PORT or tls://HOST:PORT, to solve on its workers."""
+
+
+class RetentionSettings(Section):
+    history_days: float = Field(default=30.0, gt=0)
+    """For finished jobs, delivered notices, ignored events and unpublished solutions' records."""
+    readings_days: float = Field(default=730.0, gt=0)
+    """For the readings behind station health and path corrections."""
+    cache_mib: float = Field(default=10240.0, gt=0)
+    """Beyond this size, the Green's functions that were used longest ago are deleted."""
+
+
+class HealthSettings(Section):
+    recent_events: int = Field(default=8, ge=1)
+    """A channel is judged on this many of its latest events."""
+    min_events: int = Field(default=3, ge=1)
+    """A fault or a delay is persistent once this many events show it."""
+    max_amplitude_ratio: float = Field(default=3.0, gt=1)
+    """Amplitudes this many times too large or too small count as a wrong gain."""
+    path_corrections: bool = True
+    """Whether persistent delays are passed on to the methods."""
+    nearby_share: float = Field(default=0.2, gt=0, le=1)
+    """Epicentres within this share of the distance to the station, and 500 km, share a path."""
 
 
 class ModelSettings(Section):
@@ -126,6 +159,11 @@ class Settings(Section):
     triggers: TriggerSettings = TriggerSettings()
     plan: PlanSettings = PlanSettings()
     workers: WorkerSettings = WorkerSettings()
+    operators: tuple[Operator, ...] = ()
+    """Review is off until there is one."""
+    push: tuple[PushTarget, ...] = ()
+    retention: RetentionSettings = RetentionSettings()
+    health: HealthSettings = HealthSettings()
     models: tuple[ModelSettings, ...] = ()
     """In order of precedence. Where none applies, the best fitting built-in model is used."""
     screening: ScreeningSettings = ScreeningSettings()
@@ -139,6 +177,17 @@ class Settings(Section):
         if len(set(names)) < len(names):
             raise ValueError(f"each catalog needs its own name, and {WATCHED_FOLDER} is taken")
         return catalogs
+
+    @field_validator("operators", "push")
+    @classmethod
+    def _named_once(cls, entries: tuple[Operator | PushTarget, ...]) -> Any:
+        if len({entry.name for entry in entries}) < len(entries):
+            raise ValueError("each needs its own name")
+        return entries
+
+    @property
+    def records_dir(self) -> Path:
+        return self.waveforms.records_dir or self.data_dir / "records"
 
     @property
     def buffer_dir(self) -> Path:

@@ -1,9 +1,9 @@
 """Settings of the outside services and folders that we read."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from service.config.fields import Address, ChannelPattern, HttpUrl, LocalPath, Name, Polygon
 from solvers.settings import Section
@@ -26,6 +26,16 @@ class SeedLinkServer(Section):
     """A link that stays silent this long, even when asked, is opened again."""
     max_backfill_s: float = Field(default=3600.0, ge=0)
     """How far back to ask for what was missed while disconnected."""
+    client: Literal["obspy", "seedlink4"] = "obspy"
+    """`seedlink4`, from the extra of that name, adds version 4, long records and miniSEED 3."""
+    tls: bool = False
+    """Encrypt the link and verify the server's certificate. It needs the `seedlink4` client."""
+
+    @model_validator(mode="after")
+    def _capable_client(self) -> Self:
+        if self.tls and self.client != "seedlink4":
+            raise ValueError('tls needs client = "seedlink4"')
+        return self
 
 
 class WebService(Section):
@@ -71,6 +81,8 @@ class WaveformSettings(Section):
     """The SDS buffer of streamed records. By default `buffer` in the data directory."""
     retention_hours: float = Field(default=48.0, gt=0)
     """Day files are deleted once all their samples are older than this."""
+    records_dir: LocalPath | None = None
+    """The records behind each solution, as bundles. By default `records` in the data directory."""
     archives: tuple[LocalPath, ...] = ()
     """Existing SDS archives, only ever read."""
     dataselect: tuple[DataselectService, ...] = ()

@@ -8,11 +8,11 @@ from typing import Any
 
 from apscheduler.executors.base import BaseExecutor, run_job
 from apscheduler.schedulers.background import BackgroundScheduler
-from sqlalchemy.exc import OperationalError
 
 from service.errors import InputError
 from service.ingest.fdsn import ServiceError
 from service.pipeline.instruments import Instruments
+from service.store.database import is_outage
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Chores:
         )
 
     def add(
-        self, reason: str, work: Callable[[], None], every_s: float, retry_s: float | None = None
+        self, reason: str, work: Callable[[], object], every_s: float, retry_s: float | None = None
     ) -> None:
         """The first run is at once. `reason` labels its failures in the metrics."""
         complaint = ""
@@ -51,10 +51,13 @@ class Chores:
                 if not self._scheduler.running:
                     return
                 self._instruments.failures.labels(reason).inc()
-                is_known = isinstance(error, ServiceError | InputError | OSError | OperationalError)
-                if str(error) != complaint:
-                    log.warning("%s: %s", reason, error, exc_info=not is_known)
-                complaint = str(error)
+                is_known = isinstance(error, ServiceError | InputError | OSError) or is_outage(
+                    error
+                )
+                message = str(getattr(error, "orig", error))
+                if message != complaint:
+                    log.warning("%s: %s", reason, message, exc_info=not is_known)
+                complaint = message
                 if retry_s and retry_s < every_s:
                     job.modify(next_run_time=datetime.now(UTC) + timedelta(seconds=retry_s))
             else:
@@ -65,6 +68,13 @@ class Chores:
         job = self._scheduler.add_job(
             run, "interval", seconds=every_s, next_run_time=datetime.now(UTC), name=reason
         )
+
+    def realign(self) -> None:
+        """APScheduler goes by the time of day, and would sit out a step back of the clock."""
+        now = datetime.now(UTC)
+        for job in self._scheduler.get_jobs():
+            if job.next_run_time > now + job.trigger.interval + timedelta(seconds=1):
+                job.modify(next_run_time=now)
 
     def start(self) -> None:
         self._scheduler.start()

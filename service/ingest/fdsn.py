@@ -44,7 +44,7 @@ class _Host:
         self.client = httpx.Client(
             headers={"User-Agent": f"quaketensor/{__version__}"},
             follow_redirects=True,
-            trust_env=not _is_loopback(name),
+            trust_env=not is_loopback(name),
         )
 
     def wait_for_turn(self) -> None:
@@ -65,7 +65,7 @@ def _host(name: str, port: int | None) -> _Host:
     return _Host(name)
 
 
-def _is_loopback(name: str) -> bool:
+def is_loopback(name: str) -> bool:
     try:
         return ipaddress.ip_address(name).is_loopback
     except ValueError:

@@ -31,7 +31,7 @@ class Header(NamedTuple):
     length: int
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**17)
 def _channel(codes: bytes) -> str:
     text = codes.decode("latin-1")
     channel = ".".join(part.strip() for part in (text[10:12], text[:5], text[5:7], text[7:10]))

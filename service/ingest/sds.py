@@ -2,6 +2,7 @@
 
 import logging
 import mmap
+import threading
 from pathlib import Path
 
 from service.clock import as_datetime
@@ -13,6 +14,9 @@ log = logging.getLogger(__name__)
 
 DAY_S = 86400
 _LONGEST_RECORD_S = 3600  # a record is filed under the day on which it starts
+
+# ObsPy points libmseed's one global log callback at an object that lives for a single call.
+LIBMSEED = threading.Lock()
 
 
 def day_file(root: Path, channel: str, time: float) -> Path:
@@ -42,7 +46,8 @@ def _read(path: Path, request: Request) -> bytes:
 def decode_records(data: bytes, source: str) -> list[Segment]:
     """A record whose samples are corrupt becomes a gap."""
     try:
-        return decode_miniseed(data, source)
+        with LIBMSEED:
+            return decode_miniseed(data, source)
     except InputError:
         records = [record for _, record in split_records(data)]
     if len(records) <= 1:

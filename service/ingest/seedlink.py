@@ -3,21 +3,36 @@
 import logging
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 
 from service.clock import Clock
 from service.config.sources import SeedLinkServer
+from service.errors import InputError
+from service.ingest import seedlink_v3
 from service.ingest.buffer import Buffer
 from service.ingest.inventory import matches
 from service.ingest.miniseed import read_header
-from service.ingest.seedlink_v3 import Subscription, stream_records
+from service.ingest.seedlink_v3 import Subscription
 from solvers.records.channel import station_of
 
 log = logging.getLogger(__name__)
 
 _FIRST_BACKFILL_S = 600.0  # gives the first event some noise before it
 _MAX_CLOCK_ERROR_S = 600.0
+
+
+def record_stream(server: SeedLinkServer) -> Callable[..., Iterator[bytes]]:
+    """The `stream_records` of the client that the settings name."""
+    if server.client == "obspy":
+        return seedlink_v3.stream_records
+    try:
+        from service.ingest import seedlink_v4
+    except ImportError as error:
+        raise InputError(
+            f"SeedLink {server.address}: {error}; install the extra 'seedlink4'"
+        ) from None
+    return seedlink_v4.stream_records
 
 
 def channel_patterns(server: SeedLinkServer) -> list[str]:
@@ -74,7 +89,7 @@ class SeedLinkFeed:
         known_channels: Callable[[], Iterable[str]],
         clock: Clock,
     ) -> None:
-        self.server = server
+        self.server, self._stream = server, record_stream(server)
         self.is_connected = False
         self.connected_at = clock()
         self.connections = 0
@@ -124,7 +139,7 @@ class SeedLinkFeed:
             raise OSError("no station in the metadata matches its streams")
         latest = self._buffer.latest_by_channel()
         wanted = subscriptions(self.server, self.stations, latest, self._clock())
-        for record in stream_records(self.server, wanted, self._hang_up, self._on_connect):
+        for record in self._stream(self.server, wanted, self._hang_up, self._on_connect):
             self.records[self._take(record)] += 1
 
     def _on_connect(self, accepted: int) -> None:

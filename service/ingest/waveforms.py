@@ -1,7 +1,7 @@
 """Waveforms for a job: from the buffer, then archives, then dataselect for what is still missing."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from service.config.schema import Settings
@@ -36,8 +36,11 @@ class WaveformSources:
     def has_source(self, channel: str) -> bool:
         return self.is_archived(channel) or matches(channel, self._streamed)
 
-    def gather(self, requests: Sequence[Request]) -> Gathered:
+    def gather(self, requests: Sequence[Request], kept: Iterable[list[Segment]] = ()) -> Gathered:
+        """`kept` are the records of earlier jobs; they come first."""
         found = Gathered()
+        for segments in kept:
+            found.segments += within(segments, still_missing(requests, found.segments))
         for folder in self._folders:
             for request in still_missing(requests, found.segments):
                 try:

@@ -8,6 +8,8 @@ from solvers.quality.grade import Grade
 
 _SOLVE_BUCKETS_S = (0.25, 0.5, 1, 2, 3, 5, 10, 20, 60, 180, 600)
 _DELAY_BUCKETS_S = (15, 30, 45, 60, 90, 120, 180, 300, 450, 600, 900, 1500, 2400, 3600, 7200, 14400)
+_STAGE_BUCKETS_S = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 40, 70, 180, 600)
+STAGES = ("data", "queue", "gathering", "solving", "storing")
 
 
 class Instruments:
@@ -27,12 +29,24 @@ class Instruments:
         self.delay_s = self._histogram(
             "solution_delay", "From origin time to stored solution.", _DELAY_BUCKETS_S, "method"
         )
+        self.stage_s = self._histogram(
+            "stage_duration",
+            "The stages from a job's last needed sample to its stored solution.",
+            _STAGE_BUCKETS_S,
+            "stage",
+        )
+        self.deliveries = self._counter(
+            "deliveries", "Attempts to push a notice.", "target", "outcome"
+        )
+        self.reviews = self._counter("reviews", "Actions of operators.", "action")
         # A series that starts at zero lets rate() see its first increment.
         for method in METHODS:
             self.solve_s.labels(method)
             self.delay_s.labels(method)
             for grade in Grade:
                 self.solutions.labels(method, grade)
+        for stage in STAGES:
+            self.stage_s.labels(stage)
         for reason in FAILURE_REASONS:
             self.failures.labels(reason)
 
@@ -55,6 +69,11 @@ FAILURE_REASONS = (
     "solver-error",
     "timeout",
     "worker-died",
+    "out-of-memory",
+    "cluster",
+    "records",
+    "push",
+    "health",
     "database",
     "retention",
     "internal",

@@ -1,6 +1,7 @@
 """From what catalogs report to events: association, filters, revision and retraction."""
 
 import logging
+import math
 from collections.abc import Iterable
 
 from sqlalchemy import select
@@ -10,8 +11,9 @@ from service.clock import Clock
 from service.config.schema import WATCHED_FOLDER, Settings
 from service.config.sources import TriggerSettings
 from service.ingest.triggers import Deletion, Trigger, event_id_of
+from service.pipeline.publication import settle
 from service.store.database import Database
-from service.store.tables import UNFINISHED, Event, EventState, JobState, Report
+from service.store.tables import LIVE, UNFINISHED, Event, EventState, JobState, Report
 from solvers.earth.geometry import inside_polygon, path_between
 
 log = logging.getLogger(__name__)
@@ -39,15 +41,22 @@ def is_material(old: Trigger, new: Trigger, settings: TriggerSettings) -> bool:
     )
 
 
+def unit_vector(latitude: float, longitude: float) -> tuple[float, float, float]:
+    phi, lam = math.radians(latitude), math.radians(longitude)
+    return math.cos(phi) * math.cos(lam), math.cos(phi) * math.sin(lam), math.sin(phi)
+
+
 def supersede_jobs(event: Event, reason: str, now: float) -> None:
+    """What an operator asked for is dropped only with the event itself."""
     for job in event.jobs:
-        if job.state in UNFINISHED:
+        if job.state in UNFINISHED and (not job.operator or event.state == EventState.RETRACTED):
             job.state, job.reason, job.finished_at = JobState.SUPERSEDED, reason, now
 
 
 class Intake:
     def __init__(self, database: Database, settings: Settings, clock: Clock) -> None:
         self._database, self._settings, self._clock = database, settings.triggers, clock
+        self._targets = settings.push
         # A file that an operator puts in the folder outranks every catalog.
         self._trusted = [WATCHED_FOLDER, *(catalog.name for catalog in settings.catalogs)]
 
@@ -57,6 +66,26 @@ class Intake:
             with self._database.writing() as session:
                 if event := self._record(session, catalog, report):
                     self._reconsider(event)
+                    settle(session, event, self._targets, self._clock())
+
+    def receive_again(self, catalog: str, trigger: Trigger, batch: str) -> None:
+        """Have a past event solved once more in a batch, unless the daemon is busy with it."""
+        with self._database.writing() as session:
+            changed = self._record(session, catalog, trigger)
+            event = changed or session.get_one(Report, (catalog, trigger.public_id)).event
+            is_new = event.revision == 0 and event.state == EventState.WAITING
+            is_busy = event.state == EventState.PENDING or any(
+                job.state in UNFINISHED for job in event.jobs
+            )
+            is_left_alone = event.batch == batch or (is_busy and event.batch == LIVE)
+            earlier_batch = event.batch
+            self._reconsider(event)
+            if is_left_alone:
+                event.batch = earlier_batch
+            elif event.state in (EventState.PENDING, EventState.PLANNED):
+                event.state, event.batch, event.own_mw = EventState.PENDING, batch, None
+                event.is_quiet |= is_new
+            settle(session, event, self._targets, self._clock())
 
     def _record(self, session: Session, catalog: str, news: Trigger | Deletion) -> Event | None:
         known = session.get(Report, (catalog, news.public_id))
@@ -96,7 +125,18 @@ class Intake:
         event_id = event_id_of(trigger)
         while session.get(Event, event_id):
             event_id += "x"
-        return Event(id=event_id, state=EventState.WAITING, revision=0)
+        return Event(
+            id=event_id,
+            state=EventState.WAITING,
+            revision=0,
+            batch=LIVE,
+            is_quiet=False,
+            time=trigger.time,
+            **_whereabouts(trigger),
+            catalog="",
+            trigger={},
+            updated_at=self._clock(),
+        )
 
     def _precedence(self, report: Report) -> tuple[bool, int]:
         is_trusted = report.catalog in self._trusted
@@ -114,7 +154,8 @@ class Intake:
         report = min(standing, key=self._precedence)
         trigger = Trigger.model_validate(report.trigger)
         event.catalog, event.trigger, event.time = report.catalog, report.trigger, trigger.time
-        event.latitude, event.longitude = trigger.latitude, trigger.longitude
+        for name, value in _whereabouts(trigger).items():
+            setattr(event, name, value)
         event.depth_km, event.magnitude = trigger.depth_km, trigger.magnitude
 
         planned = event.planned_trigger and Trigger.model_validate(event.planned_trigger)
@@ -125,5 +166,17 @@ class Intake:
         elif trigger.magnitude is None:
             if not was_planned:
                 event.state, event.reason = EventState.WAITING, "the origin has no magnitude yet"
-        elif not (was_planned and planned) or is_material(planned, trigger, self._settings):
+        elif not planned or is_material(planned, trigger, self._settings):
+            event.state, event.reason, event.own_mw, event.batch = (
+                EventState.PENDING,
+                "",
+                None,
+                LIVE,
+            )
+        elif not was_planned:
             event.state, event.reason = EventState.PENDING, ""
+
+
+def _whereabouts(trigger: Trigger) -> dict[str, float]:
+    place = {"latitude": trigger.latitude, "longitude": trigger.longitude}
+    return place | dict(zip(("unit_x", "unit_y", "unit_z"), unit_vector(**place), strict=True))

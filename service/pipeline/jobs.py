@@ -1,30 +1,35 @@
 """The life of a job in the database. Every step is one transaction, so a crash loses none."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from pydantic import TypeAdapter
-from sqlalchemy import func, select, update
+from sqlalchemy import and_, exists, func, or_, select, update
+from sqlalchemy.orm import Session, aliased
 
 from service.clock import Clock
 from service.config.schema import Settings
 from service.ingest.triggers import Trigger
 from service.pipeline.intake import supersede_jobs
-from service.pipeline.plan import Decision
-from service.pipeline.preference import rank
+from service.pipeline.plan import Decision, replanning_trigger
+from service.pipeline.publication import best_first, settle
+from service.pipeline.wishes import Wish
 from service.publish import documents
+from service.publish.entries import summary_of
 from service.publish.quakeml import Identity, solution_quakeml
 from service.store import tables
 from service.store.database import Database
-from service.store.tables import UNFINISHED, Event, EventState, Job, JobState
+from service.store.tables import LIVE, UNFINISHED, Event, EventState, Job, JobState
+from solvers.methods.registry import METHODS
 from solvers.methods.results import Refusal, Solution
-from solvers.quality.grade import Grade
-from solvers.quality.uncertainty import Uncertainty
+from solvers.quality.agreement import Opinion
 from solvers.records.channel import Reason
 
 log = logging.getLogger(__name__)
 
 _DECISION = TypeAdapter(Decision)
+_ABANDONED_S = 900.0  # a live job this old has no daemon, and no longer holds up a batch
 
 
 @dataclass(frozen=True)
@@ -34,160 +39,238 @@ class Assignment:
     attempt: int
     trigger: Trigger
     decision: Decision
+    wish: Wish | None
+    queued_at: float | None
+    earlier: tuple[Opinion, ...]
 
 
-class JobBook:
-    def __init__(self, database: Database, settings: Settings, clock: Clock) -> None:
-        self._database, self._settings, self._clock = database, settings, clock
-
-    def recover(self) -> None:
-        """Jobs that were running when the daemon died go round again, but not for ever."""
-        with self._database.reading() as session:
-            interrupted = list(session.scalars(select(Job.id).where(Job.state == JobState.RUNNING)))
-        for job_id in interrupted:
-            self.fail(job_id, "the daemon died while solving", pause_s=0)
-
-    def pending_events(self) -> list[tuple[str, Trigger]]:
-        with self._database.reading() as session:
-            query = select(Event.id, Event.trigger).where(Event.state == EventState.PENDING)
-            return [(id_, Trigger.model_validate(t)) for id_, t in session.execute(query)]
-
-    def enter_plan(self, event_id: str, trigger: Trigger, decisions: list[Decision]) -> None:
-        content, now = trigger.model_dump(mode="json"), self._clock()
-        with self._database.writing() as session:
-            event = session.get_one(Event, event_id)
-            if event.state != EventState.PENDING or event.trigger != content:
-                return  # revised meanwhile; it will be planned again
-            supersede_jobs(event, "the origin was revised", now)
-            event.state, event.planned_trigger, event.updated_at = EventState.PLANNED, content, now
-            event.revision += 1
-            event.decisions = [decision.summary() for decision in decisions]
-            event.reason = "" if any(d.is_chosen for d in decisions) else "no method applies"
-            for decision in decisions:
-                if decision.is_chosen:
-                    event.jobs.append(_new_job(event, decision))
-        for decision in decisions:
-            verb = "chosen" if decision.is_chosen else "not chosen"
-            log.info("event %s: %s %s: %s", event_id, decision.method, verb, decision.reason)
-
-    def waiting(self) -> list[tuple[int, Decision]]:
-        """Those whose time has come."""
-        query = select(Job.id, Job.decision).where(
-            Job.state == JobState.WAITING, Job.not_before <= self._clock()
-        )
-        with self._database.reading() as session:
-            return [(id_, _DECISION.validate_python(d)) for id_, d in session.execute(query)]
-
-    def enqueue(self, job_id: int) -> None:
-        with self._database.writing() as session:
-            waiting = update(Job).where(Job.id == job_id, Job.state == JobState.WAITING)
-            session.execute(waiting.values(state=JobState.QUEUED))
-
-    def claim(self) -> Assignment | None:
-        """The most urgent queued job: large events first, to half a unit, and then new ones."""
-        order = func.round(Event.magnitude * 2).desc(), Event.time.desc(), Job.id
-        query = select(Job).join(Event).where(Job.state == JobState.QUEUED).order_by(*order)
-        with self._database.writing() as session:
-            job = session.scalar(query.limit(1))
-            if job is None:
-                return None
-            job.state, job.attempts = JobState.RUNNING, job.attempts + 1
-            trigger = Trigger.model_validate(job.trigger)
-            decision = _DECISION.validate_python(job.decision)
-            return Assignment(job.id, job.event_id, job.attempts, trigger, decision)
-
-    def is_running(self, job_id: int) -> bool:
-        with self._database.reading() as session:
-            return session.scalar(select(Job.state).where(Job.id == job_id)) == JobState.RUNNING
-
-    def release(self, job_id: int) -> None:
-        """Hand back a job that a shutdown interrupted; that does not count as an attempt."""
-        with self._database.writing() as session:
-            running = update(Job).where(Job.id == job_id, Job.state == JobState.RUNNING)
-            session.execute(running.values(state=JobState.QUEUED, attempts=Job.attempts - 1))
-
-    def fail(self, job_id: int, reason: str, pause_s: float | None = None) -> None:
-        plan, now = self._settings.plan, self._clock()
-        with self._database.writing() as session:
-            job = session.get_one(Job, job_id)
-            if job.state == JobState.RUNNING:
-                job.reason = reason
-                if job.attempts < plan.attempts:
-                    job.state = JobState.WAITING
-                    job.not_before = now + (plan.retry_s if pause_s is None else pause_s)
-                else:
-                    job.state, job.finished_at = JobState.FAILED, now
-
-    def finish(self, assignment: Assignment, result: Solution | Refusal, try_again: bool) -> bool:
-        """Store the result, unless the job was superseded. With `try_again`, a successor waits
-        for the data that this one lacked."""
-        now = self._clock()
-        with self._database.writing() as session:
-            job = session.get_one(Job, assignment.job_id)
-            if job.state != JobState.RUNNING:
-                return False
-            event = job.event
-            job.finished_at = event.updated_at = now
-            if isinstance(result, Refusal):
-                job.state, job.reason = JobState.DECLINED, result.reason
-                job.exclusions = documents.exclusion_rows(result.exclusions)
-            else:
-                job.state, job.reason = JobState.SOLVED, ""
-                event.solutions.append(self._row(event, assignment, result, now))
-                _choose_preferred(event, now)
-            if try_again and job.attempts < self._settings.plan.attempts:
-                successor = _new_job(event, assignment.decision)
-                successor.attempts, successor.reason = job.attempts, "some data were missing"
-                successor.not_before = now + self._settings.plan.retry_s
-                event.jobs.append(successor)
-        return True
-
-    def unfinished(self) -> dict[str, int]:
-        query = select(Job.state, func.count()).where(Job.state.in_(UNFINISHED)).group_by(Job.state)
-        with self._database.reading() as session:
-            return dict.fromkeys(UNFINISHED, 0) | dict(session.execute(query).all())
-
-    def _row(
-        self, event: Event, assignment: Assignment, solution: Solution, now: float
-    ) -> tables.Solution:
-        version, trigger = len(event.solutions) + 1, assignment.trigger
-        identity = Identity(self._settings.publisher, event.id, version, now)
-        return tables.Solution(
-            version=version,
-            job_id=assignment.job_id,
-            method=solution.method,
-            grade=solution.verdict.grade,
-            mw=solution.tensor.mw,
-            depth_km=solution.centroid.depth_km,
-            kagan_90_deg=solution.uncertainty.kagan_90_deg,
-            mw_sigma=solution.uncertainty.mw_sigma,
-            created_at=now,
-            result=documents.solution_document(solution, trigger),
-            waveforms=documents.waveform_rows(solution),
-            provenance=documents.provenance(solution, trigger, self._settings),
-            quakeml=solution_quakeml(solution, trigger, identity).decode(),
-        )
-
-
-def _new_job(event: Event, decision: Decision) -> Job:
+def new_job(event: Event, trigger: Trigger, decision: Decision, batch: str = LIVE) -> Job:
     # A global inventory has thousands of channels that are simply somewhere else.
     relevant = tuple(e for e in decision.exclusions if e.reason is not Reason.OUT_OF_RANGE)
     return Job(
         revision=event.revision,
         method=decision.method,
         state=JobState.WAITING,
-        trigger=event.planned_trigger,
+        trigger=trigger.model_dump(mode="json"),
         decision=_DECISION.dump_python(replace(decision, exclusions=relevant), mode="json"),
         due_at=decision.due,
         not_before=decision.due,
+        batch=batch,
     )
 
 
-def _choose_preferred(event: Event, now: float) -> None:
-    def quality(row: tables.Solution) -> tuple[Grade, float]:
-        return rank(Grade(row.grade), Uncertainty(row.kagan_90_deg, row.mw_sigma))
+def planning_trigger(event: Event) -> Trigger:
+    return Trigger.model_validate(event.trigger | {"own_mw": event.own_mw})
 
-    best = min(reversed(event.solutions), key=quality)
-    event.preferred_version = best.version
-    if Grade(best.grade).is_publishable and event.published_at is None:
-        event.published_at = now
+
+class JobBook:
+    """The jobs of one batch: the daemon's, or those of one run of reprocessing."""
+
+    def __init__(
+        self, database: Database, settings: Settings, clock: Clock, batch: str = LIVE
+    ) -> None:
+        self._database, self._settings, self._clock = database, settings, clock
+        self._batch, self._is_ours = batch, Job.batch == batch
+
+    def recover(self, in_hand: Collection[int] = ()) -> None:
+        """Jobs that were running when their daemon died go round again, but not for ever."""
+        query = select(Job.id, Job.attempts).where(self._is_ours, Job.state == JobState.RUNNING)
+        with self._database.reading() as session:
+            interrupted = session.execute(query.where(Job.id.not_in(in_hand))).all()
+        for job_id, attempt in interrupted:
+            self.fail(job_id, attempt, "the daemon died while solving", pause_s=0)
+
+    def pending_events(self) -> list[tuple[str, Trigger]]:
+        query = select(Event).where(Event.state == EventState.PENDING, Event.batch == self._batch)
+        with self._database.reading() as session:
+            events = session.scalars(query.order_by(Event.magnitude.desc()).limit(50))
+            return [(event.id, planning_trigger(event)) for event in events]
+
+    def enter_plan(self, event_id: str, trigger: Trigger, decisions: list[Decision]) -> None:
+        now = self._clock()
+        with self._database.writing() as session:
+            event = session.get_one(Event, event_id)
+            is_pending = event.state == EventState.PENDING and event.batch == self._batch
+            if not is_pending or planning_trigger(event) != trigger:
+                return  # revised meanwhile; it will be planned again
+            cause = "our own Mw" if trigger.own_mw else "a revised origin"
+            supersede_jobs(event, f"planned again with {cause}", now)
+            event.state, event.planned_trigger = EventState.PLANNED, event.trigger
+            event.revision += 1
+            event.decisions = [decision.summary() for decision in decisions]
+            chosen = [decision for decision in decisions if decision.is_chosen]
+            event.reason = "" if chosen else "no method applies"
+            event.jobs.extend(new_job(event, trigger, each, self._batch) for each in chosen)
+            settle(session, event, self._settings.push, now)
+        for decision in decisions:
+            verb = "chosen" if decision.is_chosen else "not chosen"
+            log.info("event %s: %s %s: %s", event_id, decision.method, verb, decision.reason)
+
+    def waiting(self) -> list[tuple[int, Decision]]:
+        """Those whose time has come, and that wait for no other job."""
+        now, other = self._clock(), aliased(Job)
+        builders = [name for name, method in METHODS.items() if method.builds_on_earlier]
+        awaits_another = exists().where(
+            other.event_id == Job.event_id,
+            other.state.in_(UNFINISHED),
+            other.method.not_in(builders),
+            other.due_at <= Job.due_at,
+        )
+        # No pause is longer than retry_s, unless the clock has stepped back meanwhile.
+        is_stranded = and_(
+            Job.due_at <= now, Job.not_before > now + self._settings.plan.retry_s + 1
+        )
+        query = select(Job.id, Job.decision).where(
+            self._is_ours,
+            Job.state == JobState.WAITING,
+            or_(Job.not_before <= now, is_stranded),
+            or_(Job.method.not_in(builders), ~awaits_another),
+        )
+        with self._database.reading() as session:
+            return [(id_, _DECISION.validate_python(d)) for id_, d in session.execute(query)]
+
+    def upcoming(self) -> list[int]:
+        """Jobs whose waves are still travelling, the soonest first; none while others queue."""
+        travelling = select(Job.id).where(Job.state == JobState.WAITING, Job.due_at > self._clock())
+        with self._database.reading() as session:
+            if session.scalar(select(exists().where(self._is_ours, Job.state == JobState.QUEUED))):
+                return []
+            return list(session.scalars(travelling.where(self._is_ours).order_by(Job.due_at)))
+
+    def preview(self, job_id: int) -> Assignment:
+        with self._database.reading() as session:
+            return _assignment(session.get_one(Job, job_id))
+
+    def enqueue(self, job_id: int) -> None:
+        with self._database.writing() as session:
+            waiting = update(Job).where(Job.id == job_id, Job.state == JobState.WAITING)
+            session.execute(waiting.values(state=JobState.QUEUED, queued_at=self._clock()))
+
+    def claim(self) -> Assignment | None:
+        """The most urgent queued job: an operator's, then large events, to half a unit, and then
+        new ones. A batch gets none while live jobs are ready."""
+        size = func.round(func.coalesce(Event.own_mw, Event.magnitude, 0) * 2)
+        order = Job.operator == "", size.desc(), Event.time.desc(), Job.due_at, Job.id
+        query = select(Job).join(Event).where(self._is_ours, Job.state == JobState.QUEUED)
+        live_work = exists().where(
+            Job.batch == LIVE,
+            Job.state.in_([JobState.QUEUED, JobState.RUNNING]),
+            Job.queued_at > self._clock() - _ABANDONED_S,
+        )
+        with self._database.writing() as session:
+            job = session.scalar(query.order_by(*order).limit(1))
+            if job is None or (self._batch != LIVE and session.scalar(select(live_work))):
+                return None
+            job.state, job.attempts = JobState.RUNNING, job.attempts + 1
+            return _assignment(job)
+
+    def is_running(self, assignment: Assignment) -> bool:
+        with self._database.reading() as session:
+            return _still_ours(session, assignment.job_id, assignment.attempt) is not None
+
+    def release(self, assignment: Assignment) -> None:
+        """Hand back a job that was interrupted through no fault of its own."""
+        with self._database.writing() as session:
+            if job := _still_ours(session, assignment.job_id, assignment.attempt):
+                job.state, job.attempts = JobState.QUEUED, job.attempts - 1
+
+    def fail(self, job_id: int, attempt: int, reason: str, pause_s: float | None = None) -> None:
+        plan, now = self._settings.plan, self._clock()
+        with self._database.writing() as session:
+            if job := _still_ours(session, job_id, attempt):
+                job.reason = reason
+                if job.attempts < plan.attempts:
+                    job.state = JobState.WAITING
+                    job.not_before = now + (plan.retry_s if pause_s is None else pause_s)
+                else:
+                    job.state, job.finished_at = JobState.FAILED, now
+                settle(session, job.event, self._settings.push, now)
+
+    def finish(
+        self,
+        assignment: Assignment,
+        result: Solution | Refusal,
+        try_again: bool,
+        inputs: documents.Document | None = None,
+    ) -> bool:
+        """Store the result, unless the job is no longer ours. With `try_again`, a successor waits
+        for the data that this one lacked. `inputs` are added to the provenance."""
+        now, plan = self._clock(), self._settings.plan
+        with self._database.writing() as session:
+            job = _still_ours(session, assignment.job_id, assignment.attempt)
+            if job is None:
+                return False
+            event, job.finished_at = job.event, now
+            if isinstance(result, Refusal):
+                job.state, job.reason = JobState.DECLINED, result.reason
+                job.exclusions = documents.exclusion_rows(result.exclusions)
+            else:
+                job.state, job.reason = JobState.SOLVED, ""
+                row = self._row(job, assignment.trigger, result, inputs or {})
+                event.solutions.append(row)
+                _consider_replanning(job, assignment.trigger, documents.opinion_of(row.summary))
+            if try_again and job.attempts < plan.attempts and not job.operator:
+                successor = new_job(event, assignment.trigger, assignment.decision, job.batch)
+                successor.attempts, successor.reason = job.attempts, "some data were missing"
+                successor.not_before = now + plan.retry_s
+                event.jobs.append(successor)
+            settle(session, event, self._settings.push, now)
+        return True
+
+    def unfinished(self) -> dict[str, int]:
+        query = select(Job.state, func.count()).where(self._is_ours, Job.state.in_(UNFINISHED))
+        with self._database.reading() as session:
+            counts = session.execute(query.group_by(Job.state)).all()
+        return dict.fromkeys(UNFINISHED, 0) | dict(counts)
+
+    def _row(
+        self, job: Job, trigger: Trigger, solution: Solution, inputs: documents.Document
+    ) -> tables.Solution:
+        version, now = len(job.event.solutions) + 1, self._clock()
+        identity = Identity(self._settings.publisher, job.event_id, version, now)
+        result = documents.solution_document(solution, trigger)
+        return tables.Solution(
+            version=version,
+            job_id=job.id,
+            method=solution.method,
+            grade=solution.verdict.grade,
+            mw=solution.tensor.mw,
+            depth_km=solution.centroid.depth_km,
+            created_at=now,
+            operator=job.operator,
+            summary=summary_of(result, documents.trigger_document(trigger)),
+            result=result,
+            waveforms=documents.waveform_rows(solution),
+            provenance=documents.provenance(solution, trigger, self._settings)
+            | inputs
+            | {"wish": job.wish},
+            quakeml=solution_quakeml(solution, trigger, identity).decode(),
+        )
+
+
+def _still_ours(session: Session, job_id: int, attempt: int) -> Job | None:
+    """None once the job was superseded, or given to another daemon's worker."""
+    job = session.get(Job, job_id)
+    return job if job and job.state == JobState.RUNNING and job.attempts == attempt else None
+
+
+def _assignment(job: Job) -> Assignment:
+    return Assignment(
+        job.id,
+        job.event_id,
+        job.attempts,
+        Trigger.model_validate(job.trigger),
+        _DECISION.validate_python(job.decision),
+        Wish.model_validate(job.wish) if job.wish else None,
+        job.queued_at,
+        tuple(documents.opinion_of(row.summary) for row in best_first(job.event.solutions)),
+    )
+
+
+def _consider_replanning(job: Job, trigger: Trigger, opinion: Opinion) -> None:
+    """`own_mw` stays set until the catalog revises the event, so this happens once a revision."""
+    event = job.event
+    is_open = event.state == EventState.PLANNED and event.own_mw is None and not job.operator
+    if is_open and (corrected := replanning_trigger(trigger, opinion)):
+        event.state, event.own_mw = EventState.PENDING, corrected.own_mw
+        log.info("event %s: planning again with Mw %s", event.id, corrected.own_mw)

@@ -1,5 +1,6 @@
 """Whether a job's data are in."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from service.ingest.waveforms import WaveformSources
 @dataclass(frozen=True)
 class Readiness:
     settings: PlanSettings
-    buffer: Buffer
+    buffer: Buffer | None
     feeds: Sequence[SeedLinkFeed]
     sources: WaveformSources
     started_at: float
@@ -25,7 +26,7 @@ class Readiness:
         return now >= due and not any(self.is_awaited(request, now) for request in requests)
 
     def is_awaited(self, request: Request, now: float) -> bool:
-        latest = self.buffer.latest(request.channel)
+        latest = self.buffer.latest(request.channel) if self.buffer else -math.inf
         if latest >= request.end:
             return False
         # A station that was already silent before the window is not worth waiting for, unless

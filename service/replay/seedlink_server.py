@@ -1,10 +1,12 @@
-"""A SeedLink 3 server for a tape."""
+"""A SeedLink 3 and 4 server for a tape."""
 
 import io
+import json
 import math
 import re
 import select
 import socketserver
+import struct
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -14,13 +16,13 @@ import numpy as np
 import obspy
 from lxml import etree
 
-from service.clock import as_datetime
+from service.clock import as_datetime, parse_time
 from service.ingest.miniseed import Header
 from service.replay.loopback import LoopbackServer
 from service.replay.tape import Tape
 from solvers.records.channel import station_of
 
-_SOFTWARE = "SeedLink v3.1 (quaketensor replay)"
+_SOFTWARE = "SeedLink v3.1 (quaketensor replay) :: SLPROTO:4.0 SLPROTO:3.1"
 _ORGANIZATION = "quaketensor replay"
 _CAPABILITIES = ("dialup", "multistation", "window-extraction", "info:id", "info:streams")
 _SELECTOR = re.compile(r"(!?)([\w?-]{2})?([\w?]{3})(?:\.([A-Z?]))?")
@@ -60,7 +62,7 @@ class _Session(socketserver.BaseRequestHandler):
     def setup(self) -> None:
         self.tape = self.server.tape
         self.wishes: list[_Wish] = []
-        self.is_multistation = self.is_dialup = self.is_closed = False
+        self.is_multistation = self.is_dialup = self.is_v4 = self.is_closed = False
         self.cursor: int | None = None
         self.by_channel: dict[str, list[_Wish]] = {}
 
@@ -85,6 +87,12 @@ class _Session(socketserver.BaseRequestHandler):
     def _obey(self, command: str, arguments: list[str]) -> bytes:
         if command == "HELLO":
             return f"{_SOFTWARE}\r\n{_ORGANIZATION}\r\n".encode()
+        if command in ("SLPROTO", "USERAGENT"):
+            self.is_v4 |= arguments == ["4.0"]
+            return b"OK\r\n"
+        if command == "INFO" and self.is_v4:
+            identity = {"software": _SOFTWARE, "organization": _ORGANIZATION}
+            return _packet_v4(b"JI", 0, "", json.dumps(identity).encode())
         if command == "INFO":
             return _info_packets(self.tape, arguments[0])
         if command == "BYE":
@@ -94,6 +102,7 @@ class _Session(socketserver.BaseRequestHandler):
             return self._begin()
         if command == "STATION":
             self.is_multistation = True
+            arguments = arguments[0].split("_")[::-1] if self.is_v4 else arguments
             self.wishes.append(_Wish(f"{(*arguments, '*')[1]}.{arguments[0]}"))
             return b"OK\r\n"
         if not self.wishes:
@@ -102,7 +111,16 @@ class _Session(socketserver.BaseRequestHandler):
         return b"OK\r\n" if self.is_multistation or command == "SELECT" else self._begin()
 
     def _refine(self, wish: _Wish, command: str, arguments: list[str]) -> None:
-        if command == "SELECT":
+        if command == "SELECT" and self.is_v4:
+            location, *letters = arguments[0].partition(".")[0].lstrip("!").split("_")
+            patterns = wish.exclude if arguments[0].startswith("!") else wish.include
+            patterns.append(f"{location}.{''.join(letters) or '*'}")
+        elif command == "DATA" and self.is_v4 and arguments:
+            times = [parse_time(text) for text in arguments[1:]]
+            wish.start, wish.end = (*times, *(-math.inf, math.inf)[len(times) :])
+            is_all = arguments[0] == "ALL"
+            wish.first = self.tape.count_before(wish.start - 1e-6) if is_all else int(arguments[0])
+        elif command == "SELECT":
             for selector in arguments:
                 if not (match := _SELECTOR.fullmatch(selector)):
                     raise ValueError(selector)
@@ -129,7 +147,7 @@ class _Session(socketserver.BaseRequestHandler):
         now = self.tape.clock()
         self.cursor = max(self.tape.count_before(now), first)
         due = enumerate(self.tape.records[first : self.cursor], start=first)
-        packets = (b"SL%06X" % (n % 2**24) + record for n, (h, record) in due if self._wants(n, h))
+        packets = (self._packet(n, h, record) for n, (h, record) in due if self._wants(n, h))
         self.request.sendall(b"".join(packets))
         last = max(wish.end for wish in self.wishes)
         is_over = last < now and not any(
@@ -140,6 +158,12 @@ class _Session(socketserver.BaseRequestHandler):
             self.request.sendall(b"END")
             self.cursor = None
 
+    def _packet(self, number: int, header: Header, record: bytes) -> bytes:
+        if not self.is_v4:
+            return b"SL%06X" % (number % 2**24) + record
+        kind = b"3D" if record.startswith(b"MS\x03") else b"2D"
+        return _packet_v4(kind, number, station_of(header.channel).replace(".", "_"), record)
+
     def _wants(self, number: int, header: Header) -> bool:
         if header.channel not in self.by_channel:
             self.by_channel[header.channel] = [w for w in self.wishes if w.covers(header.channel)]
@@ -147,6 +171,11 @@ class _Session(socketserver.BaseRequestHandler):
             number >= (wish.first or 0) and header.end >= wish.start and header.start <= wish.end
             for wish in self.by_channel[header.channel]
         )
+
+
+def _packet_v4(kind: bytes, number: int, station: str, payload: bytes) -> bytes:
+    sizes = struct.pack("<IQB", len(payload), number, len(station))
+    return b"SE" + kind + sizes + station.encode() + payload
 
 
 def _info_packets(tape: Tape, level: str) -> bytes:

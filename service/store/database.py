@@ -11,8 +11,15 @@ from alembic import command
 from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Connection, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError, DBAPIError, NoSuchModuleError
+from sqlalchemy import URL, Connection, create_engine, event, make_url, text
+from sqlalchemy.exc import (
+    ArgumentError,
+    DBAPIError,
+    InterfaceError,
+    NoSuchModuleError,
+    OperationalError,
+)
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
 from service.config.schema import Settings
@@ -20,6 +27,25 @@ from service.errors import InputError
 from service.files import read_text
 
 _SQLITE_BUSY_S = 30
+# A server that vanishes without closing its connections is noticed within about 15 s.
+_POSTGRES_ARGUMENTS = {
+    "connect_timeout": 5,
+    "keepalives_idle": 5,
+    "keepalives_interval": 3,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 15_000,
+}
+# The server ends the turn of a writer that has frozen, so that a standby can take over.
+_TAKE_TURN = text(
+    "SELECT set_config('idle_in_transaction_session_timeout', '10s', true),"
+    " pg_advisory_xact_lock(hashtext('quaketensor'))"
+)
+
+
+def is_outage(error: Exception) -> bool:
+    """Whether the same step may well succeed later."""
+    is_cut_off = isinstance(error, DBAPIError) and error.connection_invalidated
+    return is_cut_off or isinstance(error, OperationalError | InterfaceError | PoolTimeoutError)
 
 
 def database_url(settings: Settings) -> URL:
@@ -46,7 +72,7 @@ class Database:
                 Path(url.database).parent.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise InputError(f"cannot create {error.filename}: {error.strerror}") from None
-        arguments = {"timeout": _SQLITE_BUSY_S} if self.is_sqlite else {"connect_timeout": 5}
+        arguments = {"timeout": _SQLITE_BUSY_S} if self.is_sqlite else _POSTGRES_ARGUMENTS
         try:
             self.engine = create_engine(url, pool_pre_ping=True, connect_args=arguments)
         except (ImportError, NoSuchModuleError) as error:
@@ -56,6 +82,8 @@ class Database:
         if self.is_sqlite:
             event.listen(self.engine, "connect", _configure_sqlite)
             event.listen(self.engine, "begin", _begin_sqlite)
+        else:
+            event.listen(self.engine, "begin", _begin_postgres)
         self._writers = threading.RLock()
 
     def reading(self) -> Session:
@@ -63,7 +91,7 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[Session]:
-        """One transaction. Writers take turns, so what one reads stays true until it commits."""
+        """One transaction. Writers of all processes take turns, so what one reads stays true."""
         engine = self.engine.execution_options(writes=True)
         with self._writers, Session(engine, expire_on_commit=False) as session, session.begin():
             yield session
@@ -119,3 +147,8 @@ def _configure_sqlite(connection: Any, _record: Any) -> None:
 def _begin_sqlite(connection: Connection) -> None:
     writes = connection.get_execution_options().get("writes")
     connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+
+
+def _begin_postgres(connection: Connection) -> None:
+    if connection.get_execution_options().get("writes"):
+        connection.execute(_TAKE_TURN)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from sqlalchemy import (
     JSON,
+    BigInteger,
     DateTime,
     Dialect,
     Double,
@@ -63,6 +64,27 @@ class EventState(StrEnum):
     RETRACTED = "retracted"
 
 
+class Status(StrEnum):
+    """Where an event stands, in one word for people."""
+
+    PUBLISHED = "published"
+    REVIEW = "needs-review"
+    SOLVING = "solving"
+    UNRELIABLE = "unreliable"
+    UNSOLVED = "unsolved"
+    REJECTED = "rejected"
+    RETRACTED = "retracted"
+    WAITING = "waiting"
+    IGNORED = "ignored"
+
+
+class Review(StrEnum):
+    NONE = ""
+    CHOSEN = "chosen"
+    CONFIRMED = "confirmed"
+    REJECTED = "rejected"
+
+
 class JobState(StrEnum):
     WAITING = "waiting"  # for data
     QUEUED = "queued"  # for a worker
@@ -74,19 +96,35 @@ class JobState(StrEnum):
 
 
 UNFINISHED = (JobState.WAITING, JobState.QUEUED, JobState.RUNNING)
+LIVE = ""  # the batch of everything that is not reprocessing
 
 
 class Event(Base):
     """One earthquake, however many catalogs report it. The columns repeat its current trigger."""
 
     __tablename__ = "events"
+    # Searches are decided in these two without reading a row.
+    __table_args__ = (
+        Index("ix_events_list", "time", "status", "grade", "mw"),
+        Index(
+            "ix_events_search",
+            *("is_published", "time", "mw", "depth_km", "latitude", "longitude"),
+            *("unit_x", "unit_y", "unit_z"),
+        ),
+        Index(None, "status", "time"),
+        Index(None, "is_published", "mw"),
+    )
 
     id: Mapped[str] = mapped_column(primary_key=True)
     state: Mapped[str] = mapped_column(index=True)
     reason: Mapped[str] = mapped_column(default="")
-    time: Mapped[float] = mapped_column(UtcTime, index=True)
+    time: Mapped[float] = mapped_column(UtcTime)
     latitude: Mapped[float]
     longitude: Mapped[float]
+    # The epicentre as a unit vector: a search by radius then needs no trigonometry in SQL.
+    unit_x: Mapped[float]
+    unit_y: Mapped[float]
+    unit_z: Mapped[float]
     depth_km: Mapped[float | None]
     magnitude: Mapped[float | None]
     catalog: Mapped[str]
@@ -94,17 +132,37 @@ class Event(Base):
     planned_trigger: Mapped[Json | None]
     revision: Mapped[int] = mapped_column(default=0)
     decisions: Mapped[list[Json]] = mapped_column(default=list)
+    own_mw: Mapped[float | None]
+    batch: Mapped[str] = mapped_column(default=LIVE)
+    updated_at: Mapped[float] = mapped_column(UtcTime)
+
+    # What follows from its solutions and their review. The grade is lowered by a dispute.
+    status: Mapped[str] = mapped_column(default=Status.WAITING)
+    review: Mapped[str] = mapped_column(default=Review.NONE)
     preferred_version: Mapped[int | None]
-    published_at: Mapped[float | None] = mapped_column(UtcTime)
-    updated_at: Mapped[float] = mapped_column(UtcTime, index=True)
+    grade: Mapped[str | None]
+    mw: Mapped[float | None]
+    dispute: Mapped[str] = mapped_column(default="")
+
+    # What the world was last told. Nothing is pushed about a quiet event.
+    is_published: Mapped[bool] = mapped_column(default=False)
+    is_quiet: Mapped[bool] = mapped_column(default=False)
+    announced_version: Mapped[int | None]
+    standing: Mapped[Json | None]
+    sequence: Mapped[int] = mapped_column(default=0)
+    announced_at: Mapped[float | None] = mapped_column(UtcTime, index=True)
 
     reports: Mapped[list["Report"]] = relationship(back_populates="event")
     jobs: Mapped[list["Job"]] = relationship(back_populates="event", order_by="Job.id")
     solutions: Mapped[list["Solution"]] = relationship(order_by="Solution.version")
+    actions: Mapped[list["Action"]] = relationship(order_by="Action.id")
 
     @property
     def preferred(self) -> "Solution | None":
-        return next((s for s in self.solutions if s.version == self.preferred_version), None)
+        return self.solution(self.preferred_version)
+
+    def solution(self, version: int | None) -> "Solution | None":
+        return next((each for each in self.solutions if each.version == version), None)
 
 
 class Report(Base):
@@ -114,7 +172,7 @@ class Report(Base):
     __table_args__ = (Index(None, "catalog", "time"),)
 
     catalog: Mapped[str] = mapped_column(primary_key=True)
-    public_id: Mapped[str] = mapped_column(primary_key=True)
+    public_id: Mapped[str] = mapped_column(primary_key=True, index=True)
     event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), index=True)
     time: Mapped[float] = mapped_column(UtcTime)
     trigger: Mapped[Json]
@@ -127,6 +185,7 @@ class Job(Base):
     """One method on one revision of an event. `due_at` is when its last sample is recorded."""
 
     __tablename__ = "jobs"
+    __table_args__ = ({"sqlite_autoincrement": True},)  # solutions outlive their jobs' rows
 
     id: Mapped[int] = mapped_column(primary_key=True)
     event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), index=True)
@@ -140,13 +199,17 @@ class Job(Base):
     exclusions: Mapped[list[Json]] = mapped_column(default=list, deferred=True)
     due_at: Mapped[float] = mapped_column(UtcTime)
     not_before: Mapped[float] = mapped_column(UtcTime)
+    queued_at: Mapped[float | None] = mapped_column(UtcTime)
     finished_at: Mapped[float | None] = mapped_column(UtcTime)
+    batch: Mapped[str] = mapped_column(default=LIVE)
+    operator: Mapped[str] = mapped_column(default="")
+    wish: Mapped[Json | None]
 
     event: Mapped[Event] = relationship(back_populates="jobs")
 
 
 class Solution(Base):
-    """Never changed or deleted; a better one is a new version."""
+    """Its content is never changed or deleted; a better one is a new version."""
 
     __tablename__ = "solutions"
     __table_args__ = (UniqueConstraint("job_id"),)
@@ -158,13 +221,15 @@ class Solution(Base):
     grade: Mapped[str]
     mw: Mapped[float]
     depth_km: Mapped[float]
-    kagan_90_deg: Mapped[float]
-    mw_sigma: Mapped[float]
     created_at: Mapped[float] = mapped_column(UtcTime)
+    operator: Mapped[str] = mapped_column(default="")
+    was_published: Mapped[bool] = mapped_column(default=False)
+    is_surveyed: Mapped[bool] = mapped_column(default=False, index=True)
+    summary: Mapped[Json]
+    quakeml: Mapped[str] = mapped_column(deferred=True)
     result: Mapped[Json] = mapped_column(deferred=True)
     waveforms: Mapped[list[Json]] = mapped_column(deferred=True)
     provenance: Mapped[Json] = mapped_column(deferred=True)
-    quakeml: Mapped[str] = mapped_column(deferred=True)
 
 
 class CatalogCursor(Base):
@@ -174,3 +239,79 @@ class CatalogCursor(Base):
 
     catalog: Mapped[str] = mapped_column(primary_key=True)
     polled_at: Mapped[float] = mapped_column(UtcTime)
+
+
+class Action(Base):
+    """What an operator did."""
+
+    __tablename__ = "actions"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), index=True)
+    time: Mapped[float] = mapped_column(UtcTime)
+    operator: Mapped[str]
+    action: Mapped[str]
+    detail: Mapped[str]
+    comment: Mapped[str]
+
+
+class Delivery(Base):
+    """One notice for one target. It is written in the transaction that made the news."""
+
+    __tablename__ = "outbox"
+    __table_args__ = (Index(None, "delivered_at", "target"),)
+
+    event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), primary_key=True)
+    target: Mapped[str] = mapped_column(primary_key=True)
+    sequence: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    kind: Mapped[str]
+    standing: Mapped[Json]
+    created_at: Mapped[float] = mapped_column(UtcTime)
+    not_before: Mapped[float] = mapped_column(UtcTime)
+    attempts: Mapped[int] = mapped_column(default=0)
+    error: Mapped[str] = mapped_column(default="")
+    delivered_at: Mapped[float | None] = mapped_column(UtcTime)
+
+
+class Reading(Base):
+    """How one channel compared with the synthetic of one trace, or why it was left out."""
+
+    __tablename__ = "readings"
+    __table_args__ = (Index(None, "channel", "time"), Index(None, "method", "latitude"))
+
+    event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), primary_key=True)
+    method: Mapped[str] = mapped_column(primary_key=True)
+    channel: Mapped[str] = mapped_column(primary_key=True)
+    component: Mapped[str] = mapped_column(primary_key=True)
+    time: Mapped[float] = mapped_column(UtcTime)
+    latitude: Mapped[float]
+    longitude: Mapped[float]
+    distance_km: Mapped[float | None]
+    amplitude_ratio: Mapped[float | None]
+    correlation: Mapped[float | None]
+    shift_s: Mapped[float | None]
+    symptom: Mapped[str]
+
+
+class ChannelHealth(Base):
+    """A channel's latest readings in sum. `polarity` is 1, -1, or 0 if unknown."""
+
+    __tablename__ = "channel_health"
+
+    channel: Mapped[str] = mapped_column(primary_key=True)
+    events: Mapped[int]
+    amplitude_ratio: Mapped[float | None]
+    delay_s: Mapped[float | None]
+    polarity: Mapped[int]
+    fault: Mapped[str]
+    faulty_events: Mapped[int]
+    last_event_at: Mapped[float] = mapped_column(UtcTime)
+
+
+class Lease(Base):
+    """Which daemon leads. It counts `beat` up for as long as it lives."""
+
+    __tablename__ = "lease"
+
+    holder: Mapped[str] = mapped_column(primary_key=True)
+    beat: Mapped[int] = mapped_column(BigInteger)

@@ -1,78 +1,114 @@
-"""The routes."""
+"""The application: its routers, health checks, and what every answer has in common."""
 
-from fastapi import FastAPI, HTTPException, Response
-from fastapi.responses import HTMLResponse, PlainTextResponse
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
-from sqlalchemy import select
+from collections.abc import Awaitable, Callable
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import JSONResponse, PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from pydantic import ValidationError
+from sqlalchemy.exc import SQLAlchemyError
+from starlette.exceptions import HTTPException
 
 from service import __version__
-from service.config.schema import Settings
-from service.publish.quakeml import event_element, merged_quakeml
-from service.store.database import Database
-from service.store.tables import Event, EventState
-from service.web.rendering import render, traces_by_station
-from service.web.status import Status
+from service.errors import InputError
+from service.pipeline.review import UnknownEventError
+from service.store.database import is_outage
+from service.web import api, fdsnws, feeds, pages
+from service.web.context import Here, Site
+
+_MAX_BODY_BYTES = 2**18
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
+    "script-src 'self'; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; "
+    "base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
-def create_app(
-    settings: Settings, database: Database, status: Status, registry: CollectorRegistry
-) -> FastAPI:
-    app = FastAPI(title="quaketensor", version=__version__, docs_url=None, redoc_url=None)
-    latest = select(Event).order_by(Event.time.desc()).limit(settings.web.feed_events)
+def create_app(site: Site | None) -> FastAPI:
+    """Without a site it can only describe itself."""
+    app = FastAPI(
+        title="quaketensor",
+        version=__version__,
+        openapi_url="/api/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+    )
+    app.state.site = site
+    for module in (api, feeds, fdsnws, pages):
+        app.include_router(module.router)
+    for kind in (
+        HTTPException,
+        InputError,
+        RequestValidationError,
+        ValidationError,
+        SQLAlchemyError,
+    ):
+        app.add_exception_handler(kind, _refusal)
+    app.add_middleware(GZipMiddleware, compresslevel=1)
+    app.middleware("http")(_guarded)
 
-    @app.get("/")
-    def events_page() -> HTMLResponse:
-        with database.reading() as session:
-            events = session.scalars(latest.where(Event.state != EventState.IGNORED))
-            return HTMLResponse(render("events.html", events=events))
-
-    @app.get("/events/{event_id}")
-    def event_page(event_id: str) -> HTMLResponse:
-        with database.reading() as session:
-            event = session.get(Event, event_id)
-            if event is None:
-                raise HTTPException(404, "no such event")
-            reasons = [f"{job.method} {job.state} {job.reason}" for job in event.jobs]
-            result = {
-                "status": "declined",
-                "reason": event.reason or "; ".join(reasons),
-                "excluded": [],
-            }
-            best = event.preferred
-            page = render(
-                "event.html",
-                event=event,
-                trigger=event.trigger,
-                result=best.result if best else result,
-                stations=traces_by_station(best.result, best.waveforms) if best else [],
-                decisions=event.decisions,
-            )
-            return HTMLResponse(page)
-
-    @app.get("/feeds/quakeml.xml")
-    def quakeml_feed() -> Response:
-        with database.reading() as session:
-            elements = [
-                event_element(event.preferred.quakeml, event.state == EventState.RETRACTED)
-                for event in session.scalars(latest.where(Event.published_at.is_not(None)))
-                if event.preferred
-            ]
-        return Response(merged_quakeml(elements, settings.publisher), media_type="application/xml")
-
-    @app.get("/metrics")
-    def metrics() -> Response:
+    @app.get("/metrics", response_class=PlainTextResponse)
+    def metrics(site: Here) -> Response:
+        """For Prometheus."""
+        registry = site.status.dispatcher.runner.instruments.registry
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
-    @app.get("/healthz")
-    def health() -> PlainTextResponse:
-        return _verdict(status.health_problems())
+    @app.get("/healthz", response_class=PlainTextResponse)
+    async def health(site: Here) -> Response:
+        """503 if only a restart can help."""
+        return _verdict(site.status.health_problems())
 
-    @app.get("/readyz")
-    def readiness() -> PlainTextResponse:
-        return _verdict(status.readiness_problems())
+    @app.get("/readyz", response_class=PlainTextResponse)
+    def readiness(site: Here) -> Response:
+        """503, with the causes, if the next event could not be solved."""
+        return _verdict(site.status.readiness_problems())
 
     return app
 
 
 def _verdict(problems: list[str]) -> PlainTextResponse:
     return PlainTextResponse("\n".join(problems or ["ok"]) + "\n", 503 if problems else 200)
+
+
+async def _guarded(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+    if "\0" in request.scope["path"] or b"%00" in request.scope["query_string"]:
+        response = _refusal(request, HTTPException(400, "the address holds a zero byte"))
+    elif "Transfer-Encoding" in request.headers:
+        response = _refusal(request, HTTPException(411, "state the length of the request"))
+    elif int(request.headers.get("Content-Length", 0)) > _MAX_BODY_BYTES:
+        response = _refusal(request, HTTPException(413, f"the limit is {_MAX_BODY_BYTES} bytes"))
+    else:
+        response = await answer(request)
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _refusal(request: Request, error: Exception) -> Response:
+    """A page for browsers, and {"detail": ...} for everything else."""
+    headers = None
+    if isinstance(error, HTTPException):
+        code, detail, headers = error.status_code, error.detail, error.headers
+    elif isinstance(error, RequestValidationError | ValidationError):
+        problems = (
+            ".".join(str(step) for step in problem["loc"] if step not in ("query", "body", "path"))
+            + f": {problem['msg'].removeprefix('Value error, ')}"
+            for problem in error.errors()
+        )
+        code, detail = 400, "; ".join(problem.removeprefix(": ") for problem in problems)
+    elif isinstance(error, InputError):
+        code, detail = 404 if isinstance(error, UnknownEventError) else 400, str(error)
+    elif is_outage(error):
+        code, detail, headers = 503, "the database does not answer", {"Retry-After": "10"}
+    else:
+        raise error
+    detail = detail.encode(errors="replace").decode()
+    if "text/html" not in request.headers.get("Accept", ""):
+        return JSONResponse({"detail": detail}, code, headers)
+    title = HTTPStatus(code).phrase
+    return pages.page(
+        request.app.state.site, request, "error.html", code, title=title, detail=detail
+    )

@@ -9,13 +9,16 @@ import contourpy
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.source.faults import nodal_planes
 from solvers.source.tensor import MomentTensor, matrices
 
 _MESH = np.linspace(-1.06, 1.06, 45)
+_DRAWN_MECHANISMS = 60
 
 
 def polyline(x: Sequence[float] | Array, y: Sequence[float] | Array, decimals: int = 1) -> str:
-    return "M" + "L".join(f"{a:.{decimals}f} {b:.{decimals}f}" for a, b in zip(x, y, strict=True))
+    points = np.column_stack([x, y]).round(decimals).astype(float if decimals else int)
+    return "M" + " ".join(map(str, points.ravel().tolist()))
 
 
 def on_focal_sphere(azimuth_deg: float, plunge_deg: float) -> tuple[float, float]:
@@ -25,13 +28,13 @@ def on_focal_sphere(azimuth_deg: float, plunge_deg: float) -> tuple[float, float
     return round(radius * math.sin(azimuth), 1), round(-radius * math.cos(azimuth), 1)
 
 
-def beachball(tensor_use_nm: Sequence[float]) -> str:
+def beachball(tensor_use_nm: Sequence[float], decimals: int = 0) -> str:
     """The outline of the compressional regions, in the frame of `on_focal_sphere`."""
-    return _beachball(tuple(tensor_use_nm))
+    return _beachball(tuple(tensor_use_nm), decimals)
 
 
 @lru_cache(maxsize=2048)
-def _beachball(tensor_use_nm: tuple[float, ...]) -> str:
+def _beachball(tensor_use_nm: tuple[float, ...], decimals: int) -> str:
     east, north = np.meshgrid(_MESH, _MESH)
     squared = np.minimum(east**2 + north**2, 1.5)
     rays = np.stack([north * np.sqrt(2 - squared), east * np.sqrt(2 - squared), 1 - squared], -1)
@@ -43,8 +46,39 @@ def _beachball(tensor_use_nm: tuple[float, ...]) -> str:
         points = np.asarray(points)
         inside = points / np.maximum(np.hypot(*points.T), 1)[:, None]
         for ring in np.split(inside, np.asarray(offsets)[1:-1]):
-            outlines.append(polyline(100 * ring[:, 0], -100 * ring[:, 1], 0) + "Z")
+            outlines.append(polyline(100 * ring[:, 0], -100 * ring[:, 1], decimals) + "Z")
     return "".join(outlines)
+
+
+def mechanism_cloud(cloud_use_nm: Sequence[Sequence[float]]) -> dict[str, str]:
+    """Paths of the nodal lines and of the P and T axes, in the frame of `on_focal_sphere`."""
+    paths = {"planes": "", "p": "", "t": ""}
+    turn = np.linspace(0, np.pi, 19)
+    for use_nm in cloud_use_nm[:: math.ceil(len(cloud_use_nm) / _DRAWN_MECHANISMS)]:
+        tensor = MomentTensor.from_use(use_nm)
+        for plane in nodal_planes(tensor):
+            dip = math.radians(plane.dip_deg)
+            azimuths_deg = plane.strike_deg + np.degrees(
+                np.arctan2(np.sin(turn) * math.cos(dip), np.cos(turn))
+            )
+            plunges_deg = np.degrees(np.arcsin(np.sin(turn) * math.sin(dip)))
+            points = np.array(list(map(on_focal_sphere, azimuths_deg, plunges_deg)))
+            paths["planes"] += polyline(points[:, 0], points[:, 1])
+        axes = tensor.principal_axes()
+        for name, axis in (("p", axes.p), ("t", axes.t)):
+            paths[name] += "M{} {}h0".format(*on_focal_sphere(axis.azimuth_deg, axis.plunge_deg))
+    return paths
+
+
+def source_type_cloud(cloud_use_nm: Sequence[Sequence[float]]) -> str:
+    """Dots on the diamond whose corners, 100 from its centre, are pure CLVD and pure volume change."""
+    shares = (MomentTensor.from_use(use_nm).decomposition() for use_nm in cloud_use_nm[:300])
+    return "".join(f"M{100 * each.clvd:.1f} {-100 * each.iso:.1f}h0" for each in shares)
+
+
+def round_step(at_least: float) -> float:
+    power = 10.0 ** math.floor(math.log10(at_least))
+    return next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power >= at_least)
 
 
 @dataclass(frozen=True)
@@ -57,22 +91,30 @@ class Scale:
     end: float
 
     @classmethod
-    def around(cls, values: Sequence[float], start: float, end: float) -> "Scale":
-        margin = 0.08 * (max(values) - min(values)) or 1.0
-        return cls(min(values) - margin, max(values) + margin, start, end)
+    def around(
+        cls, values: Sequence[float], start: float, end: float, margin: float = 0.08
+    ) -> "Scale":
+        low, high = min(values), max(values)
+        room = margin * (high - low) if high > low else 0.1 * abs(high) or 1.0
+        return cls(low - room, high + room, start, end)
+
+    def widened(self, span: float) -> "Scale":
+        middle = (self.low + self.high) / 2
+        return Scale(middle - span / 2, middle + span / 2, self.start, self.end)
 
     def __call__(self, value: float) -> float:
         share = (value - self.low) / (self.high - self.low)
-        return round(self.start + share * (self.end - self.start), 1)
+        return round(float(self.start + share * (self.end - self.start)), 1)
 
     def ticks(self) -> list[float]:
-        rough = (self.high - self.low) / 5
-        power = 10 ** math.floor(math.log10(rough))
-        step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
+        step = round_step((self.high - self.low) / 6)
         counts = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
         return [count * step for count in counts]
 
 
 def wiggle(thousandths: Sequence[int], gain: float) -> str:
-    """A trace across a box 300 wide and 60 high, centred on zero."""
-    return polyline(np.linspace(0, 300, len(thousandths)), -0.029 * gain * np.array(thousandths))
+    """A trace with one unit across for each sample, and 100 up for the full scale."""
+    heights = np.rint(-0.1 * gain * np.array(thousandths)).astype(int)
+    return f"M0 {heights[0]}l1 " + " 1 ".join(
+        map(str, np.diff(heights, append=heights[-1]).tolist())
+    )

@@ -1,16 +1,21 @@
 """Pages from templates. Whatever is put into one is escaped."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from obspy.geodetics import FlinnEngdahl
 
 from service import __version__
 from service.clock import iso
 from service.publish.documents import Document
-from service.web import figures
+from service.web import figures, plots
+
+_UNITS = {
+    "km": "km", "km2": "km²", "m": "m", "s": "s", "s2": "s²", "deg": "°", "hz": "Hz", "nm": "N m",
+    "mpa": "MPa", "percent": "%", "km_s": "km/s", "km_per_s": "km/s",
+}  # fmt: skip
 
 
 @cache
@@ -21,34 +26,57 @@ def _environment() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        auto_reload=False,
     )
-    environment.globals.update(figures=figures, software_version=__version__)
-    environment.filters["utc"] = _utc
+    environment.globals.update(figures=figures, plots=plots, software_version=__version__)
+    environment.filters.update(
+        region=_region, utc=_utc, duration=_duration, name_and_unit=_name_and_unit
+    )
     return environment
+
+
+@cache
+def _regions() -> Any:
+    return FlinnEngdahl()
+
+
+def _region(trigger: Document) -> str:
+    """The catalog's words, or else the Flinn-Engdahl region."""
+    if trigger["description"]:
+        return str(trigger["description"])
+    name = str(_regions().get_region(trigger["longitude"], trigger["latitude"])).title()
+    return name.replace(" Of ", " of ")
 
 
 def _utc(time: float | str) -> str:
     return (time if isinstance(time, str) else iso(time))[:19].replace("T", " ")
 
 
+def _duration(seconds: float) -> str:
+    for unit, size_s in (("d", 86400), ("h", 3600), ("min", 60)):
+        if abs(seconds) >= 2 * size_s:
+            return f"{seconds / size_s:.{int(abs(seconds) < 10 * size_s)}f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def _name_and_unit(key: str) -> tuple[str, str]:
+    ending = max((unit for unit in _UNITS if key.endswith(f"_{unit}")), key=len, default="")
+    name = key.removesuffix(f"_{ending}").replace("_", " ")
+    return name[:1].upper() + name[1:], _UNITS.get(ending, "")
+
+
 def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(**context)
 
 
-def traces_by_station(result: Document, waveforms: Sequence[Document]) -> list[list[Document]]:
-    stations = defaultdict(list)
-    for trace, samples in zip(result.get("traces", ()), waveforms, strict=True):
-        stations[trace["station"]].append(trace | samples)
-    return list(stations.values())
+def result_context(result: Document, waveforms: Sequence[Document]) -> dict[str, Any]:
+    return {
+        "trigger": result["trigger"],
+        "result": result,
+        "stations": plots.station_rows(result, waveforms),
+    }
 
 
 def report_page(result: Document, waveforms: Sequence[Document]) -> str:
     """The event page as one file, from the content of result.json."""
-    return render(
-        "event.html",
-        event=None,
-        trigger=result["trigger"],
-        result=result,
-        stations=traces_by_station(result, waveforms),
-        decisions=result["plan"],
-    )
+    return render("event.html", **result_context(result, waveforms))

@@ -1,13 +1,15 @@
 """The state of the running daemon, as health checks and gauges read it."""
 
+import contextlib
 import math
+import shutil
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
-from sqlalchemy import text
+from sqlalchemy import func, select, text
 from sqlalchemy.exc import SQLAlchemyError
 
 from service import __version__
@@ -17,6 +19,16 @@ from service.ingest.seedlink import SeedLinkFeed
 from service.pipeline.dispatcher import Dispatcher
 from service.pipeline.polling import CatalogPoller
 from service.store.database import Database
+from service.store.lease import Leadership
+from service.store.tables import (
+    LIVE,
+    ChannelHealth,
+    Delivery,
+    Event,
+    Job,
+    JobState,
+)
+from service.store.tables import Status as EventStatus
 from solvers.records.channel import station_of
 
 _STALLED_S = 60.0
@@ -36,18 +48,25 @@ def _family(name: str, description: str, labels: list[str], samples: Samples) ->
 class Status(Collector):
     database: Database
     dispatcher: Dispatcher
+    leadership: Leadership
     buffer: Buffer
     feeds: Sequence[SeedLinkFeed]
     pollers: Sequence[CatalogPoller]
     clock: Clock
     started_at: float
+    standing_by_at: float = 0.0
+    """When this daemon last saw another one lead."""
+    last_beat: float = field(default_factory=time.monotonic)
 
     def health_problems(self) -> list[str]:
         """What only a restart can cure."""
-        stalled_s = time.monotonic() - self.dispatcher.last_tick
-        return (
-            [f"the dispatcher has stalled for {stalled_s:.0f} s"] if stalled_s > _STALLED_S else []
-        )
+        now = time.monotonic()
+        pulses = {"dispatcher": self.dispatcher.last_tick, "heartbeat": self.last_beat}
+        return [
+            f"the {name} has stalled for {now - last:.0f} s"
+            for name, last in pulses.items()
+            if now - last > _STALLED_S
+        ]
 
     def readiness_problems(self) -> list[str]:
         """What would keep the next event from being solved."""
@@ -57,9 +76,14 @@ class Status(Collector):
                 session.execute(text("SELECT 1"))
         except SQLAlchemyError:
             problems.append("the database does not answer")
-        if not self.dispatcher.metadata.inventory:
+        if not self.dispatcher.runner.metadata.inventory:
             problems.append("no station metadata are loaded")
-        if self.pollers and all(poller.polled_at is None for poller in self.pollers):
+        is_standby = self.leadership.leader not in ("", self.leadership.name)
+        if (
+            self.pollers
+            and not is_standby
+            and all(poller.polled_at is None for poller in self.pollers)
+        ):
             problems.append("no catalog has answered yet")
         if self.feeds and not any(feed.is_connected for feed in self.feeds):
             problems.append("no SeedLink server is connected")
@@ -80,12 +104,13 @@ class Status(Collector):
     def collect(self) -> Iterator[Metric]:
         yield _family("build_info", "The running version.", ["version"], {(__version__,): 1})
         yield from self._stream_metrics()
-        now, metadata = self.clock(), self.dispatcher.metadata
+        now, metadata = self.clock(), self.dispatcher.runner.metadata
+        since = max(self.started_at, self.standing_by_at)
         yield _family(
             "catalog_poll_age_seconds",
-            "Time since the catalog last answered.",
+            "Time since the catalog last answered, or since this daemon last stood by.",
             ["catalog"],
-            {(p.catalog.name,): now - (p.polled_at or self.started_at) for p in self.pollers},
+            {(p.catalog.name,): now - max(p.polled_at or 0, since) for p in self.pollers},
         )
         yield _family(
             "metadata_age_seconds",
@@ -93,12 +118,70 @@ class Status(Collector):
             [],
             {(): now - (metadata.refreshed_at or self.started_at)},
         )
+        yield _family(
+            "leader", "Whether this daemon leads.", [], {(): self.leadership.is_leading()}
+        )
+        yield from self._disk_metrics()
         try:
-            jobs: Samples = {(s,): n for s, n in self.dispatcher.book.unfinished().items()}
+            stored = list(self._database_metrics())
         except SQLAlchemyError:
-            jobs = {}
-        yield _family("database_up", "Whether the database answers.", [], {(): bool(jobs)})
+            stored = []
+        yield _family("database_up", "Whether the database answers.", [], {(): bool(stored)})
+        yield from stored
+
+    def _disk_metrics(self) -> Iterator[Metric]:
+        settings, usages = self.dispatcher.runner.settings, {}
+        for name in ("data", "buffer", "records", "cache"):
+            with contextlib.suppress(OSError):
+                usages[name] = shutil.disk_usage(getattr(settings, f"{name}_dir"))
+        free: Samples = {(name,): usage.free for name, usage in usages.items()}
+        size: Samples = {(name,): usage.total for name, usage in usages.items()}
+        yield _family("disk_free_bytes", "Room left on the folder's disk.", ["folder"], free)
+        yield _family("disk_size_bytes", "Size of the folder's disk.", ["folder"], size)
+
+    def _database_metrics(self) -> Iterator[Metric]:
+        runner, now = self.dispatcher.runner, self.clock()
+        jobs: Samples = {(state,): count for state, count in runner.book.unfinished().items()}
         yield _family("queue_jobs", "Jobs that are not finished.", ["state"], jobs)
+        oldest = select(func.min(Job.queued_at)).where(
+            Job.batch == LIVE, Job.state.in_([JobState.QUEUED, JobState.RUNNING])
+        )
+        outbox = select(Delivery.target, func.count(), func.min(Delivery.created_at))
+        outbox = outbox.where(Delivery.delivered_at.is_(None)).group_by(Delivery.target)
+        faults = select(ChannelHealth.channel, ChannelHealth.fault).where(ChannelHealth.fault != "")
+        with self.database.reading() as session:
+            queued_at = session.scalar(oldest) or now
+            backlog = {target.name: (0, now) for target in runner.settings.push}
+            backlog |= {name: (count, since) for name, count, since in session.execute(outbox)}
+            faulty: Samples = dict.fromkeys(session.execute(faults), 1)
+            unreviewed = session.scalar(
+                select(func.count()).where(Event.status == EventStatus.REVIEW)
+            )
+        yield _family(
+            "queue_age_seconds",
+            "How long the oldest unfinished job has had its data.",
+            [],
+            {(): now - queued_at},
+        )
+        yield _family(
+            "outbox_notices",
+            "Notices that are not delivered yet.",
+            ["target"],
+            {(name,): count for name, (count, _) in backlog.items()},
+        )
+        yield _family(
+            "outbox_age_seconds",
+            "Age of the oldest of them.",
+            ["target"],
+            {(name,): now - since for name, (_, since) in backlog.items()},
+        )
+        yield _family(
+            "channel_fault",
+            "Present for a channel with a persistent fault.",
+            ["channel", "fault"],
+            faulty,
+        )
+        yield _family("review_events", "Events that wait for review.", [], {(): unreviewed or 0})
 
     def _stream_metrics(self) -> Iterator[Metric]:
         latencies_s, gaps, gap_s = self.latencies_s(), self.buffer.gaps, self.buffer.gap_s

@@ -1,0 +1,107 @@
+"""The review commands, which are clients of a running daemon's API."""
+
+import os
+import time
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import httpx
+
+from service.cli.terminal import progress, required_settings
+from service.config.fields import http_url, split_address
+from service.config.schema import DEFAULT_WEB_PORT
+from service.errors import InputError
+from service.files import read_text
+from service.ingest.fdsn import is_loopback
+from service.publish.text_formats import one_line
+
+_POLL_S = 0.5
+_UNFINISHED = ("waiting", "queued", "running")
+
+
+class RemoteEvent:
+    def __init__(
+        self, event_id: str, url: str | None, config: Path | None, token_file: Path | None = None
+    ) -> None:
+        try:
+            self._base = http_url(url or _local_url(config)).rstrip("/")
+        except ValueError as error:
+            raise InputError(f"--url {error}") from None
+        self._path, self._token_file = f"/api/events/{quote(event_id, safe='')}", token_file
+
+    def show(self) -> None:
+        _print(self._call())
+
+    def decide(self, action: str, version: int | None, comment: str) -> None:
+        _print(self._call("/review", {"action": action, "version": version, "comment": comment}))
+
+    def solve_again(self, wish: dict[str, Any], wait: bool) -> bool:
+        """False if it was waited for and gave no solution."""
+        job_id = self._call("/solve", wish)["job"]
+        if not wait:
+            print(f"Queued as job {job_id}")
+            return True
+        with progress() as say:
+            say(f"Waiting for job {job_id}")
+            while True:
+                event = self._call()
+                job = next(job for job in event["jobs"] if job["id"] == job_id)
+                if job["state"] not in _UNFINISHED:
+                    break
+                time.sleep(_POLL_S)
+        _print(event)
+        return bool(job["state"] == "solved")
+
+    def _call(self, suffix: str = "", body: dict[str, Any] | None = None) -> Any:
+        try:
+            response = httpx.request(
+                "POST" if body else "GET",
+                self._base + self._path + suffix,
+                json=body,
+                headers={b"Authorization": b"Bearer " + self._token()} if body else {},
+                timeout=60,
+                trust_env=not is_loopback(httpx.URL(self._base).host),
+            )
+            answer = response.json()
+        except (httpx.HTTPError, ValueError) as error:
+            raise InputError(f"no daemon answers at {self._base}: {error}") from None
+        if not response.is_success:
+            raise InputError(one_line(str(answer.get("detail", response.status_code))))
+        return answer
+
+    def _token(self) -> bytes:
+        path = self._token_file
+        token = (read_text(path) if path else os.environ.get("QUAKETENSOR_TOKEN", "")).strip()
+        if not token or not token.isprintable():
+            raise InputError("give your token with --token-file, or in QUAKETENSOR_TOKEN")
+        return token.encode()
+
+
+def _local_url(config: Path | None) -> str:
+    host, port = split_address(required_settings(config).web.listen, DEFAULT_WEB_PORT)
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def _print(event: dict[str, Any]) -> None:
+    remarks = (event["status"], event["review"], event["dispute"], event["reason"])
+    lines = [f"{event['id']}: " + "; ".join(dict.fromkeys(filter(None, remarks)))]
+    for row in event["versions"]:
+        mark = " (preferred)" if row["version"] == event["preferred_version"] else ""
+        lines.append(
+            f"version {row['version']}{mark}: "
+            + "{method}, grade {grade}, Mw {mw:.2f}, depth {depth_km:.0f} km".format(
+                **row["solution"]
+            )
+            + (f", trial by {row['operator']}" if row["operator"] else "")
+        )
+    lines += [
+        "job {id}: {method} {state} {reason}".format(**j)
+        for j in event["jobs"]
+        if j["state"] != "solved"
+    ]
+    lines += [
+        "{time} {operator}: {action} {detail} {comment}".format(**row) for row in event["actions"]
+    ]
+    print("\n".join(map(one_line, lines)))

@@ -1,0 +1,62 @@
+"""The daemon's main thread: signals, reloading and the watchdog."""
+
+import logging
+import threading
+from collections.abc import Callable
+
+from service.config.schema import Settings
+from service.daemon.core import Daemon
+from service.daemon.systemd import ServiceManager
+from service.errors import InputError
+from service.logs import configure_logging
+
+log = logging.getLogger(__name__)
+
+_LOOK_S = 0.5
+
+
+def supervise(
+    read_settings: Callable[[], Settings], stop: threading.Event, reload: threading.Event
+) -> None:
+    """A reload starts everything anew. Settings that cannot be used leave the old ones in force."""
+    manager = ServiceManager()
+    settings: Settings | None = read_settings()
+    working = None
+    while settings:
+        configure_logging(settings.log)
+        try:
+            with Daemon(settings) as daemon:
+                working = settings
+                manager.notify("READY=1")
+                settings = _watch(daemon, manager, read_settings, stop, reload)
+                manager.notify("RELOADING=1" if settings else "STOPPING=1")
+        except InputError as error:
+            if working is None or settings is working:
+                raise
+            log.error("going back to the old configuration: %s", error)
+            settings = working
+
+
+def _watch(
+    daemon: Daemon,
+    manager: ServiceManager,
+    read_settings: Callable[[], Settings],
+    stop: threading.Event,
+    reload: threading.Event,
+) -> Settings | None:
+    """Returns new settings, or None to stop."""
+    while not stop.wait(min(manager.watchdog_s / 4 or _LOOK_S, _LOOK_S)):
+        problems = daemon.status.health_problems()
+        role = "leading" if daemon.leadership.is_leading() else "standing by"
+        status = f"STATUS={'; '.join(problems) or f'{role}, on {daemon.url}'}"
+        manager.notify(status, *([] if problems else ["WATCHDOG=1"]))
+        if reload.is_set():
+            reload.clear()
+            try:
+                settings = read_settings()
+            except InputError as error:
+                log.error("keeping the old configuration: %s", error)
+            else:
+                log.info("reloading")
+                return settings
+    return None

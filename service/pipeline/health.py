@@ -1,0 +1,154 @@
+"""Station health across events: what each channel keeps doing against the synthetics."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache
+from statistics import median
+from typing import Any
+
+from sqlalchemy import delete, func, insert, select
+from sqlalchemy.orm import Session
+
+from service.config.schema import HealthSettings
+from service.publish.documents import Document
+from service.store.database import Database
+from service.store.tables import ChannelHealth, Event, Reading, Solution
+from solvers.earth.geometry import KM_PER_DEGREE, Place, path_between
+from solvers.quality.grade import Grade
+from solvers.records.channel import station_of
+
+log = logging.getLogger(__name__)
+
+_REVERSED, _WRONG_GAIN = "reversed-polarity", "wrong-gain"
+# Reasons for leaving a channel out that blame the channel, and not the earthquake or the path.
+_SYMPTOMS = {
+    *(_REVERSED, _WRONG_GAIN, "misoriented", "timing-error", "dead", "bad-metadata"),
+    *("spike", "step", "long-period-pulse"),
+}
+_CLEAR_CORRELATION = 0.6
+_FARTHEST_NEIGHBOUR_KM = 500.0
+_MOST_READINGS = 20_000
+_SOLUTIONS_A_PASS = 50
+
+
+class StationHealth:
+    def __init__(self, database: Database, settings: HealthSettings) -> None:
+        self._database, self._settings = database, settings
+
+    def survey(self) -> int:
+        """Take readings from new solutions, and return how many there were. Only a good automatic
+        solution is a yardstick, and a method's later one replaces its earlier."""
+        query = select(Solution.event_id, Solution.version).where(~Solution.is_surveyed)
+        with self._database.reading() as session:
+            keys = session.execute(query.order_by(Solution.version).limit(_SOLUTIONS_A_PASS)).all()
+        for key in keys:
+            with self._database.writing() as session:
+                solution = session.get_one(Solution, tuple(key))
+                solution.is_surveyed = True
+                if Grade(solution.grade).is_publishable and not solution.operator:
+                    self._take_readings(session, solution)
+        return len(keys)
+
+    def path_delays_s(
+        self, event_id: str, method: str, place: Place
+    ) -> dict[tuple[str, str], float]:
+        """The median delay on each path that other published events nearby agree about."""
+        settings, reach_deg = self._settings, _FARTHEST_NEIGHBOUR_KM / KM_PER_DEGREE
+        if not settings.path_corrections:
+            return {}
+        columns = Reading.event_id, Reading.channel, Reading.component, Reading.shift_s
+        query = (
+            select(*columns, Reading.latitude, Reading.longitude, Reading.distance_km)
+            .join(Event)
+            .where(
+                Reading.method == method,
+                Reading.latitude.between(place.latitude - reach_deg, place.latitude + reach_deg),
+                Reading.correlation >= _CLEAR_CORRELATION,
+                Reading.event_id != event_id,
+                Event.is_published,
+            )
+        )
+        with self._database.reading() as session:
+            rows = session.execute(query.order_by(Reading.time.desc()).limit(_MOST_READINGS)).all()
+
+        @cache
+        def away_km(latitude: float, longitude: float) -> float:
+            return path_between(place, Place(latitude, longitude)).distance_km
+
+        shifts_s: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+        for row in rows:
+            reach_km = min(settings.nearby_share * row.distance_km, _FARTHEST_NEIGHBOUR_KM)
+            if away_km(row.latitude, row.longitude) <= reach_km:
+                shifts_s[station_of(row.channel), row.component][row.event_id] = row.shift_s
+        delays_s = {}
+        for path, by_event in shifts_s.items():
+            recent_s = list(by_event.values())[: settings.recent_events]
+            typical_s = median(recent_s)
+            scatter_s = median(abs(shift_s - typical_s) for shift_s in recent_s)
+            if len(recent_s) >= settings.min_events and abs(typical_s) > 2 * scatter_s:
+                delays_s[path] = round(typical_s, 2)
+        return delays_s
+
+    def _take_readings(self, session: Session, solution: Solution) -> None:
+        event = session.get_one(Event, solution.event_id)
+        session.execute(delete(Reading).filter_by(event_id=event.id, method=solution.method))
+        shared = {"event_id": event.id, "method": solution.method, "time": event.time}
+        shared |= {"latitude": event.latitude, "longitude": event.longitude}
+        rows = {
+            (row["channel"], row["component"]): shared | row for row in self._rows(solution.result)
+        }
+        if rows:
+            session.execute(insert(Reading), list(rows.values()))
+            self._judge(session, {channel for channel, _ in rows})
+
+    def _rows(self, result: Document) -> Iterable[Document]:
+        measures = ("distance_km", "amplitude_ratio", "correlation", "shift_s")
+        for trace in result["traces"]:
+            row = {name: trace[name] for name in (*measures, "component")}
+            for channel in trace["channels"]:
+                yield row | {"channel": channel, "symptom": self._symptom(trace)}
+        for left_out in result["excluded"]:
+            if left_out["reason"] in _SYMPTOMS:
+                row = {"channel": left_out["channel"], "symptom": left_out["reason"]}
+                yield dict.fromkeys(measures) | row | {"component": ""}
+
+    def _symptom(self, trace: Document) -> str:
+        """A trace near a node resembles nothing, and its size then says nothing either."""
+        limit = self._settings.max_amplitude_ratio
+        if trace["correlation"] <= -_CLEAR_CORRELATION:
+            return _REVERSED
+        is_clear = trace["correlation"] >= _CLEAR_CORRELATION
+        return _WRONG_GAIN if is_clear and not 1 / limit < trace["amplitude_ratio"] < limit else ""
+
+    def _judge(self, session: Session, channels: set[str]) -> None:
+        age = func.dense_rank().over(partition_by=Reading.channel, order_by=Reading.time.desc())
+        aged = select(Reading, age.label("age")).where(Reading.channel.in_(channels)).subquery()
+        readings = defaultdict(list)
+        for row in session.execute(select(aged).where(aged.c.age <= self._settings.recent_events)):
+            readings[row.channel].append(row)
+        known = select(ChannelHealth).where(ChannelHealth.channel.in_(channels))
+        before = {health.channel: health for health in session.scalars(known)}
+        for channel, rows in readings.items():
+            health = self._summed(channel, rows)
+            if health.fault and health.fault != getattr(before.get(channel), "fault", ""):
+                log.warning("channel %s has a persistent fault: %s", channel, health.fault)
+            (session.merge if channel in before else session.add)(health)
+
+    def _summed(self, channel: str, rows: Sequence[Any]) -> ChannelHealth:
+        events = len({row.event_id for row in rows})
+        symptoms = Counter(s for _, s in {(r.event_id, r.symptom) for r in rows if r.symptom})
+        fault, count = max(sorted(symptoms.items()), key=lambda pair: pair[1], default=("", 0))
+        is_persistent = count >= self._settings.min_events and count > events / 2
+        clear = [row for row in rows if abs(row.correlation or 0) >= _CLEAR_CORRELATION]
+        votes = sum(r.correlation > 0 for r in clear) - sum(r.symptom == _REVERSED for r in rows)
+        return ChannelHealth(
+            channel=channel,
+            events=events,
+            amplitude_ratio=median(row.amplitude_ratio for row in clear) if clear else None,
+            delay_s=median(row.shift_s for row in clear) if clear else None,
+            polarity=(votes > 0) - (votes < 0),
+            fault=fault if is_persistent else "",
+            faulty_events=count if is_persistent else 0,
+            last_event_at=max(row.time for row in rows),
+        )

@@ -1,0 +1,64 @@
+"""The records behind each job, kept as a bundle so that they outlast the buffer."""
+
+import logging
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+from service.errors import InputError
+from service.files import read_bytes
+from service.ingest.bundles import EVENT_FILE, STATIONS_FILE, WAVEFORMS_FILE
+from service.ingest.inventory import Epoch, epochs_of, read_stationxml
+from service.ingest.sds import LIBMSEED, decode_records
+from service.ingest.segments import Segment
+from service.pipeline.tasks import Task
+from service.publish.bundles import write_bundle
+from service.publish.stationxml import channels_stationxml
+
+log = logging.getLogger(__name__)
+
+_EPOCH_LEAD_S = 86400.0
+
+
+class KeptRecords:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+
+    def folder(self, event_id: str, job_id: int) -> Path:
+        return self._root / event_id / str(job_id)
+
+    def keep(self, event_id: str, job_id: int, task: Task) -> None:
+        start = task.trigger.time - _EPOCH_LEAD_S
+        metadata = channels_stationxml(task.channels, start, f"As used for event {event_id}")
+        with closing(_in_turn(task.segments)) as segments:
+            write_bundle(self.folder(event_id, job_id), task.trigger, metadata, segments, None)
+
+    def segments(self, event_id: str) -> Iterator[list[Segment]]:
+        """Those of each job, the latest first."""
+        for folder in self._complete(event_id):
+            try:
+                yield decode_records((folder / WAVEFORMS_FILE).read_bytes(), str(folder))
+            except OSError as error:
+                log.warning("cannot read kept records: %s", error)
+
+    def epochs(self, event_id: str) -> list[Epoch]:
+        found: dict[str, Epoch] = {}
+        for path in (folder / STATIONS_FILE for folder in self._complete(event_id)):
+            try:
+                found = {
+                    e.id: e for e in epochs_of(read_stationxml(read_bytes(path), str(path)))
+                } | found
+            except InputError as error:
+                log.warning("cannot read kept metadata: %s", error)
+        return list(found.values())
+
+    def _complete(self, event_id: str) -> list[Path]:
+        folders = (path.parent for path in (self._root / event_id).glob(f"[0-9]*/{EVENT_FILE}"))
+        return sorted(folders, key=lambda folder: (len(folder.name), folder.name), reverse=True)
+
+
+def _in_turn(segments: Iterable[Segment]) -> Generator[Segment, None, None]:
+    """Holds the lock while each one is encoded, and lets other jobs read in between."""
+    for segment in segments:
+        with LIBMSEED:
+            yield segment

@@ -1,0 +1,81 @@
+"""Delivers the outbox to one target: at least once, and in order for each event."""
+
+import logging
+from collections.abc import Callable
+
+from sqlalchemy import exists, or_, select
+from sqlalchemy.orm import aliased
+
+from service.clock import Clock
+from service.config.outputs import PushTarget
+from service.config.schema import Settings
+from service.pipeline.instruments import Instruments
+from service.pipeline.publication import entry_of
+from service.publish.entries import Standing
+from service.publish.push import Notice, Sender
+from service.store.database import Database
+from service.store.tables import Delivery, Solution
+
+log = logging.getLogger(__name__)
+
+
+class Courier:
+    def __init__(
+        self,
+        target: PushTarget,
+        settings: Settings,
+        database: Database,
+        instruments: Instruments,
+        clock: Clock,
+    ) -> None:
+        self._target, self._sender = target, Sender(target, settings)
+        self._database, self._clock = database, clock
+        self._counts = {
+            o: instruments.deliveries.labels(target.name, o) for o in ("sent", "failed")
+        }
+
+    def deliver_due(self, is_leading: Callable[[], bool] = lambda: True) -> None:
+        """A notice that fails holds up only the later ones of its own event."""
+        while is_leading() and (notice := self._next()):
+            try:
+                self._sender.send(notice)
+                error = ""
+            except Exception as failure:  # whatever a receiver does, the others go on
+                error = str(failure) or type(failure).__name__
+            self._counts["failed" if error else "sent"].inc()
+            self._record(notice, error)
+
+    def _next(self) -> Notice | None:
+        now, earlier = self._clock(), aliased(Delivery)
+        is_behind = exists().where(
+            earlier.event_id == Delivery.event_id,
+            earlier.target == Delivery.target,
+            earlier.sequence < Delivery.sequence,
+            earlier.delivered_at.is_(None),
+        )
+        # A time beyond the longest pause was set before the clock stepped back.
+        horizon = now + self._target.max_pause_s + 1
+        query = select(Delivery).where(
+            Delivery.delivered_at.is_(None),
+            Delivery.target == self._target.name,
+            or_(Delivery.not_before <= now, Delivery.not_before > horizon),
+            ~is_behind,
+        )
+        with self._database.reading() as session:
+            row = session.scalar(query.order_by(Delivery.attempts, Delivery.created_at).limit(1))
+            if row is None:
+                return None
+            standing = Standing(**row.standing)
+            solution = session.get_one(Solution, (row.event_id, standing.version))
+            return Notice(row.kind, row.sequence, entry_of(solution, standing, row.created_at))
+
+    def _record(self, notice: Notice, error: str) -> None:
+        target, now = self._target, self._clock()
+        with self._database.writing() as session:
+            row = session.get_one(Delivery, (notice.entry.event_id, target.name, notice.sequence))
+            if error and error != row.error:
+                log.warning("push %s: %s: %s; trying again", target.name, notice.key, error)
+            row.not_before = now + min(2 ** min(row.attempts, 20), target.max_pause_s)
+            row.attempts, row.error = row.attempts + 1, error.replace("\0", "")
+            if not error:
+                row.delivered_at = now

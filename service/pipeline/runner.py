@@ -1,0 +1,184 @@
+"""Sees one job through: gathering its records, solving and storing."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from sqlalchemy.exc import SQLAlchemyError
+
+from service.clock import Clock
+from service.config.schema import Settings
+from service.ingest.inventory import Epoch
+from service.ingest.metadata import StationMetadata
+from service.ingest.segments import Segment
+from service.ingest.waveforms import WaveformSources
+from service.pipeline.health import StationHealth
+from service.pipeline.instruments import Instruments
+from service.pipeline.jobs import Assignment, JobBook
+from service.pipeline.kept_records import KeptRecords
+from service.pipeline.readiness import Readiness
+from service.pipeline.tasks import Outcome, Task, make_task
+from service.pipeline.workers import Executor, TaskError
+from service.store.database import is_outage
+from solvers.earth.atlas import Atlas
+from solvers.methods.results import Refusal
+
+log = logging.getLogger(__name__)
+
+OUTAGE_PAUSE_S = 1.0
+
+T = TypeVar("T")
+
+
+@dataclass
+class Runner:
+    settings: Settings
+    atlas: Atlas
+    book: JobBook
+    metadata: StationMetadata
+    sources: WaveformSources
+    kept: KeptRecords
+    health: StationHealth
+    readiness: Readiness
+    executor: Executor
+    instruments: Instruments
+    clock: Clock
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def run(self, assignment: Assignment) -> None:
+        try:
+            self._solve_and_store(assignment)
+        except Exception as error:
+            self._give_up(assignment, error)
+
+    def prepare(self, assignment: Assignment) -> bool:
+        """False if no worker was idle."""
+        return self.executor.prepare(self._task(assignment, []), lambda: not self.stop.is_set())
+
+    def epochs_for_review(self, event_id: str, origin_time: float) -> list[Epoch]:
+        """Kept metadata stand in for channels that the services no longer describe."""
+        epochs = (*self.kept.epochs(event_id), *self.metadata.inventory.at(origin_time))
+        return list({epoch.id: epoch for epoch in epochs}.values())
+
+    def _solve_and_store(self, assignment: Assignment) -> None:
+        decision, claimed_at, started = assignment.decision, self.clock(), time.monotonic()
+        is_late = any(self.readiness.is_awaited(each, claimed_at) for each in decision.requests)
+        kept = self.kept.segments(assignment.event_id) if assignment.wish else ()
+        gathered = self.sources.gather(decision.requests, kept)
+        if gathered.failures:
+            self.instruments.failures.labels("waveforms").inc()
+        task = self._task(assignment, gathered.segments)
+        gathered_at = time.monotonic()
+
+        keeper = threading.Thread(target=self._keep, args=(assignment, task), daemon=True)
+        keeper.start()
+        try:
+            outcome = self.executor.run(task, lambda: self._is_wanted(assignment))
+            solved_at = time.monotonic()
+        finally:
+            keeper.join()  # so that no solution is stored before its records
+
+        result = outcome.result
+        is_good = not isinstance(result, Refusal) and result.verdict.grade.is_publishable
+        try_again = (is_late or bool(gathered.failures)) and not is_good
+        inputs = {"path_delays_s": [[*key, delay] for key, delay in task.path_delays_s.items()]}
+        if not self._insisting(lambda: self.book.finish(assignment, result, try_again, inputs)):
+            return
+        self._count(assignment, outcome)
+        if not isinstance(result, Refusal) and not assignment.wish:
+            queued_at = assignment.queued_at or claimed_at
+            stages_s = {
+                "data": queued_at - decision.due,
+                "queue": claimed_at - queued_at + solved_at - gathered_at - outcome.solve_s,
+                "gathering": gathered_at - started,
+                "solving": outcome.solve_s,
+                "storing": time.monotonic() - solved_at,
+            }
+            for stage, seconds in stages_s.items():
+                self.instruments.stage_s.labels(stage).observe(max(seconds, 0))
+
+    def _task(self, assignment: Assignment, segments: list[Segment]) -> Task:
+        event_id, trigger, wish = assignment.event_id, assignment.trigger, assignment.wish
+        decision = assignment.decision
+        if wish:
+            epochs, atlas = self.epochs_for_review(event_id, trigger.time), wish.atlas(self.atlas)
+        else:
+            epochs, atlas = self.metadata.inventory.at(trigger.time), self.atlas
+        task = make_task(decision, trigger, epochs, segments, self.settings, atlas)
+        task = replace(
+            task, earlier=assignment.earlier, choices=wish.choices if wish else task.choices
+        )
+        if wish and wish.model:  # the delays were measured against another one
+            return task
+        delays_s = self._insisting(
+            lambda: self.health.path_delays_s(event_id, decision.method, trigger.place)
+        )
+        return replace(task, path_delays_s=delays_s or {})
+
+    def _keep(self, assignment: Assignment, task: Task) -> None:
+        """A full disk costs the copy, not the solution."""
+        try:
+            if task.segments:
+                self.kept.keep(assignment.event_id, assignment.job_id, task)
+        except Exception as error:
+            self.instruments.failures.labels("records").inc()
+            log.error("event %s: cannot keep its records: %r", assignment.event_id, error)
+
+    def _is_wanted(self, assignment: Assignment) -> bool:
+        try:
+            return not self.stop.is_set() and self.book.is_running(assignment)
+        except SQLAlchemyError:
+            return True
+
+    def _insisting(self, step: Callable[[], T]) -> T | None:
+        """A result is kept in hand until the database is back, or the daemon stops."""
+        while True:
+            try:
+                return step()
+            except SQLAlchemyError as error:
+                if not is_outage(error):
+                    raise
+                self.instruments.failures.labels("database").inc()
+                if self.stop.wait(OUTAGE_PAUSE_S):
+                    return None
+
+    def _count(self, assignment: Assignment, outcome: Outcome) -> None:
+        result, instruments = outcome.result, self.instruments
+        instruments.solve_s.labels(result.method).observe(outcome.solve_s)
+        for exclusion in result.exclusions:
+            instruments.exclusions.labels(exclusion.reason).inc()
+        if isinstance(result, Refusal):
+            instruments.declined.labels(result.method, result.cause).inc()
+            log.info("event %s: %s declined: %s", assignment.event_id, result.method, result.reason)
+            return
+        instruments.solutions.labels(result.method, result.verdict.grade).inc()
+        if not assignment.wish:
+            instruments.delay_s.labels(result.method).observe(
+                self.clock() - assignment.trigger.time
+            )
+        summary = f"Mw {result.tensor.mw:.2f}, grade {result.verdict.grade}"
+        log.info("event %s: %s solved: %s", assignment.event_id, result.method, summary)
+
+    def _give_up(self, assignment: Assignment, error: Exception) -> None:
+        cause = error.cause if isinstance(error, TaskError) else "internal"
+        if cause != "cancelled":
+            self.instruments.failures.labels(cause).inc()
+            log.error(
+                "event %s: %s failed: %s",
+                assignment.event_id,
+                assignment.decision.method,
+                error,
+                exc_info=error if cause == "internal" else None,
+            )
+        if cause in ("cancelled", "cluster"):
+            self._insisting(lambda: self.book.release(assignment))
+            self.stop.wait(OUTAGE_PAUSE_S if cause == "cluster" else 0)
+        else:
+            job, pause_s = (
+                (assignment.job_id, assignment.attempt),
+                0 if cause == "worker-died" else None,
+            )
+            self._insisting(lambda: self.book.fail(*job, str(error), pause_s))

@@ -1,0 +1,54 @@
+"""What runs in a worker process. Its one argument is the descriptor of its connection."""
+
+import logging
+import os
+import resource
+import signal
+import sys
+import threading
+from multiprocessing.connection import Connection
+
+log = logging.getLogger(__name__)
+
+
+def _exit_with_parent() -> None:
+    while os.read(sys.stdin.fileno(), 1):
+        pass
+    os._exit(1)
+
+
+def serve(connection: Connection) -> None:
+    """Answers each (function, argument) with (cause of failure or None, result or message)."""
+    # A terminal and systemd signal the whole group; the parent decides when workers stop.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    os.nice(connection.recv())  # before the heavy imports, which the next message brings about
+    warm_up, settings = connection.recv()
+    from service.logs import configure_logging
+
+    configure_logging(settings.log)
+    try:
+        warm_up(settings)
+    except Exception:
+        log.exception("a worker could not warm up")
+    limit_mib, ceiling = settings.workers.memory_mib, resource.getrlimit(resource.RLIMIT_DATA)[1]
+    if ceiling == resource.RLIM_INFINITY or limit_mib * 2**20 < ceiling:
+        resource.setrlimit(resource.RLIMIT_DATA, (limit_mib * 2**20, ceiling))
+    connection.send((None, "ready"))
+    while True:
+        function, task = connection.recv()
+        try:
+            connection.send((None, function(task)))
+        except MemoryError:
+            connection.send(("out-of-memory", f"it needs more than {limit_mib} MiB of memory"))
+        except Exception as error:
+            log.exception("%s failed", task.method)
+            connection.send(("solver-error", f"{type(error).__name__}: {error}"))
+
+
+if __name__ == "__main__":
+    try:
+        serve(Connection(int(sys.argv[1])))
+    except (EOFError, ConnectionError):
+        sys.exit(0)

@@ -1,0 +1,52 @@
+"""A solution as feeds and notices carry it."""
+
+from dataclasses import dataclass
+
+from service.publish.documents import Document
+
+_BULKY = ("traces", "excluded", "depth_scan", "mechanisms", "cloud_use_nm", "figures")
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What has been decided about a version since it was computed. `grade` is lowered by a
+    `dispute`. `withdrawal` says why it no longer holds; `is_deleted`, that the event does not."""
+
+    version: int
+    grade: str
+    dispute: str = ""
+    is_reviewed: bool = False
+    withdrawal: str = ""
+    is_deleted: bool = False
+
+    @property
+    def evaluation(self) -> str:
+        """As QuakeML calls it."""
+        return "rejected" if self.withdrawal else "reviewed" if self.is_reviewed else "preliminary"
+
+
+@dataclass(frozen=True)
+class Entry:
+    event_id: str
+    standing: Standing
+    updated_at: float
+    summary: Document
+    quakeml: str
+
+    @property
+    def trigger(self) -> Document:
+        document: Document = self.summary["trigger"]
+        return document
+
+    @property
+    def title(self) -> str:
+        region = " ".join(self.trigger["description"].split())
+        place = region or "{latitude:.2f}, {longitude:.2f}".format(**self.trigger)
+        prefix = "WITHDRAWN: " if self.standing.withdrawal else ""
+        return f"{prefix}Mw {self.summary['mw']:.1f}, {place}, grade {self.standing.grade}"
+
+
+def summary_of(result: Document, trigger: Document) -> Document:
+    """The result without its tables and figures: enough for every list and every export."""
+    small = {name: value for name, value in result.items() if name not in _BULKY}
+    return small | {"trigger": trigger, "trace_count": len(result["traces"])}

@@ -1,0 +1,58 @@
+"""Every format in which solutions are served and pushed, by name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from service.config.outputs import FormatName
+from service.config.schema import PublisherSettings
+from service.publish import exports, text_formats, xml_formats
+from service.publish.entries import Entry
+
+_TEXT = "text/plain; charset=utf-8"
+
+Writer = Callable[[Sequence[Entry], PublisherSettings], bytes]
+
+
+@dataclass(frozen=True)
+class Format:
+    title: str
+    suffix: str
+    media_type: str
+    write: Writer
+
+
+def _as_a_whole(write: Callable[[Sequence[Entry]], str]) -> Writer:
+    return lambda entries, _: write(entries).encode()
+
+
+def _standing_only(write: Callable[[Entry], str]) -> Writer:
+    """For formats that have no way to say that a solution was withdrawn."""
+    return lambda entries, _: "".join(
+        write(e) for e in entries if not e.standing.withdrawal
+    ).encode()
+
+
+FORMATS: dict[FormatName, Format] = {
+    "quakeml": Format("QuakeML", "xml", "application/xml", xml_formats.quakeml),
+    "scml": Format("SeisComP XML", "scml", "application/xml", xml_formats.scml),
+    "geojson": Format(
+        "GeoJSON", "geojson", "application/geo+json", _as_a_whole(text_formats.geojson)
+    ),
+    "csv": Format("CSV", "csv", "text/csv; charset=utf-8", _as_a_whole(text_formats.csv_table)),
+    "ndk": Format(
+        "NDK", "ndk", _TEXT, _standing_only(lambda e: exports.ndk(e.summary, e.trigger, e.event_id))
+    ),
+    "cmtsolution": Format(
+        "CMTSOLUTION",
+        "cmt",
+        _TEXT,
+        _standing_only(lambda e: exports.cmtsolution(e.summary, e.trigger, e.event_id)),
+    ),
+    "psmeca": Format(
+        "psmeca", "meca", _TEXT, _standing_only(lambda e: exports.psmeca(e.summary, e.event_id))
+    ),
+    "bulletin": Format(
+        "Bulletin", "txt", _TEXT, _as_a_whole(lambda es: "\n".join(map(text_formats.bulletin, es)))
+    ),
+}
+BY_SUFFIX = {each.suffix: each for each in FORMATS.values()}

@@ -1,0 +1,124 @@
+"""The JSON interface."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from pydantic import Field
+from sqlalchemy import select
+
+from service.clock import iso
+from service.pipeline.review import Verdict
+from service.pipeline.wishes import Wish
+from service.publish.documents import Document
+from service.store.tables import ChannelHealth
+from service.web import queries
+from service.web.context import Here
+from solvers.settings import Section
+
+router = APIRouter(prefix="/api")
+
+_LONGEST_LIST = 1000
+
+Comment = Annotated[str, Field(max_length=2000)]
+
+
+class ReviewRequest(Section):
+    action: Verdict
+    """`confirm`, `prefer`, `reject` or `release`."""
+    version: int | None = None
+    """By default, the preferred one."""
+    comment: Comment = ""
+
+
+class SolveRequest(Wish):
+    comment: Comment = ""
+
+
+def _operator(
+    site: Here,
+    credentials: Annotated[
+        HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))
+    ],
+) -> str:
+    return site.gate.owner(credentials.credentials if credentials else "")
+
+
+Operator = Annotated[str, Depends(_operator)]
+
+
+@router.get("/events")
+def events(site: Here, wanted: Annotated[queries.EventFilter, Query()]) -> Document:
+    """One page of events with their preferred solutions, the newest first."""
+    with site.database.reading() as session:
+        rows, has_more = queries.list_events(session, wanted)
+    return {"events": rows, "next_page": wanted.page + 1 if has_more else None}
+
+
+@router.get("/events/{event_id}")
+def event(site: Here, event_id: str) -> Document:
+    """An event with its plan, versions, jobs and review log."""
+    with site.database.reading() as session:
+        return queries.event_in_full(queries.get_event(session, event_id))
+
+
+@router.get("/events/{event_id}/solutions/{version}")
+def solution(site: Here, event_id: str, version: int) -> Document:
+    """One version as in result.json, with its provenance."""
+    with site.database.reading() as session:
+        found = queries.get_event(session, event_id)
+        row = queries.get_solution(found, version)
+        return queries.result_as_it_stands(found, row) | {"provenance": row.provenance}
+
+
+@router.post("/events/{event_id}/review")
+def review(site: Here, operator: Operator, event_id: str, request: ReviewRequest) -> Document:
+    """Confirm, prefer or reject a solution, or release the event. Answers with the event."""
+    site.desk.decide(event_id, operator, request.action, request.version, request.comment)
+    return event(site, event_id)
+
+
+@router.post("/events/{event_id}/solve", status_code=202)
+def solve_again(site: Here, operator: Operator, event_id: str, request: SolveRequest) -> Document:
+    """Queue another solve. Answers with the number of its job."""
+    wish = Wish.model_validate(request.model_dump(exclude={"comment"}))
+    return {"job": site.desk.solve_again(event_id, operator, wish, request.comment)}
+
+
+@router.get("/streams")
+def streams(site: Here) -> list[Document]:
+    """The latency and the gaps of each streamed station, the latest to arrive first."""
+    gaps, latencies_s = site.status.buffer.gaps, site.status.latencies_s()
+    return [
+        {"station": name, "latency_s": round(latencies_s[name], 1), "gaps": gaps[name]}
+        for name in sorted(latencies_s, key=lambda name: (-latencies_s[name], name))
+    ]
+
+
+@router.get("/channels")
+def channels(
+    site: Here, faulty: Annotated[bool, Query(description="Only persistent faults.")] = False
+) -> list[Document]:
+    """Each channel's amplitude ratio, delay, polarity and persistent fault, over its latest events."""
+    query = select(ChannelHealth).order_by(ChannelHealth.fault == "", ChannelHealth.channel)
+    names = ("channel", "events", "amplitude_ratio", "delay_s", "polarity", "faulty_events")
+    with site.database.reading() as session:
+        return [
+            {name: getattr(row, name) for name in names}
+            | {"fault": row.fault or None, "last_event": iso(row.last_event_at)}
+            for row in session.scalars(query.where(ChannelHealth.fault != "") if faulty else query)
+        ]
+
+
+@router.get("/jobs")
+def jobs(site: Here) -> list[Document]:
+    """Unfinished jobs, up to 1000."""
+    with site.database.reading() as session:
+        return queries.unfinished_jobs(session, _LONGEST_LIST)
+
+
+@router.get("/outbox")
+def outbox(site: Here) -> list[Document]:
+    """Undelivered notices, up to 1000, each with its last error."""
+    with site.database.reading() as session:
+        return queries.undelivered(session, _LONGEST_LIST)

@@ -1,0 +1,75 @@
+"""Feeds of the latest published solutions, and downloads of single ones."""
+
+from collections.abc import Callable, Sequence
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from sqlalchemy import func, select
+
+from service.pipeline.publication import current_standing, entry_of
+from service.publish.entries import Entry
+from service.publish.formats import BY_SUFFIX, FORMATS, Format
+from service.publish.xml_formats import atom
+from service.store.tables import Event
+from service.web import queries
+from service.web.context import Here, Site, stamp_of, unless_unchanged
+
+router = APIRouter()
+
+
+def _format(suffix: str) -> Format:
+    if suffix not in BY_SUFFIX:
+        raise HTTPException(404, f"the formats are {', '.join(BY_SUFFIX)}")
+    return BY_SUFFIX[suffix]
+
+
+def _feed(
+    site: Site, request: Request, media_type: str, write: Callable[[Sequence[Entry]], bytes]
+) -> Response:
+    settings = site.settings
+    latest = select(Event.id, Event.sequence).where(Event.sequence > 0).order_by(Event.time.desc())
+    with site.database.reading() as session:
+        state = dict(session.execute(latest.limit(settings.web.feed_events)).all())
+        modified_at = session.scalar(select(func.max(Event.announced_at)))
+
+        def answer() -> Response:
+            entries = queries.announced(session, list(state))
+            return Response(write(entries), media_type=media_type)
+
+        # A date counts whole seconds, and so is no proof until its second is over.
+        is_settled = modified_at is not None and site.status.clock() >= int(modified_at) + 1
+        stamp = stamp_of(state, modified_at, settings.publisher)
+        return unless_unchanged(request, stamp, answer, modified_at if is_settled else None)
+
+
+@router.get("/feeds/atom.xml", response_class=Response)
+def atom_feed(site: Here, request: Request) -> Response:
+    """The latest published events as Atom, withdrawn ones included."""
+    publisher, url = site.settings.publisher, site.url(request)
+    return _feed(site, request, "application/atom+xml", lambda found: atom(found, publisher, url))
+
+
+@router.get("/feeds/quakeml.xml", response_class=Response)
+def quakeml_feed(site: Here, request: Request) -> Response:
+    """The same as QuakeML."""
+    return other_feed(site, request, FORMATS["quakeml"].suffix)
+
+
+@router.get("/feeds/events.{suffix}", response_class=Response)
+def other_feed(site: Here, request: Request, suffix: str) -> Response:
+    """The same in any format."""
+    kind, publisher = _format(suffix), site.settings.publisher
+    return _feed(site, request, kind.media_type, lambda found: kind.write(found, publisher))
+
+
+@router.get("/events/{event_id}/solution.{suffix}", response_class=Response)
+def download(site: Here, event_id: str, suffix: str, version: int | None = None) -> Response:
+    """One solution in any format, published or not; by default the preferred one."""
+    kind = _format(suffix)
+    with site.database.reading() as session:
+        event = queries.get_event(session, event_id)
+        solution = queries.get_solution(event, version)
+        entry = entry_of(solution, current_standing(event, solution), event.updated_at)
+    if not (content := kind.write([entry], site.settings.publisher)):
+        raise HTTPException(410, f"{entry.standing.withdrawal}, which {kind.title} cannot express")
+    name = f'inline; filename="{event.id}.v{solution.version}.{kind.suffix}"'
+    return Response(content, media_type=kind.media_type, headers={"Content-Disposition": name})

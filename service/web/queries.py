@@ -1,0 +1,180 @@
+"""Reading the database for pages, the API and feeds."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+from fastapi import HTTPException
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from sqlalchemy import and_, select
+from sqlalchemy.orm import Session
+
+from service.clock import iso, parse_time
+from service.pipeline.publication import current_standing
+from service.pipeline.review import UnknownEventError
+from service.publish.documents import Document
+from service.publish.entries import Entry, Standing
+from service.store.tables import UNFINISHED, Delivery, Event, Job, Solution, Status
+from solvers.quality.grade import Grade
+
+
+def _time(text: object) -> float:
+    try:
+        time = parse_time(str(text))
+        iso(time)
+    except (ValueError, OverflowError):
+        raise ValueError("it is not a time like 2020-01-31 or 2020-01-31T12:00:00") from None
+    return time
+
+
+Time = Annotated[float, BeforeValidator(_time, json_schema_input_type=str)]
+
+
+class EventFilter(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
+
+    status: Status | None = None
+    """By default, every event that is not ignored."""
+    grade: Grade | None = None
+    """This grade or better."""
+    min_mw: float | None = None
+    """The least Mw."""
+    start: Time | None = None
+    """The earliest origin time."""
+    end: Time | None = None
+    """Origin times before this."""
+    page: int = Field(default=1, ge=1, le=10**6)
+    """Counted from one, the newest events first."""
+    per_page: int = Field(default=50, ge=1, le=1000)
+    """Events on a page."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in given.items() if value not in ("", None)}
+
+
+def list_events(session: Session, wanted: EventFilter) -> tuple[list[Document], bool]:
+    """One page, and whether another follows."""
+    query = select(Event.id).where(
+        Event.status == wanted.status if wanted.status else Event.status != Status.IGNORED
+    )
+    if wanted.grade:
+        query = query.where(Event.grade <= wanted.grade)
+    if wanted.min_mw is not None:
+        query = query.where(Event.mw >= wanted.min_mw)
+    if wanted.start is not None:
+        query = query.where(Event.time >= wanted.start)
+    if wanted.end is not None:
+        query = query.where(Event.time < wanted.end)
+    query = query.order_by(Event.time.desc()).offset((wanted.page - 1) * wanted.per_page)
+    is_preferred = and_(Solution.event_id == Event.id, Solution.version == Event.preferred_version)
+    rows = session.execute(
+        select(Event, Solution.summary)
+        .outerjoin(Solution, is_preferred)
+        .where(Event.id.in_(session.scalars(query.limit(wanted.per_page + 1)).all()))
+        .order_by(Event.time.desc(), Event.id)
+    ).all()
+    return [event_overview(*row) for row in rows[: wanted.per_page]], len(rows) > wanted.per_page
+
+
+def event_overview(event: Event, preferred: Document | None) -> Document:
+    origin = {
+        name: value for name, value in event.trigger.items() if name not in ("picks", "own_mw")
+    }
+    return {
+        "id": event.id,
+        "status": event.status,
+        "reason": event.reason,
+        "review": event.review or None,
+        "grade": event.grade,
+        "dispute": event.dispute or None,
+        "updated": iso(event.updated_at),
+        "catalog": event.catalog,
+        "trigger": origin | {"time": iso(event.time)},
+        "preferred_version": event.preferred_version,
+        "solution": preferred,
+    }
+
+
+def event_in_full(event: Event) -> Document:
+    versions = [
+        {
+            "version": row.version,
+            "created": iso(row.created_at),
+            "delay_s": round(row.created_at - event.time, 1),
+            "job": row.job_id,
+            "operator": row.operator or None,
+            "was_published": row.was_published,
+            "solution": row.summary,
+        }
+        for row in event.solutions
+    ]
+    actions = [
+        {name: getattr(row, name) for name in ("operator", "action", "detail", "comment")}
+        | {"time": iso(row.time)}
+        for row in event.actions
+    ]
+    return event_overview(event, event.preferred.summary if event.preferred else None) | {
+        "own_mw": event.own_mw,
+        "plan": event.decisions,
+        "versions": versions,
+        "jobs": [job_overview(job) for job in event.jobs],
+        "actions": actions,
+    }
+
+
+def job_overview(job: Job) -> Document:
+    names = ("id", "event_id", "method", "state", "reason", "attempts", "batch", "operator", "wish")
+    return {name: getattr(job, name) for name in names} | {"due": iso(job.due_at)}
+
+
+def unfinished_jobs(session: Session, limit: int) -> list[Document]:
+    query = select(Job).where(Job.state.in_(UNFINISHED)).order_by(Job.batch, Job.state, Job.due_at)
+    return [job_overview(job) for job in session.scalars(query.limit(limit))]
+
+
+def undelivered(session: Session, limit: int) -> list[Document]:
+    query = select(Delivery).where(Delivery.delivered_at.is_(None)).order_by(Delivery.created_at)
+    names = ("target", "event_id", "sequence", "kind", "attempts", "error")
+    return [
+        {name: getattr(row, name) for name in names} | {"created": iso(row.created_at)}
+        for row in session.scalars(query.limit(limit))
+    ]
+
+
+def get_event(session: Session, event_id: str) -> Event:
+    if (event := session.get(Event, event_id)) is None:
+        raise UnknownEventError(event_id)
+    return event
+
+
+def get_solution(event: Event, version: int | None) -> Solution:
+    """By default the preferred one."""
+    if solution := event.preferred if version is None else event.solution(version):
+        return solution
+    raise HTTPException(404, f"event {event.id} has no such solution")
+
+
+def result_as_it_stands(event: Event, solution: Solution) -> Document:
+    """Like result.json, with the grade that a dispute has left it."""
+    standing, result = current_standing(event, solution), solution.result
+    return result | {
+        "grade": standing.grade,
+        "grade_shortfalls": [*filter(None, [standing.dispute]), *result["grade_shortfalls"]],
+        "trigger": solution.summary["trigger"],
+        "plan": event.decisions,
+        "other_solutions": [row.summary for row in event.solutions if row is not solution],
+    }
+
+
+def announced(session: Session, ids: Sequence[str]) -> list[Entry]:
+    """What was last published about these events, in the order given."""
+    is_announced = and_(Solution.event_id == Event.id, Solution.version == Event.announced_version)
+    query = select(
+        Event.id, Event.standing, Event.announced_at, Solution.summary, Solution.quakeml
+    ).join(Solution, is_announced)
+    entries = {
+        row.id: Entry(row.id, Standing(**row.standing), row.announced_at, row.summary, row.quakeml)
+        for row in session.execute(query.where(Event.id.in_(ids)))
+    }
+    return [entries[event_id] for event_id in ids if event_id in entries]
