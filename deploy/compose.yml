@@ -1,0 +1,51 @@
+# UNTESTED: no container engine was at hand when this was written.
+# Put quaketensor.toml, database.password and any token files in ./config, then: docker compose up
+services:
+  quaketensor:
+    build:
+      context: ..
+      dockerfile: deploy/Containerfile
+    hostname: quaketensor
+    init: true
+    restart: unless-stopped
+    depends_on:
+      database:
+        condition: service_healthy
+    environment:
+      QUAKETENSOR_DATABASE__URL: postgresql://quaketensor@database/quaketensor
+      QUAKETENSOR_DATABASE__PASSWORD_FILE: /etc/quaketensor/database.password
+    ports:
+      - 127.0.0.1:8642:8642
+      - 127.0.0.1:9090:9090
+    volumes:
+      - ./config:/etc/quaketensor:ro
+      - data:/var/lib/quaketensor
+      - cache:/var/cache/quaketensor
+
+  database:
+    image: docker.io/library/postgres:15
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: quaketensor
+      POSTGRES_PASSWORD_FILE: /config/database.password
+    healthcheck:
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, quaketensor]
+      interval: 5s
+    volumes:
+      - ./config:/config:ro
+      - database:/var/lib/postgresql/data
+
+  # It shares the daemon's network, so that prometheus.yml serves unchanged.
+  prometheus:
+    image: docker.io/prom/prometheus:v2.42.0
+    restart: unless-stopped
+    network_mode: service:quaketensor
+    volumes:
+      - ./prometheus:/etc/prometheus:ro
+      - metrics:/prometheus
+
+volumes:
+  cache:
+  data:
+  database:
+  metrics:

@@ -1,0 +1,78 @@
+# Each alert has a section of its name in docs/runbook.md.
+groups:
+  - name: quaketensor
+    rules:
+      - alert: QuaketensorDown
+        expr: up{job="quaketensor"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The daemon does not answer."
+
+      - alert: QuaketensorNoLeader
+        expr: max by (job) (quaketensor_leader) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "No daemon leads, so no event is being solved."
+
+      - alert: QuaketensorDatabaseDown
+        expr: quaketensor_database_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The database does not answer."
+
+      - alert: QuaketensorStreamsStale
+        expr: avg without (station) (quaketensor_stream_latency_seconds > bool 600) > 0.3
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Over 30 % of the stations are more than ten minutes late."
+
+      - alert: QuaketensorCatalogStale
+        expr: quaketensor_catalog_poll_age_seconds > 600
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The catalog {{ $labels.catalog }} has not answered for ten minutes."
+
+      - alert: QuaketensorQueueStuck
+        expr: quaketensor_queue_age_seconds > 900
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "A job has had its data for 15 minutes and is not finished."
+
+      - alert: QuaketensorSolvesFailing
+        expr: sum without (reason) (increase(quaketensor_failures_total{reason=~"solver-error|timeout|out-of-memory|worker-died|planning|internal"}[30m])) > 2.5
+        labels: {severity: warning}
+        annotations:
+          summary: "Several solves have failed within half an hour."
+
+      - alert: QuaketensorOutboxUndelivered
+        expr: quaketensor_outbox_age_seconds > 600
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "A notice for {{ $labels.target }} has waited for ten minutes."
+
+      - alert: QuaketensorDiskLow
+        expr: quaketensor_disk_free_bytes / quaketensor_disk_size_bytes < 0.1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Under a tenth of the disk of the {{ $labels.folder }} folder is free."
+
+      - alert: QuaketensorMetadataStale
+        expr: quaketensor_metadata_age_seconds > 2 * 86400
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Station metadata have not been refreshed for two days."
+
+      - alert: QuaketensorChannelFault
+        expr: quaketensor_channel_fault > 0
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.channel }} has a persistent fault: {{ $labels.fault }}."

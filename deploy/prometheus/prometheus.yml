@@ -1,0 +1,12 @@
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+
+rule_files:
+  - alerts.yml
+
+scrape_configs:
+  - job_name: quaketensor
+    static_configs:
+      # List a standby here too.
+      - targets: ["127.0.0.1:8642"]
