@@ -1,6 +1,7 @@
 """Writes the reference pages from the code: `make docs`. A test keeps them in step."""
 
 import json
+import tempfile
 import typing
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +13,9 @@ from pydantic_core import to_jsonable_python
 from service.cli.main import app
 from service.config.loading import section_type
 from service.config.schema import Settings
+from service.daemon.core import Daemon
+from service.pipeline.instruments import FAILURE_REASONS
+from service.web.app import create_app
 
 FOLDER = Path(__file__).parent
 MARK = "<!-- 'make docs' writes everything below from the code. -->"
@@ -82,7 +86,51 @@ def commands_reference() -> str:
     return "\n".join(_commands(typer.main.get_command(app), "quaketensor"))
 
 
-PAGES = {"configuration.md": settings_reference, "commands.md": commands_reference}
+def metrics_reference() -> str:
+    """From a daemon that runs for a moment, with nothing to connect to."""
+    with tempfile.TemporaryDirectory() as folder:
+        tree = {"data_dir": folder, "cache_dir": folder, "web": {"listen": "127.0.0.1:0"}}
+        with Daemon(Settings.model_validate(tree)) as daemon:
+            counted = [
+                each for each in vars(daemon.instruments).values() if hasattr(each, "labels")
+            ]
+            families = [
+                (family, each._labelnames) for each in counted for family in each.describe()
+            ]
+            families += [(family, family._labelnames) for family in daemon.status.collect()]
+    rows = [
+        [
+            f"`{f.name}{'_total' * (f.type == 'counter')}`",
+            f.type,
+            ", ".join(labels),
+            f.documentation,
+        ]
+        for f, labels in families
+    ]
+    reasons = ", ".join(f"`{reason}`" for reason in FAILURE_REASONS)
+    table = _table(["Metric", "Type", "Labels", "Meaning"], sorted(rows))
+    return f"{table}\nThe reasons of `quaketensor_failures_total` are {reasons}.\n"
+
+
+def api_reference() -> str:
+    description, rows = create_app(None).openapi(), []
+    for path, methods in description["paths"].items():
+        for method, route in methods.items():
+            names = [each["name"] for each in route.get("parameters", ()) if each["in"] == "query"]
+            if body := route.get("requestBody"):
+                model = body["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
+                names += description["components"]["schemas"][model]["properties"]
+            takes = ", ".join(f"`{name}`" for name in names)
+            rows.append([f"`{method.upper()} {path}`", takes, route["description"]])
+    return _table(["Route", "Takes", "Meaning"], rows)
+
+
+PAGES = {
+    "configuration.md": settings_reference,
+    "commands.md": commands_reference,
+    "metrics.md": metrics_reference,
+    "api.md": api_reference,
+}
 
 
 def expected_page(name: str) -> str:

@@ -13,11 +13,13 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
     parser.addoption("--packaging", action="store_true", help="also build and install the package")
+    parser.addoption("--lengthy", action="store_true", help="also run tests that wait for long")
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--packaging"):
-        items[:] = [item for item in items if not item.get_closest_marker("packaging")]
+    for marker in ("packaging", "lengthy"):
+        if not config.getoption(f"--{marker}"):
+            items[:] = [item for item in items if not item.get_closest_marker(marker)]
     if not (SHARED / "events").is_dir():
         reason = f"the real events and oracles are not in {SHARED}"
         for item in items:

@@ -17,6 +17,7 @@ from service.replay.tape import Tape
 from service.store.tables import Event
 from solvers.source.tensor import MomentTensor
 from tests.helpers import COMMAND, get, make_settings, metric, wait_until
+from tests.observatory.office import only
 from tests.shared_data import angle_deg, bundle, published_tensor
 
 
@@ -34,7 +35,9 @@ def tensor_of(event):
 @pytest.mark.shared
 def test_real_earthquakes_go_from_sockets_to_the_feed_and_the_metrics(tmp_path):
     methods = {"california-2019-10-15": "near-source", "illinois-2008-04-18": "regional"}
-    with Player([bundle(name) for name in methods], make_settings(tmp_path), speed=50) as player:
+    rules = [rule for method in methods.values() for rule in only(method)["rules"]]
+    settings = make_settings(tmp_path, plan={"rules": rules})
+    with Player([bundle(name) for name in methods], settings, speed=50) as player:
         wait_until(lambda: player.advance().is_complete, 180)
         url = player.daemon.url
         for event, (name, method) in zip(feed(url), methods.items(), strict=True):
@@ -50,10 +53,14 @@ def test_real_earthquakes_go_from_sockets_to_the_feed_and_the_metrics(tmp_path):
         assert metric(url, "seedlink_records_total", fate="stored") > 1000
         assert metric(url, "stream_latency_seconds", station="BK.BRIB") > 0
         assert metric(url, "failures_total") == 0
+        for stage in ("data", "queue", "gathering", "solving", "storing"):
+            assert metric(url, "stage_duration_seconds_sum", stage=stage) > 0
+        wait_until(lambda: len(get(f"{url}/api/channels").json()) > 30)
 
 
 def test_a_revised_event_is_solved_again_and_a_deleted_one_retracted(scenario, tmp_path):
-    with Player([scenario["near-source"]], make_settings(tmp_path), speed=30) as player:
+    settings = make_settings(tmp_path, plan=only("near-source"))
+    with Player([scenario["near-source"]], settings, speed=30) as player:
         wait_until(lambda: player.advance().is_complete)
         url, triggers = player.daemon.url, player.tape.triggers
         ((key, trigger),) = triggers.items()
