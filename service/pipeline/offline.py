@@ -31,7 +31,8 @@ class BundleResult:
     def _solutions(self) -> list[Solution]:
         """The best first; of equals, the later."""
         found = [each.result for each in self.outcomes if isinstance(each.result, Solution)]
-        return sorted(found[::-1], key=lambda each: rank(each.verdict.grade, each.uncertainty))
+        found.reverse()
+        return sorted(found, key=lambda each: rank(each.verdict.grade, each.uncertainty))
 
     @property
     def opinions(self) -> tuple[Opinion, ...]:

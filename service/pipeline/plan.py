@@ -79,9 +79,8 @@ def _forced(name: str, survey: "_Survey") -> Decision:
     """By the row that is nearest in magnitude and has stations; of several stages, the last."""
     rules = [rule for rule in survey.settings.plan.rules if rule.method == name]
     magnitude = survey.event.magnitude
-    ordered = sorted(
-        (rules or METHODS[name].rules)[::-1], key=lambda r: _magnitude_miss(r, magnitude)
-    )
+    ordered = [*(rules or METHODS[name].rules)][::-1]
+    ordered.sort(key=lambda rule: _magnitude_miss(rule, magnitude))
     tried = (survey.decide(rule) for rule in ordered)
     return next((each for each in tried if each.is_chosen), None) or survey.decide(ordered[0])
 

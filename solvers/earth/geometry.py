@@ -1,5 +1,6 @@
 """Distances and directions. Azimuths are clockwise from north."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -46,28 +47,38 @@ def _local_axes(latitude: float, longitude: float) -> Array:
     )
 
 
-def _reduced_latitude(latitude: float) -> float:
-    phi = np.radians(latitude)
-    return float(np.degrees(np.arctan2((1 - _FLATTENING) * np.sin(phi), np.cos(phi))))
+def _scaled_latitude(latitude: float, power: int) -> float:
+    """Reduced latitude for a power of 1, geocentric for 2."""
+    phi = math.radians(latitude)
+    return math.degrees(math.atan2((1 - _FLATTENING) ** power * math.sin(phi), math.cos(phi)))
+
+
+def _on_sphere(source: Place, receiver: Place, power: int) -> tuple[float, float, float, float, float]:
+    """The arc, the azimuth, the radial direction, and the sum and difference of the latitudes' sines."""
+    first, second = (math.radians(_scaled_latitude(p.latitude, power)) for p in (source, receiver))
+    sin1, cos1, sin2, cos2 = math.sin(first), math.cos(first), math.sin(second), math.cos(second)
+    step = math.radians(receiver.longitude - source.longitude)
+    north, east = cos1 * sin2 - sin1 * cos2 * math.cos(step), cos2 * math.sin(step)
+    arc = math.atan2(math.hypot(north, east), sin1 * sin2 + cos1 * cos2 * math.cos(step))
+    onward = math.atan2(cos1 * math.sin(step), cos1 * sin2 * math.cos(step) - sin1 * cos2)
+    azimuth_deg, radial_deg = math.degrees(math.atan2(east, north)) % 360, math.degrees(onward) % 360
+    return arc, azimuth_deg, radial_deg, sin1 + sin2, sin1 - sin2
 
 
 def path_between(source: Place, receiver: Place) -> Path:
     """Distance on the WGS84 ellipsoid by Lambert's formula; directions to 0.1 degree."""
-    at_source = _local_axes(_reduced_latitude(source.latitude), source.longitude)
-    at_receiver = _local_axes(_reduced_latitude(receiver.latitude), receiver.longitude)
-    up, north, east = at_source @ at_receiver[0]
-    _, back_north, back_east = at_receiver @ at_source[0]
-    arc = np.arctan2(np.hypot(north, east), up)
+    arc, azimuth_deg, radial_deg, total, difference = _on_sphere(source, receiver, 1)
     if arc < 1e-9:
         return Path(0.0, 0.0, 0.0)
-    total, difference = at_source[0, 2] + at_receiver[0, 2], at_source[0, 2] - at_receiver[0, 2]
-    correction = (arc - np.sin(arc)) * total**2 / max(4 * np.cos(arc / 2) ** 2, 1e-12)
-    correction += (arc + np.sin(arc)) * difference**2 / (4 * np.sin(arc / 2) ** 2)
-    return Path(
-        float(_EQUATORIAL_RADIUS_KM * (arc - _FLATTENING * correction / 2)),
-        float(np.degrees(np.arctan2(east, north)) % 360),
-        float(np.degrees(np.arctan2(-back_east, -back_north)) % 360),
-    )
+    correction = (arc - math.sin(arc)) * total**2 / max(4 * math.cos(arc / 2) ** 2, 1e-12)
+    correction += (arc + math.sin(arc)) * difference**2 / (4 * math.sin(arc / 2) ** 2)
+    return Path(_EQUATORIAL_RADIUS_KM * (arc - _FLATTENING * correction / 2), azimuth_deg, radial_deg)
+
+
+def geocentric_path(source: Place, receiver: Place) -> Path:
+    """On the sphere of the Earth's mean radius, with geocentric latitudes."""
+    arc, azimuth_deg, radial_deg, _, _ = _on_sphere(source, receiver, 2)
+    return Path(EARTH_RADIUS_KM * arc, azimuth_deg, radial_deg)
 
 
 def places_along(source: Place, receiver: Place, count: int) -> list[Place]:

@@ -40,6 +40,12 @@ class GreensEngine(Protocol):
         """Ground velocity in m/s for a step of 1 N m, as [depth, distance, function, frequency]."""
 
 
+def radiation_slope(azimuth_deg: float) -> Array:
+    """The derivative of `radiation` per radian; exact, as it holds only harmonics up to the second."""
+    steps = {step: radiation(azimuth_deg + step) - radiation(azimuth_deg - step) for step in (45, 90)}
+    return steps[45] + (1 - np.sqrt(2)) / 2 * steps[90]
+
+
 def radiation(azimuth_deg: float) -> Array:
     """The factors [Z R T, ned element, function] that turn the ten functions into seismograms."""
     a = np.radians(azimuth_deg)

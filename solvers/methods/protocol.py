@@ -8,6 +8,7 @@ from pydantic import Field
 
 from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
+from solvers.earth.spherical import SphericalModel, prem
 from solvers.greens.cache import ArrayCache
 from solvers.methods.results import Refusal, Solution
 from solvers.quality.agreement import Opinion
@@ -59,6 +60,7 @@ class Problem:
     """How late each (station, component) has been for earlier events near this one."""
     earlier: tuple[Opinion, ...] = ()
     """The event's solutions so far, the best first."""
+    globe: SphericalModel = field(default_factory=prem)
 
 
 class Rule(Section):

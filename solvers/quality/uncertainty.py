@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.source.faults import kagan_angle_deg
-from solvers.source.tensor import matrices, moment_magnitude, scalar_moment_nm
+from solvers.source.tensor import MomentTensor, matrices, moment_magnitude, non_double_couple_share, scalar_moment_nm
 
 _USUAL_EPSILON = 0.2
 
@@ -20,6 +20,15 @@ class Uncertainty:
     mw_sigma: float
     depth_90_km: tuple[float, float] | None = None
     non_double_couple_90: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Cloud:
+    tensors_ned: Array
+    depths_km: Array
+
+    def sample(self, count: int = 40) -> tuple[MomentTensor, ...]:
+        return tuple(map(MomentTensor.from_ned, self.tensors_ned[:count]))
 
 
 def station_weights(stations: int, replicates: int) -> Array:
@@ -49,18 +58,32 @@ def plausibility(ned: Array, unknowns: int) -> Array:
     ) ** 2
 
 
-def from_clouds(best_ned: Array, clouds_ned: Sequence[Array], floor: Uncertainty) -> Uncertainty:
+def from_clouds(
+    best_ned: Array, clouds: Sequence[Cloud], floor: Uncertainty, depth_error_km: float = 0.0
+) -> Uncertainty:
     """The widest of several clouds, with the error that no resampling can see added to it."""
     best_mw = moment_magnitude(scalar_moment_nm(best_ned))
-    kagan_deg = max(np.quantile(kagan_angle_deg(cloud, best_ned), 0.9) for cloud in clouds_ned)
+    tensors = [cloud.tensors_ned for cloud in clouds]
+    kagan_deg = max(np.quantile(kagan_angle_deg(each, best_ned), 0.9) for each in tensors)
     mw_spread = max(
-        np.quantile(np.abs(moment_magnitude(scalar_moment_nm(cloud)) - best_mw), 0.68)
-        for cloud in clouds_ned
+        np.quantile(np.abs(moment_magnitude(scalar_moment_nm(each)) - best_mw), 0.68)
+        for each in tensors
     )
+    top_km, bottom_km = _widest([cloud.depths_km for cloud in clouds])
+    shares = _widest([non_double_couple_share(each) for each in tensors])
     return Uncertainty(
         min(float(np.hypot(kagan_deg, floor.kagan_90_deg)), 120.0),
         float(np.hypot(mw_spread, floor.mw_sigma)),
+        (round(max(top_km - depth_error_km, 0), 1), round(bottom_km + depth_error_km, 1))
+        if depth_error_km
+        else None,
+        (round(shares[0], 3), round(shares[1], 3)) if shares[1] > 1e-6 else None,
     )
+
+
+def _widest(samples: Sequence[Array]) -> tuple[float, float]:
+    ends = np.array([np.quantile(each, (0.05, 0.95)) for each in samples])
+    return float(ends.min()), float(ends.max())
 
 
 def azimuth_weights(azimuths_deg: Array, width_deg: float = 20.0) -> Array:

@@ -19,10 +19,16 @@ class Band:
     low_hz: float
     high_hz: float
     poles: int = 4
+    closing_hz: tuple[float, float] | None = None
+    """Between these the spectrum is tapered to nothing. By default, well above the high corner."""
+
+    @property
+    def _closing_hz(self) -> tuple[float, float]:
+        return self.closing_hz or (_ROLL_OFF[0] * self.high_hz, _ROLL_OFF[1] * self.high_hz)
 
     @property
     def max_hz(self) -> float:
-        return _ROLL_OFF[1] * self.high_hz
+        return self._closing_hz[1]
 
     @property
     def centre_hz(self) -> float:
@@ -36,7 +42,7 @@ class Band:
         turns = (2 * np.arange(self.poles) + self.poles + 1) / (2 * self.poles)
         poles = np.exp(1j * np.pi * turns)[:, None]
         low, high = 1j * frequencies_hz / self.low_hz, 1j * frequencies_hz / self.high_hz
-        closing = np.interp(frequencies_hz / self.high_hz, _ROLL_OFF, [0, np.pi / 2])
+        closing = np.interp(frequencies_hz, self._closing_hz, [0, np.pi / 2])
         return (low / ((low - poles) * (high - poles))).prod(axis=0) * np.cos(closing) ** 2
 
     def displacement_transfer(self, frequencies_hz: Array) -> Array:
@@ -57,6 +63,7 @@ def displacement_m(record: Record, band: Band, onset_s: float, times_s: Array) -
     """
     quiet_s = onset_s - record.start_s
     edge = rising_edge(record.times_s, record.start_s, min(quiet_s / 2, 1 / band.low_hz))
+    edge *= rising_edge(-record.times_s, -record.end_s, 0.15 / band.high_hz)
     quiet = record.counts[: max(record.index(onset_s), 1)]
     offset = np.average(quiet, weights=np.hanning(len(quiet) + 2)[1:-1])
     padding = int(_SETTLING_PERIODS / (band.low_hz * record.interval_s))

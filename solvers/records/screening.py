@@ -1,17 +1,19 @@
 """Faults that show in one channel's counts, before any synthetic is known."""
 
+import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from pydantic import Field
 
 from solvers.arrays import Array
+from solvers.records import faults
 from solvers.records.channel import Channel, Reason, Record, UnusableError
 from solvers.records.filters import Band
 from solvers.records.response import Motion
 from solvers.settings import Section
 
-_FULL_SCALE_24_BIT = 2**23
 _MIN_LEAD_S = 1.0
 
 
@@ -36,18 +38,34 @@ def check_band(channel: Channel, band: Band, settings: ScreeningSettings) -> Non
 
 
 def sound_stretch(
-    record: Record, onset_s: float, end_s: float, band: Band, settings: ScreeningSettings
+    record: Record,
+    onset_s: float,
+    end_s: float,
+    band: Band,
+    settings: ScreeningSettings,
+    strongest_by_s: float = math.inf,
 ) -> Record:
-    """The unbroken part of a record around the waves from `onset_s` to `end_s`.
+    """The part of a record between its last fault before `onset_s` and its first one after.
 
-    Raises UnusableError if those waves are missing, flat or clipped.
+    Raises UnusableError unless that reaches `end_s`. The event's own shaking has passed its peak
+    by `strongest_by_s`, so stronger shaking after that is another earthquake's.
     """
     check_band(record.channel, band, settings)
     record = _unbroken(record, onset_s, end_s, settings.max_gap_periods / band.high_hz)
-    waves = record.between(onset_s, end_s).counts
-    if len(np.unique(waves)) <= 3:
+    if len(np.unique(record.between(onset_s, end_s).counts[::3])) <= 3:
         raise UnusableError(Reason.DEAD, "the counts do not vary")
-    _check_clipping(record.between(record.start_s, end_s), settings)
+    for find in (
+        faults.glitches,
+        partial(faults.clipping, max_velocity_m_s=settings.max_velocity_m_s),
+        partial(faults.later_earthquake, onset_s=onset_s, strongest_by_s=strongest_by_s),
+    ):
+        for fault in find(record):
+            if fault.start_s > end_s:
+                record = record.between(record.start_s, fault.start_s - 2 * record.interval_s)
+            elif fault.end_s < onset_s - _MIN_LEAD_S - 2 * record.interval_s:
+                record = record.between(fault.end_s + record.interval_s, record.end_s)
+            else:
+                raise UnusableError(fault.reason, f"{fault.detail}, at {fault.start_s:.1f} s")
     return record
 
 
@@ -73,27 +91,3 @@ def _unbroken(record: Record, onset_s: float, end_s: float, bridge_s: float) -> 
     raise UnusableError(Reason.GAP, detail)
 
 
-def _check_clipping(record: Record, settings: ScreeningSettings) -> None:
-    counts, response = record.counts, record.channel.response
-    swing = counts - np.median(counts)
-    speed_m_s = np.abs(swing).max() / abs(response.sensitivity)
-    if response.motion is Motion.VELOCITY and speed_m_s > settings.max_velocity_m_s:
-        raise UnusableError(
-            Reason.CLIPPED, f"{1e3 * speed_m_s:.3g} mm/s is beyond a seismometer's linear range"
-        )
-    # A digitiser's own filter lets clipped counts overshoot its full scale.
-    extremes = np.array([counts.max(), -counts.min()]) / _FULL_SCALE_24_BIT
-    if ((extremes > 0.9) & (extremes < 1.3)).all():
-        raise UnusableError(Reason.CLIPPED, "the counts reach 24-bit full scale both ways")
-    if _piles_up(swing) or _piles_up(-swing):
-        raise UnusableError(Reason.CLIPPED, "the peaks are cut flat")
-
-
-def _piles_up(swing: Array) -> bool:
-    """Even a sine wave spends only 0.6 times as long in the top 3 % of its peak as in the 17 %
-    below. A ceiling collects far more."""
-    peak = swing.max()
-    at_top = np.count_nonzero(swing > 0.97 * peak)
-    just_below = np.count_nonzero(swing > 0.8 * peak) - at_top
-    finely_quantised = len(np.unique(swing)) > 100
-    return bool(finely_quantised and at_top >= 8 and at_top > 1.5 * just_below)

@@ -10,6 +10,10 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.records.channel import Channel, Exclusion, Reason, Record, UnusableError, direction_neu
 
+_HIGH_NOISE_MODEL = (  # log10 of the period in s, and acceleration in dB
+    np.log10([0.1, 0.22, 0.32, 0.8, 3.8, 4.6, 6.3, 7.9, 15.4, 20, 354.8, 1e4]),
+    [-91.5, -97.4, -110.5, -120, -98, -96.5, -101, -113.5, -120, -138.5, -126, -80.1],
+)
 _MIN_INDEPENDENCE = 0.5  # least singular value of the channels' directions
 
 
@@ -120,6 +124,23 @@ def best_sensor(
         if record.channel.id not in settled and record.channel.sensor not in used
     ]
     return best, exclusions
+
+
+def with_cause_of_noise(
+    exclusions: Sequence[Exclusion], vertical_noise_m: Sequence[float], band_hz: tuple[float, float]
+) -> list[Exclusion]:
+    """Sites are noisy one by one. When most seismometers' verticals are far above the high-noise
+    model (Peterson, 1993) before the P wave, the waves of another earthquake are passing."""
+    frequencies_hz = np.geomspace(*band_hz, 30)
+    decibels = np.interp(-np.log10(frequencies_hz), *_HIGH_NOISE_MODEL)
+    loudest_m = np.sqrt(np.trapezoid(10 ** (decibels / 10) / (2 * np.pi * frequencies_hz) ** 4, frequencies_hz))
+    if len(vertical_noise_m) < 3 or np.median(vertical_noise_m) < 3 * loudest_m:
+        return list(exclusions)
+    detail = "the whole network was already moving before the P wave; "
+    return [
+        Exclusion(e.channel, Reason.OTHER_EARTHQUAKE, detail + e.detail) if e.reason is Reason.NOISY else e
+        for e in exclusions
+    ]
 
 
 def rms(values: Array) -> float:

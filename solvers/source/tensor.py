@@ -115,10 +115,18 @@ class MomentTensor:
         >>> MomentTensor.from_ned([2, -1, -1, 0, 0, 0]).decomposition()
         Decomposition(iso=0.0, clvd=1.0, double_couple=0.0)
         """
-        m3, m2, m1 = np.linalg.eigvalsh(matrices(self.ned))
-        skew = m1 + m3 - 2 * m2
-        parts = np.array([(m1 + m2 + m3) / 3, 2 * skew / 3, max(m1 - m3 - abs(skew), 0) / 2])
-        return Decomposition(*(parts / np.abs(parts).sum()).tolist())
+        return Decomposition(*_shares(self.ned).tolist())
+
+
+def _shares(ned: Array) -> Array:
+    m3, m2, m1 = np.moveaxis(np.linalg.eigvalsh(matrices(ned)), -1, 0)
+    skew = m1 + m3 - 2 * m2
+    parts = np.array([(m1 + m2 + m3) / 3, 2 * skew / 3, np.maximum(m1 - m3 - abs(skew), 0) / 2])
+    return parts / np.abs(parts).sum(axis=0)
+
+
+def non_double_couple_share(ned: Array) -> Array:
+    return 1 - _shares(ned)[2]
 
 
 def _axis(vector_ned: Array, length_nm: float) -> Axis:

@@ -11,7 +11,7 @@ from solvers.methods.near_source.priors import Priors
 from solvers.methods.near_source.settings import NearSourceSettings
 from solvers.methods.near_source.windows import validity
 from solvers.quality.uncertainty import (
-    Uncertainty,
+    Cloud,
     azimuth_weights,
     effective_count,
     from_clouds,
@@ -108,9 +108,9 @@ class Search:
             available &= apart_deg >= settings.distinct_deg
         return sorted(found, key=lambda mechanism: mechanism.cost)
 
-    def uncertainty(self, floor: Uncertainty) -> Uncertainty:
-        """The wider of a bootstrap over stations and the posterior on the coarse grid."""
-        coarse, best = self.coarse, self.distinct[0]
+    def clouds(self, depth_km: float) -> list[Cloud]:
+        """The posterior on the coarse grid, and a bootstrap over stations."""
+        coarse = self.coarse
         # Shallow dips are crowded on the grid, so each node stands for less.
         volume = np.maximum(np.sin(np.radians(coarse.angles_deg[:, 1])), 0.03)
         odds = np.exp(coarse.costs.min() - coarse.costs) * volume
@@ -123,7 +123,7 @@ class Search:
         chosen = (coarse.costs[:, None] + changes).argmin(axis=0)
         moments_nm = coarse.matches.moments_nm(weights)[chosen, np.arange(_REPLICATES)]
         bootstrap = (coarse.mechanisms_ned[chosen] * moments_nm[:, None])[moments_nm > 0]
-        return from_clouds(best.unit_ned * best.moment_nm, [posterior, bootstrap], floor)
+        return [Cloud(each, np.full(len(each), depth_km)) for each in (posterior, bootstrap)]
 
 
 def _mechanism(scan: Scan, index: int, weights: Array) -> Mechanism:

@@ -28,7 +28,7 @@ from solvers.methods.results import (
     too_few_stations,
 )
 from solvers.quality.grade import judge
-from solvers.quality.uncertainty import Uncertainty
+from solvers.quality.uncertainty import Uncertainty, from_clouds
 from solvers.records.channel import Exclusion, Reason
 from solvers.source.tensor import MomentTensor
 from solvers.source.time_functions import typical_rupture_length_km
@@ -37,7 +37,12 @@ _MIN_STATIONS_TO_OUTVOTE = 3
 
 
 def solve(problem: Problem, settings: NearSourceSettings) -> Solution | Refusal:
-    event = problem.event
+    event, choices = problem.event, problem.choices
+    if choices.depth_range_km:
+        event = replace(event, depth_km=float(np.clip(event.depth_km, *choices.depth_range_km)))
+    if choices.band_hz:
+        settings = settings.model_copy(update={"band_hz": choices.band_hz})
+    problem = replace(problem, event=event)
     bands = candidate_bands(event, settings, problem.usable_band_hz)
     if not bands:
         return Refusal(NAME, "no-usable-band", "the configured band is outside the usable band")
@@ -118,7 +123,8 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
         for m in search.distinct
     )
     best = mechanisms[0]
-    bounds = search.uncertainty(_model_error(problem, search, best.tensor.mw))
+    clouds = search.clouds(event.depth_km)
+    bounds = from_clouds(best.tensor.ned, clouds, _model_error(problem, search, best.tensor.mw))
     return Solution(
         method=NAME,
         tensor=best.tensor,
@@ -134,6 +140,7 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
         fits=_waveform_fits(search),
         exclusions=tuple(exclusions),
         mechanisms=mechanisms,
+        cloud=clouds[0].sample(),
         notes=search.priors.notes(best.tensor.ned),
     )
 

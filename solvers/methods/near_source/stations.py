@@ -170,7 +170,7 @@ def _observed(
     for whole in records:
         record = whole.between(wanted.start_s, max(wanted.end_s, end_s + 1))
         try:
-            sound.append(sound_stretch(record, earliest_s, end_s, station.band, problem.screening))
+            sound.append(sound_stretch(record, earliest_s, end_s, station.band, problem.screening, end_s))
         except UnusableError as error:
             exclusions.append(error.about(record.channel.id))
     if not sound:
@@ -188,9 +188,11 @@ def _observed(
         signals_m.append(tracing.rms(motion_m[station.times_s >= 0]))
         traces.append(tracing.as_recorded(record.channel, np.nan_to_num(motion_m), noise_m))
     traces, noisy = tracing.without_noisy(traces, signals_m, settings.min_signal_to_noise)
-    exclusions += noisy
+    traces = tracing.rotated(traces, station.path.radial_deg) if traces else []
+    traces, unwanted = tracing.without_excluded(traces, problem.choices.excluded)
+    exclusions += noisy + unwanted
     kept = []
-    for trace in tracing.rotated(traces, station.path.radial_deg) if traces else []:
+    for trace in traces:
         if dict[str, float](station.override.weights.items()).get(trace.component, 1) > 0:
             kept.append(trace)
         else:

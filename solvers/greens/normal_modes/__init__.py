@@ -1,0 +1,1 @@
+"""The free oscillations of a spherical Earth."""

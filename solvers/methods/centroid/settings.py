@@ -1,0 +1,53 @@
+"""Settings of the cmt and wphase methods."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from solvers.methods.editing import EditingSettings
+from solvers.settings import Range
+
+
+class CentroidSettings(EditingSettings):
+    tensor: Literal["deviatoric", "full"] = "deviatoric"
+    """Whether the source may change volume."""
+    max_mhz: float = Field(default=25.0, ge=10, le=34)
+    """The highest mode. At 33, body waves are used down to 40 s instead of 50 s."""
+    min_depth_km: float = Field(default=12.0, gt=0)
+    """A floor, since Mrt and Mrp excite nothing at the surface."""
+    depth_km: Range | None = None
+    """Depths to search. By default, from the floor to 700 km."""
+    duration: Literal["scaled", "searched"] = "scaled"
+    """The source's triangle follows the moment, or is searched around that."""
+    ellipticity: bool = True
+    """Measure paths on the ellipsoid, not on the geocentric sphere."""
+    iterations: int = Field(default=8, ge=0)
+    """Of the centroid, at most, in each round; 0 keeps the epicentre."""
+    min_signal_to_noise: float = Field(default=2.0, ge=0)
+    """Per channel and kind of wave, as a ratio of RMS amplitudes."""
+    min_stations: int = Field(default=3, ge=1)
+    """With fewer usable stations the method declines."""
+    model_kagan_deg: float = Field(default=7.0, ge=0)
+    """Error of the mechanism that comes from the Earth model even when the fit is perfect."""
+    model_mw_sigma: float = Field(default=0.04, ge=0)
+    """The same for Mw."""
+
+
+class CmtSettings(CentroidSettings):
+    waves: tuple[Literal["body", "mantle", "surface"], ...] = Field(
+        default=("body", "mantle", "surface"), min_length=1
+    )
+    """The kinds of wave that may be used."""
+    surface_delay_share: float = Field(default=0.03, ge=0)
+    """Bound on the phase correction of a surface wave, as a share of its travel time."""
+    mantle_delay_share: float = Field(default=0.012, ge=0)
+    """The same for a mantle wave."""
+
+
+class WPhaseSettings(CentroidSettings):
+    duration: Literal["scaled", "searched"] = "searched"
+    """The source's triangle follows the moment, or is searched around that."""
+    seconds_per_degree: float = Field(default=15.0, gt=0)
+    """Length of the window after P."""
+    model_kagan_deg: float = Field(default=9.0, ge=0)
+    """Error of the mechanism that comes from the Earth model even when the fit is perfect."""

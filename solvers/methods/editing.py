@@ -1,0 +1,201 @@
+"""What an analyst does by eye: leave out the traces at odds with the rest, and say what is wrong."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pydantic import Field
+
+from solvers.arrays import Array
+from solvers.records.channel import Exclusion, Reason
+from solvers.records.filters import Band
+from solvers.records.traces import Trace
+from solvers.settings import Section
+
+_MIN_STATIONS_TO_OUTVOTE = 3
+_RADIATION_RANGE = (5.0, 2.0)  # how far the pattern alone can lower and raise an amplitude
+_MIN_OUTLIER_RESIDUAL = 0.5  # of the expected energy; smaller residuals do no harm
+_ALIKE = 0.7  # correlation
+_CLEARLY_ALIKE = 0.85
+_AUDIBLE = 0.15  # of the expected energy; a trace nearer to a node proves nothing
+_MIN_TURN_DEG = 25.0
+_TOLERATED_RESIDUAL = 2.0
+_LEAST_RESIDUAL = 0.01
+
+Rejections = dict[Trace, Exclusion]
+
+
+class EditingSettings(Section):
+    max_amplitude_ratio: float = Field(default=3.0, gt=1)
+    """A trace this much larger or smaller than its synthetic has a wrong gain."""
+    max_misfit_ratio: float = Field(default=5.0, gt=1)
+    """A trace whose residual energy is this many times the median is left out."""
+
+
+def station_index(traces: Sequence[Trace]) -> Array:
+    """For each trace, the number of its station in order of appearance."""
+    numbers: dict[str, int] = {}
+    return np.array([numbers.setdefault(trace.station, len(numbers)) for trace in traces])
+
+
+def _station_mean(values: Array, index: Array) -> Array:
+    return (np.bincount(index, values) / np.bincount(index))[index]
+
+
+def expected_energy(traces: Sequence[Trace], recorded: Array, per_unit_moment: Array) -> Array:
+    """What each trace would hold for an average mechanism of the size that most stations see."""
+    index = station_index(traces)
+    ratios = _station_mean(recorded, index) / _station_mean(per_unit_moment, index)
+    typical = np.median(ratios[np.unique(index, return_index=True)[1]])
+    return typical * (per_unit_moment + _station_mean(per_unit_moment, index)) / 2
+
+
+def gross_amplitudes(
+    traces: Sequence[Trace], recorded: Array, expected: Array, settings: EditingSettings
+) -> Rejections:
+    """Traces whose energy no mechanism can explain, found before they can bend the solution."""
+    index = station_index(traces)
+    if index.max() + 1 < _MIN_STATIONS_TO_OUTVOTE:
+        return {}
+    ratios = np.sqrt(recorded / expected)
+    station_ratios = np.sqrt(_station_mean(ratios**2, index))
+    lowering, raising = np.array(_RADIATION_RANGE) * settings.max_amplitude_ratio
+    return {
+        trace: trace.left_out(
+            Reason.WRONG_GAIN, f"{ratio:.2g} times the amplitude that the other stations imply"
+        )
+        for trace, ratio, station_ratio in zip(traces, ratios, station_ratios, strict=True)
+        if ratio > raising or station_ratio < 1 / lowering or ratio < 1 / lowering**2
+    }
+
+
+def _correlation(first: Array, second: Array) -> Array:
+    sizes = np.linalg.norm(first, axis=-1) * np.linalg.norm(second, axis=-1)
+    return np.asarray((first * second).sum(axis=-1) / np.maximum(sizes, 1e-300))
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Records against a solution's synthetics in one band, as [trace, time], before tapering."""
+
+    traces: Sequence[Trace]
+    records: Array
+    synthetics: Array
+    tapers: Array
+    expected_energy: Array
+    band: Band
+    interval_s: float
+
+    @cached_property
+    def observed(self) -> Array:
+        return np.asarray(self.records * self.tapers, float)
+
+    @cached_property
+    def predicted(self) -> Array:
+        return np.asarray(self.synthetics * self.tapers, float)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return self.expected_energy + (self.predicted**2).sum(axis=1)
+
+    @cached_property
+    def residuals(self) -> Array:
+        return ((self.observed - self.predicted) ** 2).sum(axis=1) / self._sizes
+
+    @cached_property
+    def correlations(self) -> Array:
+        return _correlation(self.observed, self.predicted)
+
+    @cached_property
+    def _stations(self) -> Array:
+        return station_index(self.traces)
+
+    def robust_factors(self, groups: Array) -> Array:
+        """Weights as for Student's t: lower where a group of traces fits worse than is usual."""
+        residuals = np.bincount(groups, self.residuals * self._sizes) / np.bincount(groups, self._sizes)
+        usual = max(float(np.median(residuals)), _LEAST_RESIDUAL)
+        return 1 / (1 + residuals / (_TOLERATED_RESIDUAL * usual))[groups]
+
+    def outliers(self, settings: EditingSettings) -> Rejections:
+        """A fault with a clear signature is rejected even where its residual alone would pass."""
+        if self._stations.max() + 1 <= _MIN_STATIONS_TO_OUTVOTE:
+            return {}
+        usual = float(np.median(self.residuals))
+        limit = max(settings.max_misfit_ratio * usual, _MIN_OUTLIER_RESIDUAL)
+        rejected = {}
+        for index in np.flatnonzero(self.residuals > min(limit, 2 * usual + 0.15)):
+            residual, correlation = self.residuals[index], self.correlations[index]
+            fault = self._fault(index, correlation, settings)
+            if fault is None and residual > limit and correlation < _ALIKE:
+                times = residual / max(usual, 1e-9)
+                detail = f"{times:.3g} times the usual residual; correlation {correlation:.2f}"
+                fault = self._late_or_early(index) or (Reason.MISFIT, detail)
+            if fault:
+                rejected[self.traces[index]] = self.traces[index].left_out(*fault)
+        return rejected
+
+    def _fault(
+        self, index: int, correlation: float, settings: EditingSettings
+    ) -> tuple[Reason, str] | None:
+        recorded, predicted = ((m[index] ** 2).sum() for m in (self.observed, self.predicted))
+        ratio = np.sqrt(recorded / max(predicted, 1e-300))
+        if correlation >= _ALIKE and max(ratio, 1 / ratio) > settings.max_amplitude_ratio:
+            return Reason.WRONG_GAIN, f"the shape fits, but at {ratio:.2g} times the synthetic's size"
+        if turned := self._turned(index):
+            return Reason.MISORIENTED, turned
+        if correlation < -_ALIKE and predicted > _AUDIBLE * self.expected_energy[index]:
+            return Reason.REVERSED, f"its correlation with the synthetic is {correlation:.2f}"
+        if recorded > predicted and (time_s := self._pulse_s(index)) is not None:
+            return Reason.PULSE, f"a step in tilt or acceleration, {time_s:.0f} s into its window"
+        return None
+
+    def _turned(self, index: int) -> str | None:
+        """Whether turning or mirroring the horizontal pair makes it fit (orthogonal Procrustes)."""
+        station = np.flatnonzero(self._stations == self._stations[index])
+        pair = sorted((i for i in station if self.traces[i].component in "RT"), key=lambda i: self.traces[i].component)
+        if len(pair) != 2 or index not in pair:
+            return None
+        taper = self.tapers[pair].min(axis=0)
+        records, synthetics = self.records[pair] * taper, self.synthetics[pair] * taper
+        left, sizes, right = np.linalg.svd(records @ synthetics.T)
+        turn = left @ right
+        before = _correlation(records.ravel(), synthetics.ravel())
+        after = _correlation(records.ravel(), (turn @ synthetics).ravel())
+        angle_deg = np.degrees(np.arctan2(turn[0, 1], turn[0, 0]))
+        if after < _CLEARLY_ALIKE or 1 - after > (1 - before) / 3:
+            return None
+        if np.linalg.det(turn) < 0 and sizes[1] > 0.05 * sizes[0]:
+            return "the horizontals fit when mirrored: they are swapped, or one is reversed"
+        is_turned = abs(angle_deg) > _MIN_TURN_DEG
+        return f"the horizontals fit when turned by {angle_deg:.0f} degrees" if is_turned else None
+
+    def _late_or_early(self, index: int) -> tuple[Reason, str] | None:
+        """Whether all of the station's traces fit at one lag."""
+        own = self._stations == self._stations[index]
+        length = 2 * self.records.shape[1]
+        spectra = np.fft.rfft([self.records[own], self.synthetics[own] * self.tapers[own] ** 2], length)
+        matches = np.fft.irfft((spectra[0] * spectra[1].conj()).sum(axis=0))
+        lag = (int(matches.argmax()) + length // 2) % length - length // 2
+        moved = np.roll(self.records[own], -lag, axis=1) * self.tapers[own]
+        is_clear = _correlation(moved.ravel(), self.predicted[own].ravel()) > _CLEARLY_ALIKE
+        if is_clear and abs(lag) * self.interval_s > 0.1 / self.band.high_hz:
+            return Reason.TIMING, f"the station fits {lag * self.interval_s:+.0f} s beyond its bound"
+        return None
+
+    def _pulse_s(self, index: int) -> float | None:
+        """A step in acceleration has the same shape in any sensor, once the response is removed."""
+        taper, length = self.tapers[index], 4 * self.records.shape[1]
+        frequencies_hz = np.maximum(np.fft.rfftfreq(length, self.interval_s), 1e-9)
+        shape = np.fft.irfft(self.band.transfer(frequencies_hz) / (1j * frequencies_hz) ** 3)
+        residual = self.observed[index] - self.predicted[index]
+
+        def slid(values: Array, template: Array) -> Array:
+            return np.fft.irfft(np.fft.rfft(values, length) * np.fft.rfft(template).conj())
+
+        energies = slid(taper**2, shape**2)
+        shares = slid(residual * taper, shape) ** 2 / np.maximum(energies, 0.3 * energies.max())
+        if shares.max() < 0.85 * (residual @ residual):
+            return None
+        start = (int(shares.argmax()) + length // 2) % length - length // 2
+        return float((start - np.flatnonzero(taper)[0]) * self.interval_s)
