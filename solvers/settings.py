@@ -1,8 +1,9 @@
 """The base of every group of settings."""
 
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
 
 class Section(BaseModel):
@@ -25,5 +26,11 @@ def _band(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    return folder / path.expanduser()
+
+
+LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
 Range = Annotated[tuple[float, float], AfterValidator(_rising)]
 BandHz = Annotated[tuple[float, float], AfterValidator(_band)]

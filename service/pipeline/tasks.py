@@ -13,6 +13,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from service.config.schema import Settings
+from service.ingest.globes import globe_of
 from service.ingest.inventory import Epoch, matches
 from service.ingest.models import load_atlas
 from service.ingest.segments import Segment, by_channel, join
@@ -20,6 +21,7 @@ from service.ingest.triggers import Trigger
 from service.pipeline.plan import Decision
 from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
+from solvers.earth.spherical import SphericalModel, prem
 from solvers.greens.cache import ArrayCache
 from solvers.methods.protocol import Choices, Event, Problem
 from solvers.methods.registry import METHODS
@@ -42,6 +44,8 @@ class Task:
     choices: Choices = field(default_factory=Choices)
     path_delays_s: dict[tuple[str, str], float] = field(default_factory=dict)
     earlier: tuple[Opinion, ...] = ()
+    globe: SphericalModel | None = None
+    """None for PREM."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,7 @@ def make_task(
         {station_of(e.id): e.place for e in epochs if station_of(e.id) in picked},
         settings,
         atlas,
+        globe=globe_of(settings, decision.method),
     )
 
 
@@ -91,6 +96,7 @@ def _problem(task: Task, records: tuple[Record, ...]) -> Problem:
         replace(task.choices, excluded=(*task.choices.excluded, *settings.stations.exclude)),
         task.path_delays_s,
         task.earlier,
+        task.globe or prem(),
     )
 
 
@@ -134,4 +140,4 @@ def warm_up(settings: Settings) -> None:
             magnitude = max(rules[0].magnitude[0], settings.triggers.min_magnitude)
             event = Event(place, settings.triggers.default_depth_km, magnitude)
             with threadpool_limits(1):
-                method.prepare(Problem(event, (), atlas, cache=cache), (), settings.of_method(name))
+                method.prepare(Problem(event, (), atlas, cache=cache, globe=globe_of(settings, name) or prem()), (), settings.of_method(name))

@@ -14,7 +14,9 @@ from service.clock import iso
 from service.config.schema import Settings
 from service.ingest.triggers import Trigger
 from solvers.earth.geometry import Place
+from solvers.earth.layered import LayeredModel
 from solvers.earth.nd_format import format_nd
+from solvers.earth.spherical import SphericalModel, prem
 from solvers.methods.results import Refusal, Solution, Trial, WaveformFit
 from solvers.quality.agreement import Opinion
 from solvers.quality.grade import Grade
@@ -159,6 +161,17 @@ def _software() -> Document:
     return {"quaketensor": __version__, "python": platform.python_version(), **libraries}
 
 
+def _model_text(model: LayeredModel | SphericalModel) -> str:
+    if isinstance(model, LayeredModel):
+        return format_nd(model)
+    rows = ([*knot, model.reference_period_s] for knot in model.knots)
+    return (
+        "built in"
+        if model is prem()
+        else "\n".join(" ".join(f"{x:.8g}" for x in row) for row in rows)
+    )
+
+
 def provenance(solution: Solution, trigger: Trigger, settings: Settings) -> Document:
     """What is needed, besides the records, to get the same solution again. It holds no secret."""
     sections = {
@@ -170,6 +183,6 @@ def provenance(solution: Solution, trigger: Trigger, settings: Settings) -> Docu
         "software": _software(),
         "trigger": trigger.model_dump(mode="json"),
         "settings": {name: section.model_dump(mode="json") for name, section in sections.items()},
-        "models": {model.name: format_nd(model) for model in solution.models},
+        "models": {model.name: _model_text(model) for model in solution.models},
         "channels": sorted({channel for fit in solution.fits for channel in fit.channels}),
     }

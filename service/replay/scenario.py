@@ -17,6 +17,9 @@ from solvers.earth.geometry import Place
 from solvers.greens.cache import ArrayCache
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.modes.summation import ModalSum
+from solvers.earth.spherical import prem
+from solvers.greens.normal_modes.catalogue import DEFAULT_MAX_HZ, mode_catalogue
+from solvers.greens.normal_modes.summation import NormalModeSum
 from solvers.greens.whole_space import WholeSpace
 from solvers.records.channel import Channel
 from solvers.records.response import Response
@@ -39,6 +42,7 @@ def _source(after_s: float, place: Place, depth_km: float, mw: float, fault: Fau
 SOURCES = {
     "near-source": _source(0, Place(38.3, 22.0), 9, 3.9, FaultPlane(275, 40, -85)),
     "regional": _source(3600, Place(40.6, 27.5), 14, 5.2, FaultPlane(80, 80, 175)),
+    "teleseismic": _source(7200, Place(-21.0, -68.5), 110, 7.1, FaultPlane(175, 25, -80)),
 }
 
 
@@ -70,9 +74,16 @@ def _regional(source: Source, cache: ArrayCache) -> Recording:
     return channels, simulate(source, channels, engine, grid, (240, 260), _noise(300))
 
 
+def _teleseismic(source: Source, cache: ArrayCache) -> Recording:
+    channels = _ring("XX.TS{:02}..LH", source.place, np.linspace(1400, 3400, 8), 1, BROADBAND)
+    engine = NormalModeSum(mode_catalogue(prem(), DEFAULT_MAX_HZ, cache))
+    grid = FrequencyGrid(512, 8, 0.034)
+    return channels, simulate(source, channels, engine, grid, (900, 1900), _noise(30))
+
+
 def write_scenario(folder: Path, cache: ArrayCache, on_start: Callable[[str], None]) -> list[Path]:
     """One bundle for each regime. The catalog is a little off, as real ones are."""
-    recorders = {"near-source": _near_source, "regional": _regional}
+    recorders = {"near-source": _near_source, "regional": _regional, "teleseismic": _teleseismic}
     for regime, source in SOURCES.items():
         on_start(regime)
         channels, segments = recorders[regime](source, cache)

@@ -53,15 +53,20 @@ def _scaled_latitude(latitude: float, power: int) -> float:
     return math.degrees(math.atan2((1 - _FLATTENING) ** power * math.sin(phi), math.cos(phi)))
 
 
-def _on_sphere(source: Place, receiver: Place, power: int) -> tuple[float, float, float, float, float]:
-    """The arc, the azimuth, the radial direction, and the sum and difference of the latitudes' sines."""
+def _on_sphere(
+    source: Place, receiver: Place, power: int
+) -> tuple[float, float, float, float, float]:
+    """Arc, azimuth, radial direction, and the sum and difference of the latitudes' sines."""
     first, second = (math.radians(_scaled_latitude(p.latitude, power)) for p in (source, receiver))
     sin1, cos1, sin2, cos2 = math.sin(first), math.cos(first), math.sin(second), math.cos(second)
     step = math.radians(receiver.longitude - source.longitude)
     north, east = cos1 * sin2 - sin1 * cos2 * math.cos(step), cos2 * math.sin(step)
     arc = math.atan2(math.hypot(north, east), sin1 * sin2 + cos1 * cos2 * math.cos(step))
     onward = math.atan2(cos1 * math.sin(step), cos1 * sin2 * math.cos(step) - sin1 * cos2)
-    azimuth_deg, radial_deg = math.degrees(math.atan2(east, north)) % 360, math.degrees(onward) % 360
+    azimuth_deg, radial_deg = (
+        math.degrees(math.atan2(east, north)) % 360,
+        math.degrees(onward) % 360,
+    )
     return arc, azimuth_deg, radial_deg, sin1 + sin2, sin1 - sin2
 
 
@@ -72,7 +77,9 @@ def path_between(source: Place, receiver: Place) -> Path:
         return Path(0.0, 0.0, 0.0)
     correction = (arc - math.sin(arc)) * total**2 / max(4 * math.cos(arc / 2) ** 2, 1e-12)
     correction += (arc + math.sin(arc)) * difference**2 / (4 * math.sin(arc / 2) ** 2)
-    return Path(_EQUATORIAL_RADIUS_KM * (arc - _FLATTENING * correction / 2), azimuth_deg, radial_deg)
+    return Path(
+        _EQUATORIAL_RADIUS_KM * (arc - _FLATTENING * correction / 2), azimuth_deg, radial_deg
+    )
 
 
 def geocentric_path(source: Place, receiver: Place) -> Path:

@@ -24,7 +24,9 @@ def parse_spherical(text: str, name: str) -> SphericalModel:
             values = [float(word) for word in words]
         except ValueError:
             if rows and re.match(r"[-+.]?\d", words[0]):
-                raise ValueError(f"line {number}: {line.strip()[:60]!r} is not all numbers") from None
+                raise ValueError(
+                    f"line {number}: {line.strip()[:60]!r} is not all numbers"
+                ) from None
             continue  # a title, a header or the name of a boundary
         if not rows and len(values) == 3 and period_s is None:  # Mineos: flag, period, flag
             period_s = values[1] if values[1] > 0 else math.inf
@@ -36,7 +38,9 @@ def parse_spherical(text: str, name: str) -> SphericalModel:
             if rows or values[0] == 0:  # else Mineos's line of knot counts
                 rows.append(values)
     if not 2 <= len(rows) <= MAX_KNOTS:
-        raise ValueError(f"it has {len(rows)} rows from radius or depth 0; 2 to {MAX_KNOTS} are needed")
+        raise ValueError(
+            f"it has {len(rows)} rows from radius or depth 0; 2 to {MAX_KNOTS} are needed"
+        )
     table = np.array(rows)
     is_mineos = table.shape[1] >= 9
     knots = _from_mineos(table) if is_mineos else _from_taup(table)
@@ -58,7 +62,9 @@ def _words(line: str) -> list[str]:
 def _from_mineos(table: Array) -> Array:
     knots = table[:, :9].copy()
     isotropic = knots[:, spherical.VPH] == 0
-    knots[isotropic, spherical.VPH : spherical.ETA] = knots[isotropic, spherical.VPV : spherical.Q_KAPPA]
+    knots[isotropic, spherical.VPH : spherical.ETA] = knots[
+        isotropic, spherical.VPV : spherical.Q_KAPPA
+    ]
     knots[knots[:, spherical.ETA] == 0, spherical.ETA] = 1
     return knots
 
@@ -70,7 +76,9 @@ def _from_taup(table: Array) -> Array:
     depth_m, vp, vs, density = 1e3 * table[::-1, :4].T
     radii_m, reference = depth_m[0] - depth_m, prem().knots
     if table.shape[1] == 6:
-        loss_p, loss_s = np.divide(1, table[::-1, 4:].T, np.zeros((2, len(vp))), where=table[::-1, 4:].T > 0)
+        loss_p, loss_s = np.divide(
+            1, table[::-1, 4:].T, np.zeros((2, len(vp))), where=table[::-1, 4:].T > 0
+        )
         shear_share = 4 / 3 * (vs / vp) ** 2
         q_kappa = 1 / np.maximum((loss_p - shear_share * loss_s) / (1 - shear_share), 1e-6)
         q_mu = table[::-1, 5]

@@ -42,7 +42,9 @@ class GreensEngine(Protocol):
 
 def radiation_slope(azimuth_deg: float) -> Array:
     """The derivative of `radiation` per radian; exact, as it holds only harmonics up to the second."""
-    steps = {step: radiation(azimuth_deg + step) - radiation(azimuth_deg - step) for step in (45, 90)}
+    steps = {
+        step: radiation(azimuth_deg + step) - radiation(azimuth_deg - step) for step in (45, 90)
+    }
     return steps[45] + (1 - np.sqrt(2)) / 2 * steps[90]
 
 

@@ -113,7 +113,9 @@ class Comparison:
 
     def robust_factors(self, groups: Array) -> Array:
         """Weights as for Student's t: lower where a group of traces fits worse than is usual."""
-        residuals = np.bincount(groups, self.residuals * self._sizes) / np.bincount(groups, self._sizes)
+        residuals = np.bincount(groups, self.residuals * self._sizes) / np.bincount(
+            groups, self._sizes
+        )
         usual = max(float(np.median(residuals)), _LEAST_RESIDUAL)
         return 1 / (1 + residuals / (_TOLERATED_RESIDUAL * usual))[groups]
 
@@ -124,7 +126,7 @@ class Comparison:
         usual = float(np.median(self.residuals))
         limit = max(settings.max_misfit_ratio * usual, _MIN_OUTLIER_RESIDUAL)
         rejected = {}
-        for index in np.flatnonzero(self.residuals > min(limit, 2 * usual + 0.15)):
+        for index in np.flatnonzero(self.residuals > min(limit, 2 * usual + 0.15)).tolist():
             residual, correlation = self.residuals[index], self.correlations[index]
             fault = self._fault(index, correlation, settings)
             if fault is None and residual > limit and correlation < _ALIKE:
@@ -141,7 +143,10 @@ class Comparison:
         recorded, predicted = ((m[index] ** 2).sum() for m in (self.observed, self.predicted))
         ratio = np.sqrt(recorded / max(predicted, 1e-300))
         if correlation >= _ALIKE and max(ratio, 1 / ratio) > settings.max_amplitude_ratio:
-            return Reason.WRONG_GAIN, f"the shape fits, but at {ratio:.2g} times the synthetic's size"
+            return (
+                Reason.WRONG_GAIN,
+                f"the shape fits, but at {ratio:.2g} times the synthetic's size",
+            )
         if turned := self._turned(index):
             return Reason.MISORIENTED, turned
         if correlation < -_ALIKE and predicted > _AUDIBLE * self.expected_energy[index]:
@@ -152,8 +157,11 @@ class Comparison:
 
     def _turned(self, index: int) -> str | None:
         """Whether turning or mirroring the horizontal pair makes it fit (orthogonal Procrustes)."""
-        station = np.flatnonzero(self._stations == self._stations[index])
-        pair = sorted((i for i in station if self.traces[i].component in "RT"), key=lambda i: self.traces[i].component)
+        station = np.flatnonzero(self._stations == self._stations[index]).tolist()
+        pair = sorted(
+            (i for i in station if self.traces[i].component in "RT"),
+            key=lambda i: self.traces[i].component,
+        )
         if len(pair) != 2 or index not in pair:
             return None
         taper = self.tapers[pair].min(axis=0)
@@ -174,13 +182,18 @@ class Comparison:
         """Whether all of the station's traces fit at one lag."""
         own = self._stations == self._stations[index]
         length = 2 * self.records.shape[1]
-        spectra = np.fft.rfft([self.records[own], self.synthetics[own] * self.tapers[own] ** 2], length)
+        spectra = np.fft.rfft(
+            [self.records[own], self.synthetics[own] * self.tapers[own] ** 2], length
+        )
         matches = np.fft.irfft((spectra[0] * spectra[1].conj()).sum(axis=0))
         lag = (int(matches.argmax()) + length // 2) % length - length // 2
         moved = np.roll(self.records[own], -lag, axis=1) * self.tapers[own]
         is_clear = _correlation(moved.ravel(), self.predicted[own].ravel()) > _CLEARLY_ALIKE
         if is_clear and abs(lag) * self.interval_s > 0.1 / self.band.high_hz:
-            return Reason.TIMING, f"the station fits {lag * self.interval_s:+.0f} s beyond its bound"
+            return (
+                Reason.TIMING,
+                f"the station fits {lag * self.interval_s:+.0f} s beyond its bound",
+            )
         return None
 
     def _pulse_s(self, index: int) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.earth.geometry import Place, azimuthal_gap_deg
 from solvers.earth.layered import LayeredModel
+from solvers.earth.spherical import SphericalModel
 from solvers.methods.figures import Figure
 from solvers.quality.agreement import Opinion
 from solvers.quality.grade import Verdict
@@ -78,7 +79,7 @@ class Solution:
     constraint: Literal["general", "zero trace", "double couple"]
     waves: Literal["body waves", "surface waves", "mantle waves", "combined"]
     band_hz: tuple[float, float]
-    models: tuple[LayeredModel, ...]
+    models: tuple[LayeredModel | SphericalModel, ...]
     variance_reduction_percent: float
     uncertainty: Uncertainty
     verdict: Verdict

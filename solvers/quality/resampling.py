@@ -1,5 +1,6 @@
 """How well the records determine a source, for methods that are linear in the tensor."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,7 +67,7 @@ class LinearFamily:
         choices = costs.argmin(axis=1)
         return self._cloud(coefficients[np.arange(_REPLICATES), choices], choices)
 
-    def posterior(self) -> Cloud:
+    def posterior(self, other_costs: Callable[[Array], Array] | None = None) -> Cloud:
         """Sample the sources that fit about as well. This shows what the geometry cannot resolve."""
         random, unknowns = np.random.default_rng(0), self.cross.shape[-1]
         coefficients, misfit, costs = self._solved(np.ones(self.energy.shape[1]))
@@ -83,6 +84,11 @@ class LinearFamily:
         steps = (vectors[choices] @ draws[..., None])[..., 0] / scale[choices]
         proposals = self._cloud(coefficients[choices] + steps, choices)
         odds = plausibility(proposals.tensors_ned, self.basis_ned.shape[1])
+        if other_costs:
+            costs = other_costs(proposals.tensors_ned)
+            odds *= np.exp(costs.min() - costs)
         kept = random.choice(_PROPOSALS, 4 * _REPLICATES, p=odds / odds.sum())
         spread_km = (random.random(len(kept)) - 0.5) * self.widths[choices[kept]]
-        return Cloud(proposals.tensors_ned[kept], np.maximum(proposals.depths_km[kept] + spread_km, 0))
+        return Cloud(
+            proposals.tensors_ned[kept], np.maximum(proposals.depths_km[kept] + spread_km, 0)
+        )

@@ -6,8 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.earth.geometry import azimuthal_gap_deg
 from solvers.source.faults import kagan_angle_deg
-from solvers.source.tensor import MomentTensor, matrices, moment_magnitude, non_double_couple_share, scalar_moment_nm
+from solvers.source.tensor import (
+    MomentTensor,
+    matrices,
+    moment_magnitude,
+    non_double_couple_share,
+    scalar_moment_nm,
+)
 
 _USUAL_EPSILON = 0.2
 
@@ -84,6 +91,17 @@ def from_clouds(
 def _widest(samples: Sequence[Array]) -> tuple[float, float]:
     ends = np.array([np.quantile(each, (0.05, 0.95)) for each in samples])
     return float(ends.min()), float(ends.max())
+
+
+def one_sidedness(azimuths_deg: Sequence[float]) -> float:
+    """0 for stations all round, 1 for a single direction. Opposite azimuths see nearly the same
+    radiation, so they count as one. Errors of the Earth model do not cancel from one side.
+
+    >>> round(one_sidedness([0, 60, 120]), 2), round(one_sidedness([10, 10, 190]), 2)
+    (0.0, 1.0)
+    """
+    gap_deg = azimuthal_gap_deg([2 * azimuth for azimuth in azimuths_deg]) / 2
+    return max((gap_deg - 60) / 120, 0)
 
 
 def azimuth_weights(azimuths_deg: Array, width_deg: float = 20.0) -> Array:

@@ -67,8 +67,10 @@ def glitches(record: Record) -> Iterator[Fault]:
     suspects = np.flatnonzero(peaks[3:-3] > _GLITCH_CONTRAST * around)
     if not suspects.size:
         return
-    swing = np.ptp(np.delete(counts[: blocks.size].reshape(blocks.shape), suspects, axis=0), axis=1).max()
-    for block in suspects:
+    swing = np.ptp(
+        np.delete(counts[: blocks.size].reshape(blocks.shape), suspects, axis=0), axis=1
+    ).max()
+    for block in suspects.tolist():
         index = block * _BLOCK + int(blocks[block].argmax())
         first, last = max(index - _BLOCK, 0), min(index + _BLOCK, len(jumps))
         if np.count_nonzero(jumps[first:last] > jumps[index] / 5) > 4:
@@ -78,7 +80,12 @@ def glitches(record: Record) -> Iterator[Fault]:
         if jumps[index] > (_HARMFUL_STEP if is_step else _HARMFUL_SPIKE) * swing:
             time_s, margin_s = record.start_s + index * record.interval_s, 3 * record.interval_s
             reason = Reason.STEP if is_step else Reason.SPIKE
-            yield Fault(time_s - margin_s, time_s + margin_s, reason, f"a {reason} of {jumps[index]:.3g} counts")
+            yield Fault(
+                time_s - margin_s,
+                time_s + margin_s,
+                reason,
+                f"a {reason} of {jumps[index]:.3g} counts",
+            )
 
 
 def later_earthquake(record: Record, onset_s: float, strongest_by_s: float) -> Iterator[Fault]:

@@ -7,11 +7,9 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from solvers.arrays import Array
 from solvers.records import faults
 from solvers.records.channel import Channel, Reason, Record, UnusableError
 from solvers.records.filters import Band
-from solvers.records.response import Motion
 from solvers.settings import Section
 
 _MIN_LEAD_S = 1.0
@@ -22,7 +20,7 @@ class ScreeningSettings(Section):
     """A seismometer that moves faster than this is taken to be saturated."""
     max_gap_periods: float = Field(default=0.1, ge=0)
     """A gap up to this share of the shortest period is bridged; a longer one rejects the channel."""
-    min_response_level: float = Field(default=0.05, gt=0, le=1)
+    min_response_level: float = Field(default=0.01, gt=0, le=1)
     """A sensor is used down to the frequency at which its response falls to this share."""
 
 
@@ -89,5 +87,3 @@ def _unbroken(record: Record, onset_s: float, end_s: float, bridge_s: float) -> 
         gap = next(index for index in breaks if times_s[index + 1] > onset_s - _MIN_LEAD_S)
         detail = f"no data from {times_s[gap]:.1f} s to {times_s[gap + 1]:.1f} s after the origin"
     raise UnusableError(Reason.GAP, detail)
-
-

@@ -133,12 +133,16 @@ def with_cause_of_noise(
     model (Peterson, 1993) before the P wave, the waves of another earthquake are passing."""
     frequencies_hz = np.geomspace(*band_hz, 30)
     decibels = np.interp(-np.log10(frequencies_hz), *_HIGH_NOISE_MODEL)
-    loudest_m = np.sqrt(np.trapezoid(10 ** (decibels / 10) / (2 * np.pi * frequencies_hz) ** 4, frequencies_hz))
+    loudest_m = np.sqrt(
+        np.trapezoid(10 ** (decibels / 10) / (2 * np.pi * frequencies_hz) ** 4, frequencies_hz)
+    )
     if len(vertical_noise_m) < 3 or np.median(vertical_noise_m) < 3 * loudest_m:
         return list(exclusions)
     detail = "the whole network was already moving before the P wave; "
     return [
-        Exclusion(e.channel, Reason.OTHER_EARTHQUAKE, detail + e.detail) if e.reason is Reason.NOISY else e
+        Exclusion(e.channel, Reason.OTHER_EARTHQUAKE, detail + e.detail)
+        if e.reason is Reason.NOISY
+        else e
         for e in exclusions
     ]
 

@@ -37,7 +37,7 @@ def stations(decision):
 
 
 def test_distance_and_magnitude_choose_the_methods_and_each_says_why(tmp_path):
-    epochs = network((5, 0), (0, 20), (100, 0), (0, 250), (600, 0))
+    epochs = network((5, 0), (0, 15), (100, 0), (0, 250), (600, 0))
     both = decisions(tmp_path, epochs, 4.5)
     assert stations(both["near-source"]) == ["XX.S0", "XX.S1"]
     assert stations(both["regional"]) == ["XX.S2", "XX.S3"]
@@ -47,7 +47,7 @@ def test_distance_and_magnitude_choose_the_methods_and_each_says_why(tmp_path):
     assert large["regional"].reason == "magnitude 7 with 2 stations at 200-1100 km"
     assert (
         decisions(tmp_path, epochs[:9], 4.5)["regional"].reason
-        == "1 station at 40-500 km, 2 needed"
+        == "1 station at 20-500 km, 2 needed"
     )
 
 

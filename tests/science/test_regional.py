@@ -49,7 +49,7 @@ def test_the_full_tensor_depth_and_time_are_recovered(problem):
 
 
 def test_a_deviatoric_solution_has_no_trace(problem):
-    solution = REGIONAL.solve(problem, RegionalSettings(spherical=False))
+    solution = REGIONAL.solve(problem, RegionalSettings(spherical=False, tensor="deviatoric"))
     assert solution.constraint == "zero trace"
     assert abs(solution.tensor.decomposition().iso) < 1e-9
 

@@ -1,6 +1,7 @@
 """The modes of a model, with their eigenfunctions wherever a source can lie."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,12 +21,28 @@ class Modes:
     """Sorted by angular order and overtone. `fields` are U and V, or W, as [field, mode, node],
     normalised as in Dahlen and Tromp. Spheroidal modes of order 0 are the radial ones."""
 
-    order: Array
-    overtone: Array
-    omega: Array
-    q: Array
-    surface_potential: Array
+    table: Array
     fields: Array
+
+    @cached_property
+    def order(self) -> Array:
+        return self.table[:, 0].astype(int)
+
+    @property
+    def overtone(self) -> Array:
+        return self.table[:, 1].astype(int)
+
+    @property
+    def omega(self) -> Array:
+        return self.table[:, 2]
+
+    @property
+    def q(self) -> Array:
+        return self.table[:, 3]
+
+    @property
+    def surface_potential(self) -> Array:
+        return self.table[:, 4]
 
     @property
     def k(self) -> Array:
@@ -33,8 +50,7 @@ class Modes:
 
     def below(self, max_hz: float) -> "Modes":
         kept = self.omega < 2 * np.pi * max_hz
-        columns = self.order, self.overtone, self.omega, self.q, self.surface_potential
-        return Modes(*(column[kept] for column in columns), fields=self.fields[:, kept])
+        return Modes(self.table[kept], self.fields[:, kept])
 
 
 @dataclass(frozen=True)
@@ -53,7 +69,9 @@ class Catalogue:
         for top_m, bottom_m, order in self.elements:
             if bottom_m < radius_m <= top_m:
                 for derivative in range(3):
-                    shapes = lobatto_shapes(top_m, bottom_m, int(order), np.array([radius_m]), derivative)
+                    shapes = lobatto_shapes(
+                        top_m, bottom_m, int(order), np.array([radius_m]), derivative
+                    )
                     weights[derivative, first : first + int(order) + 1] = shapes[0]
                 return weights
             first += int(order)
@@ -70,9 +88,7 @@ def mode_catalogue(model: SphericalModel, max_hz: float, cache: ArrayCache) -> C
     arrays = cache.get(f"normal-modes-{_VERSION}", key, compute)
 
     def modes(kind: str, fields: str) -> Modes:
-        order, overtone, *rest = arrays[kind].T
-        nodal = np.array([arrays[name] for name in fields])
-        return Modes(order.astype(int), overtone.astype(int), *rest, fields=nodal)
+        return Modes(arrays[kind], np.array([arrays[name] for name in fields]))
 
     return Catalogue(
         model,

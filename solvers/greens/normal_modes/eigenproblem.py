@@ -17,7 +17,7 @@ DEEPEST_SOURCE_M = 720e3
 
 _HEADROOM = 1.1  # modes a little above the limit couple to those below it
 _DECAY = 9.0  # e-foldings below which a mode is taken to be at rest
-_STONELEY = 0.85  # boundary waves are this much slower than the slower side
+_STONELEY = 0.75  # boundary waves are this much slower than the slower side
 _GRAVEST_HZ = 2e-4  # below are rigid motion and the inner core's Slichter mode
 _UNDERTONES_HZ = 6e-4
 _DISPERSION_HZ = np.array([0.0006, 0.002, 0.005, 0.009, 0.014, 0.02, 0.028])
@@ -83,7 +83,9 @@ class _Problem:
             squares[own], mixing[:, own] = band_values[own], band_vectors[:, own]
         losses = np.maximum((mixing * (loss @ mixing)).sum(axis=0), 1e-9 * squares)
         if not is_elastic:
-            squares += losses * fem.dispersion(np.sqrt(squares) / (2 * np.pi), _DISPERSION_HZ[nearest])
+            squares += losses * fem.dispersion(
+                np.sqrt(squares) / (2 * np.pi), _DISPERSION_HZ[nearest]
+            )
         return np.sqrt(squares), squares / losses, mixing
 
 
@@ -106,7 +108,9 @@ def _reached(elements: list[Element], order: int, max_hz: float) -> Element:
 
 def source_elements(elements: list[Element]) -> list[Element]:
     limit_m = elements[0].top_m - DEEPEST_SOURCE_M
-    return list(takewhile(lambda element: element.top_m > limit_m and not element.is_fluid, elements))
+    return list(
+        takewhile(lambda element: element.top_m > limit_m and not element.is_fluid, elements)
+    )
 
 
 def compute_modes(model: SphericalModel, max_hz: float) -> dict[str, Array]:
@@ -127,8 +131,8 @@ def compute_modes(model: SphericalModel, max_hz: float) -> dict[str, Array]:
     square = np.ix_(all_u, all_u)
     radial = Matrices(
         spheroidal.mass[square],
-        spheroidal.stiffness[:, *square],
-        spheroidal.loss[:, *square],
+        spheroidal.stiffness[:, all_u[:, None], all_u],
+        spheroidal.loss[:, all_u[:, None], all_u],
         np.zeros((len(all_u), len(all_u))),
         spheroidal.coupling[:, :, all_u],
         spheroidal.potential,

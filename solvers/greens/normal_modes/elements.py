@@ -35,10 +35,14 @@ def _nodes(order: int) -> Array:
     return np.concatenate([[1], inner[::-1], [-1]])
 
 
-def lobatto_shapes(top_m: float, bottom_m: float, order: int, radii_m: Array, derivative: int) -> Array:
+def lobatto_shapes(
+    top_m: float, bottom_m: float, order: int, radii_m: Array, derivative: int
+) -> Array:
     """[radius, node]: the polynomials that are 1 at one Lobatto node and 0 at the others."""
     scale = 2 / (top_m - bottom_m)
-    series = legendre.legder(np.linalg.inv(legendre.legvander(_nodes(order), order)), derivative, scale)
+    series = legendre.legder(
+        np.linalg.inv(legendre.legvander(_nodes(order), order)), derivative, scale
+    )
     return np.asarray(legendre.legval((radii_m - bottom_m) * scale - 1, series).T)
 
 
@@ -76,7 +80,12 @@ class Element:
             x = (self.radii_m - self.bottom_m) / half_m - 1
             v = legendre.legvander(x, self.order - 1) * self.top_m / r
             dv = 0 * v
-        return np.hstack([u, 0 * v]), np.hstack([du, 0 * v]), np.hstack([0 * u, v]), np.hstack([0 * u, dv])
+        return (
+            np.hstack([u, 0 * v]),
+            np.hstack([du, 0 * v]),
+            np.hstack([0 * u, v]),
+            np.hstack([0 * u, dv]),
+        )
 
 
 def mesh(model: SphericalModel, max_hz: float) -> list[Element]:
@@ -89,7 +98,12 @@ def mesh(model: SphericalModel, max_hz: float) -> list[Element]:
         count = math.ceil(thickness_m / longest_m)
         order = math.ceil(np.interp(thickness_m / count / longest_m, (0.05, 1), _ORDERS))
         points, weights = legendre.leggauss(order + 3)
-        for top_m, bottom_m in pairwise(np.linspace(shell[-1, 0], shell[0, 0], count + 1)):
+        edges_m = np.linspace(shell[-1, 0], shell[0, 0], count + 1)
+        if (
+            is_fluid and shell[0, 0] > 0
+        ):  # the inner core's boundary wave dies out fast in the fluid
+            edges_m = np.insert(edges_m, -1, shell[0, 0] + thickness_m / count / 4)
+        for top_m, bottom_m in pairwise(edges_m):
             radii_m = bottom_m + (points + 1) * (top_m - bottom_m) / 2
             elements.append(
                 Element(
@@ -131,7 +145,9 @@ def moduli(element: Element, reference_period_s: float) -> tuple[Array, Array]:
     loss_p = (1 - shear_share) * bulk + shear_share * shear
     loss_f = ((1 - shear_share) * bulk - shear_share * shear / 2) / (1 - 1.5 * shear_share)
     losses = np.array([a * loss_p, c * loss_p, f * loss_f, ll * shear, n * shear])
-    growth = dispersion(REFERENCE_HZ, 1 / reference_period_s) if reference_period_s < math.inf else 0
+    growth = (
+        dispersion(REFERENCE_HZ, 1 / reference_period_s) if reference_period_s < math.inf else 0
+    )
     return np.array([a, c, f, ll, n]) + growth * losses, losses
 
 
@@ -164,7 +180,14 @@ class Matrices:
     @classmethod
     def zeros(cls, size: int, potentials: int = 0) -> "Matrices":
         square, polynomial = (size, size), (3, size, size)
-        shapes = square, polynomial, polynomial, square, (3, potentials, size), (3, *[potentials] * 2)
+        shapes = (
+            square,
+            polynomial,
+            polynomial,
+            square,
+            (3, potentials, size),
+            (3, *[potentials] * 2),
+        )
         return cls(*map(np.zeros, shapes))
 
 
@@ -188,10 +211,16 @@ def spheroidal_matrices(model: SphericalModel, elements: list[Element]) -> Matri
         r, w, rho = element.radii_m[:, None], element.weights, element.properties[:, 1]
         u, du, v, dv = element.fields()
         zero, own = 0 * u, np.concatenate([element.u, element.v])
-        block = (slice(None), *np.ix_(own, own))
+        block = slice(None), own[:, None], own
         radial, slope, f = np.array([u, zero]), np.array([du, zero]), np.array([2 * u, -v]) / r
-        x, plain_v, k_v = np.array([dv - v / r, u / r]), np.array([v, zero]) / r, np.array([zero, v]) / r
-        parts = zip((out.stiffness, out.loss), moduli(element, model.reference_period_s), strict=True)
+        x, plain_v, k_v = (
+            np.array([dv - v / r, u / r]),
+            np.array([v, zero]) / r,
+            np.array([zero, v]) / r,
+        )
+        parts = zip(
+            (out.stiffness, out.loss), moduli(element, model.reference_period_s), strict=True
+        )
         for matrix, (a, c, ff, ll, n) in parts:
             matrix[block] += _product(w * c, slope, slope) + _symmetric(w * ff, slope, f)
             matrix[block] += _product(w * (a - n), f, f) + _product(w * ll, x, x)
@@ -199,8 +228,8 @@ def spheroidal_matrices(model: SphericalModel, elements: list[Element]) -> Matri
         out.stiffness[block] += _product(4 * np.pi * GRAVITATION * w * rho**2, radial, radial)
         out.stiffness[block] -= _symmetric(w * rho * g, radial, f)
         mass = u.T * (w * rho) @ u + v.T * (w * rho) @ v
-        out.mass[block[1:]] += mass
-        out.fluid_mass[block[1:]] += mass * element.is_fluid
+        out.mass[own[:, None], own] += mass
+        out.fluid_mass[own[:, None], own] += mass * element.is_fluid
 
         p, dp = element.shapes(element.radii_m), element.shapes(element.radii_m, 1)
         out.coupling[0][np.ix_(element.p, own)] += dp.T * (w * rho) @ u
@@ -218,7 +247,9 @@ def toroidal_matrices(model: SphericalModel, mantle: list[Element]) -> Matrices:
         r, w, block = element.radii_m[:, None], element.weights, np.ix_(element.p, element.p)
         shape = element.shapes(element.radii_m)
         twist = element.shapes(element.radii_m, 1) - shape / r
-        parts = zip((out.stiffness, out.loss), moduli(element, model.reference_period_s), strict=True)
+        parts = zip(
+            (out.stiffness, out.loss), moduli(element, model.reference_period_s), strict=True
+        )
         for matrix, (*_, ll, n) in parts:
             lateral = (shape / r).T * (w * n) @ (shape / r)
             matrix[0][block] += twist.T * (w * ll) @ twist - 2 * lateral

@@ -46,11 +46,15 @@ class Oscillators:
         kinds = []
         for modes in (self.catalogue.spheroidal, self.catalogue.toroidal):
             modes = modes.below(self.max_hz)
-            fading = (modes.omega / (2 * np.pi) - self.fade_hz) / abs(self.max_hz - self.fade_hz)
-            weights = np.cos(np.pi / 2 * np.nan_to_num(fading).clip(0, 1)) ** 2 * (2 * modes.order + 1)
+            fading = np.interp(
+                modes.omega / (2 * np.pi), (min(self.fade_hz, self.max_hz), self.max_hz), (0, 1)
+            )
+            weights = np.cos(np.pi / 2 * fading) ** 2 * (2 * modes.order + 1)
             phase = np.outer(modes.omega, self.times_s).astype(np.float32)
             decay = np.exp(phase * (-0.5 / modes.q[:, None]).astype(np.float32))
-            kinds.append((modes, np.cos(phase) * decay * (weights[:, None] / (4 * np.pi)).astype(np.float32)))
+            kinds.append(
+                (modes, np.cos(phase) * decay * (weights[:, None] / (4 * np.pi)).astype(np.float32))
+            )
         return kinds
 
     def accelerations(
@@ -60,7 +64,9 @@ class Oscillators:
         arcs = np.clip(distances_km / EARTH_RADIUS_KM, _NEAREST_RAD, np.pi - _NEAREST_RAD)
         top_order = max(int(modes.order.max()) for modes, _ in self._kinds)
         angular = _angular_terms(top_order, arcs)
-        sigma = {by_depth: self._sigma(depth_km, by_depth) for by_depth in {s == "depth" for s in slopes}}
+        sigma = {
+            by_depth: self._sigma(depth_km, by_depth) for by_depth in {s == "depth" for s in slopes}
+        }
         out = np.zeros((len(slopes), len(arcs), 10, len(self.times_s)))
         for result, slope in zip(out, slopes, strict=True):
             values, along, sideways = angular[int(slope == "distance")]
@@ -85,13 +91,18 @@ class Oscillators:
             if by_depth:
                 over_r, slope = -1e3 * (slope - over_r) / r, -1e3 * curvature
             if len(modes.fields) == 2:
-                f, x = 2 * over_r[0] - modes.k * over_r[1], slope[1] - over_r[1] + modes.k * over_r[0]
+                f, x = (
+                    2 * over_r[0] - modes.k * over_r[1],
+                    slope[1] - over_r[1] + modes.k * over_r[0],
+                )
                 sources = np.array([over_r[1] / k, -x / k, 2 * slope[0] - f, slope[0] + f])
                 sources[:2, modes.order == 0] = 0
             else:
                 sources = np.array([-over_r[0], slope[0] - over_r[0]]) / k
             amplitudes = (self._receiver(modes)[:, None] * sources / _RESCALE).astype(np.float32)
-            sigma = np.zeros((*amplitudes.shape[:2], modes.order[-1] + 1, series.shape[1]), np.float32)
+            sigma = np.zeros(
+                (*amplitudes.shape[:2], modes.order[-1] + 1, series.shape[1]), np.float32
+            )
             edges = np.searchsorted(modes.order, np.arange(modes.order[-1] + 2))
             for order in range(modes.order[-1] + 1):
                 own = slice(edges[order], edges[order + 1])
@@ -162,7 +173,10 @@ class NormalModeSum:
             max_hz = min(self.catalogue.max_hz, grid.max_hz / _CLOSING)
             samples = fft.next_fast_len(math.ceil(2.1 * max(max_hz, frequencies_hz[-1]) * period_s))
             times_s = np.arange(int((VALID_SHARE + _TAPER_SHARE) * samples)) * period_s / samples
-            self._oscillators[grid] = Oscillators(self.catalogue, times_s, max_hz, _CLOSING * max_hz), samples
+            self._oscillators[grid] = (
+                Oscillators(self.catalogue, times_s, max_hz, _CLOSING * max_hz),
+                samples,
+            )
         oscillators, samples = self._oscillators[grid]
         fading = np.clip((oscillators.times_s / period_s - VALID_SHARE) / _TAPER_SHARE, 0, 1)
         taper = np.cos(np.pi / 2 * fading) ** 2 * period_s / samples

@@ -23,7 +23,10 @@ def wave_kinds(event: Event, settings: CmtSettings) -> list[WaveKind]:
     """A kind fades out as the source's duration approaches its periods."""
     mw, top_hz = event.magnitude, settings.max_mhz / 1e3
     duration_s, closing_hz = typical_duration_s(mw), (0.7 * top_hz, 0.9 * top_hz)
-    mantle = Band(1 / float(np.interp(mw, (6, 7.5, 8.5), (300, 400, 650))), 1 / float(np.interp(mw, (7.5, 8.5), (125, 200))))
+    mantle = Band(
+        1 / float(np.interp(mw, (6, 7.5, 8.5), (300, 400, 650))),
+        1 / float(np.interp(mw, (7.5, 8.5), (125, 200))),
+    )
     is_deep = event.depth_km > _DEEP_KM
 
     def body_window(distance_km: float, p_s: float) -> Window:
@@ -43,6 +46,7 @@ def wave_kinds(event: Event, settings: CmtSettings) -> list[WaveKind]:
             float(np.interp(mw, (7.3, 8.3), (1, 0))),
             body_window,
             distance_deg=(12, 165),
+            delay_share=settings.body_delay_share,
         ),
         WaveKind(
             "mantle",
@@ -54,7 +58,7 @@ def wave_kinds(event: Event, settings: CmtSettings) -> list[WaveKind]:
         ),
         WaveKind(
             "surface",
-            Band(1 / 150, 1 / 65, closing_hz=closing_hz),
+            Band(1 / 150, 1 / float(np.interp(mw, (5.8, 6.5), (52, 65))), closing_hz=closing_hz),
             0 if is_deep else float(np.interp(mw, (6.5, 7.3), (0.5, 0))),
             surface_window,
             distance_deg=(0, 110),

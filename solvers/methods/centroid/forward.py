@@ -60,7 +60,9 @@ class Forward:
             paths, factors, axes = self._geometry[source.place]
             if len(self._points) >= _REMEMBERED_POINTS:
                 del self._points[next(iter(self._points))]
-            self._points[key] = _Point(paths, self._functions(source, paths, ("none",))[0], factors, axes)
+            self._points[key] = _Point(
+                paths, self._functions(source, paths, ("none",))[0], factors, axes
+            )
         return self._points[key]
 
     def _functions(self, source: Source, paths: list[Path], slopes: tuple[Slope, ...]) -> Array:

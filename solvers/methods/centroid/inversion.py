@@ -21,7 +21,7 @@ from solvers.source.time_functions import typical_duration_s, typical_rupture_le
 
 DEEPEST_KM = 700.0
 
-_DATA_PER_TRACE = 3.0
+_DATA_PER_TRACE = (3.0, 7.0)
 _MAX_INDEPENDENT_DATA = 200
 _VERTICAL_SHEAR = [3, 4]  # Mrt and Mrp among the elementary tensors
 _SHALLOW_KM = 30.0
@@ -80,8 +80,18 @@ class Fit:
 
     @cached_property
     def independent_data(self) -> float:
-        traces = sum(np.count_nonzero(waves.weights) for waves in self.sets)
-        return effective_count(_DATA_PER_TRACE * max(traces, 1), _MAX_INDEPENDENT_DATA)
+        # A window holds 2 B T numbers, but errors of the path are alike over much of it.
+        numbers = [
+            np.clip(
+                (w.kind.band.high_hz - w.kind.band.low_hz)
+                * w.grid.interval_s
+                * w.tapers.sum(axis=1),
+                *_DATA_PER_TRACE,
+            )
+            @ (w.weights > 0)
+            for w in self.sets
+        ]
+        return effective_count(max(sum(numbers), 1), _MAX_INDEPENDENT_DATA)
 
     @cached_property
     def _solved(self) -> tuple[Array, float, Array]:

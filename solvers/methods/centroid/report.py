@@ -21,16 +21,24 @@ _SHALLOW_KM = 40.0
 
 
 def as_solution(
-    method: str, problem: Problem, history: list[Fit], exclusions: list[Exclusion], edited_share: float
+    method: str,
+    problem: Problem,
+    history: list[Fit],
+    exclusions: list[Exclusion],
+    edited_share: float,
 ) -> Solution:
     fit = history[-1]
     source, tensor = fit.source, fit.tensor
     step_km = 3 + 0.04 * source.depth_km
     depths_km = np.unique(np.clip(source.depth_km + step_km * _DEPTH_STEPS, *fit.depth_range_km))
-    scan = [fit if depth == source.depth_km else fit.at(depth_km=depth) for depth in depths_km.tolist()]
+    scan = [
+        fit if depth == source.depth_km else fit.at(depth_km=depth) for depth in depths_km.tolist()
+    ]
     family = _family(fit, scan, step_km)
     clouds = [family.posterior(), family.bootstrap()]
-    bounds = from_clouds(tensor.ned, clouds, _model_error(fit, edited_share), depth_error_km=step_km)
+    bounds = from_clouds(
+        tensor.ned, clouds, _model_error(fit, edited_share), depth_error_km=step_km
+    )
     fits, fit_percent = _waveform_fits(fit), 100 * (1 - fit.misfit)
     bands = [waves.kind.band for waves in fit.sets]
     kinds = {waves.kind.name for waves in fit.sets}
@@ -40,7 +48,11 @@ def as_solution(
         centroid=Centroid(source.place, source.depth_km, source.time_s),
         source_function=SourceTimeFunction("triangle", 2 * source.half_duration_s),
         constraint="zero trace" if fit.settings.tensor == "deviatoric" else "general",
-        waves="body waves" if kinds == {"body"} else "mantle waves" if kinds == {"mantle"} else "combined",
+        waves="body waves"
+        if kinds == {"body"}
+        else "mantle waves"
+        if kinds == {"mantle"}
+        else "combined",
         band_hz=(min(band.low_hz for band in bands), max(band.high_hz for band in bands)),
         models=(problem.globe,),
         variance_reduction_percent=fit_percent,
@@ -57,7 +69,13 @@ def as_solution(
                 "Convergence",
                 "Iteration",
                 "Variance reduction, %",
-                (Series("fit", plain(np.arange(len(history))), plain([100 * (1 - f.misfit) for f in history])),),
+                (
+                    Series(
+                        "fit",
+                        plain(np.arange(len(history))),
+                        plain([100 * (1 - f.misfit) for f in history]),
+                    ),
+                ),
             ),
         ),
     )
@@ -72,7 +90,8 @@ def _model_error(fit: Fit, edited_share: float) -> Uncertainty:
     extent = typical_duration_s(fit.tensor.mw) * min(w.kind.band.centre_hz for w in fit.sets)
     return Uncertainty(
         fit.settings.model_kagan_deg * doubt * math.hypot(1, shallowness, extent),
-        fit.settings.model_mw_sigma * math.hypot(doubt, 2.5 * shallowness * shear_share, 3 * extent),
+        fit.settings.model_mw_sigma
+        * math.hypot(doubt, 2.5 * shallowness * shear_share, 3 * extent),
     )
 
 

@@ -5,12 +5,14 @@ from typing import Literal
 from pydantic import Field
 
 from solvers.methods.editing import EditingSettings
-from solvers.settings import Range
+from solvers.settings import LocalPath, Range
 
 
 class CentroidSettings(EditingSettings):
     tensor: Literal["deviatoric", "full"] = "deviatoric"
     """Whether the source may change volume."""
+    model_file: LocalPath | None = None
+    """A whole-Earth model in place of PREM: a Mineos table, or TauP's .nd or .tvel."""
     max_mhz: float = Field(default=25.0, ge=10, le=34)
     """The highest mode. At 33, body waves are used down to 40 s instead of 50 s."""
     min_depth_km: float = Field(default=12.0, gt=0)
@@ -42,6 +44,8 @@ class CmtSettings(CentroidSettings):
     """Bound on the phase correction of a surface wave, as a share of its travel time."""
     mantle_delay_share: float = Field(default=0.012, ge=0)
     """The same for a mantle wave."""
+    body_delay_share: float = Field(default=0.003, ge=0)
+    """The same for body waves, as a share of the surface wave's travel time."""
 
 
 class WPhaseSettings(CentroidSettings):

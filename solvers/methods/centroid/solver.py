@@ -21,26 +21,23 @@ from solvers.methods.results import Refusal, Solution, too_few_stations
 from solvers.records.channel import Channel, Exclusion
 from solvers.source.time_functions import typical_duration_s
 
-_DEPTH_LADDER_KM = np.array([12, 20, 30, 45, 65, 90, 120, 160, 210, 270, 340, 410, 480, 550, 610, 660.0])
+_DEPTH_LADDER_KM = np.array(
+    [12, 20, 30, 45, 65, 90, 120, 160, 210, 270, 340, 410, 480, 550, 610, 660.0]
+)
 _DURATION_FACTORS = (0.5, 0.7, 1.4, 2.0)
 _ENOUGH_TO_START = 12  # traces
 _POOR_MISFIT = 0.6
 _ROUNDS = 2
 
 
-@lru_cache(maxsize=2)
-def _catalogue(model: SphericalModel, max_mhz: float, cache: ArrayCache) -> Catalogue:
-    return mode_catalogue(model, max_mhz / 1e3, cache)
-
-
 def prepare(problem: Problem, channels: Sequence[Channel], settings: CentroidSettings) -> None:
-    _catalogue(problem.globe, settings.max_mhz, problem.cache)
+    mode_catalogue(problem.globe, settings.max_mhz / 1e3, problem.cache)
 
 
 def first_fit(problem: Problem, observed: Observations, settings: CentroidSettings) -> Fit:
     """At the hypocentre, with the time and duration that the catalog's magnitude implies."""
     event, half_s = problem.event, typical_duration_s(problem.event.magnitude) / 2
-    engine = NormalModeSum(_catalogue(problem.globe, settings.max_mhz, problem.cache))
+    engine = NormalModeSum(mode_catalogue(problem.globe, settings.max_mhz / 1e3, problem.cache))
     grid = max((waves.grid for waves in observed.sets), key=lambda grid: grid.max_hz)
     places = {name: observed.places[name] for name in observed.stations}
     forward = Forward(engine, grid, places, settings.ellipticity)

@@ -30,7 +30,7 @@ _LONGEST_LEAD_S = 1200.0
 @dataclass(frozen=True)
 class WaveKind:
     """`window` takes the distance in km and the P arrival in s. `delay_share` bounds the path's
-    phase correction as a share of the window's start; a kind that `needs_delays` is used only
+    phase correction as a share of a surface wave's travel time; a kind that `needs_delays` is used only
     once a solution exists to measure them against."""
 
     name: str
@@ -55,7 +55,10 @@ class WaveKind:
     def within(self, usable_hz: tuple[float, float]) -> "WaveKind | None":
         """A filter's skirts must also lie where the records hold something."""
         band = self.band
-        low_hz, high_hz = max(band.low_hz, 1.15 * usable_hz[0]), min(band.high_hz, 0.9 * usable_hz[1])
+        low_hz, high_hz = (
+            max(band.low_hz, 1.05 * usable_hz[0]),
+            min(band.high_hz, 0.9 * usable_hz[1]),
+        )
         if high_hz < 1.35 * low_hz:
             return None
         closing_hz = (usable_hz[1], 1.2 * usable_hz[1])
@@ -134,7 +137,9 @@ class Observations:
         return list(dict.fromkeys(trace.station for each in self.sets for trace in each.traces))
 
 
-def observe(problem: Problem, kinds: Sequence[WaveKind], min_signal_to_noise: float) -> Observations:
+def observe(
+    problem: Problem, kinds: Sequence[WaveKind], min_signal_to_noise: float
+) -> Observations:
     event, stations = problem.event, tracing.by_station(problem.records)
     places = {name: records[0].channel.place for name, records in stations.items()}
     paths = {name: path_between(event.place, place) for name, place in places.items()}
@@ -148,26 +153,38 @@ def observe(problem: Problem, kinds: Sequence[WaveKind], min_signal_to_noise: fl
         traces: list[Trace] = []
         for name, records in stations.items():
             if kind.covers(paths[name].distance_km):
-                prepare = partial(_sensor_traces, problem, kind, times_s, paths[name], min_signal_to_noise)
+                prepare = partial(
+                    _sensor_traces, problem, kind, times_s, paths[name], min_signal_to_noise
+                )
                 kept, rejected = tracing.best_sensor(records, prepare)
                 traces += kept
                 exclusions += [about_kind(exclusion, kind, len(kinds)) for exclusion in rejected]
         if traces:
             own_paths = tuple(paths[trace.station] for trace in traces)
-            tapers = [_taper(event, kind, t, p, times_s) for t, p in zip(traces, own_paths, strict=True)]
+            tapers = [
+                _taper(event, kind, t, p, times_s) for t, p in zip(traces, own_paths, strict=True)
+            ]
             zeros, ones = np.zeros(len(traces)), np.ones(len(traces))
-            sets.append(WaveSet(kind, grid, tuple(traces), own_paths, np.array(tapers), zeros, ones, ones))
+            sets.append(
+                WaveSet(kind, grid, tuple(traces), own_paths, np.array(tapers), zeros, ones, ones)
+            )
     return Observations(tuple(sets), places, tuple(exclusions))
 
 
 def about_kind(exclusion: Exclusion, kind: WaveKind, kinds: int) -> Exclusion:
-    return replace(exclusion, detail=f"{kind.name} waves: {exclusion.detail}") if kinds > 1 else exclusion
+    return (
+        replace(exclusion, detail=f"{kind.name} waves: {exclusion.detail}")
+        if kinds > 1
+        else exclusion
+    )
 
 
 def _taper(event: Event, kind: WaveKind, trace: Trace, path: Path, times_s: Array) -> Array:
     window, edge_s = kind.signal_window(event, path.distance_km), 0.5 / kind.band.high_hz
     end_s = min(window.end_s, times_s[np.isfinite(trace.displacement_m)][-1])
-    return rising_edge(times_s, window.start_s - edge_s, edge_s) * rising_edge(-times_s, -end_s, edge_s)
+    return rising_edge(times_s, window.start_s - edge_s, edge_s) * rising_edge(
+        -times_s, -end_s, edge_s
+    )
 
 
 def _sensor_traces(

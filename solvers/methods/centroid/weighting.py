@@ -38,7 +38,9 @@ def with_expectations(fit: Fit) -> tuple[Fit, list[Exclusion]]:
         expected = editing.expected_energy(waves.traces, waves.energy, per_unit)
         waves = replace(waves, expected_energy=expected)
         sets.append(replace(waves, weights=_base_weights(waves) * (not waves.kind.needs_delays)))
-        rejections.append(editing.gross_amplitudes(waves.traces, waves.energy, expected, fit.settings))
+        rejections.append(
+            editing.gross_amplitudes(waves.traces, waves.energy, expected, fit.settings)
+        )
     if not any(waves.weights.any() for waves in sets):
         sets = [replace(waves, weights=_base_weights(waves)) for waves in sets]
     return _without(fit.reweighted(sets), rejections)
@@ -58,8 +60,6 @@ def edited(fit: Fit) -> tuple[Fit, list[Exclusion]]:
                     rejected.setdefault(trace, trace.left_out(Reason.MISFIT, detail))
         rejections.append(rejected)
     return _without(fit.reweighted(sets), rejections)
-
-
 
 
 def _without(fit: Fit, rejections: list[editing.Rejections]) -> tuple[Fit, list[Exclusion]]:

@@ -2,7 +2,7 @@
 (2000): a grid search on whole-space seismograms."""
 
 from solvers.methods.near_source.settings import NAME, NearSourceSettings
-from solvers.methods.near_source.solver import solve
+from solvers.methods.near_source.solver import prepare_engine, solve
 from solvers.methods.near_source.stations import candidate_bands, needed_window
 from solvers.methods.protocol import Method, Rule
 
@@ -21,4 +21,5 @@ NEAR_SOURCE = Method(
     bands=candidate_bands,
     window=needed_window,
     solve=solve,
+    prepare=prepare_engine,
 )

@@ -7,14 +7,13 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.methods.near_source.misfit import Matches, StationTerms, match
-from solvers.methods.near_source.priors import Priors
 from solvers.methods.near_source.settings import NearSourceSettings
 from solvers.methods.near_source.windows import validity
+from solvers.methods.priors import Priors
 from solvers.quality.uncertainty import (
     Cloud,
     azimuth_weights,
     effective_count,
-    from_clouds,
     station_weights,
 )
 from solvers.source.faults import angle_between_frames_deg, double_couples_ned, principal_frames

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from solvers.methods.priors import PriorSettings
 from solvers.settings import BandHz, Range, Section
 from solvers.source.time_functions import Shape
 
@@ -30,17 +31,7 @@ class StationOverride(Section):
     """Where a component's window ends: before or after the S wave, or in seconds after P."""
 
 
-class Prior(Section):
-    """The kind of faulting that is known in the region."""
-
-    strike_deg: float
-    dip_deg: float = Field(ge=0, le=90)
-    rake_deg: float
-    spread_deg: float = Field(default=40.0, gt=0)
-    """Standard deviation of the Kagan angle from that mechanism."""
-
-
-class NearSourceSettings(Section):
+class NearSourceSettings(PriorSettings):
     band_hz: BandHz | None = None
     """By default the high corner follows the magnitude and the low corner each station's noise."""
     shapes: tuple[Shape, ...] = Field(default=("triangle", "trapezoid", "empirical"), min_length=1)
@@ -65,14 +56,12 @@ class NearSourceSettings(Section):
     """Kagan angle from which two mechanisms count as distinct."""
     site_freedom: float = Field(default=0.8, ge=0, lt=1)
     """How freely each station may scale its synthetics, for site effects; 0 is the paper's misfit."""
-    polarity_error_rate: float = Field(default=0.1, gt=0, le=0.5)
-    """Share of the catalog's first motions expected to be wrong; 0.5 ignores them."""
-    prior: Prior | None = None
-    """Chooses among mechanisms that fit equally well."""
     min_signal_to_noise: float = Field(default=4.0, ge=0)
     """Per channel, as a ratio of RMS displacement in the band."""
     max_amplitude_ratio: float = Field(default=10.0, gt=1)
     """A station this much larger or smaller than the others imply has a wrong gain."""
+    cross_check: bool = True
+    """Compare with the complete wavefield of the layered model, and take its Mw if it fits better."""
     model_kagan_deg: float = Field(default=12.0, ge=0)
     """Error of the mechanism that comes from the whole-space model even when the fit is perfect."""
     model_mw_sigma: float = Field(default=0.15, ge=0)

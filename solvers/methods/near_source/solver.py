@@ -1,13 +1,16 @@
 """The steps of a near-source inversion: onsets, windows, source function, grid search."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from solvers.greens.interface import FrequencyGrid
+from solvers.greens.wavenumber.integration import CompleteWavefield
 from solvers.methods.near_source import windows
+from solvers.methods.near_source.cross_check import cross_check
 from solvers.methods.near_source.misfit import StationTerms
-from solvers.methods.near_source.priors import Priors
 from solvers.methods.near_source.search import Search, global_grid_deg
 from solvers.methods.near_source.settings import NAME, NearSourceSettings
 from solvers.methods.near_source.stations import (
@@ -18,6 +21,7 @@ from solvers.methods.near_source.stations import (
     pulse_length_s,
 )
 from solvers.methods.near_source.synthetics import synthesise
+from solvers.methods.priors import Priors
 from solvers.methods.protocol import Problem
 from solvers.methods.results import (
     Centroid,
@@ -29,11 +33,12 @@ from solvers.methods.results import (
 )
 from solvers.quality.grade import judge
 from solvers.quality.uncertainty import Uncertainty, from_clouds
-from solvers.records.channel import Exclusion, Reason
-from solvers.source.tensor import MomentTensor
+from solvers.records.channel import Channel, Exclusion, Reason
+from solvers.source.tensor import MomentTensor, moment_magnitude
 from solvers.source.time_functions import typical_rupture_length_km
 
 _MIN_STATIONS_TO_OUTVOTE = 3
+_HOME_ADVANTAGE = 0.05
 
 
 def solve(problem: Problem, settings: NearSourceSettings) -> Solution | Refusal:
@@ -118,12 +123,27 @@ def _model_error(problem: Problem, search: Search, mw: float) -> Uncertainty:
 
 def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> Solution:
     event, stations = problem.event, [each.synthetics.station for each in search.terms]
+    scale, details, notes = 1.0, {}, search.priors.notes(search.distinct[0].unit_ned)
+    if search.settings.cross_check and (check := cross_check(search)).moment_nm > 0:
+        details = {
+            "whole_space_mw": round(float(moment_magnitude(search.distinct[0].moment_nm)), 2),
+            "layered_mw": round(float(moment_magnitude(check.moment_nm)), 2),
+            "layered_variance_reduction": round(100 * (1 - check.misfit), 1),
+        }
+        # The mechanism and the alignment were tuned to the whole space, which gives it an edge.
+        if check.misfit < search.distinct[0].misfit + _HOME_ADVANTAGE:
+            scale = check.moment_nm / search.distinct[0].moment_nm
+            notes += ("Mw is from the complete wavefield of the layered model",)
     mechanisms = tuple(
-        Trial(MomentTensor.from_ned(m.unit_ned * m.moment_nm), event.depth_km, 100 * (1 - m.misfit))
+        Trial(
+            MomentTensor.from_ned(m.unit_ned * m.moment_nm * scale),
+            event.depth_km,
+            100 * (1 - m.misfit),
+        )
         for m in search.distinct
     )
     best = mechanisms[0]
-    clouds = search.clouds(event.depth_km)
+    clouds = [replace(c, tensors_ned=c.tensors_ned * scale) for c in search.clouds(event.depth_km)]
     bounds = from_clouds(best.tensor.ned, clouds, _model_error(problem, search, best.tensor.mw))
     return Solution(
         method=NAME,
@@ -141,7 +161,8 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
         exclusions=tuple(exclusions),
         mechanisms=mechanisms,
         cloud=clouds[0].sample(),
-        notes=search.priors.notes(best.tensor.ned),
+        notes=notes,
+        details=dict(details),
     )
 
 
@@ -171,3 +192,12 @@ def _waveform_fits(search: Search) -> tuple[WaveformFit, ...]:
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))
+
+
+def prepare_engine(
+    problem: Problem, channels: Sequence[Channel], settings: NearSourceSettings
+) -> None:
+    """Nothing is worth caching, but the cross-check's compiled code takes a moment to load."""
+    if settings.cross_check:
+        engine = CompleteWavefield(problem.atlas.at(problem.event.place))
+        engine.spectra(np.array([20.0]), np.array([1.0]), FrequencyGrid(8, 1))

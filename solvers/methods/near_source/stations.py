@@ -170,7 +170,9 @@ def _observed(
     for whole in records:
         record = whole.between(wanted.start_s, max(wanted.end_s, end_s + 1))
         try:
-            sound.append(sound_stretch(record, earliest_s, end_s, station.band, problem.screening, end_s))
+            sound.append(
+                sound_stretch(record, earliest_s, end_s, station.band, problem.screening, end_s)
+            )
         except UnusableError as error:
             exclusions.append(error.about(record.channel.id))
     if not sound:

@@ -3,7 +3,7 @@
 from solvers.methods.protocol import Method, Rule
 from solvers.methods.regional.bands import candidate_bands, needed_window
 from solvers.methods.regional.settings import NAME, RegionalSettings
-from solvers.methods.regional.solver import solve
+from solvers.methods.regional.solver import prepare, solve
 
 REGIONAL = Method(
     NAME,
@@ -17,13 +17,14 @@ REGIONAL = Method(
             accelerometers_last=True,
         )
         for magnitude, distance_km in (
-            ((3.0, 4.3), (10, 300)),
-            ((4.3, 5.6), (40, 500)),
-            ((5.6, 6.5), (70, 750)),
+            ((2.5, 4.3), (5, 300)),
+            ((4.3, 5.6), (20, 500)),
+            ((5.6, 6.5), (50, 750)),
             ((6.5, 8.0), (200, 1100)),
         )
     ),
     bands=candidate_bands,
     window=needed_window,
     solve=solve,
+    prepare=prepare,
 )

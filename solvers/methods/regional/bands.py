@@ -11,6 +11,9 @@ _FASTEST_P_KM_S = 8.3
 _SLOWEST_GROUP_KM_S = 2.7
 _MIN_BANDWIDTH = 1.5
 _NOISE_PERIODS = 4
+_STEEP_RAYS = 3.0
+_MANY_MODES_HZ = 0.11
+WAVE_SPEED_KM_S = 3.5
 
 
 def candidate_bands(
@@ -31,6 +34,23 @@ def signal_window(event: Event, distance_km: float, band: Band) -> Window:
     range_km = math.hypot(distance_km, event.depth_km)
     ringing_s = 1.3 / band.low_hz + typical_duration_s(event.magnitude)
     return Window(range_km / _FASTEST_P_KM_S, range_km / _SLOWEST_GROUP_KM_S + ringing_s)
+
+
+def reach_km(band: Band, settings: RegionalSettings) -> float:
+    return settings.max_wavelengths * WAVE_SPEED_KM_S / band.centre_hz
+
+
+def complete_within_km(event: Event, band: Band, settings: RegionalSettings) -> float:
+    """Where the complete wavefield is used: trapped modes fail near the source and above a deep
+    one, and at high frequencies there are too many of them."""
+    if not settings.complete_within_km:
+        return 0.0
+    short_waves_km = reach_km(band, settings) if band.high_hz > _MANY_MODES_HZ else 0
+    return max(settings.complete_within_km, _STEEP_RAYS * event.depth_km, short_waves_km)
+
+
+def is_split(band: Band, settings: RegionalSettings) -> bool:
+    return band.high_hz >= settings.split_windows_from_hz
 
 
 def largest_shift_s(distance_km: float, band: Band, settings: RegionalSettings) -> float:

@@ -14,10 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from solvers.arrays import Array
 from solvers.methods.protocol import Window
 from solvers.methods.regional.observations import Observations
+from solvers.quality.resampling import solve_normal
 
 _ITERATIONS = 6
 _SHIFT_COST = 0.1  # share of a trace's energy that a shift to its bound must explain
-_RIDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,24 @@ def correlate(observed: Observations, kernels: Array, lags: Array) -> Correlatio
     before, after = max(-lags[0], 0), max(lags[-1], 0)
     padded = np.pad(records, ((0, 0), (before, after)), constant_values=np.nan)
     lagged = sliding_window_view(padded, records.shape[1], axis=1)[:, lags + before]
-    tapers = np.array([observed.taper(trace, observed.times_s) for trace in observed.traces])
+    tapers = np.array([observed.taper(trace) for trace in observed.traces])
     # Before a record starts the ground is at rest; after it ends nothing is known.
     started = np.maximum.accumulate(np.isfinite(records), axis=1)
     tapers[started & ~np.isfinite(lagged[:, -1])] = 0
     lagged = np.nan_to_num(lagged)
-    weighted = kernels * tapers[:, None, None, :] ** 2
+    normal = np.empty((*kernels.shape[:3], kernels.shape[2]))
+    cross = np.empty((*kernels.shape[:3], len(lags)))
+    for row, taper in enumerate(tapers):
+        first, last = np.flatnonzero(taper)[[0, -1]] if taper.any() else (0, 0)
+        own = kernels[row, ..., first : last + 1]
+        weighted = own * taper[first : last + 1] ** 2
+        normal[row], cross[row] = (
+            weighted @ own.swapaxes(1, 2),
+            weighted @ lagged[row, :, first : last + 1].T,
+        )
     return Correlations(
-        weighted @ kernels.swapaxes(-1, -2),
-        weighted @ lagged.swapaxes(1, 2)[:, None],
+        normal,
+        cross,
         np.einsum("nlt,nt->nl", lagged**2, tapers**2),
         tapers,
         lagged,
@@ -89,17 +98,13 @@ class Candidates:
     shift_cost: Array
 
 
-def solve_normal(normal: Array, cross: Array) -> Array:
-    size = np.trace(normal, axis1=-2, axis2=-1)[..., None, None]
-    damped = normal + _RIDGE * size * np.eye(normal.shape[-1])
-    return np.linalg.solve(damped, cross[..., None])[..., 0]
-
-
-def invert(terms: Correlations, weights: Array, groups: Array, limits: ShiftLimits) -> Candidates:
+def invert(
+    terms: Correlations, weights: Array, groups: Array, limits: ShiftLimits, unknowns: int
+) -> Candidates:
     """Alternate between the tensor and the lags, starting from no shifts at each centroid time."""
     membership = (groups == np.arange(groups.max() + 1)[:, None]) * weights
-    normal = np.tensordot(membership, terms.normal, 1).swapaxes(0, 1)
-    cross = np.tensordot(membership, terms.cross, 1).swapaxes(0, 1)
+    normal = np.tensordot(membership, terms.normal[..., :unknowns, :unknowns], 1).swapaxes(0, 1)
+    cross = np.tensordot(membership, terms.cross[:, :, :unknowns], 1).swapaxes(0, 1)
     energy = membership @ terms.energy
     depths, group_count = normal.shape[:2]
     depth_index = np.repeat(np.arange(depths), len(limits.centroid))

@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from solvers.methods.editing import EditingSettings
+from solvers.methods.priors import PriorSettings
 from solvers.settings import BandHz, Range, Section
 
 NAME = "regional"
@@ -16,12 +18,17 @@ class BandChoice(Section):
     """In order of preference. A later band is taken if noise spoils an earlier one."""
 
 
-class RegionalSettings(Section):
-    tensor: Literal["deviatoric", "full"] = "deviatoric"
-    """Whether the source may change volume."""
+class RegionalSettings(EditingSettings, PriorSettings):
+    tensor: Literal["auto", "deviatoric", "full"] = "auto"
+    """Whether the source may change volume; `auto` lets it if the records demand that."""
+    isotropic_p_value: float = Field(default=0.001, gt=0, lt=1)
+    """How unlikely the better fit must be by chance before `auto` accepts a change of volume."""
     bands: tuple[BandChoice, ...] = Field(
         default=(
-            BandChoice(from_magnitude=0, bands_hz=((0.04, 0.1), (0.06, 0.14), (0.1, 0.25))),
+            BandChoice(from_magnitude=0, bands_hz=((0.06, 0.14), (0.1, 0.25), (0.25, 0.6))),
+            BandChoice(
+                from_magnitude=3.3, bands_hz=((0.04, 0.1), (0.06, 0.14), (0.1, 0.25), (0.25, 0.6))
+            ),
             BandChoice(from_magnitude=4.3, bands_hz=((0.02, 0.05), (0.03, 0.08), (0.05, 0.12))),
             BandChoice(from_magnitude=5.6, bands_hz=((0.01, 0.04), (0.02, 0.05))),
             BandChoice(from_magnitude=6.5, bands_hz=((0.006, 0.025), (0.01, 0.03))),
@@ -44,15 +51,17 @@ class RegionalSettings(Section):
     """The bound never exceeds this share of the shortest period, so cycles are not skipped."""
     min_signal_to_noise: float = Field(default=2.5, ge=0)
     """Per channel, as a ratio of RMS amplitudes in the band."""
-    max_amplitude_ratio: float = Field(default=3.0, gt=1)
-    """A trace this much larger or smaller than its synthetic has a wrong gain."""
-    max_misfit_ratio: float = Field(default=5.0, gt=1)
-    """A trace whose residual energy is this many times the median is left out."""
     min_stations: int = Field(default=2, ge=1)
     """With fewer usable stations the method declines."""
+    split_windows_from_hz: float = Field(default=0.3, gt=0)
+    """In a band that reaches this high, P and S get their own windows, shifts and weights."""
+    max_wavelengths: float = Field(default=12.0, gt=0)
+    """A band is used only for stations within this many of its wavelengths."""
+    complete_within_km: float = Field(default=150.0, ge=0)
+    """Within this distance, or three source depths, the complete wavefield replaces the modes."""
     spherical: bool = True
     """Apply Earth flattening."""
-    model_kagan_deg: float = Field(default=8.0, ge=0)
+    model_kagan_deg: float = Field(default=7.0, ge=0)
     """Error of the mechanism that comes from the Earth model even when the fit is perfect."""
-    model_mw_sigma: float = Field(default=0.06, ge=0)
+    model_mw_sigma: float = Field(default=0.05, ge=0)
     """The same for Mw."""

@@ -1,108 +1,156 @@
-"""The steps of a regional inversion: band, model, editing, centroid, uncertainty."""
+"""The steps of a regional inversion: band, model, editing, centroid, source type."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.methods import editing
+from solvers.methods.priors import Priors
 from solvers.methods.protocol import Problem
-from solvers.methods.regional import editing
-from solvers.methods.regional.bands import candidate_bands
+from solvers.methods.regional.bands import WAVE_SPEED_KM_S, candidate_bands, is_split
 from solvers.methods.regional.fitting import Fit
-from solvers.methods.regional.observations import Observations, observe_best_band
-from solvers.methods.regional.resampling import uncertainty
+from solvers.methods.regional.observations import Observations, empty_observations, observe
+from solvers.methods.regional.report import as_solution, perturbed
 from solvers.methods.regional.settings import NAME, RegionalSettings
-from solvers.methods.regional.synthetics import DEPTH_LADDER_KM, Synthesiser
-from solvers.methods.results import (
-    Centroid,
-    Refusal,
-    Solution,
-    Trial,
-    WaveformFit,
-    too_few_stations,
-)
-from solvers.quality.grade import judge
-from solvers.source.time_functions import (
-    SourceTimeFunction,
-    typical_duration_s,
-    typical_rupture_length_km,
-)
+from solvers.methods.regional.source_type import EXPLOSION_DEPTHS_KM, PhaseRatio, phase_ratio, with_source_type
+from solvers.methods.regional.synthetics import DEPTH_LADDER_KM, Synthesiser, search_range_km
+from solvers.methods.results import Refusal, Solution, too_few_stations
+from solvers.records.channel import Channel
+from solvers.records.filters import Band
+from solvers.source.time_functions import typical_rupture_length_km
 
 _EDITING_ROUNDS = 2
+_ENOUGH_TRACES = 15
 _LOCATION_ERROR_KM = 10.0
 _COMPASS = [(math.cos(a), math.sin(a)) for a in np.radians([0, 60, 120, 180, 240, 300])]
 
 
-def solve(problem: Problem, settings: RegionalSettings) -> Solution | Refusal:
+def _as_chosen(problem: Problem, settings: RegionalSettings) -> tuple[RegionalSettings, list[Band]]:
+    choices = problem.choices
+    if choices.depth_range_km:
+        settings = settings.model_copy(update={"depth_km": choices.depth_range_km})
     bands = candidate_bands(problem.event, settings, problem.usable_band_hz)
+    return settings, [Band(*choices.band_hz)] if choices.band_hz else bands
+
+
+def solve(problem: Problem, settings: RegionalSettings) -> Solution | Refusal:
+    """Long periods forgive a poor Earth model, so a higher band is tried only if they fail."""
+    settings, bands = _as_chosen(problem, settings)
     if not bands:
         reason = "the records' usable band leaves out the periods needed at this magnitude"
         return Refusal(NAME, "no-usable-band", reason)
-    observed = observe_best_band(problem, bands, settings)
+    ratio = None if settings.tensor == "deviatoric" else phase_ratio(problem)
+    if ratio and ratio.p_value < settings.isotropic_p_value:
+        depths_km = settings.depth_km or EXPLOSION_DEPTHS_KM
+        settings = settings.model_copy(update={"tensor": "full", "depth_km": depths_km})
+    results: list[Solution | Refusal] = []
+    most_traces = 0
+    for band in bands:
+        observed = observe(problem, band, settings)
+        traces = len({(trace.station, trace.component) for trace in observed.traces})
+        if results and traces <= 1.3 * most_traces:
+            continue
+        most_traces = traces
+        results.append(result := _solve_band(problem, observed, settings, ratio))
+        if isinstance(result, Solution) and result.verdict.grade.is_publishable:
+            break
+        if (
+            isinstance(result, Solution)
+            and traces >= _ENOUGH_TRACES
+            and result.variance_reduction_percent > 50
+        ):
+            break  # noise is not what limits it
+    solutions = [result for result in results if isinstance(result, Solution)]
+    return min(
+        solutions, key=lambda s: (s.verdict.grade, s.uncertainty.kagan_90_deg), default=results[0]
+    )
+
+
+def prepare(problem: Problem, channels: Sequence[Channel], settings: RegionalSettings) -> None:
+    settings, bands = _as_chosen(problem, settings)
+    event = problem.event
+    typical = {f"{km}": event.place.moved(km, 0) for km in (50, 250)}
+    places = {channel.station: channel.place for channel in channels} or typical
+    observed = empty_observations(event, places, bands[0], settings)
+    distances_km = {
+        name: np.array([site.path.distance_km]) for name, site in observed.sites.items()
+    }
+    synthesisers = _synthesisers(problem, observed, settings)
+    depths_km = _trial_depths_km(event.depth_km, synthesisers, settings)[-1:]
+    for each in synthesisers + (perturbed(synthesisers[0]) if len(synthesisers) == 1 else []):
+        if depths_km.size:
+            each.functions(observed, distances_km, depths_km)
+
+
+def _solve_band(
+    problem: Problem, observed: Observations, settings: RegionalSettings, ratio: PhaseRatio | None
+) -> Solution | Refusal:
     if refusal := _refusal(observed, settings):
         return refusal
-    synthesisers = _synthesisers(problem, observed, settings)
-    depths_km = _trial_depths_km(problem.event.depth_km, synthesisers, settings)
+    event, synthesisers = problem.event, _synthesisers(problem, observed, settings)
+    depths_km = _trial_depths_km(event.depth_km, synthesisers, settings)
     if not depths_km.size:
         reason = "no trial depth lies in the solid part of the model, between 1 and 700 km"
         return Refusal(NAME, "depth-out-of-range", reason, observed.exclusions)
 
-    screened = len(observed.traces)
-    fit = Fit(problem.event, settings, observed, synthesisers[0], problem.event.place, depths_km)
-    if rejected := editing.gross_amplitudes(fit):
-        fit = replace(fit, observed=observed.without(rejected))
+    priors, unknowns = Priors.of(problem, settings), 6 if settings.tensor == "full" else 5
+    fit = Fit(event, settings, observed, synthesisers[0], priors, event.place, depths_km, unknowns)
+    fit = fit.without(
+        editing.gross_amplitudes(fit.traces, fit.recorded_energy, fit.expected_energy, settings)
+    )
     if refusal := _refusal(fit.observed, settings):
         return refusal
-    weights = fit.default_weights()
-    others = (replace(fit, synthesiser=other, weights=weights) for other in synthesisers[1:])
-    for other in others:
-        fit = min(fit, other, key=lambda candidate: candidate.cost)
+    if len(synthesisers) > 1:
+        probe = replace(fit, depths_km=depths_km[::2], weights=fit.default_weights())
+        synthesisers.sort(key=lambda each: replace(probe, synthesiser=each).cost)
+        fit = (
+            fit if synthesisers[0] is fit.synthesiser else replace(fit, synthesiser=synthesisers[0])
+        )
     for _ in range(_EDITING_ROUNDS):
-        fit = fit.reweighted(fit.robust_weights())
-        if rejected := editing.outliers(fit):
-            fit = replace(fit, observed=fit.observed.without(rejected))
+        fit = fit.changed(weights=fit.robust_weights())
+        if rejected := fit.comparison.outliers(settings):
+            fit = fit.without(rejected)
             if refusal := _refusal(fit.observed, settings):
                 return refusal
-    fit = _at_best_position(_with_depths_widened(fit))
-    return _solution(problem, fit, 1 - len(fit.traces) / screened)
+    fit, source_type = with_source_type(_at_best_position(_with_depths_widened(fit)), ratio)
+    rivals = synthesisers[1:3] or perturbed(fit.synthesiser)
+    return as_solution(problem, fit, rivals, 1 - len(fit.traces) / len(observed.cuts), source_type)
 
 
 def _refusal(observed: Observations, settings: RegionalSettings) -> Refusal | None:
-    found = len(observed.stations)
-    if found < settings.min_stations:
-        return too_few_stations(NAME, found, settings.min_stations, list(observed.exclusions))
-    return None
+    found, exclusions = len(observed.stations), list(observed.exclusions)
+    needed = settings.min_stations
+    return too_few_stations(NAME, found, needed, exclusions) if found < needed else None
 
 
 def _synthesisers(
     problem: Problem, observed: Observations, settings: RegionalSettings
 ) -> list[Synthesiser]:
-    """One for each fallback model, if any path needs one; the fit then decides among them."""
+    """One for each fallback model, if any path needs one; the fit then decides among them. Where
+    onsets have aligned the windows in the first model, no other is tried."""
     atlas, event = problem.atlas, problem.event
     known = {
-        name: atlas.along(event.place, name, observed.sites[name].place)
-        for name in observed.stations
+        name: atlas.along(event.place, name, site.place) for name, site in observed.sites.items()
     }
-    source_function = SourceTimeFunction("triangle", typical_duration_s(event.magnitude))
+    has_choice = not all(known.values()) and not is_split(observed.band, settings)
     return [
         Synthesiser(
-            {name: model or fallback for name, model in known.items()},
-            source_function,
-            settings.spherical,
-            problem.cache,
+            {n: model or fallback for n, model in known.items()}, event, settings, problem.cache
         )
-        for fallback in atlas.fallbacks[: 1 if all(known.values()) else None]
+        for fallback in atlas.fallbacks[: None if has_choice else 1]
     ]
 
 
 def _trial_depths_km(
     around_km: float, synthesisers: list[Synthesiser], settings: RegionalSettings
 ) -> Array:
-    water_km = max(model.water_depth_km for each in synthesisers for model in each.models.values())
+    waters_km = (model.water_depth_km for each in synthesisers for model in each.models.values())
+    water_km = max(waters_km, default=0)
     ladder = DEPTH_LADDER_KM[water_km < DEPTH_LADDER_KM]
-    reach_km = 25 + 0.3 * abs(around_km)
-    low_km, high_km = settings.depth_km or (around_km - reach_km, around_km + reach_km)
+    low_km, high_km = settings.depth_km or search_range_km(around_km)
     inside = ladder[(ladder >= low_km) & (ladder <= high_km)]
     if inside.size or low_km > ladder[-1] or high_km <= water_km:
         return inside
@@ -121,12 +169,15 @@ def _with_depths_widened(fit: Fit) -> Fit:
 
 def _at_best_position(fit: Fit) -> Fit:
     """A pattern search at the best depth, then the depth search again where it ends."""
-    radius_km = fit.settings.position_radius_km
+    radius_km, band = fit.settings.position_radius_km, fit.observed.band
     if radius_km is None:
         radius_km = _LOCATION_ERROR_KM + typical_rupture_length_km(fit.event.magnitude) / 2
+        radius_km *= not is_split(band, fit.settings)
+    radius_km = min(radius_km, 0.4 * WAVE_SPEED_KM_S / band.high_hz)
     if radius_km == 0:
         return fit
-    probe = replace(fit, depths_km=np.array([fit.depth_km]))
+    nearby = fit.synthesiser.around(fit.observed, fit.depth_km, radius_km)
+    probe = replace(fit, synthesiser=nearby, depths_km=np.array([fit.depth_km]))
 
     def cost(offset_km: tuple[float, float]) -> float:
         moved = replace(probe, place=fit.place.moved(*offset_km))
@@ -136,60 +187,4 @@ def _at_best_position(fit: Fit) -> Fit:
     for step_km in (radius_km / 2, radius_km / 3, radius_km / 6):
         trials = [(best_km[0] + step_km * n, best_km[1] + step_km * e) for n, e in _COMPASS]
         lowest, best_km = min((lowest, best_km), *((cost(trial), trial) for trial in trials))
-    if best_km == (0.0, 0.0):
-        return fit
-    return replace(fit, place=fit.place.moved(*best_km))
-
-
-def _solution(problem: Problem, fit: Fit, rejected_share: float) -> Solution:
-    observed, found = fit.observed, fit.candidates
-    bounds = uncertainty(fit, rejected_share)
-    fit_percent = fit.variance_reduction_percent(fit.best)
-    by_depth = fit.costs.reshape(len(fit.depths_km), -1)
-    best_by_depth = by_depth.argmin(axis=1) + by_depth.shape[1] * np.arange(len(by_depth))
-    time_s = float(found.centroid_lag[fit.best] * observed.grid.interval_s)
-    return Solution(
-        method=NAME,
-        tensor=fit.tensor(fit.best),
-        centroid=Centroid(fit.place, fit.depth_km, time_s),
-        source_function=fit.synthesiser.source_function,
-        constraint="zero trace" if fit.settings.tensor == "deviatoric" else "general",
-        waves="combined",
-        band_hz=(observed.band.low_hz, observed.band.high_hz),
-        models=tuple(dict.fromkeys(fit.synthesiser.models[name] for name in observed.stations)),
-        variance_reduction_percent=fit_percent,
-        uncertainty=bounds,
-        verdict=judge(bounds, fit_percent, len(observed.stations), problem.grading),
-        fits=_waveform_fits(fit),
-        exclusions=observed.exclusions,
-        depth_scan=tuple(
-            Trial(fit.tensor(index), float(depth_km), fit.variance_reduction_percent(index))
-            for index, depth_km in zip(best_by_depth, fit.depths_km, strict=True)
-        ),
-    )
-
-
-def _waveform_fits(fit: Fit) -> tuple[WaveformFit, ...]:
-    observed, found, interval_s = fit.observed, fit.candidates, fit.observed.grid.interval_s
-    lags = fit.limits.lags[found.lag_index[fit.best][fit.groups]]
-    weights = fit.trace_weights * fit.expected_energy
-    fits = []
-    for index, trace in enumerate(fit.traces):
-        inside, path = fit.terms.tapers[index] > 0, observed.sites[trace.station].path
-        fits.append(
-            WaveformFit(
-                trace.station,
-                trace.component,
-                trace.channels,
-                path.distance_km,
-                path.azimuth_deg,
-                weight=float(weights[index] / weights.max()),
-                shift_s=float((lags[index] - found.centroid_lag[fit.best]) * interval_s),
-                start_s=float(observed.times_s[inside][0] + lags[index] * interval_s),
-                interval_s=interval_s,
-                observed_m=fit.waveforms_m[0][index, inside],
-                synthetic_m=fit.waveforms_m[1][index, inside],
-                place=observed.sites[trace.station].place,
-            )
-        )
-    return tuple(sorted(fits, key=lambda each: each.distance_km))
+    return fit if best_km == (0.0, 0.0) else replace(fit, place=fit.place.moved(*best_km))

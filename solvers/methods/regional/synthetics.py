@@ -1,21 +1,29 @@
 """Seismograms of the six tensor elements for every trace, at trial centroids."""
 
+import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import fft
 
 from solvers.arrays import Array
 from solvers.earth.builtin import with_mantle
 from solvers.earth.geometry import Place, path_between
 from solvers.earth.layered import LayeredModel
 from solvers.greens.cache import ArrayCache
-from solvers.greens.interface import radiation
+from solvers.greens.interface import GreensEngine, radiation
 from solvers.greens.modes.summation import ModalSum
+from solvers.greens.tabulated import Tabulated, cubic_weights
+from solvers.greens.wavenumber.integration import CompleteWavefield
+from solvers.methods.protocol import Event
+from solvers.methods.regional.bands import complete_within_km, is_split
 from solvers.methods.regional.observations import Observations
-from solvers.source.time_functions import SourceTimeFunction
+from solvers.methods.regional.settings import RegionalSettings
+from solvers.source.tensor import ELEMENTARY_NED
+from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
 
-# Trial depths come from one ladder, so that events share their cached modes.
+# Trial depths come from one ladder, so that events share their cached Green's functions.
 DEPTH_LADDER_KM = np.concatenate(
     [
         [1, 2, 3, 4, 5],
@@ -26,9 +34,12 @@ DEPTH_LADDER_KM = np.concatenate(
         np.arange(300, 701, 20),
     ]
 ).astype(float)
-_TABLE_BOTTOMS_KM = (100, 300, 700)
+_TABLE_BOTTOMS_KM = (50, 100, 300, 700)
 _CAP_DEPTHS_KM = (200, 400, 850, 1200)
-_NEAREST_KM = 2.0
+_NEAREST_KM = 0.5
+_TABLE_MARGIN = 1.2  # leaves room to move the centroid
+_TABLE_STEP_KM = 200
+_OFFSETS = np.array([-1, -1 / 3, 1 / 3, 1])
 
 
 @dataclass(frozen=True)
@@ -36,50 +47,111 @@ class Synthesiser:
     """`models` names the Earth model of each station's path."""
 
     models: dict[str, LayeredModel]
-    source_function: SourceTimeFunction
-    spherical: bool
+    event: Event
+    settings: RegionalSettings
     cache: ArrayCache
+    _nearby: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+
+    @property
+    def source_function(self) -> SourceTimeFunction:
+        return SourceTimeFunction("triangle", typical_duration_s(self.event.magnitude))
 
     def kernels(self, observed: Observations, place: Place, depths_km: Array) -> Array:
-        """Filtered displacement in m per N m, as [trace, depth, ned element, time], for a source
-        centred on the origin time and sampled at `observed.times_s`."""
-        grid = observed.grid
-        frequencies_hz = grid.frequencies_hz
-        shaping = np.abs(self.source_function.spectrum(frequencies_hz))
-        shaping = shaping * observed.band.displacement_transfer(frequencies_hz)
-        steps = np.rint(observed.times_s / grid.interval_s).astype(int)
+        """Filtered displacement in m per N m, as [trace, depth, elementary tensor, time], for a
+        source centred on the origin time and sampled at `observed.times_s`."""
         paths = {
             name: path_between(place, observed.sites[name].place) for name in observed.stations
         }
+        if self._nearby:
+            functions = {
+                name: self._interpolated(name, path.distance_km) for name, path in paths.items()
+            }
+        else:
+            distances_km = {name: np.array([path.distance_km]) for name, path in paths.items()}
+            functions = {
+                n: f[:, 0] for n, f in self.functions(observed, distances_km, depths_km).items()
+            }
+        patterns = {
+            name: ELEMENTARY_NED.T @ radiation(path.azimuth_deg) for name, path in paths.items()
+        }
+        kernels = np.empty((len(observed.cuts), len(depths_km), 6, len(observed.times_s)))
+        for kernel, trace in zip(kernels, observed.cuts, strict=True):
+            share_zrt = trace.share_zrt(paths[trace.station].radial_deg)
+            factors = (share_zrt @ patterns[trace.station].reshape(3, -1)).reshape(6, 10)
+            np.matmul(factors, functions[trace.station], out=kernel)
+        return kernels
 
-        sharing = defaultdict(list)
-        for station in paths:
-            sharing[self.models[station]].append(station)
-        functions = {}
-        for model, stations in sharing.items():
-            distances_km = np.maximum([paths[name].distance_km for name in stations], _NEAREST_KM)
-            engine = self._engine(model, observed, depths_km.max())
-            spectra = engine.spectra(depths_km, distances_km, grid)
-            for index, station in enumerate(stations):
-                functions[station] = grid.to_time(spectra[:, index] * shaping)[..., steps]
+    def around(self, observed: Observations, depth_km: float, radius_km: float) -> "Synthesiser":
+        """One that is quick for sources at this depth near the epicentre, and good for no others."""
+        distances_km = {
+            name: max(observed.sites[name].path.distance_km, radius_km + _NEAREST_KM)
+            + radius_km * _OFFSETS
+            for name in observed.stations
+        }
+        functions = self.functions(observed, distances_km, np.array([depth_km]))
+        return replace(self, _nearby={n: (distances_km[n], f) for n, f in functions.items()})
 
-        def kernel(station: str, share_zrt: Array) -> Array:
-            factors = np.tensordot(share_zrt, radiation(paths[station].azimuth_deg), 1)
-            return factors @ functions[station]
-
-        return np.array(
-            [kernel(t.station, t.share_zrt(paths[t.station].radial_deg)) for t in observed.traces]
+    def _interpolated(self, station: str, distance_km: float) -> Array:
+        nodes_km, functions = self._nearby[station]
+        return np.tensordot(
+            cubic_weights(nodes_km, np.array([distance_km]))[1][0], functions, (0, 1)
         )
 
-    def _engine(self, model: LayeredModel, observed: Observations, deepest_km: float) -> ModalSum:
-        bottom_km = next(bottom for bottom in _TABLE_BOTTOMS_KM if bottom >= deepest_km)
+    def functions(
+        self, observed: Observations, distances_km: dict[str, Array], depths_km: Array
+    ) -> dict[str, Array]:
+        """For each station, [depth, distance, function, time]."""
+        grid, frequencies_hz = observed.grid, observed.grid.frequencies_hz
+        shaping = np.abs(self.source_function.spectrum(frequencies_hz)) / grid.interval_s
+        shaping = shaping * observed.band.displacement_transfer(frequencies_hz)
+        shaping *= np.exp(2j * np.pi * frequencies_hz * observed.times_s[0])
+        sharing = defaultdict(list)
+        for name in distances_km:
+            is_near = observed.sites[name].path.distance_km <= complete_within_km(
+                self.event, observed.band, self.settings
+            )
+            sharing[self.models[name], is_near].append(name)
+        functions: dict[str, Array] = {}
+        for (model, is_near), names in sharing.items():
+            wanted_km = np.maximum(
+                np.concatenate([distances_km[name] for name in names]), _NEAREST_KM
+            )
+            engine = self._engine(model, is_near, observed, depths_km.max())
+            spectra = engine.spectra(depths_km, wanted_km, grid) * shaping
+            series = fft.irfft(spectra.astype(np.complex64), grid.samples)[
+                ..., : len(observed.times_s)
+            ]
+            functions.update(zip(names, np.split(series, len(names), axis=1), strict=True))
+        return functions
+
+    def _engine(
+        self, model: LayeredModel, is_near: bool, observed: Observations, deepest_km: float
+    ) -> GreensEngine:
+        settings, model = self.settings, with_mantle(model)
+        deepest_km = max(deepest_km, search_range_km(self.event.depth_km)[1])
+        bottom_km = next((bottom for bottom in _TABLE_BOTTOMS_KM if bottom >= deepest_km), 700)
+        listed_km = DEPTH_LADDER_KM[
+            (model.water_depth_km < DEPTH_LADDER_KM) & (bottom_km >= DEPTH_LADDER_KM)
+        ]
+        if is_near and is_split(observed.band, settings):
+            return CompleteWavefield(model)  # a table fine enough for this band would be too large
+        if is_near:
+            within_km = complete_within_km(self.event, observed.band, settings)
+            reach_km = _TABLE_STEP_KM * math.ceil(_TABLE_MARGIN * within_km / _TABLE_STEP_KM)
+            return Tabulated(
+                CompleteWavefield(model, settings.spherical, self.cache), listed_km, reach_km
+            )
         # The cap's echo should come after the last window; a P wave covers 4 km each way a second.
         wanted_km = max(min(4 * observed.times_s[-1], 850), 1.5 * bottom_km)
-        listed = (model.water_depth_km < DEPTH_LADDER_KM) & (bottom_km >= DEPTH_LADDER_KM)
         return ModalSum(
-            with_mantle(model),
-            spherical=self.spherical,
+            model,
+            spherical=settings.spherical,
             cap_depth_km=next(depth for depth in _CAP_DEPTHS_KM if depth >= wanted_km),
             cache=self.cache,
-            table_depths_km=DEPTH_LADDER_KM[listed],
+            table_depths_km=listed_km,
         )
+
+
+def search_range_km(around_km: float) -> tuple[float, float]:
+    reach_km = 20 + 0.3 * abs(around_km)
+    return around_km - reach_km, around_km + reach_km

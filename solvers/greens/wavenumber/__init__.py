@@ -1,0 +1,1 @@
+"""The complete wavefield of a layered half-space, by integration over wavenumber."""

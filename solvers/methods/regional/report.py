@@ -1,0 +1,139 @@
+"""From the final fit to a solution with its uncertainty."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.earth.layered import LayeredModel
+from solvers.methods.protocol import Problem
+from solvers.methods.regional.fitting import Fit
+from solvers.methods.regional.settings import NAME
+from solvers.methods.regional.source_type import Details
+from solvers.methods.regional.synthetics import Synthesiser
+from solvers.methods.results import Centroid, Solution, Trial, WaveformFit
+from solvers.quality.grade import judge
+from solvers.quality.uncertainty import Uncertainty, from_clouds, one_sidedness
+from solvers.source.faults import kagan_angle_deg
+
+_PERTURBATIONS = ((0.96, 1.15), (1.04, 0.85))  # factors on the crust's speeds and thickness
+_MANTLE_KM_S = 7.5
+_SENSITIVE_HZ = 0.12  # from about here up, structure that no layered model holds takes over
+
+
+def _changed_crust(model: LayeredModel, speed: float, thickness: float) -> LayeredModel:
+    layers = (
+        replace(
+            layer,
+            thickness_km=layer.thickness_km * thickness,
+            vp_km_s=layer.vp_km_s * speed,
+            vs_km_s=layer.vs_km_s * speed,
+        )
+        if layer.vs_km_s > 0 and layer.vp_km_s < _MANTLE_KM_S
+        else layer
+        for layer in model.layers
+    )
+    return LayeredModel(model.name, tuple(layers))
+
+
+def perturbed(synthesiser: Synthesiser) -> list[Synthesiser]:
+    """Earth models that are about as wrong as a local model usually is."""
+    variants = [
+        {model: _changed_crust(model, *factors) for model in set(synthesiser.models.values())}
+        for factors in _PERTURBATIONS
+    ]
+    return [
+        replace(
+            synthesiser, models={name: variant[model] for name, model in synthesiser.models.items()}
+        )
+        for variant in variants
+    ]
+
+
+def _model_error(fit: Fit, rivals: list[Synthesiser], edited_share: float) -> Uncertainty:
+    """What other models give, and a floor that grows with misfit, editing, gap and frequency."""
+    settings, best = fit.settings, fit.tensor()
+    nearest = np.sort(np.argsort(np.abs(fit.depths_km - fit.depth_km))[:3])
+    others = [replace(fit, synthesiser=rival, depths_km=fit.depths_km[nearest]) for rival in rivals]
+    # A model that fits far worse is not a plausible alternative.
+    credence = np.array([min(fit.misfit / max(other.misfit, 1e-9), 1) for other in others])
+    angles_deg = np.array([kagan_angle_deg(other.tensor().ned, best.ned) for other in others])
+    steps = np.array([other.tensor().mw - best.mw for other in others])
+    azimuths_deg = [fit.observed.sites[name].path.azimuth_deg for name in fit.observed.stations]
+    doubt = 1 + 2 * fit.misfit + edited_share + 2.5 * one_sidedness(azimuths_deg) ** 2
+    roughness = math.hypot(1, min(fit.observed.band.high_hz / _SENSITIVE_HZ, 2))
+    return Uncertainty(
+        math.hypot(
+            settings.model_kagan_deg * doubt * roughness, np.sqrt(np.mean(credence * angles_deg**2))
+        ),
+        math.hypot(
+            settings.model_mw_sigma * doubt * roughness, np.sqrt(np.mean(credence * steps**2))
+        ),
+    )
+
+
+def as_solution(
+    problem: Problem, fit: Fit, rivals: list[Synthesiser], edited_share: float, details: Details
+) -> Solution:
+    observed, tensor, family = fit.observed, fit.tensor(), fit.family()
+    clouds = [family.posterior(fit.priors.costs), family.bootstrap()]
+    floor = _model_error(fit, rivals, edited_share)
+    bounds = from_clouds(tensor.ned, clouds, floor, depth_error_km=1.5 + 0.08 * fit.depth_km)
+    fit_percent = fit.variance_reduction_percent(fit.best)
+    by_depth = fit.costs.reshape(len(fit.depths_km), -1)
+    best_by_depth = by_depth.argmin(axis=1) + by_depth.shape[1] * np.arange(len(by_depth))
+    time_s = float(fit.candidates.centroid_lag[fit.best] * observed.grid.interval_s)
+    notes = fit.priors.notes(tensor.ned)
+    if details.get("source_type") in ("explosive", "implosive"):
+        notes += (f"the source is {details['source_type']}: its change of volume is significant",)
+    return Solution(
+        method=NAME,
+        tensor=tensor,
+        centroid=Centroid(fit.place, fit.depth_km, time_s),
+        source_function=fit.synthesiser.source_function,
+        constraint="zero trace" if fit.unknowns == 5 else "general",
+        waves="combined",
+        band_hz=(observed.band.low_hz, observed.band.high_hz),
+        models=tuple(dict.fromkeys(fit.synthesiser.models[name] for name in observed.stations)),
+        variance_reduction_percent=fit_percent,
+        uncertainty=bounds,
+        verdict=judge(bounds, fit_percent, len(observed.stations), problem.grading),
+        fits=_waveform_fits(fit),
+        exclusions=tuple(dict.fromkeys(observed.exclusions)),
+        depth_scan=tuple(
+            Trial(fit.tensor(index), float(depth_km), fit.variance_reduction_percent(index))
+            for index, depth_km in zip(best_by_depth, fit.depths_km, strict=True)
+        ),
+        notes=notes,
+        cloud=clouds[0].sample(),
+        details=details,
+    )
+
+
+def _waveform_fits(fit: Fit) -> tuple[WaveformFit, ...]:
+    observed, found, interval_s = fit.observed, fit.candidates, fit.observed.grid.interval_s
+    lags_s = fit.limits.lags[found.lag_index[fit.best][fit.groups]] * interval_s
+    weights = fit.trace_weights * fit.expected_energy
+    fits = []
+    for index, (trace, cut) in enumerate(observed.cuts.items()):
+        inside, site = fit.terms.tapers[index] > 0, observed.sites[trace.station]
+        if inside.any():
+            fits.append(
+                WaveformFit(
+                    trace.station,
+                    f"{trace.component} {cut.phase}".strip(),
+                    trace.channels,
+                    site.path.distance_km,
+                    site.path.azimuth_deg,
+                    weight=float(weights[index] / weights.max()),
+                    shift_s=float(
+                        cut.delay_s + lags_s[index] - found.centroid_lag[fit.best] * interval_s
+                    ),
+                    start_s=float(observed.times_s[inside][0] + lags_s[index] + cut.delay_s),
+                    interval_s=interval_s,
+                    observed_m=fit.comparison.observed[index, inside],
+                    synthetic_m=fit.comparison.predicted[index, inside],
+                    place=site.place,
+                )
+            )
+    return tuple(sorted(fits, key=lambda each: each.distance_km))
