@@ -22,7 +22,9 @@ def export_modes(max_mhz: float, csv: Path | None, model: Path | None, config: P
     globe = read_globe(model) if model else globe_of(settings, "cmt") or prem()
     with progress() as say:
         say(f"Finding the modes of {globe.name} up to {max_mhz:g} mHz")
-        catalogue = mode_catalogue(globe, max(max_mhz, _LOWEST_MHZ) / 1e3, ArrayCache(settings.cache_dir))
+        catalogue = mode_catalogue(
+            globe, max(max_mhz, _LOWEST_MHZ) / 1e3, ArrayCache(settings.cache_dir)
+        )
     lines = ["type,n,l,frequency_mHz,Q\n"]
     for kind, modes in (("S", catalogue.spheroidal), ("T", catalogue.toroidal)):
         for order, overtone, omega, q, _ in modes.below(max_mhz / 1e3).table:

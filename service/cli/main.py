@@ -162,6 +162,23 @@ def fetch(
     fetch_bundle(event_id, out, config)
 
 
+@app.command()
+def modes(
+    max_mhz: Annotated[float, typer.Option(metavar="F", help="The highest frequency.")] = 25.0,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A Mineos or TauP model in place of PREM.")
+    ] = None,
+    config: Config = None,
+) -> None:
+    """Export the catalogue of normal modes: type, n, l, frequency_mHz, Q."""
+    from service.cli.exporting_modes import export_modes
+
+    export_modes(max_mhz, csv, model, config)
+
+
 @db.command()
 def upgrade(config: Config = None) -> None:
     """Create the database, or bring it up to this version."""

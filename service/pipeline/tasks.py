@@ -140,4 +140,10 @@ def warm_up(settings: Settings) -> None:
             magnitude = max(rules[0].magnitude[0], settings.triggers.min_magnitude)
             event = Event(place, settings.triggers.default_depth_km, magnitude)
             with threadpool_limits(1):
-                method.prepare(Problem(event, (), atlas, cache=cache, globe=globe_of(settings, name) or prem()), (), settings.of_method(name))
+                method.prepare(
+                    Problem(
+                        event, (), atlas, cache=cache, globe=globe_of(settings, name) or prem()
+                    ),
+                    (),
+                    settings.of_method(name),
+                )

@@ -4,20 +4,22 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from obspy import UTCDateTime
 
 from service.clock import parse_time
+from service.ingest.inventory import read_stationxml
 from service.ingest.segments import Segment
 from service.ingest.triggers import Trigger
 from service.publish.bundles import write_bundle
-from service.publish.stationxml import channels_stationxml
+from service.publish.stationxml import channels_stationxml, written
 from service.replay.simulation import ACCELEROMETER, BROADBAND, Source, simulate, three_components
 from solvers.arrays import Array
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.earth.geometry import Place
+from solvers.earth.spherical import prem
 from solvers.greens.cache import ArrayCache
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.modes.summation import ModalSum
-from solvers.earth.spherical import prem
 from solvers.greens.normal_modes.catalogue import DEFAULT_MAX_HZ, mode_catalogue
 from solvers.greens.normal_modes.summation import NormalModeSum
 from solvers.greens.whole_space import WholeSpace
@@ -41,8 +43,8 @@ def _source(after_s: float, place: Place, depth_km: float, mw: float, fault: Fau
 
 SOURCES = {
     "near-source": _source(0, Place(38.3, 22.0), 9, 3.9, FaultPlane(275, 40, -85)),
-    "regional": _source(3600, Place(40.6, 27.5), 14, 5.2, FaultPlane(80, 80, 175)),
-    "teleseismic": _source(7200, Place(-21.0, -68.5), 110, 7.1, FaultPlane(175, 25, -80)),
+    "regional": _source(86400, Place(40.6, 27.5), 14, 5.2, FaultPlane(80, 80, 175)),
+    "teleseismic": _source(172800, Place(-21.0, -68.5), 110, 7.1, FaultPlane(175, 25, -80)),
 }
 
 
@@ -75,10 +77,19 @@ def _regional(source: Source, cache: ArrayCache) -> Recording:
 
 
 def _teleseismic(source: Source, cache: ArrayCache) -> Recording:
-    channels = _ring("XX.TS{:02}..LH", source.place, np.linspace(1400, 3400, 8), 1, BROADBAND)
+    channels = _ring("XX.TS{:02}..LH", source.place, np.linspace(1200, 2400, 8), 1, BROADBAND)
     engine = NormalModeSum(mode_catalogue(prem(), DEFAULT_MAX_HZ, cache))
     grid = FrequencyGrid(512, 8, 0.034)
-    return channels, simulate(source, channels, engine, grid, (900, 1900), _noise(30))
+    return channels, simulate(source, channels, engine, grid, (900, 1500), _noise(30))
+
+
+def _metadata(channels: list[Channel], time: float) -> bytes:
+    """Each network exists only around its own earthquake, so no job waits for another's stations."""
+    described = channels_stationxml(channels, time - 7200, "Simulated; it does not exist")
+    inventory = read_stationxml(described, "the scenario")
+    for channel in (channel for station in inventory[0] for channel in station):
+        channel.end_date = UTCDateTime(time + 7200)
+    return written(inventory)
 
 
 def write_scenario(folder: Path, cache: ArrayCache, on_start: Callable[[str], None]) -> list[Path]:
@@ -98,6 +109,5 @@ def write_scenario(folder: Path, cache: ArrayCache, on_start: Callable[[str], No
             event_type="earthquake",
             description=f"SIMULATED {regime} earthquake",
         )
-        metadata = channels_stationxml(channels, _START - 86400, "Simulated; it does not exist")
-        write_bundle(folder / regime, trigger, metadata, segments, _MODEL)
+        write_bundle(folder / regime, trigger, _metadata(channels, source.time), segments, _MODEL)
     return [folder / regime for regime in SOURCES]

@@ -30,7 +30,11 @@ def _peak_power(record: Record, start_s: float, end_s: float) -> float:
 def log_p_over_s(records: Sequence[Record], range_km: float) -> float | None:
     """log10 of the amplitude ratio on the three components of one sensor, if it can be measured."""
     is_fast_enough = all(record.interval_s <= 0.4 / _BAND_HZ[1] for record in records)
-    if len(records) != 3 or not is_fast_enough or not _DISTANCES_KM[0] <= range_km <= _DISTANCES_KM[1]:
+    if (
+        len(records) != 3
+        or not is_fast_enough
+        or not _DISTANCES_KM[0] <= range_km <= _DISTANCES_KM[1]
+    ):
         return None
     p_start_s, p_end_s, s_start_s, s_end_s = range_km / np.array([*_P_SPEEDS_KM_S, *_S_SPEEDS_KM_S])
     windows = (p_start_s - 8, p_start_s - 2), (p_start_s, p_end_s + 1), (s_start_s + 1, s_end_s + 2)

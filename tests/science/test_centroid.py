@@ -34,8 +34,15 @@ THRUST = FaultPlane(20, 25, 100).tensor(4e19)
 
 @cache
 def records(tensor, depth_km, delay_s=0.0):
-    places = [FIJI.moved(km * np.cos(2.4 * n), km * np.sin(2.4 * n)) for n, km in enumerate(np.linspace(2500, 11000, 12))]
-    channels = [c for n, p in enumerate(places) for c in three_components(f"XX.S{n:02}..LH", p, 1, BROADBAND)]
+    places = [
+        FIJI.moved(km * np.cos(2.4 * n), km * np.sin(2.4 * n))
+        for n, km in enumerate(np.linspace(2500, 11000, 12))
+    ]
+    channels = [
+        c
+        for n, p in enumerate(places)
+        for c in three_components(f"XX.S{n:02}..LH", p, 1, BROADBAND)
+    ]
     function = SourceTimeFunction("triangle", typical_duration_s(tensor.mw))
     engine = NormalModeSum(mode_catalogue(prem(), 0.025, ArrayCache(Settings().cache_dir)))
     random = np.random.default_rng(0)
@@ -47,7 +54,9 @@ def records(tensor, depth_km, delay_s=0.0):
         (900, 3200),
         lambda channel, samples: random.standard_normal(samples),
     )
-    return tuple(join(channel, [segment], 0) for channel, segment in zip(channels, segments, strict=True))
+    return tuple(
+        join(channel, [segment], 0) for channel, segment in zip(channels, segments, strict=True)
+    )
 
 
 def problem(event=None, recorded=None, **fields):
@@ -82,7 +91,9 @@ def test_the_centroids_derivatives_agree_with_finite_differences():
             assert misfit(slopes[:, axis].ravel(), expected.ravel()) < 0.01
 
 
-@pytest.mark.parametrize(("method", "settings"), [(CMT, CmtSettings()), (W_PHASE, WPhaseSettings())])
+@pytest.mark.parametrize(
+    ("method", "settings"), [(CMT, CmtSettings()), (W_PHASE, WPhaseSettings())]
+)
 def test_a_poor_trigger_still_leads_to_the_source(method, settings):
     solution = method.solve(problem(Event(FIJI.moved(60, -50), 150, 6.6)), settings)
     assert angle_deg(solution.tensor, THRUST) < 5
@@ -120,7 +131,9 @@ def test_each_fault_of_a_station_is_named_and_does_no_harm():
     alter("XX.S05..LHN", lambda counts: sound["XX.S05..LHE"].counts)
     alter("XX.S05..LHE", lambda counts: sound["XX.S05..LHN"].counts)
     alter("XX.S07..LHZ", lambda counts: counts + 3e6 * (np.arange(len(counts)) == 1550))
-    alter("XX.S10..LHZ", lambda counts: np.clip(counts, *np.array([-0.3, 0.3]) * np.abs(counts).max()))
+    alter(
+        "XX.S10..LHZ", lambda counts: np.clip(counts, *np.array([-0.3, 0.3]) * np.abs(counts).max())
+    )
     solution = CMT.solve(problem(recorded=tuple(changed.values())), CmtSettings())
     named = {(exclusion.channel[3:6], exclusion.reason) for exclusion in solution.exclusions}
     assert named >= {

@@ -2,13 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
-from solvers.earth.spherical import SphericalModel
-from solvers.greens.cache import ArrayCache
-from solvers.greens.normal_modes.catalogue import Catalogue, mode_catalogue
+from solvers.greens.normal_modes.catalogue import mode_catalogue
 from solvers.greens.normal_modes.summation import NormalModeSum
 from solvers.methods.centroid import weighting
 from solvers.methods.centroid.forward import Forward, Source

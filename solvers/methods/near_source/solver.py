@@ -121,6 +121,13 @@ def _model_error(problem: Problem, search: Search, mw: float) -> Uncertainty:
     )
 
 
+def _has_own_amplitudes(search: Search) -> bool:
+    """Whether the analyst has set what the layered model would otherwise decide."""
+    overrides = [each.synthetics.station.override for each in search.terms]
+    given = (o.amplification or o.t_star_s or o.density_g_cm3 for o in overrides)
+    return bool(search.settings.t_star_s or any(given))
+
+
 def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> Solution:
     event, stations = problem.event, [each.synthetics.station for each in search.terms]
     scale, details, notes = 1.0, {}, search.priors.notes(search.distinct[0].unit_ned)
@@ -131,7 +138,8 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
             "layered_variance_reduction": round(100 * (1 - check.misfit), 1),
         }
         # The mechanism and the alignment were tuned to the whole space, which gives it an edge.
-        if check.misfit < search.distinct[0].misfit + _HOME_ADVANTAGE:
+        fits_as_well = check.misfit < search.distinct[0].misfit + _HOME_ADVANTAGE
+        if fits_as_well and not _has_own_amplitudes(search):
             scale = check.moment_nm / search.distinct[0].moment_nm
             notes += ("Mw is from the complete wavefield of the layered model",)
     mechanisms = tuple(

@@ -15,7 +15,12 @@ from solvers.methods.regional.fitting import Fit
 from solvers.methods.regional.observations import Observations, empty_observations, observe
 from solvers.methods.regional.report import as_solution, perturbed
 from solvers.methods.regional.settings import NAME, RegionalSettings
-from solvers.methods.regional.source_type import EXPLOSION_DEPTHS_KM, PhaseRatio, phase_ratio, with_source_type
+from solvers.methods.regional.source_type import (
+    EXPLOSION_DEPTHS_KM,
+    PhaseRatio,
+    phase_ratio,
+    with_source_type,
+)
 from solvers.methods.regional.synthetics import DEPTH_LADDER_KM, Synthesiser, search_range_km
 from solvers.methods.results import Refusal, Solution, too_few_stations
 from solvers.records.channel import Channel

@@ -67,7 +67,9 @@ def with_source_type(fit: Fit, ratio: PhaseRatio | None) -> tuple[Fit, Details]:
         and len(fit.observed.stations) >= _MIN_STATIONS
     )
     details: Details = {
-        "source_type": ("explosive" if share > 0 else "implosive") if is_significant else "deviatoric",
+        "source_type": ("explosive" if share > 0 else "implosive")
+        if is_significant
+        else "deviatoric",
         "isotropic_share_if_free": round(share, 3),
         "isotropic_p_value": float(f"{p_value:.2g}"),
         "waveform_p_value": float(f"{waveform_p:.2g}"),

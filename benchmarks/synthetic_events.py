@@ -1,0 +1,232 @@
+"""Seeded earthquakes that are unkind in the ways that real ones are.
+
+Each is made in another Earth than the one it is solved in, with errors on every path, a trigger
+that is off, noise, a network that may be sparse or one-sided, and faulty channels.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from service.config.schema import Settings
+from service.ingest.bundles import Bundle
+from service.ingest.inventory import Epoch, Inventory
+from service.ingest.triggers import Trigger
+from service.replay.simulation import ACCELEROMETER, BROADBAND, Source, simulate, three_components
+from solvers.earth import spherical
+from solvers.earth.builtin import BUILTIN_MODELS
+from solvers.earth.geometry import EARTH_RADIUS_KM, Place, azimuthal_gap_deg
+from solvers.earth.layered import LayeredModel
+from solvers.greens.cache import ArrayCache
+from solvers.greens.interface import FrequencyGrid
+from solvers.greens.normal_modes.catalogue import mode_catalogue
+from solvers.greens.normal_modes.summation import NormalModeSum
+from solvers.greens.wavenumber.integration import CompleteWavefield
+from solvers.source.faults import FaultPlane
+from solvers.source.tensor import ELEMENTARY_NED, MomentTensor, moment_of_magnitude_nm
+from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
+
+ORIGIN = 1.7e9
+ASSUMED_MODEL = BUILTIN_MODELS["continental"]
+FAULT_RATE = 0.08  # of stations
+
+
+@dataclass(frozen=True)
+class Regime:
+    mw: tuple[float, float]
+    depth_km: tuple[float, float]
+    distance_km: tuple[float, float]
+    mislocation_km: float
+    rate_hz: float
+    grid: FrequencyGrid
+    span_s: tuple[float, float]
+    speed_error: float
+    """Of each path's travel time."""
+    site_scatter: float
+    """Of the logarithm of each station's amplitude."""
+
+
+REGIMES = {
+    "near": Regime(
+        (3.8, 5.2), (6, 22), (2, 20), 1, 20, FrequencyGrid(512, 0.1, 2.5), (40, 40), 0.04, 0.45
+    ),
+    "regional": Regime(
+        (3.8, 6.0), (4, 35), (50, 300), 4, 2, FrequencyGrid(512, 1, 0.2), (220, 380), 0.025, 0.2
+    ),
+    "teleseismic": Regime(
+        (5.9, 7.8),
+        (13, 600),
+        (2000, 10000),
+        20,
+        0.25,
+        FrequencyGrid(1024, 8, 0.03),
+        (900, 3800),
+        0.008,
+        0.15,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class SyntheticEvent:
+    regime: str
+    bundle: Bundle
+    truth: MomentTensor
+    depth_km: float
+    is_well_recorded: bool
+
+
+def _other_crust(random):
+    """Speeds off by 4 % and thicknesses by 20 %, layer by layer."""
+    layers = []
+    for layer in ASSUMED_MODEL.down_to(300).layers:
+        speed = np.exp(random.normal(0, 0.04 if layer.vs_km_s < 4.2 else 0.015))
+        layers.append(
+            replace(
+                layer,
+                thickness_km=layer.thickness_km * np.exp(random.normal(0, 0.2)),
+                vp_km_s=layer.vp_km_s * speed * np.exp(random.normal(0, 0.015)),
+                vs_km_s=layer.vs_km_s * speed,
+                qs=layer.qs * np.exp(random.normal(0, 0.4)),
+            )
+        )
+    return CompleteWavefield(LayeredModel("true", tuple(layers)))
+
+
+@cache
+def _other_globe(sign):
+    """PREM with a thicker crust on a faster mantle, or the reverse."""
+    knots = spherical.prem().knots.copy()
+    depths_km = EARTH_RADIUS_KM - knots[:, spherical.RADIUS] / 1e3
+    knots[:, [spherical.VSV, spherical.VSH]] *= 1 + sign * 0.015 * np.exp(-depths_km / 200)[:, None]
+    in_crust = (depths_km > 0) & (depths_km < 25)
+    knots[in_crust, spherical.RADIUS] -= 1e3 * sign * 0.35 * depths_km[in_crust]
+    model = spherical.SphericalModel("true", knots, is_smooth=False)
+    return NormalModeSum(mode_catalogue(model, 0.025, ArrayCache(Settings().cache_dir)))
+
+
+@dataclass(frozen=True)
+class _RoughEarth:
+    """Each path gets a dispersive delay, a gain, scattered coda and a bent ray."""
+
+    engine: object
+    regime: Regime
+    random: np.random.Generator
+
+    def spectra(self, depths_km, distances_km, grid):
+        random, hz = self.random, grid.frequencies_hz
+        spectra = np.array(self.engine.spectra(depths_km, distances_km, grid), complex)
+        shortness = np.sqrt(hz / hz[-1])
+        for functions, distance_km in zip(spectra[0], distances_km, strict=True):
+            travel_s = np.hypot(distance_km, depths_km[0]) / 4
+            gain, shared = np.exp(random.normal(0, self.regime.site_scatter)), random.normal()
+            bent = random.normal(0, 0.2) * shortness
+            functions[[4, 5, 8, 9]] += bent * functions[[8, 9, 4, 5]] * [[1], [1], [-1], [-1]]
+            for wave in (slice(0, 8), slice(8, 10)):
+                slowness = self.regime.speed_error * (
+                    0.7 * shared + 0.7 * random.normal() + 0.5 * random.normal() * shortness
+                )
+                echoes = random.normal(0, 0.22, 4) @ np.exp(
+                    -2j * np.pi * np.outer(random.uniform(1, 12, 4), hz / hz[-1])
+                )
+                functions[wave] *= (
+                    gain * (1 + shortness * echoes) * np.exp(-2j * np.pi * hz * slowness * travel_s)
+                )
+        return spectra
+
+
+def _noise(random, level):
+    """Microseism, and a rise toward long periods that is stronger on horizontals."""
+
+    def counts(channel, samples):
+        hz = np.fft.rfftfreq(samples, 1 / channel.sample_rate_hz).clip(1e-4)
+        if channel.response is ACCELEROMETER:
+            return 6 * level * random.standard_normal(samples)
+        tilt = 1 if channel.dip_deg else 4
+        acceleration = 2e-9 * tilt * (1 + 0.003 / hz) + 3e-7 * np.exp(
+            -((np.log(hz / 0.16) / 0.4) ** 2)
+        )
+        density = (
+            acceleration * np.abs(channel.response.counts_per_metre(hz)) / (2 * np.pi * hz) ** 2
+        )
+        white = np.fft.rfft(random.standard_normal(samples))
+        return level * np.fft.irfft(white * density * np.sqrt(channel.sample_rate_hz / 2), samples)
+
+    return counts
+
+
+def _with_fault(random, segments):
+    """One station's Z, N and E, with one of the faults that networks have."""
+    z, n, e = segments
+    peak, middle = np.abs(z.counts).max(), int(np.abs(z.counts).argmax())
+    steps = np.arange(len(z.counts))
+    return [
+        lambda: [replace(z, counts=-z.counts), n, e],
+        lambda: [z, replace(n, counts=e.counts), replace(e, counts=n.counts)],
+        lambda: [z, replace(n, counts=-n.counts), e],
+        lambda: [replace(s, counts=s.counts * 10.0) for s in segments],
+        lambda: [replace(s, counts=s.counts / 25) for s in segments],
+        lambda: [replace(s, counts=s.counts.clip(-peak // 3, peak // 3)) for s in segments],
+        lambda: [replace(s, start=s.start + 0.04 * len(steps) * s.interval_s) for s in segments],
+        lambda: [replace(z, counts=z.counts + 30.0 * peak * (steps == middle - 9)), n, e],
+        lambda: [z, replace(n, counts=n.counts + 1.0 * peak * (steps > middle)), e],
+        lambda: [replace(z, counts=0 * z.counts), n, e],
+        lambda: [replace(s, counts=s.counts[: middle - 5]) for s in segments],
+    ][random.integers(11)]()
+
+
+def make_event(regime_name, seed):
+    regime, random = REGIMES[regime_name], np.random.default_rng([seed, len(regime_name)])
+    mw, is_far = random.uniform(*regime.mw), regime_name == "teleseismic"
+    depth_km = regime.depth_km[0] * (
+        regime.depth_km[1] / regime.depth_km[0]
+    ) ** random.random() ** (1 + is_far)
+    fault = FaultPlane(
+        random.uniform(0, 360), np.degrees(np.arccos(random.random())), random.uniform(-180, 180)
+    )
+    ned = fault.tensor().ned + ELEMENTARY_NED[:, :5] @ random.normal(0, 0.04, 5)
+    truth = MomentTensor.from_ned(ned * moment_of_magnitude_nm(mw))
+    function = SourceTimeFunction(
+        "triangle", typical_duration_s(mw) * np.exp(random.normal(0, 0.3))
+    )
+    source = Source(
+        ORIGIN, Place(random.uniform(-50, 50), random.uniform(-180, 180)), depth_km, truth, function
+    )
+
+    count, sector_deg = random.choice([3, 5, 8, 12, 16]), random.choice([100, 200, 360, 360])
+    azimuths_deg = random.uniform(0, 360) + random.uniform(0, sector_deg, count)
+    response = ACCELEROMETER if regime_name == "near" else BROADBAND
+    channels = []
+    for number, azimuth in enumerate(np.radians(azimuths_deg)):
+        step_km = EARTH_RADIUS_KM * np.tan(random.uniform(*regime.distance_km) / EARTH_RADIUS_KM)
+        place = source.place.moved(step_km * np.cos(azimuth), step_km * np.sin(azimuth))
+        code = {"near": "HN", "regional": "MH", "teleseismic": "LH"}[regime_name]
+        channels += three_components(f"XX.S{number:02}..{code}", place, regime.rate_hz, response)
+    earth = _RoughEarth(
+        _other_globe(random.choice([-1, 1])) if is_far else _other_crust(random), regime, random
+    )
+    noise_level = np.exp(random.normal(0, 0.8))
+    segments = simulate(
+        source, channels, earth, regime.grid, regime.span_s, _noise(random, noise_level)
+    )
+    for first in range(0, len(segments), 3):
+        if random.random() < FAULT_RATE:
+            segments[first : first + 3] = _with_fault(random, segments[first : first + 3])
+
+    epicentre = source.place.moved(*random.normal(0, regime.mislocation_km, 2))
+    trigger = Trigger(
+        public_id=f"smi:quaketensor.synthetic/{regime_name}/{seed}",
+        time=ORIGIN + random.normal(0, regime.mislocation_km / 8),
+        latitude=epicentre.latitude,
+        longitude=epicentre.longitude,
+        depth_km=max(depth_km + random.normal(0, 1.2 * regime.mislocation_km), 1),
+        magnitude=round(mw + random.normal(0, 0.2), 1),
+    )
+    inventory = Inventory([[Epoch(c.id, 0, np.inf, c.place, c) for c in channels]])
+    bundle = Bundle(
+        Path(f"{regime_name}-{seed}"), trigger, None, inventory, segments, ASSUMED_MODEL
+    )
+    is_well_recorded = count >= 8 and azimuthal_gap_deg(azimuths_deg) < 180
+    return SyntheticEvent(regime_name, bundle, truth, depth_km, bool(is_well_recorded))
