@@ -121,6 +121,9 @@ def opinion_of(document: Document) -> Opinion:
         document["time_shift_s"],
         Uncertainty(document["kagan_90_deg"], document["mw_sigma"]),
         Grade(document["grade"]),
+        tuple(document["band_hz"]),
+        tuple(document["models"]),
+        {(row["station"], row["component"]): row["shift_s"] for row in document["traces"]},
     )
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.earth.geometry import EARTH_RADIUS_KM
 
+_MANTLE_KM_S = 7.5
+
 
 @dataclass(frozen=True)
 class Layer:
@@ -82,6 +84,22 @@ class LayeredModel:
             if top_km < depth_km
         ]
         return LayeredModel(self.name, (*kept, replace(self.layer_at(depth_km), thickness_km=0)))
+
+
+def with_changed_crust(model: LayeredModel, speed: float, thickness: float) -> LayeredModel:
+    """The crust's speeds and thickness times these factors."""
+    layers = (
+        replace(
+            layer,
+            thickness_km=layer.thickness_km * thickness,
+            vp_km_s=layer.vp_km_s * speed,
+            vs_km_s=layer.vs_km_s * speed,
+        )
+        if layer.vs_km_s > 0 and layer.vp_km_s < _MANTLE_KM_S
+        else layer
+        for layer in model.layers
+    )
+    return LayeredModel(model.name, tuple(layers))
 
 
 def flattened_depth_km(depth_km: Array) -> Array:

@@ -99,7 +99,10 @@ class Solution:
     def opinion(self) -> Opinion:
         at, grade = self.centroid, self.verdict.grade
         return Opinion(
-            self.method, self.tensor, at.place, at.depth_km, at.time_s, self.uncertainty, grade
+            *(self.method, self.tensor, at.place, at.depth_km, at.time_s, self.uncertainty, grade),
+            band_hz=self.band_hz,
+            models=tuple(model.name for model in self.models),
+            shifts_s={(fit.station, fit.component): fit.shift_s for fit in self.fits},
         )
 
     @property

@@ -1,8 +1,8 @@
 """Whether different methods agree about one event."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 from solvers.earth.geometry import Place
 from solvers.quality.grade import Grade
@@ -25,6 +25,10 @@ class Opinion:
     time_s: float
     uncertainty: Uncertainty
     grade: Grade
+    band_hz: tuple[float, float] | None = None
+    models: tuple[str, ...] = ()
+    shifts_s: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    """Of every (station, component) that it used."""
 
 
 def dispute(opinion: Opinion, others: Iterable[Opinion]) -> str | None:

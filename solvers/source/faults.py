@@ -36,6 +36,12 @@ def double_couples_ned(angles_deg: Array) -> Array:
     return np.moveaxis(normal[rows] * slip[columns] + normal[columns] * slip[rows], 0, -1)
 
 
+def double_couple_slopes_ned(angles_deg: Array) -> Array:
+    """[strike dip rake, element] per degree. Exact, as each angle enters up to its second harmonic."""
+    steps = {d: double_couples_ned(angles_deg + d * np.eye(3)) - double_couples_ned(angles_deg - d * np.eye(3)) for d in (45, 90)}
+    return np.asarray(np.radians(steps[45] + (1 - np.sqrt(2)) / 2 * steps[90]))
+
+
 def nodal_planes(tensor: MomentTensor) -> tuple[FaultPlane, FaultPlane]:
     """The planes of the best double couple, the one that dips less first.
 

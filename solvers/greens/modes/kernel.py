@@ -256,8 +256,9 @@ def _energy_slope(
 @compiled
 def _strains(
     love: bool, solid: Array, pieces: Array, u: Array, w: float, k: float, depth: float
-) -> Block:
-    """(k r1, dr1/dz - k r2, dr2/dz) at a depth above the half-space, from a node put there."""
+) -> tuple[Block, Block]:
+    """(k r1, dr1/dz - k r2, dr2/dz) at a depth above the half-space, from a node put there, and
+    their derivatives in depth, from the equations of motion (Aki and Richards, eqs. 7.24, 7.28)."""
     index, node = 0, 0
     while depth >= solid[index, THICKNESS]:
         depth -= solid[index, THICKNESS]
@@ -276,7 +277,39 @@ def _strains(
     r1, r2 = _times(inverse, -x1 - x2, y2 - y1)
     x, y = _times(own1, r1, r2)
     mu, modulus = row[DENSITY] * row[VS] ** 2, row[DENSITY] * row[VP] ** 2
-    return k * r1, (x + x1) / mu, (y + y1 - k * (modulus - 2 * mu) * r1) / modulus
+    lame, inertia = modulus - 2 * mu, row[DENSITY] * w * w
+    shear, squeeze = (x + x1) / mu, (y + y1 - k * lame * r1) / modulus
+    slope = shear + k * r2
+    stiffness = mu if love else modulus
+    shear_slope = ((k * k * stiffness - inertia) * r1 + (0 if love else k * lame * squeeze)) / mu
+    squeeze_slope = -(inertia * r2 + k * mu * shear + k * lame * slope) / modulus
+    return (k * r1, shear, squeeze), (k * slope, shear_slope, squeeze_slope)
+
+
+@compiled
+def _pieces(solid: Array, w: float, k_min: float) -> Array:
+    pieces = np.zeros(len(solid), np.int64)
+    for index in range(len(solid) - 1):
+        vertical = math.sqrt(max((w / solid[index, VS]) ** 2 - k_min**2, 0.0))
+        pieces[index] = 1 + int(vertical * solid[index, THICKNESS] / (0.9 * math.pi))
+    return pieces
+
+
+@compiled
+def strains_at(
+    love: bool, solid: Array, water: Array, w: float, roots: Array, surface: Array, depth: float
+) -> Array:
+    """[mode, (strain, its slope), 3] at one more depth, for modes that are already known."""
+    pieces = _pieces(solid, w, w / solid[-1, VS])
+    factors, out = np.zeros((pieces.sum() + 1, 6)), np.zeros((len(roots), 2, 3))
+    for n in range(len(roots)):
+        _factorise(love, solid, water, pieces, w, roots[n], factors)
+        u = _null_vector(love, factors)
+        scale = (surface[n, 0] * u[0, 0] + surface[n, 1] * u[0, 1]) / (u[0, 0] ** 2 + u[0, 1] ** 2 + 1e-200)
+        values, slopes = _strains(love, solid, pieces, u, w, roots[n], depth)
+        for column in range(3):
+            out[n, 0, column], out[n, 1, column] = scale * values[column], scale * slopes[column]
+    return out
 
 
 @compiled
@@ -289,10 +322,7 @@ def modes_at(
     eigenfunctions scaled so that 8 c U I1 = 2 (dL/dk) / k = 1.
     """
     k_min = w / solid[-1, VS] * (1 + 1e-9)
-    pieces = np.zeros(len(solid), np.int64)
-    for index in range(len(solid) - 1):
-        vertical = math.sqrt(max((w / solid[index, VS]) ** 2 - k_min**2, 0.0))
-        pieces[index] = 1 + int(vertical * solid[index, THICKNESS] / (0.9 * math.pi))
+    pieces = _pieces(solid, w, k_min)
     factors = np.zeros((pieces.sum() + 1, 6))
     roots = _roots(love, solid, water, pieces, w, k_min, factors)
     modes, strains = np.zeros((len(roots), 5)), np.zeros((len(roots), len(depths), 3))
@@ -308,7 +338,7 @@ def modes_at(
         modes[n, 0], modes[n, 1], modes[n, 2] = k, -by_k / by_w, by_loss / (2 * abs(by_k))
         modes[n, 3], modes[n, 4] = scale * u[0, 0], scale * u[0, 1]
         for j in range(len(depths)):
-            values = _strains(love, solid, pieces, u, w, k, depths[j])
+            values, _ = _strains(love, solid, pieces, u, w, k, depths[j])
             for column in range(3):
                 strains[n, j, column] = scale * values[column]
     return modes, strains

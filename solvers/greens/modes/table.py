@@ -82,16 +82,35 @@ def find_modes(
     )
 
 
+def strains_and_slopes(model: LayeredModel, wave: Wave, modes: ModeTable, depth_km: float) -> Array:
+    """[frequency, mode, (value, slope per km), strain] at any depth, with no new search for roots."""
+    from solvers.greens.modes.kernel import strains_at
+
+    solid, water = _solid_and_water(model, depth_km)
+    out = np.zeros((*modes.exists.shape, 2, 3), np.float32)
+    for index, count in enumerate(modes.exists.sum(axis=1)):
+        if count:
+            known = modes.wavenumber_per_km[index, :count].copy(), modes.surface[index, :count].copy()
+            omega = 2 * np.pi * modes.frequencies_hz[index]
+            out[index, :count] = strains_at(
+                wave == "love", solid, water, omega, *known, depth_km - model.water_depth_km
+            )
+    return out
+
+
+def _solid_and_water(model: LayeredModel, deepest_km: float) -> tuple[Array, Array]:
+    if deepest_km >= model.tops_km[-1]:
+        model = model.down_to(deepest_km + 1)
+    in_water = model.water_depth_km > 0
+    return np.ascontiguousarray(model.table[int(in_water) :]), model.table[0] if in_water else np.zeros(6)
+
+
 def _compute(
     model: LayeredModel, wave: Wave, frequencies_hz: Array, depths_km: Array
 ) -> dict[str, Array]:
     from solvers.greens.modes.kernel import modes_at  # loading numba is wasted on a cache hit
 
-    if depths_km.size and depths_km.max() >= model.tops_km[-1]:
-        model = model.down_to(depths_km.max() + 1)
-    in_water = model.water_depth_km > 0
-    water = model.table[0] if in_water else np.zeros(6)
-    solid = np.ascontiguousarray(model.table[int(in_water) :])
+    solid, water = _solid_and_water(model, depths_km.max(initial=0))
     below_floor_km = depths_km - model.water_depth_km
     found = {
         index: modes_at(wave == "love", solid, water, 2 * np.pi * frequency_hz, below_floor_km)

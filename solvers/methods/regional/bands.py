@@ -12,7 +12,7 @@ _SLOWEST_GROUP_KM_S = 2.7
 _MIN_BANDWIDTH = 1.5
 _NOISE_PERIODS = 4
 _STEEP_RAYS = 3.0
-_MANY_MODES_HZ = 0.11
+MANY_MODES_HZ = 0.11
 WAVE_SPEED_KM_S = 3.5
 
 
@@ -45,7 +45,7 @@ def complete_within_km(event: Event, band: Band, settings: RegionalSettings) -> 
     one, and at high frequencies there are too many of them."""
     if not settings.complete_within_km:
         return 0.0
-    short_waves_km = reach_km(band, settings) if band.high_hz > _MANY_MODES_HZ else 0
+    short_waves_km = reach_km(band, settings) if band.high_hz > MANY_MODES_HZ else 0
     return max(settings.complete_within_km, _STEEP_RAYS * event.depth_km, short_waves_km)
 
 

@@ -1,6 +1,7 @@
 """The records as screened, band-passed displacement on one time axis."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -49,6 +50,9 @@ class Cut:
     window: Window
     delay_s: float = 0.0
     phase: str = ""
+
+    def label(self, trace: Trace) -> str:
+        return f"{trace.component} {self.phase}".strip()
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,13 @@ def empty_observations(
     return Observations(band, grid, times_s, sites, {})
 
 
-def observe(problem: Problem, band: Band, settings: RegionalSettings) -> Observations:
+def observe(
+    problem: Problem,
+    band: Band,
+    settings: RegionalSettings,
+    known_shifts_s: Mapping[tuple[str, str], float] | None = None,
+) -> Observations:
+    """With `known_shifts_s`, only those (station, component) are kept, each moved by its shift."""
     stations = tracing.by_station(problem.records)
     places = {name: records[0].channel.place for name, records in stations.items()}
     observed = empty_observations(problem.event, places, band, settings)
@@ -115,7 +125,10 @@ def observe(problem: Problem, band: Band, settings: RegionalSettings) -> Observa
         traces, rejected = tracing.best_sensor(records, partial(preparer.traces, name, plan))
         exclusions += rejected
         for trace in traces:
-            cuts |= preparer.pieces(trace, plan)
+            pieces = preparer.pieces(trace, plan, known_shifts_s)
+            cuts |= pieces
+            if not pieces:
+                exclusions.append(trace.left_out(Reason.NOT_NEEDED, "the solution being refined does not use it"))
     exclusions = tracing.with_cause_of_noise(
         exclusions, preparer.vertical_noise_m, (band.low_hz, band.high_hz)
     )
@@ -197,15 +210,20 @@ class _Preparer:
         traces, unwanted = tracing.without_excluded(traces, problem.choices.excluded)
         return traces, exclusions + noisy + unwanted
 
-    def pieces(self, trace: Trace, cuts: list[Cut]) -> dict[Trace, Cut]:
+    def pieces(self, trace: Trace, cuts: list[Cut], known_shifts_s: Mapping[tuple[str, str], float] | None) -> dict[Trace, Cut]:
         """The trace once for each window that it serves, moved by what delay is known."""
         times_s, pieces = self.observed.times_s, {}
         for cut in cuts:
             if cut.phase == "P" and trace.component not in "ZR":
                 continue
-            if not cut.phase and not cut.delay_s:
+            key = trace.station, cut.label(trace)
+            if known_shifts_s is not None:
+                if key not in known_shifts_s:
+                    continue
+                cut = replace(cut, delay_s=known_shifts_s[key])
+            elif not cut.phase and not cut.delay_s:
                 cut = replace(
-                    cut, delay_s=self.problem.path_delays_s.get((trace.station, trace.component), 0)
+                    cut, delay_s=self.problem.path_delays_s.get(key, 0)
                 )
             moved_m = np.interp(times_s + cut.delay_s, times_s, trace.displacement_m)
             pieces[

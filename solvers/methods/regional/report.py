@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.earth.layered import LayeredModel
+from solvers.earth.layered import with_changed_crust
 from solvers.methods.protocol import Problem
 from solvers.methods.regional.fitting import Fit
 from solvers.methods.regional.settings import NAME
@@ -17,29 +17,13 @@ from solvers.quality.uncertainty import Uncertainty, from_clouds, one_sidedness
 from solvers.source.faults import kagan_angle_deg
 
 _PERTURBATIONS = ((0.96, 1.15), (1.04, 0.85))  # factors on the crust's speeds and thickness
-_MANTLE_KM_S = 7.5
 _SENSITIVE_HZ = 0.12  # from about here up, structure that no layered model holds takes over
-
-
-def _changed_crust(model: LayeredModel, speed: float, thickness: float) -> LayeredModel:
-    layers = (
-        replace(
-            layer,
-            thickness_km=layer.thickness_km * thickness,
-            vp_km_s=layer.vp_km_s * speed,
-            vs_km_s=layer.vs_km_s * speed,
-        )
-        if layer.vs_km_s > 0 and layer.vp_km_s < _MANTLE_KM_S
-        else layer
-        for layer in model.layers
-    )
-    return LayeredModel(model.name, tuple(layers))
 
 
 def perturbed(synthesiser: Synthesiser) -> list[Synthesiser]:
     """Earth models that are about as wrong as a local model usually is."""
     variants = [
-        {model: _changed_crust(model, *factors) for model in set(synthesiser.models.values())}
+        {model: with_changed_crust(model, *factors) for model in set(synthesiser.models.values())}
         for factors in _PERTURBATIONS
     ]
     return [
@@ -121,7 +105,7 @@ def _waveform_fits(fit: Fit) -> tuple[WaveformFit, ...]:
             fits.append(
                 WaveformFit(
                     trace.station,
-                    f"{trace.component} {cut.phase}".strip(),
+                    cut.label(trace),
                     trace.channels,
                     site.path.distance_km,
                     site.path.azimuth_deg,

@@ -17,7 +17,7 @@ from solvers.greens.modes.summation import ModalSum
 from solvers.greens.tabulated import Tabulated, cubic_weights
 from solvers.greens.wavenumber.integration import CompleteWavefield
 from solvers.methods.protocol import Event
-from solvers.methods.regional.bands import complete_within_km, is_split
+from solvers.methods.regional.bands import MANY_MODES_HZ, complete_within_km, is_split
 from solvers.methods.regional.observations import Observations
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.source.tensor import ELEMENTARY_NED
@@ -116,7 +116,7 @@ class Synthesiser:
             wanted_km = np.maximum(
                 np.concatenate([distances_km[name] for name in names]), _NEAREST_KM
             )
-            engine = self._engine(model, is_near, observed, depths_km.max())
+            engine = (self._complete if is_near else self.modal)(model, observed, depths_km.max())
             spectra = engine.spectra(depths_km, wanted_km, grid) * shaping
             series = fft.irfft(spectra.astype(np.complex64), grid.samples)[
                 ..., : len(observed.times_s)
@@ -124,29 +124,32 @@ class Synthesiser:
             functions.update(zip(names, np.split(series, len(names), axis=1), strict=True))
         return functions
 
-    def _engine(
-        self, model: LayeredModel, is_near: bool, observed: Observations, deepest_km: float
-    ) -> GreensEngine:
-        settings, model = self.settings, with_mantle(model)
+    def _listed_km(self, model: LayeredModel, deepest_km: float) -> Array:
         deepest_km = max(deepest_km, search_range_km(self.event.depth_km)[1])
         bottom_km = next((bottom for bottom in _TABLE_BOTTOMS_KM if bottom >= deepest_km), 700)
-        listed_km = DEPTH_LADDER_KM[
-            (model.water_depth_km < DEPTH_LADDER_KM) & (bottom_km >= DEPTH_LADDER_KM)
-        ]
-        if is_near and is_split(observed.band, settings):
+        return DEPTH_LADDER_KM[(model.water_depth_km < DEPTH_LADDER_KM) & (bottom_km >= DEPTH_LADDER_KM)]
+
+    def _complete(self, model: LayeredModel, observed: Observations, deepest_km: float) -> GreensEngine:
+        settings, model = self.settings, with_mantle(model)
+        if is_split(observed.band, settings):
             return CompleteWavefield(model)  # a table fine enough for this band would be too large
-        if is_near:
-            within_km = complete_within_km(self.event, observed.band, settings)
-            reach_km = _TABLE_STEP_KM * math.ceil(_TABLE_MARGIN * within_km / _TABLE_STEP_KM)
-            return Tabulated(
-                CompleteWavefield(model, settings.spherical, self.cache), listed_km, reach_km
-            )
+        within_km = complete_within_km(self.event, observed.band, settings)
+        reach_km = _TABLE_STEP_KM * math.ceil(_TABLE_MARGIN * within_km / _TABLE_STEP_KM)
+        engine = CompleteWavefield(model, settings.spherical, self.cache)
+        return Tabulated(engine, self._listed_km(model, deepest_km), reach_km)
+
+    def modal(self, model: LayeredModel, observed: Observations, deepest_km: float) -> ModalSum:
+        listed_km = self._listed_km(model, deepest_km)
         # The cap's echo should come after the last window; a P wave covers 4 km each way a second.
-        wanted_km = max(min(4 * observed.times_s[-1], 850), 1.5 * bottom_km)
+        wanted_km = max(min(4 * observed.times_s[-1], 850), 1.5 * listed_km[-1])
+        cap_km: float | None = next(depth for depth in _CAP_DEPTHS_KM if depth >= wanted_km)
+        model = with_mantle(model)
+        if observed.band.high_hz > MANY_MODES_HZ:  # the crust and the mantle just below it will do
+            model, cap_km = model.down_to(2 * listed_km[-1]), None
         return ModalSum(
             model,
-            spherical=settings.spherical,
-            cap_depth_km=next(depth for depth in _CAP_DEPTHS_KM if depth >= wanted_km),
+            spherical=self.settings.spherical,
+            cap_depth_km=cap_km,
             cache=self.cache,
             table_depths_km=listed_km,
         )

@@ -1,0 +1,1 @@
+"""Methods that refine a local or near-regional solution and recover the source's history."""
