@@ -28,6 +28,7 @@ class Trial:
     mw_sigma: float = np.nan
     is_depth_inside: bool | None = None
     is_flagged: bool = False
+    fit_percent: float = np.nan
 
     @property
     def is_published(self):
@@ -51,6 +52,7 @@ def run_trial(regime, seed):
         bounds.mw_sigma,
         depths_km and depths_km[0] <= event.depth_km <= depths_km[1],
         found.constraint == "general",
+        found.variance_reduction_percent,
     )
 
 
@@ -68,6 +70,7 @@ def summary_row(name, trials):
         _share([abs(t.mw_error) <= t.mw_sigma for t in solved]),
         _share([t.is_depth_inside for t in solved if t.is_depth_inside is not None]),
         str(sum(t.is_flagged for t in solved)),
+        f"{np.median([t.fit_percent for t in solved]):.0f} %",
     )
     return f"| {name} | {' | '.join(cells)} |"
 
@@ -75,9 +78,9 @@ def summary_row(name, trials):
 def main(count, regimes):
     print(
         "| Regime | Solved | Inside the 90 % bound | Published and over 35° off "
-        "| Well recorded and published | Mw within one sigma | Depth inside | Flagged isotropic |"
+        "| Well recorded and published | Mw within one sigma | Depth inside | Flagged isotropic | Median fit |"
     )
-    print("|---" * 8 + "|")
+    print("|---" * 9 + "|")
     everything = []
     for regime in regimes:
         trials = []

@@ -46,14 +46,25 @@ class Regime:
     """Of each path's travel time."""
     site_scatter: float
     """Of the logarithm of each station's amplitude."""
+    bending: float
+    """Of each ray in radians, and the size of each scattered echo, at the highest frequency."""
 
 
 REGIMES = {
     "near": Regime(
-        (3.8, 5.2), (6, 22), (2, 20), 1, 20, FrequencyGrid(512, 0.1, 2.5), (40, 40), 0.04, 0.45
+        (3.8, 5.2), (6, 22), (2, 20), 1, 20, FrequencyGrid(512, 0.1, 2.5), (40, 40), 0.06, 0.5, 0.45
     ),
     "regional": Regime(
-        (3.8, 6.0), (4, 35), (50, 300), 4, 2, FrequencyGrid(512, 1, 0.2), (220, 380), 0.025, 0.2
+        (3.8, 6.0),
+        (4, 35),
+        (50, 300),
+        4,
+        2,
+        FrequencyGrid(512, 1, 0.2),
+        (220, 380),
+        0.045,
+        0.3,
+        0.45,
     ),
     "teleseismic": Regime(
         (5.9, 7.8),
@@ -65,6 +76,7 @@ REGIMES = {
         (900, 3800),
         0.008,
         0.15,
+        0.2,
     ),
 }
 
@@ -79,14 +91,14 @@ class SyntheticEvent:
 
 
 def _other_crust(random):
-    """Speeds off by 4 % and thicknesses by 20 %, layer by layer."""
+    """Speeds off by 6 % and thicknesses by 30 %, layer by layer."""
     layers = []
     for layer in ASSUMED_MODEL.down_to(300).layers:
-        speed = np.exp(random.normal(0, 0.04 if layer.vs_km_s < 4.2 else 0.015))
+        speed = np.exp(random.normal(0, 0.06 if layer.vs_km_s < 4.2 else 0.015))
         layers.append(
             replace(
                 layer,
-                thickness_km=layer.thickness_km * np.exp(random.normal(0, 0.2)),
+                thickness_km=layer.thickness_km * np.exp(random.normal(0, 0.3)),
                 vp_km_s=layer.vp_km_s * speed * np.exp(random.normal(0, 0.015)),
                 vs_km_s=layer.vs_km_s * speed,
                 qs=layer.qs * np.exp(random.normal(0, 0.4)),
@@ -122,13 +134,13 @@ class _RoughEarth:
         for functions, distance_km in zip(spectra[0], distances_km, strict=True):
             travel_s = np.hypot(distance_km, depths_km[0]) / 4
             gain, shared = np.exp(random.normal(0, self.regime.site_scatter)), random.normal()
-            bent = random.normal(0, 0.2) * shortness
+            bent = random.normal(0, self.regime.bending) * shortness
             functions[[4, 5, 8, 9]] += bent * functions[[8, 9, 4, 5]] * [[1], [1], [-1], [-1]]
             for wave in (slice(0, 8), slice(8, 10)):
                 slowness = self.regime.speed_error * (
                     0.7 * shared + 0.7 * random.normal() + 0.5 * random.normal() * shortness
                 )
-                echoes = random.normal(0, 0.22, 4) @ np.exp(
+                echoes = random.normal(0, self.regime.bending, 4) @ np.exp(
                     -2j * np.pi * np.outer(random.uniform(1, 12, 4), hz / hz[-1])
                 )
                 functions[wave] *= (

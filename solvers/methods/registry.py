@@ -6,8 +6,10 @@ from solvers.methods.centroid.cmt import CMT
 from solvers.methods.centroid.wphase import W_PHASE
 from solvers.methods.near_source import NEAR_SOURCE
 from solvers.methods.protocol import Method
+from solvers.methods.refinements.linearized import LINEARIZED
+from solvers.methods.refinements.time_dependent import TIME_DEPENDENT
 from solvers.methods.regional import REGIONAL
 
-_ALL: tuple[Method[Any], ...] = (NEAR_SOURCE, REGIONAL, W_PHASE, CMT)
+_ALL: tuple[Method[Any], ...] = (NEAR_SOURCE, REGIONAL, LINEARIZED, TIME_DEPENDENT, W_PHASE, CMT)
 
 METHODS = {method.name: method for method in _ALL}

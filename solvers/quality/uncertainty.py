@@ -16,7 +16,7 @@ from solvers.source.tensor import (
     scalar_moment_nm,
 )
 
-_USUAL_EPSILON = 0.2
+_USUAL_EPSILON = 0.15
 
 
 @dataclass(frozen=True)

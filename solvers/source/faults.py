@@ -38,7 +38,11 @@ def double_couples_ned(angles_deg: Array) -> Array:
 
 def double_couple_slopes_ned(angles_deg: Array) -> Array:
     """[strike dip rake, element] per degree. Exact, as each angle enters up to its second harmonic."""
-    steps = {d: double_couples_ned(angles_deg + d * np.eye(3)) - double_couples_ned(angles_deg - d * np.eye(3)) for d in (45, 90)}
+    steps = {
+        d: double_couples_ned(angles_deg + d * np.eye(3))
+        - double_couples_ned(angles_deg - d * np.eye(3))
+        for d in (45, 90)
+    }
     return np.asarray(np.radians(steps[45] + (1 - np.sqrt(2)) / 2 * steps[90]))
 
 

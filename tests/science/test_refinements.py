@@ -56,13 +56,26 @@ def friuli_like(speed=1.0, qs=100):
 
 def experiment(engine, stations, grid, half_width_s, directions=(UP,)):
     receivers = [
-        Receiver(EPICENTRE.moved(km * np.cos(np.radians(deg)), km * np.sin(np.radians(deg))), each, engine)
+        Receiver(
+            EPICENTRE.moved(km * np.cos(np.radians(deg)), km * np.sin(np.radians(deg))),
+            each,
+            engine,
+        )
         for km, deg in stations
         for each in directions
     ]
     nyquist_hz, blank = 0.5 / grid.interval_s, np.ones((len(receivers), grid.samples * 3 // 4))
     band = Band(nyquist_hz / 50, nyquist_hz, 2, closing_hz=(0.8 * nyquist_hz, nyquist_hz))
-    return Experiment(receivers, blank, blank, 0, grid, band.displacement_transfer(grid.frequencies_hz), half_width_s, 0)
+    return Experiment(
+        receivers,
+        blank,
+        blank,
+        0,
+        grid,
+        band.displacement_transfer(grid.frequencies_hz),
+        half_width_s,
+        0,
+    )
 
 
 def recorded(truth, half_width_s):
@@ -90,30 +103,51 @@ def regional_truth():
 
 def test_maos_regional_test_converges_within_ten_iterations(regional_truth):
     pattern = np.array([1.0, 1, 0] * 8)
-    start = Iterate(recorded(regional_truth, 1.0), np.array([238.0, 19, 134]), EPICENTRE.moved(5.66, 5.66), 12, pattern)
+    start = Iterate(
+        recorded(regional_truth, 1.0),
+        np.array([238.0, 19, 134]),
+        EPICENTRE.moved(5.66, 5.66),
+        12,
+        pattern,
+    )
     history = iterate_from(start, 10)
-    print([(round(i.misfit,3), round(i.depth_km,1)) for i in history])
     assert_recovered(history[-1], regional_truth, 0.2)
     assert min(each.moments_nm.min() for each in history) >= 0
 
 
 def test_a_monte_carlo_search_replaces_a_blind_guess(regional_truth):
-    guess = Iterate(recorded(regional_truth, 2.0), np.array([180.0, 10, 90]), EPICENTRE.moved(3, 0), 11, np.ones(10))
+    guess = Iterate(
+        recorded(regional_truth, 2.0),
+        np.array([180.0, 10, 90]),
+        EPICENTRE.moved(3, 0),
+        11,
+        np.ones(10),
+    )
     assert_recovered(iterate_from(monte_carlo_start(guess, 6), 15)[-1], regional_truth, 0.2)
 
 
 def test_a_local_test_at_10_hz_converges_too():
     stations = [(12, 10), (18, 80), (9, 160), (22, 230), (15, 300)]
-    setting = experiment(ModalSum(friuli_like(), far_field=True), stations, FrequencyGrid(384, 0.05), 0.1)
+    setting = experiment(
+        ModalSum(friuli_like(), far_field=True), stations, FrequencyGrid(384, 0.05), 0.1
+    )
     truth = Iterate(setting, np.array([229.0, 80, 70]), EPICENTRE, 7.06, np.array([1, 0.4, 0, 0.6]))
-    start = Iterate(recorded(truth, 0.1), np.array([199.0, 60, 40]), EPICENTRE.moved(0.35, -0.35), 7.26, np.ones(7))
+    start = Iterate(
+        recorded(truth, 0.1),
+        np.array([199.0, 60, 40]),
+        EPICENTRE.moved(0.35, -0.35),
+        7.26,
+        np.ones(7),
+    )
     assert_recovered(iterate_from(start, 10)[-1], truth, 0.03)
 
 
 @pytest.mark.parametrize("options", [{"far_field": True}, {"spherical": True, "cap_depth_km": 120}])
 def test_the_analytic_derivatives_agree_with_finite_differences(options):
     directions = UP, direction_neu(35, 0)
-    setting = experiment(ModalSum(SADRIA, **options), [(60, 20), (150, 130)], FrequencyGrid(128, 2), 4.0, directions)
+    setting = experiment(
+        ModalSum(SADRIA, **options), [(60, 20), (150, 130)], FrequencyGrid(128, 2), 4.0, directions
+    )
     here = Iterate(setting, np.array([278.0, 39, 174]), EPICENTRE, 17.3, np.array([1, 0.5]))
     for unknown, step in enumerate(0.05 * np.eye(8)):
         expected = (here.stepped(step).synthetics - here.stepped(-step).synthetics) / 0.1
@@ -126,7 +160,9 @@ def test_the_analytic_derivatives_agree_with_finite_differences(options):
 def test_levinsons_recursion_solves_the_same_system_as_a_dense_solver():
     random = np.random.default_rng(0)
     series = random.standard_normal((3, 40))
-    design = np.hstack([np.roll(np.pad(series, ((0, 0), (0, 9))), lag, axis=1).T for lag in range(5)])
+    design = np.hstack(
+        [np.roll(np.pad(series, ((0, 0), (0, 9))), lag, axis=1).T for lag in range(5)]
+    )
     normal, right = design.T @ design, random.standard_normal((5, 3))
     found = solve_block_toeplitz(normal[:, :3].reshape(5, 3, 3), right)
     assert found.ravel() == pytest.approx(linalg.solve(normal, right.ravel()))
@@ -144,19 +180,36 @@ class Sileny:
 
     def spectra(self, model, depths_km):
         shaping = Band(0.2, 4, 2, (4.5, 6)).displacement_transfer(self.grid.frequencies_hz)
-        return ModalSum(model, far_field=True).spectra(np.array(depths_km), np.array([15.0]), self.grid)[:, 0] * shaping
+        return (
+            ModalSum(model, far_field=True).spectra(
+                np.array(depths_km), np.array([15.0]), self.grid
+            )[:, 0]
+            * shaping
+        )
 
     def invert(self, model, noise=0.0, elements=6, azimuths=(20, 110, 200, 290)):
         patterns = np.array([radiation(azimuth)[0] for azimuth in azimuths])
         rate = SourceTimeFunction("triangle", 0.6).spectrum(self.grid.frequencies_hz)
-        records = self.grid.to_time(self.truth.ned @ patterns @ self.spectra(model, [0.7])[0] * rate)
-        records += noise * np.abs(records).max(axis=1, keepdims=True) * np.random.default_rng(0).uniform(-1, 1, records.shape)
-        series = np.einsum("eb,sef,mdfw->mdsbw", ELEMENTARY_NED[:, :elements], patterns, np.array(self.bounds))
+        records = self.grid.to_time(
+            self.truth.ned @ patterns @ self.spectra(model, [0.7])[0] * rate
+        )
+        records += (
+            noise
+            * np.abs(records).max(axis=1, keepdims=True)
+            * np.random.default_rng(0).uniform(-1, 1, records.shape)
+        )
+        series = np.einsum(
+            "eb,sef,mdfw->mdsbw", ELEMENTARY_NED[:, :elements], patterns, np.array(self.bounds)
+        )
         best, _ = BaseFunctions(self.grid.to_time(series), self.depths_km, records, 2, 12).search()
         shares, mechanism = best.joint(5)
         times_s = 0.0976 * np.arange(12)
         spread_s = np.sqrt(shares @ (times_s - shares @ times_s) ** 2 + 0.0976**2 / 6)
-        return best, np.sqrt(24) * spread_s, MomentTensor.from_ned(ELEMENTARY_NED[:, :5] @ mechanism)
+        return (
+            best,
+            np.sqrt(24) * spread_s,
+            MomentTensor.from_ned(ELEMENTARY_NED[:, :5] @ mechanism),
+        )
 
 
 @pytest.fixture(scope="module")
@@ -174,7 +227,6 @@ def seen_by_four(tensor):
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_silenys_depth_structure_and_duration_are_recovered(sileny, noise):
     best, duration_s, tensor = sileny.invert(friuli_like(), noise)
-    print(best.depth_km, best.structure, duration_s, angle_deg(tensor, seen_by_four(sileny.truth)),angle_deg(tensor, sileny.truth))
     assert best.depth_km == pytest.approx(0.7, abs=0.08)
     assert best.structure > 0.95
     assert duration_s == pytest.approx(0.6, abs=0.15)

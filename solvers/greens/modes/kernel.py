@@ -305,7 +305,9 @@ def strains_at(
     for n in range(len(roots)):
         _factorise(love, solid, water, pieces, w, roots[n], factors)
         u = _null_vector(love, factors)
-        scale = (surface[n, 0] * u[0, 0] + surface[n, 1] * u[0, 1]) / (u[0, 0] ** 2 + u[0, 1] ** 2 + 1e-200)
+        scale = (surface[n, 0] * u[0, 0] + surface[n, 1] * u[0, 1]) / (
+            u[0, 0] ** 2 + u[0, 1] ** 2 + 1e-200
+        )
         values, slopes = _strains(love, solid, pieces, u, w, roots[n], depth)
         for column in range(3):
             out[n, 0, column], out[n, 1, column] = scale * values[column], scale * slopes[column]

@@ -51,7 +51,9 @@ class ModalSum:
         total: Array | int = 0
         for wave in _WAVES:
             modes = self._modes(wave, grid, listed_km)
-            strains = modes.strains[:, :, rows] * self._scale(wave, depths_km)[:, None].astype(np.float32)
+            strains = modes.strains[:, :, rows] * self._scale(wave, depths_km)[:, None].astype(
+                np.float32
+            )
             total += _functions(wave, modes, strains, self._spreading(modes, distances_km)[0])
         return np.asarray(total)
 
@@ -88,9 +90,13 @@ class ModalSum:
 
     def _scale(self, wave: Wave, depths_km: Array) -> Array:
         """What flattening does to the strain at the source."""
-        return (1 - self.spherical * depths_km / EARTH_RADIUS_KM) ** ((_DENSITY_EXPONENTS[wave] - 5) / 2)
+        return (1 - self.spherical * depths_km / EARTH_RADIUS_KM) ** (
+            (_DENSITY_EXPONENTS[wave] - 5) / 2
+        )
 
-    def _spreading(self, modes: ModeTable, distances_km: Array, with_slope: bool = False) -> list[_Spreading]:
+    def _spreading(
+        self, modes: ModeTable, distances_km: Array, with_slope: bool = False
+    ) -> list[_Spreading]:
         """The second entry, if asked for, is the first one's derivative in distance."""
         if np.min(distances_km) <= 0:
             raise ValueError("a sum of modes is singular at the epicentre")
@@ -118,8 +124,14 @@ class ModalSum:
         if self.far_field:
             h0 = factor * np.sqrt(2 / (np.pi * x)) * np.exp(1j * (x - np.pi / 4))
             versions = [h0, h0 * (rate + 1j * k - 0.5 / distances_km)][: 1 + with_slope]
-            return [_Spreading(padded([h, -1j * h, -h]), padded([1j * h, h, -1j * h]), ()) for h in versions]
-        h0, h1 = (factor * (j(x) + 1j * y(x)) for j, y in ((special.j0, special.y0), (special.j1, special.y1)))
+            return [
+                _Spreading(padded([h, -1j * h, -h]), padded([1j * h, h, -1j * h]), ())
+                for h in versions
+            ]
+        h0, h1 = (
+            factor * (j(x) + 1j * y(x))
+            for j, y in ((special.j0, special.y0), (special.j1, special.y1))
+        )
         h2 = 2 * h1 / x - h0
         sideways = [h1 / x, 2 * h2 / x]
         values, slopes = [h0, h1, h2], [-h1, h0 - sideways[0], h1 - sideways[1]]
@@ -142,11 +154,18 @@ def _functions(wave: Wave, modes: ModeTable, strains: Array, spreading: _Spreadi
     for index, (order, source) in enumerate(sources[:2] if wave == "love" else sources):
         along = _summed(source * horizontal, spreading.slopes[order])
         has_sideways = order and spreading.sideways
-        across = _summed(source * horizontal, spreading.sideways[order - 1]) if has_sideways else 0 * along
+        across = (
+            _summed(source * horizontal, spreading.sideways[order - 1])
+            if has_sideways
+            else 0 * along
+        )
         if wave == "love":
             out[4 + index], out[8 + index] = -across, along
         else:
-            out[index], out[4 + index] = -_summed(source * vertical, spreading.values[order]), -along
+            out[index], out[4 + index] = (
+                -_summed(source * vertical, spreading.values[order]),
+                -along,
+            )
             if order:
                 out[8 + index] = across
     # The book's time dependence is exp(-iwt).

@@ -90,7 +90,10 @@ def strains_and_slopes(model: LayeredModel, wave: Wave, modes: ModeTable, depth_
     out = np.zeros((*modes.exists.shape, 2, 3), np.float32)
     for index, count in enumerate(modes.exists.sum(axis=1)):
         if count:
-            known = modes.wavenumber_per_km[index, :count].copy(), modes.surface[index, :count].copy()
+            known = (
+                modes.wavenumber_per_km[index, :count].copy(),
+                modes.surface[index, :count].copy(),
+            )
             omega = 2 * np.pi * modes.frequencies_hz[index]
             out[index, :count] = strains_at(
                 wave == "love", solid, water, omega, *known, depth_km - model.water_depth_km
@@ -102,7 +105,9 @@ def _solid_and_water(model: LayeredModel, deepest_km: float) -> tuple[Array, Arr
     if deepest_km >= model.tops_km[-1]:
         model = model.down_to(deepest_km + 1)
     in_water = model.water_depth_km > 0
-    return np.ascontiguousarray(model.table[int(in_water) :]), model.table[0] if in_water else np.zeros(6)
+    return np.ascontiguousarray(model.table[int(in_water) :]), model.table[
+        0
+    ] if in_water else np.zeros(6)
 
 
 def _compute(

@@ -87,15 +87,25 @@ class Material:
     def triangles(self) -> tuple[float, float, int]:
         """Their half width in whole samples' time, the first one's start, and their number."""
         interval_s, settings = self.observed.grid.interval_s, self.settings
-        half_s = interval_s * max(round((settings.half_width_s or 0.125 / self.observed.band.high_hz) / interval_s), 1)
+        half_s = interval_s * max(
+            round((settings.half_width_s or 0.125 / self.observed.band.high_hz) / interval_s), 1
+        )
         duration_s = typical_duration_s(self.problem.event.magnitude)
         centre_s = self.start.time_s if self.start else duration_s / 2
-        count = settings.triangles or 2 * math.ceil(1.5 * duration_s / half_s + (0.5 if self.parent else 2)) + 1
+        count = (
+            settings.triangles
+            or 2 * math.ceil(1.5 * duration_s / half_s + (0.5 if self.parent else 2)) + 1
+        )
         return half_s, interval_s * round(centre_s / interval_s) - (count + 1) // 2 * half_s, count
 
     def independent_data(self) -> float:
         band = self.observed.band
-        numbers = 2 * (band.high_hz - band.low_hz) * self.observed.grid.interval_s * (self.tapers**2).sum()
+        numbers = (
+            2
+            * (band.high_hz - band.low_hz)
+            * self.observed.grid.interval_s
+            * (self.tapers**2).sum()
+        )
         return effective_count(min(numbers, 6 * len(self.tapers)), _MAX_INDEPENDENT_DATA)
 
 
@@ -111,41 +121,61 @@ def gather(method: str, problem: Problem, settings: RefinementSettings) -> Mater
     if settings.vertical_only:
         excluded = (*problem.choices.excluded, "*[!Z]")
         problem = replace(problem, choices=replace(problem.choices, excluded=excluded))
-    observed = observe(problem, Band(*band_hz) if band_hz else usual[0], RECORDS, parent.shifts_s if parent else None)
+    observed = observe(
+        problem,
+        Band(*band_hz) if band_hz else usual[0],
+        RECORDS,
+        parent.shifts_s if parent else None,
+    )
     if len(observed.stations) < 2:
         return too_few_stations(method, len(observed.stations), 2, list(observed.exclusions))
     atlas, event = problem.atlas, problem.event
     chosen = [model for model in atlas.fallbacks if parent and model.name in parent.models]
     models = {
-        name: atlas.along(event.place, name, observed.sites[name].place) or (*chosen, *atlas.fallbacks)[0]
+        name: atlas.along(event.place, name, observed.sites[name].place)
+        or (*chosen, *atlas.fallbacks)[0]
         for name in observed.stations
     }
     return Material(problem, settings, observed, models, parent)
 
 
 def refinement(
-    name: str, settings_type: type[SettingsT], solve: Callable[[Problem, SettingsT], Solution | Refusal]
+    name: str,
+    settings_type: type[SettingsT],
+    solve: Callable[[Problem, SettingsT], Solution | Refusal],
 ) -> Method[SettingsT]:
     def bands(event: Event, settings: Any) -> list[Band]:
         own = [Band(*settings.band_hz)] if settings.band_hz else []
         return own or regional_bands.candidate_bands(event, RECORDS)
 
     def window(event: Event, distance_km: float, settings: SettingsT) -> Window:
-        each = [regional_bands.record_window(event, distance_km, b, RECORDS) for b in bands(event, settings)]
+        each = [
+            regional_bands.record_window(event, distance_km, b, RECORDS)
+            for b in bands(event, settings)
+        ]
         return Window(min(w.start_s for w in each), max(w.end_s for w in each))
 
     rule = Rule(
-        method=name, magnitude=(2.5, 5.6), distance_km=(5, 300), min_stations=2, max_stations=15, accelerometers_last=True
+        method=name,
+        magnitude=(2.5, 5.6),
+        distance_km=(5, 300),
+        min_stations=2,
+        max_stations=15,
+        accelerometers_last=True,
     )
     return Method(name, settings_type, (rule,), bands, window, solve, builds_on_earlier=True)
 
 
-def rate_function(weights: Array, half_s: float, start_s: float) -> tuple[SourceTimeFunction, float]:
+def rate_function(
+    weights: Array, half_s: float, start_s: float
+) -> tuple[SourceTimeFunction, float]:
     """The triangles from the first that matters to the last, and the centroid time."""
     first, last = np.flatnonzero(weights > 0.02 * weights.max())[[0, -1]]
     samples = np.pad(weights[first : last + 1], 1) / weights.max()
     centre_s = start_s + half_s * (1 + np.average(np.arange(len(weights)), weights=weights))
-    return SourceTimeFunction("empirical", half_s * (len(samples) - 1), samples=plain(samples)), float(centre_s)
+    return SourceTimeFunction(
+        "empirical", half_s * (len(samples) - 1), samples=plain(samples)
+    ), float(centre_s)
 
 
 def resolved_duration_s(function: SourceTimeFunction, band: Band) -> float | None:
@@ -167,7 +197,13 @@ def as_solution(
     With `coefficients` they give the synthetics."""
     observed, scales = material.observed, material.scales[:, None]
     synthetics_m, records_m = coefficients @ columns, material.records_m
-    fit_percent = float(100 * (1 - ((scales * (records_m - synthetics_m)) ** 2).sum() / ((scales * records_m) ** 2).sum()))
+    fit_percent = float(
+        100
+        * (
+            1
+            - ((scales * (records_m - synthetics_m)) ** 2).sum() / ((scales * records_m) ** 2).sum()
+        )
+    )
     index = editing.station_index(observed.traces)
     membership = (index == np.arange(index.max() + 1)[:, None]) * material.scales**2
     energy = (membership @ (records_m**2).sum(axis=1))[None]
@@ -183,8 +219,16 @@ def as_solution(
         apart_deg = float(kagan_angle_deg(tensor.ned, parent.tensor.ned))
         own = replace(
             own,
-            kagan_90_deg=min(max(own.kagan_90_deg, math.hypot(parent.uncertainty.kagan_90_deg, _OWN_ERROR.kagan_90_deg, apart_deg)), 120),
-            mw_sigma=max(own.mw_sigma, math.hypot(parent.uncertainty.mw_sigma, _OWN_ERROR.mw_sigma)),
+            kagan_90_deg=min(
+                max(
+                    own.kagan_90_deg,
+                    math.hypot(parent.uncertainty.kagan_90_deg, _OWN_ERROR.kagan_90_deg, apart_deg),
+                ),
+                120,
+            ),
+            mw_sigma=max(
+                own.mw_sigma, math.hypot(parent.uncertainty.mw_sigma, _OWN_ERROR.mw_sigma)
+            ),
         )
     verdict = judge(own, fit_percent, len(observed.stations), material.problem.grading)
     if parent and verdict.grade < parent.grade:
@@ -194,7 +238,13 @@ def as_solution(
         inside, site = material.tapers[row] > 0, observed.sites[trace.station]
         fits.append(
             WaveformFit(
-                *(trace.station, cut.label(trace), trace.channels, site.path.distance_km, site.path.azimuth_deg),
+                *(
+                    trace.station,
+                    cut.label(trace),
+                    trace.channels,
+                    site.path.distance_km,
+                    site.path.azimuth_deg,
+                ),
                 weight=1.0,
                 shift_s=cut.delay_s,
                 start_s=float(observed.times_s[inside.argmax()] + cut.delay_s),
@@ -215,7 +265,9 @@ def as_solution(
         variance_reduction_percent=fit_percent,
         uncertainty=own,
         verdict=verdict,
-        fits=tuple(sorted((fit for fit in fits if fit.observed_m.size), key=lambda fit: fit.distance_km)),
+        fits=tuple(
+            sorted((fit for fit in fits if fit.observed_m.size), key=lambda fit: fit.distance_km)
+        ),
         exclusions=observed.exclusions,
         cloud=clouds[0].sample(),
         **fields,

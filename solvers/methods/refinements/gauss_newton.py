@@ -23,6 +23,7 @@ _CORNERS = (0.35, 0.35, 0.7, 1.4)
 _DAMPINGS = (1e-4, 1e-2, 0.05, 0.25)  # of the largest singular value, tried in turn
 _LONGEST_TURN_DEG = 35.0
 _CONVERGED = 1e-3  # relative fall of the misfit
+_NEAR_BOUNDARY = 0.03  # km times Hz: a hundredth of a wavelength
 _TOP_KM = 0.2
 
 
@@ -66,18 +67,32 @@ class Experiment:
         out = np.zeros((4, len(paths), 6, len(self.grid.frequencies_hz)), complex)
         for engine in {id(r.engine): r.engine for r in self.receivers}.values():
             rows = [row for row, receiver in enumerate(self.receivers) if receiver.engine is engine]
-            distances_km, which = np.unique([max(paths[row].distance_km, 0.5) for row in rows], return_inverse=True)
+            distances_km, which = np.unique(
+                [max(paths[row].distance_km, 0.5) for row in rows], return_inverse=True
+            )
             functions = engine.with_slopes(depth_km, distances_km, self.grid)
             for row, column in zip(rows, which, strict=True):
                 path, (value, by_depth, by_distance) = paths[row], functions[:, column]
-                z, r, t = share = zrt_axes(path.radial_deg) @ self.receivers[row].direction_neu
+                _, r, t = share = zrt_axes(path.radial_deg) @ self.receivers[row].direction_neu
                 pattern = radiation(path.azimuth_deg)
                 factors = np.tensordot(share, pattern, 1)
                 # Moving sideways turns both the azimuth and the direction of R (eq. 17).
-                turning = np.tensordot(share, radiation_slope(path.azimuth_deg), 1) + t * pattern[1] - r * pattern[2]
+                turning = (
+                    np.tensordot(share, radiation_slope(path.azimuth_deg), 1)
+                    + t * pattern[1]
+                    - r * pattern[2]
+                )
                 along, across = factors @ by_distance, turning @ value / distances_km[column]
-                cos, sin = np.cos(np.radians(path.azimuth_deg)), np.sin(np.radians(path.azimuth_deg))
-                out[:, row] = factors @ value, factors @ by_depth, sin * across - cos * along, -cos * across - sin * along
+                cos, sin = (
+                    np.cos(np.radians(path.azimuth_deg)),
+                    np.sin(np.radians(path.azimuth_deg)),
+                )
+                out[:, row] = (
+                    factors @ value,
+                    factors @ by_depth,
+                    sin * across - cos * along,
+                    -cos * across - sin * along,
+                )
         return out
 
 
@@ -101,7 +116,9 @@ class Iterate:
     @cached_property
     def by_triangle(self) -> Array:
         unit = double_couples_ned(self.angles_deg) @ self.kernels[0]
-        return self.experiment.in_time(unit[:, None] * self.experiment.triangle_spectra(len(self.moments_nm)))
+        return self.experiment.in_time(
+            unit[:, None] * self.experiment.triangle_spectra(len(self.moments_nm))
+        )
 
     @property
     def synthetics(self) -> Array:
@@ -152,7 +169,9 @@ class _View:
     def of(self, series: Array) -> Array:
         """[receiver, column, time] to [datum, column]."""
         spectra = np.fft.rfft(series, self._length)[..., : len(self._gains)] * self._gains
-        return np.concatenate([spectra.real, spectra.imag]).swapaxes(1, 2).reshape(-1, series.shape[1])
+        return (
+            np.concatenate([spectra.real, spectra.imag]).swapaxes(1, 2).reshape(-1, series.shape[1])
+        )
 
     def fitted(self, iterate: Iterate) -> tuple[Iterate, float]:
         """With the best moments that are not negative, and the misfit that they leave."""
@@ -160,7 +179,9 @@ class _View:
 
         columns = self.of(iterate.by_triangle)
         scale, size = np.abs(columns).max(), np.linalg.norm(self.observed)
-        moments, residual = nnls(columns / scale, self.observed / size, maxiter=50 * columns.shape[1])
+        moments, residual = nnls(
+            columns / scale, self.observed / size, maxiter=50 * columns.shape[1]
+        )
         if not moments.any():
             return iterate, 1.0
         return iterate.with_moments(moments * size / scale), float(residual**2)
@@ -178,9 +199,27 @@ def _steps(iterate: Iterate, view: _View) -> list[Array]:
     steps = []
     for damping in _DAMPINGS:
         step = np.zeros(len(is_free))
-        step[is_free] = (singular / (singular**2 + (damping * singular[0]) ** 2) * (residual @ left)) @ right / scales
+        step[is_free] = (
+            (singular / (singular**2 + (damping * singular[0]) ** 2) * (residual @ left))
+            @ right
+            / scales
+        )
         steps.append(step / max(np.abs(step[:6] / limits).max(), 1))
     return steps
+
+
+def _improved(current: Iterate, misfit: float, view: _View) -> tuple[Iterate, float]:
+    trials = (view.fitted(current.stepped(step)) for step in _steps(current, view))
+    return next((trial for trial in trials if trial[1] < misfit), (current, misfit))
+
+
+def _across_a_boundary(iterate: Iterate, within_km: float) -> Iterate | None:
+    """Excitation jumps with the rigidity, and derivatives cannot see across the jump."""
+    gaps_km = iterate.experiment.receivers[0].engine.model.tops_km - iterate.depth_km
+    step = np.zeros(6 + len(iterate.moments_nm))
+    gap_km = gaps_km[np.abs(gaps_km).argmin()]
+    step[3] = gap_km + np.copysign(within_km / 20, gap_km)
+    return iterate.stepped(step) if abs(gap_km) < within_km else None
 
 
 def iterate_from(start: Iterate, iterations: int, is_close: bool = False) -> list[Iterate]:
@@ -190,25 +229,40 @@ def iterate_from(start: Iterate, iterations: int, is_close: bool = False) -> lis
         corner = corners.pop(0) if corners else np.inf
         view = _View(start.experiment, corner)
         current, misfit = view.fitted(history[-1])
-        trials = (view.fitted(current.stepped(step)) for step in _steps(current, view))
-        better, lower = next((trial for trial in trials if trial[1] < misfit), (current, misfit))
+        better, lower = _improved(current, misfit, view)
+        if corner == np.inf and (
+            across := _across_a_boundary(better, _NEAR_BOUNDARY / view.mean_hz)
+        ):
+            better, lower = min(
+                (better, lower), _improved(*view.fitted(across), view), key=lambda pair: pair[1]
+            )
         history.append(better)
         if corner == np.inf and lower > (1 - _CONVERGED) * misfit:
             break
     return history
 
 
-def monte_carlo_start(guess: Iterate, radius_km: float, places: int = 8, mechanisms: int = 2000) -> Iterate:
+def monte_carlo_start(
+    guess: Iterate, radius_km: float, places: int = 8, mechanisms: int = 2000
+) -> Iterate:
     """The best of random mechanisms at random hypocentres around a guess, at long periods."""
     random, view = np.random.default_rng(0), _View(guess.experiment, _CORNERS[-2])
     angles_deg = np.column_stack(
-        [random.uniform(0, 360, mechanisms), np.degrees(np.arccos(random.random(mechanisms))), random.uniform(-180, 180, mechanisms)]
+        [
+            random.uniform(0, 360, mechanisms),
+            np.degrees(np.arccos(random.random(mechanisms))),
+            random.uniform(-180, 180, mechanisms),
+        ]
     )
     tensors, best = double_couples_ned(angles_deg), []
     for offset_km in [np.zeros(3), *random.uniform(-radius_km, radius_km, (places - 1, 3))]:
         trial = guess.stepped(np.concatenate([np.zeros(3), offset_km, 0 * guess.moments_nm]))
         columns = view.of(guess.experiment.in_time(trial.kernels[0] * guess.rate_spectrum))
-        matches = tensors @ (view.observed @ columns) / np.sqrt(((tensors @ (columns.T @ columns)) * tensors).sum(axis=1))
+        matches = (
+            tensors
+            @ (view.observed @ columns)
+            / np.sqrt(((tensors @ (columns.T @ columns)) * tensors).sum(axis=1))
+        )
         best.append((matches.max(), replace(trial, angles_deg=angles_deg[matches.argmax()])))
     return max(best, key=lambda pair: pair[0])[1]
 
@@ -218,5 +272,7 @@ def envelope_moment_nm(iterate: Iterate, stations: Array) -> float:
     experiment = iterate.experiment
     spectra = np.fft.rfft([experiment.records * experiment.windows, iterate.synthetics])
     powers = np.abs(np.fft.ifft(spectra, experiment.records.shape[1])) ** 2
-    peaks = np.array([powers[:, stations == each].sum(axis=1).max(axis=1) for each in np.unique(stations)])
+    peaks = np.array(
+        [powers[:, stations == each].sum(axis=1).max(axis=1) for each in np.unique(stations)]
+    )
     return float(np.median(np.sqrt(peaks[:, 0] / peaks[:, 1])) * iterate.moments_nm.sum())

@@ -19,7 +19,12 @@ from solvers.methods.refinements.gauss_newton import (
 )
 from solvers.methods.regional.synthetics import Synthesiser, search_range_km
 from solvers.methods.results import Centroid, Refusal, Solution
-from solvers.source.faults import FaultPlane, double_couple_slopes_ned, double_couples_ned, nodal_planes
+from solvers.source.faults import (
+    FaultPlane,
+    double_couple_slopes_ned,
+    double_couples_ned,
+    nodal_planes,
+)
 
 NAME = "linearized"
 
@@ -39,7 +44,11 @@ def _experiment(material: common.Material) -> Experiment:
     half_s, start_s, _ = material.triangles
     return Experiment(
         [
-            Receiver(observed.sites[t.station].place, t.direction_neu, engines[material.models[t.station]])
+            Receiver(
+                observed.sites[t.station].place,
+                t.direction_neu,
+                engines[material.models[t.station]],
+            )
             for t in observed.traces
         ],
         np.nan_to_num([trace.displacement_m for trace in observed.traces]),
@@ -57,26 +66,51 @@ def solve(problem: Problem, settings: LinearizedSettings) -> Solution | Refusal:
     material = common.gather(NAME, problem, settings)
     if isinstance(material, Refusal):
         return material
-    experiment, start, (half_s, start_s, count) = _experiment(material), material.start, material.triangles
+    experiment, start, (half_s, start_s, count) = (
+        _experiment(material),
+        material.start,
+        material.triangles,
+    )
     origin = start or problem.event
     angles_deg = np.array(astuple(nodal_planes(start.tensor)[1]) if start else (0, 45, 0), float)
-    guess = Iterate(experiment, angles_deg, origin.place, origin.depth_km, np.hanning(count + 2)[1:-1])
+    guess = Iterate(
+        experiment, angles_deg, origin.place, origin.depth_km, np.hanning(count + 2)[1:-1]
+    )
     guess = guess.stepped(np.zeros(6 + count))  # into the allowed depths
     guess = guess if start else monte_carlo_start(guess, settings.search_radius_km)
     history = iterate_from(guess, settings.iterations, is_close=material.parent is not None)
     last = history[-1]
     if last.misfit > 0.99:
-        return Refusal(NAME, "no-fit", "the iteration found no source that fits", material.observed.exclusions)
+        return Refusal(
+            NAME, "no-fit", "the iteration found no source that fits", material.observed.exclusions
+        )
 
-    moment_nm, fitted_nm = envelope_moment_nm(last, editing.station_index(material.observed.traces)), last.moments_nm.sum()
+    moment_nm, fitted_nm = (
+        envelope_moment_nm(last, editing.station_index(material.observed.traces)),
+        last.moments_nm.sum(),
+    )
     function, time_s = common.rate_function(last.moments_nm, half_s, start_s)
     # Small turns of a double couple are linear in the tensor, and so is its size.
-    basis_ned = np.vstack([double_couples_ned(last.angles_deg), np.degrees(double_couple_slopes_ned(last.angles_deg))]).T
+    basis_ned = np.vstack(
+        [double_couples_ned(last.angles_deg), np.degrees(double_couple_slopes_ned(last.angles_deg))]
+    ).T
     jacobian = last.jacobian()
-    columns = np.hstack([last.synthetics[:, None] / fitted_nm, np.degrees(jacobian[:, :3]) / fitted_nm, jacobian[:, 3:6]])
+    columns = np.hstack(
+        [
+            last.synthetics[:, None] / fitted_nm,
+            np.degrees(jacobian[:, :3]) / fitted_nm,
+            jacobian[:, 3:6],
+        ]
+    )
     times_s = start_s + half_s * np.arange(count + 2)
-    rate = Series("moment rate", plain(times_s), plain(np.pad(last.moments_nm, 1) * moment_nm / fitted_nm / half_s))
-    fits = Series("fit", plain(np.arange(1, len(history))), plain([100 * (1 - i.misfit) for i in history[1:]]))
+    rate = Series(
+        "moment rate",
+        plain(times_s),
+        plain(np.pad(last.moments_nm, 1) * moment_nm / fitted_nm / half_s),
+    )
+    fits = Series(
+        "fit", plain(np.arange(1, len(history))), plain([100 * (1 - i.misfit) for i in history[1:]])
+    )
     return common.as_solution(
         NAME,
         material,

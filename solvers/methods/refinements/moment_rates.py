@@ -25,7 +25,10 @@ def solve_block_toeplitz(blocks: Array, right: Array) -> Array:
     for size in range(1, len(right)):
         forward = np.einsum("jab,jbc->ac", blocks[size:0:-1], first)
         backward = np.einsum("jba,jbc->ac", blocks[1 : size + 1], last)
-        early, late = np.pad(first, ((0, 1), (0, 0), (0, 0))), np.pad(last, ((1, 0), (0, 0), (0, 0)))
+        early, late = (
+            np.pad(first, ((0, 1), (0, 0), (0, 0))),
+            np.pad(last, ((1, 0), (0, 0), (0, 0))),
+        )
         first = (early - late @ forward) @ np.linalg.inv(identity - backward @ forward)
         last = (late - early @ backward) @ np.linalg.inv(identity - forward @ backward)
         missing = right[size] - np.einsum("jab,jb->a", blocks[size:0:-1], solution)
@@ -51,12 +54,16 @@ class BaseFunctions:
     @cached_property
     def _spectra(self) -> tuple[Array, Array]:
         triangle = np.sinc(np.fft.rfftfreq(self.length) * self.step) ** 2
-        return np.fft.rfft(self.series, self.length) * triangle, np.fft.rfft(self.records, self.length)
+        return np.fft.rfft(self.series, self.length) * triangle, np.fft.rfft(
+            self.records, self.length
+        )
 
     def at(self, depth_km: float, structure: float) -> "Inversion":
         """The base functions are interpolated linearly in both."""
         spectra, records = self._spectra
-        shares = np.array([np.interp(depth_km, self.depths_km, row) for row in np.eye(len(self.depths_km))])
+        shares = np.array(
+            [np.interp(depth_km, self.depths_km, row) for row in np.eye(len(self.depths_km))]
+        )
         used = np.flatnonzero(shares)
         own = np.tensordot(np.outer([1 - structure, structure], shares[used]), spectra[:, used], 2)
         lags = self.step * np.arange(self.count)
@@ -69,12 +76,16 @@ class BaseFunctions:
 
     def search(self) -> tuple["Inversion", Array]:
         """The best depth and structure, and the misfit on the grid [depth, structure] before it."""
-        grid = [self.at(depth, y) for depth, y in product(self.depths_km.tolist(), _STRUCTURES.tolist())]
+        grid = [
+            self.at(depth, y) for depth, y in product(self.depths_km.tolist(), _STRUCTURES.tolist())
+        ]
         best = min(grid, key=lambda each: each.misfit)
         steps = np.array([np.diff(self.depths_km).max(initial=0), _STRUCTURES[1]])
         for _ in range(_REFINEMENTS):
             steps /= 2
-            moves = np.array([best.depth_km, best.structure]) + steps * np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
+            moves = np.array([best.depth_km, best.structure]) + steps * np.array(
+                [(1, 0), (-1, 0), (0, 1), (0, -1)]
+            )
             allowed = np.clip(moves, (self.depths_km[0], 0), (self.depths_km[-1], 1)).tolist()
             best = min([best, *(self.at(*move) for move in allowed)], key=lambda each: each.misfit)
         return best, np.array([each.misfit for each in grid]).reshape(len(self.depths_km), -1)
@@ -106,7 +117,9 @@ class Inversion:
         base = self.base
         rate = np.zeros(base.length)
         rate[base.step * np.arange(base.count)] = shares
-        return np.fft.irfft(self.spectra * np.fft.rfft(rate), base.length)[..., : base.records.shape[1]]
+        return np.fft.irfft(self.spectra * np.fft.rfft(rate), base.length)[
+            ..., : base.records.shape[1]
+        ]
 
     def joint(self, elements: int) -> tuple[Array, Array]:
         """One time function that is never negative and sums to one, and the average mechanism in
@@ -117,17 +130,25 @@ class Inversion:
         """
         from scipy.optimize import nnls
 
-        lags = np.subtract.outer(*[np.arange(self.base.count)] * 2)
+        lags = np.arange(self.base.count)[:, None] - np.arange(self.base.count)
         blocks, right = self.blocks[:, :elements, :elements], self.right[:, :elements]
-        normal = np.where((lags >= 0)[..., None, None], blocks[abs(lags)], blocks[abs(lags)].swapaxes(2, 3))
+        normal = np.where(
+            (lags >= 0)[..., None, None], blocks[abs(lags)], blocks[abs(lags)].swapaxes(2, 3)
+        )
         leading = np.linalg.svd(self.moments[:, :elements], full_matrices=False)[0][:, 0]
         best = (-np.inf, leading, right[0])
         for shares in (np.maximum(leading, 0), np.maximum(-leading, 0), np.ones(len(leading))):
             for _ in range(_ALTERNATIONS if shares.any() else 0):
                 shares = shares / shares.sum()
-                mechanism = np.linalg.solve(np.einsum("i,ijab,j->ab", shares, normal, shares), shares @ right)
+                mechanism = np.linalg.solve(
+                    np.einsum("i,ijab,j->ab", shares, normal, shares), shares @ right
+                )
                 explained = float(shares @ right @ mechanism)
                 best = max(best, (explained, shares, mechanism), key=lambda each: each[0])
                 factor = np.linalg.cholesky(normal @ mechanism @ mechanism / explained)
-                shares = nnls(factor.T, np.linalg.solve(factor, right @ mechanism / explained), maxiter=50 * len(shares))[0]
+                shares = nnls(
+                    factor.T,
+                    np.linalg.solve(factor, right @ mechanism / explained),
+                    maxiter=50 * len(shares),
+                )[0]
         return best[1], best[2]

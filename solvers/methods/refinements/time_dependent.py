@@ -33,14 +33,23 @@ class TimeDependentSettings(common.RefinementSettings):
     """Or two models for all paths, by the name of a built-in one or of a file in [[models]]."""
 
 
-def _bounds(material: common.Material, settings: TimeDependentSettings) -> list[dict[str, LayeredModel]] | Refusal:
+def _bounds(
+    material: common.Material, settings: TimeDependentSettings
+) -> list[dict[str, LayeredModel]] | Refusal:
     atlas, models = material.problem.atlas, material.models
     if settings.bounding_models is None:
         factors = (1 - settings.speed_range, 1 + settings.speed_range)
-        return [{name: with_changed_crust(m, factor, 1) for name, m in models.items()} for factor in factors]
+        return [
+            {name: with_changed_crust(m, factor, 1) for name, m in models.items()}
+            for factor in factors
+        ]
     known = {model.name: model for model in (*atlas.fallbacks, *(p.model for p in atlas.provinces))}
     if unknown := set(settings.bounding_models) - known.keys():
-        return Refusal(NAME, "unknown-model", f"no model is called {unknown.pop()}; there are {', '.join(known)}")
+        return Refusal(
+            NAME,
+            "unknown-model",
+            f"no model is called {unknown.pop()}; there are {', '.join(known)}",
+        )
     return [dict.fromkeys(models, known[name]) for name in settings.bounding_models]
 
 
@@ -52,17 +61,29 @@ def solve(problem: Problem, settings: TimeDependentSettings) -> Solution | Refus
     if isinstance(bounds, Refusal):
         return bounds
     observed, origin = material.observed, material.start or problem.event
-    ladder_km = DEPTH_LADDER_KM[max(m.water_depth_km for b in bounds for m in b.values()) < DEPTH_LADDER_KM]
+    ladder_km = DEPTH_LADDER_KM[
+        max(m.water_depth_km for b in bounds for m in b.values()) < DEPTH_LADDER_KM
+    ]
     top_km, bottom_km = problem.choices.depth_range_km or (0, np.inf)
     inside_km = ladder_km[(ladder_km >= top_km) & (ladder_km <= bottom_km)]
     ladder_km = inside_km if inside_km.size else ladder_km[[np.abs(ladder_km - top_km).argmin()]]
-    depths_km = np.sort(ladder_km[np.argsort(np.abs(ladder_km - origin.depth_km))[: settings.depths]])
+    depths_km = np.sort(
+        ladder_km[np.argsort(np.abs(ladder_km - origin.depth_km))[: settings.depths]]
+    )
 
     (half_s, start_s, count), interval_s = material.triangles, observed.grid.interval_s
-    unknowns, windows = 6 if settings.tensor == "full" else 5, material.tapers * material.scales[:, None]
+    unknowns, windows = (
+        6 if settings.tensor == "full" else 5,
+        material.tapers * material.scales[:, None],
+    )
     impulsive = replace(problem.event, magnitude=0)
     axis = replace(observed, times_s=observed.times_s - (start_s + half_s))
-    series = [Synthesiser(m, impulsive, common.RECORDS, problem.cache).kernels(axis, origin.place, depths_km) for m in bounds]
+    series = [
+        Synthesiser(m, impulsive, common.RECORDS, problem.cache).kernels(
+            axis, origin.place, depths_km
+        )
+        for m in bounds
+    ]
     base = BaseFunctions(
         np.array(series)[..., :unknowns, :].swapaxes(1, 2) * windows[:, None],
         depths_km,
@@ -74,13 +95,24 @@ def solve(problem: Problem, settings: TimeDependentSettings) -> Solution | Refus
     kept = 5 if settings.remove_volumetric else unknowns
     shares, mechanism = best.joint(kept)
     function, time_s = common.rate_function(shares, half_s, start_s)
-    parts = MomentTensor.from_ned(ELEMENTARY_NED[:, :unknowns] @ best.joint(unknowns)[1]).decomposition()
+    parts = MomentTensor.from_ned(
+        ELEMENTARY_NED[:, :unknowns] @ best.joint(unknowns)[1]
+    ).decomposition()
 
     times_s = plain(start_s + half_s * np.arange(count + 2))
-    rates = np.pad([MomentTensor.from_ned(ELEMENTARY_NED[:, :kept] @ row[:kept]).use_nm for row in best.moments], ((1, 1), (0, 0)))
+    rates = np.pad(
+        [
+            MomentTensor.from_ned(ELEMENTARY_NED[:, :kept] @ row[:kept]).use_nm
+            for row in best.moments
+        ],
+        ((1, 1), (0, 0)),
+    )
     tensor = MomentTensor.from_ned(ELEMENTARY_NED[:, :kept] @ mechanism)
     joint = Series("joint", times_s, plain(np.pad(shares, 1) * tensor.moment_nm / half_s))
-    separate = (Series(name, times_s, plain(rate / half_s)) for name, rate in zip(_ELEMENTS, rates.T, strict=True))
+    separate = (
+        Series(name, times_s, plain(rate / half_s))
+        for name, rate in zip(_ELEMENTS, rates.T, strict=True)
+    )
     goodness = (misfits.max() - misfits) / max(np.ptp(misfits), 1e-12)
     return common.as_solution(
         NAME,
@@ -107,7 +139,11 @@ def solve(problem: Problem, settings: TimeDependentSettings) -> Solution | Refus
                 "From the first bounding model to the second",
                 "Depth, km",
                 (Series("best", (best.structure,), (best.depth_km,), "points"),),
-                Image(plain(np.linspace(0, 1, misfits.shape[1])), plain(depths_km), tuple(map(plain, goodness))),
+                Image(
+                    plain(np.linspace(0, 1, misfits.shape[1])),
+                    plain(depths_km),
+                    tuple(map(plain, goodness)),
+                ),
             ),
         ),
     )

@@ -128,7 +128,9 @@ def observe(
             pieces = preparer.pieces(trace, plan, known_shifts_s)
             cuts |= pieces
             if not pieces:
-                exclusions.append(trace.left_out(Reason.NOT_NEEDED, "the solution being refined does not use it"))
+                exclusions.append(
+                    trace.left_out(Reason.NOT_NEEDED, "the solution being refined does not use it")
+                )
     exclusions = tracing.with_cause_of_noise(
         exclusions, preparer.vertical_noise_m, (band.low_hz, band.high_hz)
     )
@@ -210,7 +212,9 @@ class _Preparer:
         traces, unwanted = tracing.without_excluded(traces, problem.choices.excluded)
         return traces, exclusions + noisy + unwanted
 
-    def pieces(self, trace: Trace, cuts: list[Cut], known_shifts_s: Mapping[tuple[str, str], float] | None) -> dict[Trace, Cut]:
+    def pieces(
+        self, trace: Trace, cuts: list[Cut], known_shifts_s: Mapping[tuple[str, str], float] | None
+    ) -> dict[Trace, Cut]:
         """The trace once for each window that it serves, moved by what delay is known."""
         times_s, pieces = self.observed.times_s, {}
         for cut in cuts:
@@ -222,9 +226,7 @@ class _Preparer:
                     continue
                 cut = replace(cut, delay_s=known_shifts_s[key])
             elif not cut.phase and not cut.delay_s:
-                cut = replace(
-                    cut, delay_s=self.problem.path_delays_s.get(key, 0)
-                )
+                cut = replace(cut, delay_s=self.problem.path_delays_s.get(key, 0))
             moved_m = np.interp(times_s + cut.delay_s, times_s, trace.displacement_m)
             pieces[
                 replace(trace, displacement_m=moved_m if cut.delay_s else trace.displacement_m)

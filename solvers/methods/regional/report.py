@@ -35,7 +35,7 @@ def perturbed(synthesiser: Synthesiser) -> list[Synthesiser]:
 
 
 def _model_error(fit: Fit, rivals: list[Synthesiser], edited_share: float) -> Uncertainty:
-    """What other models give, and a floor that grows with misfit, editing, gap and frequency."""
+    """What other models give, or a floor that grows with misfit, editing, gap and frequency."""
     settings, best = fit.settings, fit.tensor()
     nearest = np.sort(np.argsort(np.abs(fit.depths_km - fit.depth_km))[:3])
     others = [replace(fit, synthesiser=rival, depths_km=fit.depths_km[nearest]) for rival in rivals]
@@ -47,12 +47,10 @@ def _model_error(fit: Fit, rivals: list[Synthesiser], edited_share: float) -> Un
     doubt = 1 + 2 * fit.misfit + edited_share + 2.5 * one_sidedness(azimuths_deg) ** 2
     roughness = math.hypot(1, min(fit.observed.band.high_hz / _SENSITIVE_HZ, 2))
     return Uncertainty(
-        math.hypot(
+        max(
             settings.model_kagan_deg * doubt * roughness, np.sqrt(np.mean(credence * angles_deg**2))
         ),
-        math.hypot(
-            settings.model_mw_sigma * doubt * roughness, np.sqrt(np.mean(credence * steps**2))
-        ),
+        max(settings.model_mw_sigma * doubt * roughness, np.sqrt(np.mean(credence * steps**2))),
     )
 
 

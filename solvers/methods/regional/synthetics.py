@@ -127,9 +127,13 @@ class Synthesiser:
     def _listed_km(self, model: LayeredModel, deepest_km: float) -> Array:
         deepest_km = max(deepest_km, search_range_km(self.event.depth_km)[1])
         bottom_km = next((bottom for bottom in _TABLE_BOTTOMS_KM if bottom >= deepest_km), 700)
-        return DEPTH_LADDER_KM[(model.water_depth_km < DEPTH_LADDER_KM) & (bottom_km >= DEPTH_LADDER_KM)]
+        return DEPTH_LADDER_KM[
+            (model.water_depth_km < DEPTH_LADDER_KM) & (bottom_km >= DEPTH_LADDER_KM)
+        ]
 
-    def _complete(self, model: LayeredModel, observed: Observations, deepest_km: float) -> GreensEngine:
+    def _complete(
+        self, model: LayeredModel, observed: Observations, deepest_km: float
+    ) -> GreensEngine:
         settings, model = self.settings, with_mantle(model)
         if is_split(observed.band, settings):
             return CompleteWavefield(model)  # a table fine enough for this band would be too large
