@@ -208,7 +208,7 @@ class JobBook:
                 job.state, job.reason = JobState.SOLVED, ""
                 row = self._row(job, assignment.trigger, result, inputs or {})
                 event.solutions.append(row)
-                _consider_replanning(job, assignment.trigger, documents.opinion_of(row.summary))
+                _consider_replanning(job, assignment.trigger, documents.opinion_of(row.result))
             if try_again and job.attempts < plan.attempts and not job.operator:
                 successor = new_job(event, assignment.trigger, assignment.decision, job.batch)
                 successor.attempts, successor.reason = job.attempts, "some data were missing"
@@ -263,7 +263,7 @@ def _assignment(job: Job) -> Assignment:
         _DECISION.validate_python(job.decision),
         Wish.model_validate(job.wish) if job.wish else None,
         job.queued_at,
-        tuple(documents.opinion_of(row.summary) for row in best_first(job.event.solutions)),
+        tuple(documents.opinion_of(row.result) for row in best_first(job.event.solutions)),
     )
 
 

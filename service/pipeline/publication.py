@@ -10,15 +10,20 @@ from service.pipeline.preference import rank
 from service.publish.documents import opinion_of
 from service.publish.entries import Entry, Standing
 from service.store.tables import UNFINISHED, Delivery, Event, EventState, Review, Solution, Status
-from solvers.quality.agreement import dispute
+from solvers.quality.agreement import Opinion, dispute
 from solvers.quality.grade import Grade
+
+
+def _brief_opinion(row: Solution) -> Opinion:
+    """Enough to rank and compare by, without loading the whole result."""
+    return opinion_of(row.summary | {"traces": ()})
 
 
 def best_first(solutions: Sequence[Solution]) -> list[Solution]:
     """The automatic ones; of equals, the newer first. An operator's trials count only if picked."""
 
     def quality(row: Solution) -> tuple[Grade, float]:
-        opinion = opinion_of(row.summary)
+        opinion = _brief_opinion(row)
         return rank(opinion.grade, opinion.uncertainty)
 
     return sorted((row for row in reversed(solutions) if not row.operator), key=quality)
@@ -33,8 +38,8 @@ def settle(session: Session, event: Event, targets: Sequence[PushTarget], now: f
         event.preferred_version = (ranked or event.solutions[::-1])[0].version
     if preferred := event.preferred:
         # A method speaks through its best solution, not through its early stages.
-        others = {row.method: opinion_of(row.summary) for row in reversed(ranked)}
-        event.dispute = dispute(opinion_of(preferred.summary), others.values()) or ""
+        others = {row.method: _brief_opinion(row) for row in reversed(ranked)}
+        event.dispute = dispute(_brief_opinion(preferred), others.values()) or ""
         grade = Grade(preferred.grade)
         event.grade, event.mw = grade.lowered if event.dispute else grade, preferred.mw
     event.status = _status(event)

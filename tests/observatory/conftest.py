@@ -1,23 +1,23 @@
 import pytest
 
-from service.config.schema import Settings
-from service.ingest.bundles import read_bundle
 from service.pipeline.offline import solve_bundle
-from service.replay.scenario import write_scenario
 from service.store.database import Database
-from solvers.greens.cache import ArrayCache
 from tests.helpers import make_settings
 from tests.observatory.office import Office
-from tests.observatory.rig import Rig
+from tests.observatory.rig import Rig, simulated_bundle
 from tests.observatory.tools import Postgres
 
 
 @pytest.fixture(scope="session")
 def scenario(tmp_path_factory, own_environment):
-    """The demo's bundles, by regime."""
-    cache = ArrayCache(Settings().cache_dir)
-    folders = write_scenario(tmp_path_factory.mktemp("scenario"), cache, lambda regime: None)
-    return {folder.name: read_bundle(folder) for folder in folders}
+    """The demo's bundles by regime, each simulated when it is first asked for."""
+
+    class Bundles(dict):
+        def __missing__(self, regime):
+            self[regime] = simulated_bundle(tmp_path_factory.mktemp("scenario"), regime)
+            return self[regime]
+
+    return Bundles()
 
 
 @pytest.fixture(scope="session")

@@ -9,20 +9,39 @@ import time
 from contextlib import ExitStack
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler
+from unittest.mock import patch
 
 from sqlalchemy import select
 
 from service.config.loading import load_settings
+from service.config.schema import Settings
+from service.ingest.bundles import read_bundle
+from service.ingest.inventory import read_stationxml
 from service.ingest.segments import encode_miniseed
 from service.ingest.triggers import event_id_of
+from service.publish.stationxml import channels_stationxml
+from service.replay import scenario
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.loopback import LoopbackServer
 from service.replay.seedlink_server import SeedLinkReplay
 from service.replay.tape import Tape
 from service.store.database import Database
 from service.store.tables import Delivery, Event
+from solvers.greens.cache import ArrayCache
 from tests.helpers import COMMAND, wait_until
 from tests.observatory.office import only, secret_in
+
+
+def simulated_bundle(folder, regime):
+    """One of the demo's, without the cost of simulating the others."""
+    with patch.object(scenario, "SOURCES", {regime: scenario.SOURCES[regime]}):
+        (path,) = scenario.write_scenario(folder, ArrayCache(Settings().cache_dir), lambda _: None)
+    return read_bundle(path)
+
+
+def timeless_stationxml(bundle):
+    channels = [epoch.channel for epoch in bundle.inventory.at(bundle.trigger.time)]
+    return channels_stationxml(channels, 0, "Simulated")
 
 
 def toml(value):
@@ -68,7 +87,7 @@ class DaemonProcess:
     def url(self):
         return self.wait_for(r"serving on (\S+)")[1]
 
-    def wait_for(self, pattern, timeout_s=90):
+    def wait_for(self, pattern, timeout_s=60):
         def found():
             match = re.search(pattern, "".join(self.lines))
             assert match or self.process.poll() is None, "".join(self.lines)
@@ -96,7 +115,7 @@ class Rig(ExitStack):
             math.floor(time.time()),
             set(),
         )
-        self.tape.inventories.append(bundle.metadata)
+        self.tape.inventories.append(read_stationxml(timeless_stationxml(bundle), "the rig"))
         self.seedlink, self.fdsn, self.receiver = map(
             self.enter_context, (SeedLinkReplay(self.tape), FdsnReplay(self.tape), Receiver())
         )
@@ -153,11 +172,12 @@ class Rig(ExitStack):
         with self.database.reading() as session:
             return [job.state for event in session.scalars(select(Event)) for job in event.jobs]
 
-    def wait_until_delivered(self, *event_ids, timeout_s=90):
+    def wait_until_delivered(self, *event_ids, timeout_s=60):
         """Each event was stored once and announced once, and its notice has arrived."""
         delivered = select(Delivery.event_id).where(Delivery.delivered_at.is_not(None))
 
         def is_done():
+            assert "failed" not in self.job_states()
             with self.database.reading() as session:
                 return set(session.scalars(delivered)) >= set(event_ids)
 

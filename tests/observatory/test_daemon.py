@@ -18,6 +18,7 @@ from service.store.tables import Event
 from solvers.source.tensor import MomentTensor
 from tests.helpers import COMMAND, get, make_settings, metric, wait_until
 from tests.observatory.office import only
+from tests.observatory.rig import timeless_stationxml
 from tests.shared_data import angle_deg, bundle, published_tensor
 
 
@@ -90,10 +91,11 @@ def test_a_daemon_without_metadata_is_alive_but_not_ready_and_admits_no_second(t
 
 
 def test_sigterm_stops_the_daemon_while_it_waits_on_a_quiet_link(scenario, tmp_path):
+    (tmp_path / "stations.xml").write_bytes(timeless_stationxml(scenario["regional"]))
     with SeedLinkReplay(Tape(time.time)) as server:
         (tmp_path / "quaketensor.toml").write_text(
             f"log.format = 'json'\nweb.listen = '127.0.0.1:0'\ntriggers.watch_dir = 'in'\n"
-            f"stations.files = ['{scenario['regional'].folder / 'stations.xml'}']\n"
+            "stations.files = ['stations.xml']\n"
             f"[[seedlink]]\naddress = '{server.address}'\nstreams = ['XX.*.*.BH?']\ntimeout_s = 600"
         )
         with subprocess.Popen([COMMAND, "run"], cwd=tmp_path, stderr=subprocess.PIPE) as process:

@@ -1,9 +1,14 @@
+import io
 import socket
+import ssl
+import threading
 import time
 from contextlib import contextmanager
 
 import numpy as np
+import obspy
 import pytest
+import trustme
 from obspy import UTCDateTime
 from obspy.clients.fdsn import Client as FdsnClient
 from obspy.clients.seedlink.basic_client import Client as WindowClient
@@ -11,9 +16,10 @@ from obspy.clients.seedlink.easyseedlink import EasySeedLinkClient
 
 from service.config.sources import SeedLinkServer
 from service.ingest.buffer import Buffer
-from service.ingest.sds import day_file
+from service.ingest.sds import day_file, read_sds
 from service.ingest.seedlink import SeedLinkFeed
-from service.ingest.segments import encode_miniseed
+from service.ingest.segments import Request, encode_miniseed
+from service.replay import seedlink_server
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.player import load_tape
 from service.replay.seedlink_server import SeedLinkReplay
@@ -30,6 +36,16 @@ def tape():
         encode_miniseed([ramp(name, seconds=300) for name in (*CHANNELS, "XX.AAA..LHZ")])
     )
     return tape
+
+
+@pytest.fixture(params=["obspy", "seedlink4"])
+def client(request):
+    if request.param == "seedlink4":
+        pytest.importorskip("seedlink_client", reason="the extra 'seedlink4' is not installed")
+    return request.param
+
+
+only_seedlink4 = pytest.mark.parametrize("client", ["seedlink4"], indirect=True)
 
 
 @contextmanager
@@ -55,9 +71,11 @@ def holds_all_so_far(folder, tape, channels=CHANNELS):
     return True
 
 
-def test_a_restarted_server_is_picked_up_within_ten_seconds_and_nothing_is_lost(tape, tmp_path):
+def test_a_restarted_server_is_picked_up_within_ten_seconds_and_nothing_is_lost(
+    tape, tmp_path, client
+):
     first = SeedLinkReplay(tape)
-    with feeding(first.address, tmp_path, tape) as feed:
+    with feeding(first.address, tmp_path, tape, client=client) as feed:
         with first:
             wait_until(lambda: holds_all_so_far(tmp_path, tape))
         wait_until(lambda: not feed.is_connected)
@@ -69,11 +87,11 @@ def test_a_restarted_server_is_picked_up_within_ten_seconds_and_nothing_is_lost(
     assert not day_file(tmp_path, "XX.AAA..LHZ", ORIGIN).exists()
 
 
-def test_a_restarted_client_resumes_from_its_buffer(tape, tmp_path):
+def test_a_restarted_client_resumes_from_its_buffer(tape, tmp_path, client):
     with SeedLinkReplay(tape) as server:
         for now in (ORIGIN + 100, ORIGIN + 250):
             tape.clock.set(now, 0)
-            with feeding(server.address, tmp_path, tape) as feed:
+            with feeding(server.address, tmp_path, tape, client=client) as feed:
                 wait_until(lambda: holds_all_so_far(tmp_path, tape))
     assert feed.records["duplicate"] <= 2 * len(CHANNELS)
 
@@ -88,10 +106,10 @@ def test_two_servers_stream_at_once(tape, tmp_path):
         assert wait_until(lambda: holds_all_so_far(tmp_path, tape))
 
 
-def test_keepalives_hold_a_quiet_link_open(tape, tmp_path):
+def test_keepalives_hold_a_quiet_link_open(tape, tmp_path, client):
     with (
         SeedLinkReplay(tape) as server,
-        feeding(server.address, tmp_path, tape, timeout_s=1.5) as feed,
+        feeding(server.address, tmp_path, tape, timeout_s=2.5, client=client) as feed,
     ):
         time.sleep(4)
         tape.clock.set(ORIGIN + 200, 0)
@@ -99,16 +117,109 @@ def test_keepalives_hold_a_quiet_link_open(tape, tmp_path):
     assert feed.connections == 1
 
 
-def test_a_server_that_never_answers_is_dropped_and_tried_again(tape, tmp_path):
+def test_a_server_that_never_answers_is_dropped_and_tried_again(tape, tmp_path, client):
     with socket.create_server(("127.0.0.1", 0)) as mute:
         mute.settimeout(20)
         address = f"127.0.0.1:{mute.getsockname()[1]}"
         with (
-            feeding(address, tmp_path, tape, timeout_s=0.5, retry_s=0.1),
+            feeding(address, tmp_path, tape, timeout_s=0.5, retry_s=0.1, client=client),
             mute.accept()[0],
             mute.accept()[0] as second,
         ):
-            assert second.recv(99) == b"HELLO\r"
+            assert second.recv(99).strip() == b"HELLO"
+
+
+def test_a_server_that_has_lost_its_ring_is_resumed_by_time(tape, tmp_path, client):
+    first = SeedLinkReplay(tape)
+    with feeding(first.address, tmp_path, tape, client=client, retry_s=0.1):
+        with first:
+            wait_until(lambda: holds_all_so_far(tmp_path, tape))
+        renumbered = Tape(tape.clock, tape.records[tape.count_before(tape.clock()) :])
+        tape.clock.set(ORIGIN + 290, 0)
+        with SeedLinkReplay(renumbered, first.port):
+            assert wait_until(lambda: holds_all_so_far(tmp_path, tape))
+
+
+def test_a_link_that_falls_silent_while_streaming_is_opened_again(tape, tmp_path, client):
+    with (
+        SeedLinkReplay(tape) as server,
+        feeding(server.address, tmp_path, tape, client=client, timeout_s=2, retry_s=0.1) as feed,
+    ):
+        wait_until(lambda: holds_all_so_far(tmp_path, tape))
+        clock, thaw = tape.clock, threading.Event()
+        tape.clock = lambda: thaw.wait(30) and clock()
+        wait_until(lambda: not feed.is_connected or feed.connections > 1)
+        clock.set(ORIGIN + 200, 0)
+        thaw.set()
+        wait_until(lambda: holds_all_so_far(tmp_path, tape))
+    assert feed.connections > 1
+
+
+def test_repeated_late_and_corrupt_records_cost_only_themselves(tape, tmp_path, client):
+    sound = [entry for entry in tape.recorded_since(0) if entry[0].channel == CHANNELS[0]]
+    header, junk = sound[-1][0], b"\xff" * 512
+    sent = [sound[0], sound[2], sound[0], (header, junk), sound[1], *sound[3:], sound[1]]
+    with (
+        SeedLinkReplay(Tape(tape.clock, [(header, record) for _, record in sent])) as server,
+        feeding(server.address, tmp_path, tape, client=client) as feed,
+    ):
+        wait_until(lambda: feed.records.total() == len(sent))
+    assert feed.records == {"stored": len(sound), "duplicate": 2, "corrupt": 1}
+    pieces = sorted(
+        read_sds(tmp_path, Request(CHANNELS[0], ORIGIN, header.end)), key=lambda s: s.start
+    )
+    counts = np.concatenate([piece.counts for piece in pieces])
+    assert (counts == ramp(seconds=300).counts[: round((header.end - ORIGIN) * 20) + 1]).all()
+
+
+@only_seedlink4
+@pytest.mark.parametrize("offer", ["SLPROTO:4.0", "SLPROTO:3.1"])
+def test_long_records_arrive_in_either_version(tmp_path, client, offer, monkeypatch):
+    monkeypatch.setattr(seedlink_server, "_SOFTWARE", f"SeedLink v3.1 (test) :: {offer}")
+    trace = obspy.Trace(ramp(seconds=300).counts, {"delta": 0.05, "starttime": UTCDateTime(ORIGIN)})
+    trace.id, tape = CHANNELS[0], Tape(lambda: ORIGIN + 300)
+    trace.write(output := io.BytesIO(), "MSEED", reclen=4096)
+    tape.add_records(output.getvalue())
+    with SeedLinkReplay(tape) as server, feeding(server.address, tmp_path, tape, client=client):
+        assert wait_until(lambda: holds_all_so_far(tmp_path, tape, CHANNELS[:1]))
+
+
+@only_seedlink4
+def test_miniseed_3_is_buffered_sample_for_sample(tape, tmp_path, client):
+    from pymseed import DataEncoding, MS3Record
+
+    template, counts = MS3Record(), ramp().counts
+    template.sourceid, template.samprate = "FDSN:XX_AAA__H_H_Z", 20
+    template.starttime, template.encoding = int(ORIGIN) * 10**9, DataEncoding.STEIM2
+    header = next(header for header, _ in tape.records if header.channel == CHANNELS[0])
+    tape.records = [(header, bytes(record)) for record in template.generate(counts, "i")]
+    assert tape.records[0][1].startswith(b"MS\x03")
+    with (
+        SeedLinkReplay(tape) as server,
+        feeding(server.address, tmp_path, tape, client=client) as feed,
+    ):
+        wait_until(lambda: feed._buffer.latest(CHANNELS[0]) > ORIGIN + 59.9)
+    (segment,) = read_sds(tmp_path, Request(CHANNELS[0], ORIGIN, ORIGIN + 60))
+    assert (segment.start, segment.counts.tolist()) == (ORIGIN, counts.tolist())
+
+
+@only_seedlink4
+def test_tls_streams_only_from_a_server_that_it_can_verify(
+    tape, tmp_path, client, monkeypatch, caplog
+):
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "authority.pem")
+    server = SeedLinkReplay(tape)
+    server.socket = context.wrap_socket(server.socket, server_side=True)
+    with (
+        server,
+        feeding(server.address, tmp_path, tape, client=client, tls=True, retry_s=0.1) as feed,
+    ):
+        wait_until(lambda: "certificate verification failed" in caplog.text)
+        assert feed.connections == 0
+        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "authority.pem"))
+        wait_until(lambda: holds_all_so_far(tmp_path, tape))
 
 
 def test_obspys_seedlink_clients_read_from_the_replay(tape):
