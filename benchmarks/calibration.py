@@ -78,7 +78,8 @@ def summary_row(name, trials):
 def main(count, regimes):
     print(
         "| Regime | Solved | Inside the 90 % bound | Published and over 35° off "
-        "| Well recorded and published | Mw within one sigma | Depth inside | Flagged isotropic | Median fit |"
+        "| Well recorded and published | Mw within one sigma "
+        "| Depth inside | Flagged isotropic | Median fit |"
     )
     print("|---" * 9 + "|")
     everything = []

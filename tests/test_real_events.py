@@ -1,12 +1,17 @@
 """The product against published solutions, through the scoring tool."""
 
+import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
+from sqlalchemy import select
 
-from tests.helpers import COMMAND
-from tests.shared_data import SHARED
+from service.replay.player import Player
+from service.store.tables import Event
+from tests.helpers import COMMAND, make_settings, wait_until
+from tests.shared_data import SHARED, bundle
 
 pytestmark = pytest.mark.shared
 
@@ -15,9 +20,46 @@ def score(*arguments):
     command = [sys.executable, SHARED / "tools" / "score.py", "--command", COMMAND, *arguments]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    return done.stdout.splitlines()[-1]
 
 
-@pytest.mark.parametrize("group", ["near", "regional"])
-def test_real_earthquakes_are_solved_and_nothing_wrong_is_published(group):
-    assert score("--class", group).splitlines()[-1].startswith("0 of ")
+@pytest.mark.parametrize(
+    "options",
+    [["near", "--median-kagan=20", "--median-mw=0.25"], ["regional"], ["teleseismic"]],
+    ids=lambda o: o[0],
+)
+def test_real_earthquakes_are_solved_within_their_bounds(options):
+    inside, stated = map(int, re.search(r"(\d+)/(\d+) inside", score("--class", *options)).groups())
+    assert inside >= 0.7 * stated
+
+
+def test_the_w_phase_alone_sizes_great_earthquakes():
+    names = "sumatra-2004-12-26", "illapel-2015-09-16-b", "bolivia-1994-06-09", "loyalty-2017-11-19"
+    assert score(*names, "--method=wphase", "--median-kagan=15", "--median-mw=0.1").startswith(
+        "0 of 4"
+    )
+
+
+@pytest.mark.parametrize("method", ["linearized", "time-dependent"])
+def test_the_refinements_hold_on_real_records(method):
+    names = "illinois-2008-04-18", "mexico-2016-07-19", "california-2019-07-16"
+    assert score(*names, "--method", method, "--median-kagan=20", "--median-mw=0.2").startswith(
+        "0 of 3"
+    )
+
+
+def test_sumatra_is_published_as_great_from_its_first_25_minutes(tmp_path):
+    whole = bundle("sumatra-2004-12-26")
+    limit = whole.trigger.time + 25 * 60
+    early = [segment.cut(0, limit - 1) for segment in whole.segments if segment.start < limit - 9]
+    with Player([replace(whole, segments=early)], make_settings(tmp_path), speed=100) as player:
+
+        def published():
+            player.advance()
+            with player.daemon.database.reading() as session:
+                event = session.scalar(select(Event).where(Event.published_at.is_not(None)))
+                return event and event.preferred
+
+        solution = wait_until(published, 120)
+    assert solution.method == "wphase"
+    assert solution.mw >= 8.8

@@ -27,7 +27,14 @@ from solvers.methods.protocol import Choices, Event, Problem
 from solvers.methods.registry import METHODS
 from solvers.methods.results import Refusal, Solution
 from solvers.quality.agreement import Opinion
-from solvers.records.channel import Channel, Exclusion, Reason, Record, station_of
+from solvers.records.channel import (
+    Channel,
+    Exclusion,
+    Reason,
+    Record,
+    station_of,
+    with_shared_sites,
+)
 
 
 @dataclass(frozen=True)
@@ -103,7 +110,7 @@ def _problem(task: Task, records: tuple[Record, ...]) -> Problem:
 def run_task(task: Task) -> Outcome:
     started, segments = time.perf_counter(), by_channel(task.segments)
     records, absent = [], []
-    for channel in task.channels:
+    for channel in with_shared_sites(task.channels):
         if matches(channel.id, task.choices.excluded):
             absent.append(Exclusion(channel.id, Reason.OPERATOR, "it is on the list of exclusions"))
         elif channel.id not in segments:

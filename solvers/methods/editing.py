@@ -19,6 +19,7 @@ _MIN_OUTLIER_RESIDUAL = 0.5  # of the expected energy; smaller residuals do no h
 _ALIKE = 0.7  # correlation
 _CLEARLY_ALIKE = 0.85
 _AUDIBLE = 0.15  # of the expected energy; a trace nearer to a node proves nothing
+_CLOCK_ERROR_PERIODS = 0.5  # a smaller lag is more likely the Earth model's doing
 _MIN_TURN_DEG = 25.0
 _TOLERATED_RESIDUAL = 2.0
 _LEAST_RESIDUAL = 0.01
@@ -189,7 +190,11 @@ class Comparison:
         lag = (int(matches.argmax()) + length // 2) % length - length // 2
         moved = np.roll(self.records[own], -lag, axis=1) * self.tapers[own]
         is_clear = _correlation(moved.ravel(), self.predicted[own].ravel()) > _CLEARLY_ALIKE
-        if is_clear and abs(lag) * self.interval_s > 0.1 / self.band.high_hz:
+        if (
+            is_clear
+            and own.sum() > 1
+            and abs(lag) * self.interval_s > _CLOCK_ERROR_PERIODS / self.band.high_hz
+        ):
             return (
                 Reason.TIMING,
                 f"the station fits {lag * self.interval_s:+.0f} s beyond its bound",

@@ -1,6 +1,7 @@
 """What a method returns: a solution, or a refusal with its reason."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -124,9 +125,14 @@ class Refusal:
     exclusions: tuple[Exclusion, ...] = ()
 
 
+def tally(exclusions: Iterable[Exclusion]) -> str:
+    """As in "6 clipped, 3 gap"."""
+    faults = Counter(each.reason for each in exclusions if each.reason is not Reason.NOT_NEEDED)
+    return ", ".join(f"{count} {reason}" for reason, count in faults.most_common())
+
+
 def too_few_stations(method: str, found: int, needed: int, exclusions: list[Exclusion]) -> Refusal:
     reason = f"{found} usable station{'' if found == 1 else 's'}, {needed} needed"
-    faults = Counter(e.reason for e in exclusions if e.reason is not Reason.NOT_NEEDED)
-    if faults:
-        reason += "; channels left out: " + ", ".join(f"{n} {r}" for r, n in faults.most_common())
+    if faults := tally(exclusions):
+        reason += f"; channels left out: {faults}"
     return Refusal(method, "too-few-stations", reason, tuple(exclusions))

@@ -1,13 +1,16 @@
 """A channel, what it recorded, and why it may be left out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.earth.geometry import Place
+from solvers.earth.geometry import Place, path_between
 from solvers.records.response import Response
+
+_SAME_SITE_KM = 0.2
 
 
 class Reason(StrEnum):
@@ -62,10 +65,12 @@ class Channel:
     dip_deg: float
     sample_rate_hz: float
     response: Response
+    site: str = ""
+    """The station that this one counts as, where two codes share a place."""
 
     @property
     def station(self) -> str:
-        return station_of(self.id)
+        return self.site or station_of(self.id)
 
     @property
     def sensor(self) -> str:
@@ -74,6 +79,23 @@ class Channel:
     @property
     def direction_neu(self) -> Array:
         return direction_neu(self.azimuth_deg, self.dip_deg)
+
+
+def with_shared_sites(channels: Sequence[Channel]) -> list[Channel]:
+    """Sensors a stone's throw apart see the same waves, whatever their networks call them."""
+    sites: dict[str, Place] = {}
+    names = {}
+    for channel in sorted(channels, key=lambda each: each.response.motion):
+        if channel.station not in names:
+            near = (
+                name
+                for name, place in sites.items()
+                if abs(place.latitude - channel.place.latitude) < 0.01
+                and path_between(place, channel.place).distance_km < _SAME_SITE_KM
+            )
+            names[channel.station] = next(near, channel.station)
+            sites.setdefault(names[channel.station], channel.place)
+    return [replace(channel, site=names[channel.station]) for channel in channels]
 
 
 def station_of(channel_id: str) -> str:
@@ -94,6 +116,8 @@ class Record:
     start_s: float
     interval_s: float
     counts: Array
+    cut_for: Reason | None = None
+    """Why screening ended it early."""
 
     @property
     def end_s(self) -> float:

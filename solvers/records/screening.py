@@ -60,6 +60,7 @@ def sound_stretch(
         for fault in find(record):
             if fault.start_s > end_s:
                 record = record.between(record.start_s, fault.start_s - 2 * record.interval_s)
+                record = replace(record, cut_for=fault.reason)
             elif fault.end_s < onset_s - _MIN_LEAD_S - 2 * record.interval_s:
                 record = record.between(fault.end_s + record.interval_s, record.end_s)
             else:

@@ -10,7 +10,7 @@ from solvers.earth.geometry import Place
 from solvers.quality.grade import GradeSettings, judge
 from solvers.quality.uncertainty import Uncertainty
 from solvers.records.baseline import with_level_baseline
-from solvers.records.channel import Channel, Reason, Record, UnusableError
+from solvers.records.channel import Channel, Reason, Record, UnusableError, with_shared_sites
 from solvers.records.filters import Band, displacement_m
 from solvers.records.picks import p_onset_s
 from solvers.records.response import Motion, Response
@@ -61,6 +61,8 @@ def test_samples_that_have_not_arrived_do_not_change_earlier_ones():
         (np.clip(WAVES, -6e4, 6e4), BROADBAND, Reason.CLIPPED),
         (np.minimum(WAVES, 6e4), ACCELEROMETER, Reason.CLIPPED),
         (70 * WAVES, BROADBAND, Reason.CLIPPED),
+        (WAVES + 1e6 * (np.abs(TIMES_S - 100) < 0.02), BROADBAND, Reason.SPIKE),
+        (WAVES + 2e4 * (TIMES_S > 110), BROADBAND, Reason.STEP),
         (with_gap(40, 45), BROADBAND, Reason.GAP),
         (with_gap(-200, 20), BROADBAND, Reason.GAP),
         (with_gap(100, 300), BROADBAND, Reason.GAP),
@@ -81,6 +83,32 @@ def test_a_faulty_channel_is_rejected_by_name(counts, response, reason):
 def test_a_short_gap_is_bridged_and_an_early_one_only_shortens_the_record():
     assert screened(with_gap(40, 40.3)).counts == pytest.approx(WAVES, abs=2000)
     assert screened(with_gap(-60, -40)).start_s == pytest.approx(-40, abs=0.06)
+
+
+def test_a_fault_outside_the_needed_waves_only_shortens_the_record():
+    late_clip = WAVES + np.clip(2e7 * np.sin(TIMES_S), -7e6, 7e6) * (TIMES_S > 160)
+    kept = screened(late_clip + 1e7 * (np.abs(TIMES_S + 50) < 0.02) / 2)
+    assert (round(kept.start_s), kept.cut_for) == (-50, Reason.CLIPPED)
+    assert 158 < kept.end_s < 162
+
+
+def test_stronger_shaking_after_the_events_own_is_another_earthquake():
+    counts = NOISE * np.select([TIMES_S > 80, TIMES_S > 30, TIMES_S > 10], [9000, 100, 1000], 10)
+    with pytest.raises(UnusableError, match=r"new shaking.* at (79|80)") as caught:
+        sound_stretch(record(counts), 10, 120, BAND, ScreeningSettings(), strongest_by_s=40)
+    assert caught.value.reason is Reason.OTHER_EARTHQUAKE
+
+
+def test_two_codes_at_one_place_are_one_station_named_after_the_seismometer():
+    strong = replace(
+        CHANNEL, id="YY.1234..HNZ", place=CHANNEL.place.moved(0.05, 0), response=ACCELEROMETER
+    )
+    apart = replace(CHANNEL, id="XX.B..HHZ", place=CHANNEL.place.moved(0.5, 0))
+    assert [c.station for c in with_shared_sites([strong, CHANNEL, apart])] == [
+        "XX.A",
+        "XX.A",
+        "XX.B",
+    ]
 
 
 def test_a_sine_wave_is_not_mistaken_for_clipping():

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.earth.geometry import azimuthal_gap_deg
 from solvers.methods.centroid.inversion import Fit
 from solvers.methods.figures import Figure, Series, plain
 from solvers.methods.protocol import Problem
@@ -18,6 +19,7 @@ from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
 
 _DEPTH_STEPS = np.array([-3, -2, -1, 0, 1, 2, 3.5, 5])
 _SHALLOW_KM = 40.0
+_USUAL_CLVD = 0.15
 
 
 def as_solution(
@@ -83,7 +85,11 @@ def as_solution(
 
 def _model_error(fit: Fit, edited_share: float) -> Uncertainty:
     """For a shallow source, dip trades against moment, and the crust there is not the model's."""
-    doubt = 1 + 2 * fit.misfit + max(edited_share, 0)
+    gap_deg = azimuthal_gap_deg([path.azimuth_deg for waves in fit.sets for path in waves.paths])
+    # From one side, the centroid and the paths' delays trade against the tensor. A large part that
+    # is no double couple is more often a sign of error than of the source.
+    doubt = 1 + 2 * fit.misfit + max(edited_share, 0) + max(gap_deg / 180 - 1, 0)
+    doubt += 1.5 * max(abs(fit.tensor.decomposition().clvd) - _USUAL_CLVD, 0)
     shallowness = max(1 - fit.source.depth_km / _SHALLOW_KM, 0)
     shear_share = float(np.linalg.norm(fit.coefficients[3:5]) / np.linalg.norm(fit.coefficients))
     # A point source fails as the rupture's duration nears the periods used.

@@ -19,8 +19,8 @@ from solvers.quality.uncertainty import (
 from solvers.source.faults import angle_between_frames_deg, double_couples_ned, principal_frames
 from solvers.source.time_functions import SourceTimeFunction
 
-_DATA_PER_STATION = 9.0  # P, the ramp and S on three components
-_MAX_INDEPENDENT_DATA = 60
+_DATA_PER_STATION = 12.0  # P, the ramp and two lobes of S, on three components
+_MAX_INDEPENDENT_DATA = 90
 _MODEL_MISFIT = 0.1  # no station is trusted to fit better than this
 _REPLICATES = 200
 

@@ -131,6 +131,8 @@ def _has_own_amplitudes(search: Search) -> bool:
 def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> Solution:
     event, stations = problem.event, [each.synthetics.station for each in search.terms]
     scale, details, notes = 1.0, {}, search.priors.notes(search.distinct[0].unit_ned)
+    if interrupted := sum(station.is_interrupted for station in stations):
+        notes += (f"{Reason.OTHER_EARTHQUAKE}: its waves cut {interrupted} stations short",)
     if search.settings.cross_check and (check := cross_check(search)).moment_nm > 0:
         details = {
             "whole_space_mw": round(float(moment_magnitude(search.distinct[0].moment_nm)), 2),

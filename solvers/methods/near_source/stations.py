@@ -48,6 +48,8 @@ class Station:
     band: Band
     times_s: Array
     traces: tuple[Trace, ...] = ()
+    is_interrupted: bool = False
+    """By another earthquake, after the window."""
 
     @property
     def range_km(self) -> float:
@@ -199,7 +201,8 @@ def _observed(
             kept.append(trace)
         else:
             exclusions.append(trace.left_out(Reason.OPERATOR, "its weight is set to 0"))
-    station = replace(station, traces=tuple(kept))
+    is_interrupted = any(record.cut_for is Reason.OTHER_EARTHQUAKE for record in sound)
+    station = replace(station, traces=tuple(kept), is_interrupted=is_interrupted)
     if kept:
         station = replace(station, s_minus_p_s=_s_minus_p_s(event, station, sound))
     return station, exclusions

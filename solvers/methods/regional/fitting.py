@@ -30,8 +30,8 @@ _TRUSTED_WAVELENGTHS = 8.0
 _LOCATION_ERROR_WAVELENGTHS = 0.3
 _LOUDEST = 6.0  # times the expected energy, beyond which a trace gains no more say
 _NOISE_PENALTY = 3.0
-_MAX_DATA_PER_TRACE = 6
-_MAX_INDEPENDENT_DATA = 120
+_MAX_DATA_PER_TRACE = 8
+_MAX_INDEPENDENT_DATA = 300
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from solvers.methods.regional.source_type import (
     with_source_type,
 )
 from solvers.methods.regional.synthetics import DEPTH_LADDER_KM, Synthesiser, search_range_km
-from solvers.methods.results import Refusal, Solution, too_few_stations
+from solvers.methods.results import Refusal, Solution, tally, too_few_stations
 from solvers.records.channel import Channel
 from solvers.records.filters import Band
 from solvers.source.time_functions import typical_rupture_length_km
@@ -52,10 +52,11 @@ def solve(problem: Problem, settings: RegionalSettings) -> Solution | Refusal:
         depths_km = settings.depth_km or EXPLOSION_DEPTHS_KM
         settings = settings.model_copy(update={"tensor": "full", "depth_km": depths_km})
     results: list[Solution | Refusal] = []
-    most_traces = 0
+    most_traces, losses = 0, {}
     for band in bands:
         observed = observe(problem, band, settings)
         traces = len({(trace.station, trace.component) for trace in observed.traces})
+        losses[band] = observed.exclusions
         if results and traces <= 1.3 * most_traces:
             continue
         most_traces = traces
@@ -69,9 +70,15 @@ def solve(problem: Problem, settings: RegionalSettings) -> Solution | Refusal:
         ):
             break  # noise is not what limits it
     solutions = [result for result in results if isinstance(result, Solution)]
-    return min(
-        solutions, key=lambda s: (s.verdict.grade, s.uncertainty.kagan_90_deg), default=results[0]
-    )
+    if not solutions:
+        return results[0]
+    best = min(solutions, key=lambda each: (each.verdict.grade, each.uncertainty.kagan_90_deg))
+    passed_over = [
+        f"{band.low_hz:g}-{band.high_hz:g} Hz was passed over, with channels {tally(exclusions)}"
+        for band, exclusions in losses.items()
+        if band.low_hz < best.band_hz[0] and tally(exclusions)
+    ]
+    return replace(best, notes=(*best.notes, *passed_over))
 
 
 def prepare(problem: Problem, channels: Sequence[Channel], settings: RegionalSettings) -> None:
