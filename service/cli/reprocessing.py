@@ -28,7 +28,6 @@ from service.logs import configure_logging
 from service.pipeline.cluster import make_executor
 from service.pipeline.dispatcher import Dispatcher, make_runner
 from service.pipeline.intake import Intake, why_ignored
-from service.pipeline.workers import BATCH_NICENESS
 from service.store.database import Database
 from service.store.tables import UNFINISHED, Event, EventState, Job, JobState, Report
 
@@ -75,7 +74,7 @@ def reprocess_range(
             say("Listing the events")
             _enter_events(settings, database, span, batch)
         if _counts(database, batch)[0]:
-            executor = make_executor(settings, BATCH_NICENESS)
+            executor = make_executor(settings, settings.workers.reprocess_niceness)
             stack.callback(executor.close)
             dispatcher = Dispatcher(
                 make_runner(settings, database, metadata, executor, time.time, batch=batch)

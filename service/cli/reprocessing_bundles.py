@@ -31,7 +31,7 @@ def reprocess_folder(folder: Path, out: Path, jobs: int | None, config: Path | N
         raise InputError(f"{folder} holds no folders; give the one that the bundles are in")
     settings, stop = load_settings(config), stop_signal()
     make_folder(out)
-    os.nice(19)
+    os.nice(settings.workers.reprocess_niceness)
     options = ["--config", str(config)] if config else []
     with counter("bundles") as show, ThreadPoolExecutor(jobs or settings.workers.processes) as pool:
         futures = [pool.submit(_result, each, out / each.name, options, stop) for each in bundles]

@@ -93,6 +93,8 @@ class WorkerSettings(Section):
     """A solve that takes longer is stopped."""
     memory_mib: int = Field(default=6144, ge=256)
     """So is one whose process asks for more memory."""
+    reprocess_niceness: int = Field(default=19, ge=0, le=19)
+    """How far `reprocess` yields the processor; the daemon's own workers have 5."""
     scheduler: str | None = Field(default=None, pattern=r"^(tcp|tls)://\S+:\d+$")
     """A Dask scheduler, as tcp://HOST:PORT or tls://HOST:PORT, to solve on its workers."""
 

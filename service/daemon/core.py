@@ -86,7 +86,8 @@ class Daemon:
         on_exit(web.stop)
         self.url = web.url
         self.leadership = Leadership(self.database, _lasting_name(lock), settings.database.lease_s)
-        self.leadership.contend()
+        with suppress(SQLAlchemyError):  # the heartbeat reports it, and tries again
+            self.leadership.contend()
         on_exit(self._resign)
         executor = make_executor(settings, work=self._work)
         on_exit(executor.close)
@@ -235,7 +236,8 @@ def _lasting_name(lock: TextIO) -> str:
     """The same after a restart, and different in a copy of the data directory."""
     lock.seek(0)
     if not (mark := lock.read().strip()):
-        lock.write(mark := secrets.token_hex(8))
-        lock.flush()
+        mark = secrets.token_hex(8)
+        with suppress(OSError):  # on a full disk, the next start waits for the lease to run out
+            os.write(lock.fileno(), mark.encode())
     digest = hashlib.sha256(f"{mark} {os.fstat(lock.fileno()).st_ino}".encode()).hexdigest()
     return f"{socket.gethostname()}/{digest[:12]}"

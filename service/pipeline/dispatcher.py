@@ -149,8 +149,9 @@ class Dispatcher:
             self._prepared &= set(upcoming)
         for job_id in upcoming:
             if job_id not in self._prepared:
-                if self.runner.prepare(self._book.preview(job_id)):
-                    self._prepared.add(job_id)
+                self._prepared.add(job_id)  # first, so that an error is not repeated
+                if not self.runner.prepare(self._book.preview(job_id)):
+                    self._prepared.remove(job_id)
                 return
 
     def _run_next(self) -> bool:

@@ -57,6 +57,7 @@ class Intake:
     def __init__(self, database: Database, settings: Settings, clock: Clock) -> None:
         self._database, self._settings, self._clock = database, settings.triggers, clock
         self._targets = settings.push
+        self._window_s = 3600 * max((c.window_hours for c in settings.catalogs), default=0)
         # A file that an operator puts in the folder outranks every catalog.
         self._trusted = [WATCHED_FOLDER, *(catalog.name for catalog in settings.catalogs)]
 
@@ -84,7 +85,8 @@ class Intake:
                 event.batch = earlier_batch
             elif event.state in (EventState.PENDING, EventState.PLANNED):
                 event.state, event.batch, event.own_mw = EventState.PENDING, batch, None
-                event.is_quiet |= is_new
+                # A recent event would have been pushed by the daemon, had that seen it first.
+                event.is_quiet |= is_new and event.time < self._clock() - self._window_s
             settle(session, event, self._targets, self._clock())
 
     def _record(self, session: Session, catalog: str, news: Trigger | Deletion) -> Event | None:

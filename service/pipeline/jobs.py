@@ -195,6 +195,7 @@ class JobBook:
     ) -> bool:
         """Store the result, unless the job is no longer ours. With `try_again`, a successor waits
         for the data that this one lacked. `inputs` are added to the provenance."""
+        row = None if isinstance(result, Refusal) else self._row(assignment, result, inputs or {})
         now, plan = self._clock(), self._settings.plan
         with self._database.writing() as session:
             job = _still_ours(session, assignment.job_id, assignment.attempt)
@@ -204,11 +205,9 @@ class JobBook:
             if isinstance(result, Refusal):
                 job.state, job.reason = JobState.DECLINED, result.reason
                 job.exclusions = documents.exclusion_rows(result.exclusions)
-            else:
+            elif row:
                 job.state, job.reason = JobState.SOLVED, ""
-                row = self._row(job, assignment.trigger, result, inputs or {})
-                event.solutions.append(row)
-                _consider_replanning(job, assignment.trigger, documents.opinion_of(row.result))
+                self._add_version(job, row, result, assignment.trigger)
             if try_again and job.attempts < plan.attempts and not job.operator:
                 successor = new_job(event, assignment.trigger, assignment.decision, job.batch)
                 successor.attempts, successor.reason = job.attempts, "some data were missing"
@@ -224,28 +223,33 @@ class JobBook:
         return dict.fromkeys(UNFINISHED, 0) | dict(counts)
 
     def _row(
-        self, job: Job, trigger: Trigger, solution: Solution, inputs: documents.Document
+        self, assignment: Assignment, solution: Solution, inputs: documents.Document
     ) -> tables.Solution:
-        version, now = len(job.event.solutions) + 1, self._clock()
-        identity = Identity(self._settings.publisher, job.event_id, version, now)
+        """All that needs no version, so that other writers do not wait for it."""
+        trigger, wish = assignment.trigger, assignment.wish
         result = documents.solution_document(solution, trigger)
+        provenance = documents.provenance(solution, trigger, self._settings) | inputs
         return tables.Solution(
-            version=version,
-            job_id=job.id,
+            job_id=assignment.job_id,
             method=solution.method,
             grade=solution.verdict.grade,
             mw=solution.tensor.mw,
             depth_km=solution.centroid.depth_km,
-            created_at=now,
-            operator=job.operator,
             summary=summary_of(result, documents.trigger_document(trigger)),
             result=result,
             waveforms=documents.waveform_rows(solution),
-            provenance=documents.provenance(solution, trigger, self._settings)
-            | inputs
-            | {"wish": job.wish},
-            quakeml=solution_quakeml(solution, trigger, identity).decode(),
+            provenance=provenance | {"wish": wish.model_dump(mode="json") if wish else None},
         )
+
+    def _add_version(
+        self, job: Job, row: tables.Solution, solution: Solution, trigger: Trigger
+    ) -> None:
+        row.version, row.operator = len(job.event.solutions) + 1, job.operator
+        row.created_at = self._clock()
+        identity = Identity(self._settings.publisher, job.event_id, row.version, row.created_at)
+        row.quakeml = solution_quakeml(solution, trigger, identity).decode()
+        job.event.solutions.append(row)
+        _consider_replanning(job, trigger, documents.opinion_of(row.result))
 
 
 def _still_ours(session: Session, job_id: int, attempt: int) -> Job | None:

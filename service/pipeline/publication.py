@@ -47,6 +47,8 @@ def settle(session: Session, event: Event, targets: Sequence[PushTarget], now: f
         last = {job.method: job for job in event.jobs if job.revision == event.revision}
         reasons = (f"{job.method} {job.state}: {job.reason}" for job in last.values())
         event.reason = "; ".join(reasons) or event.reason
+    elif event.solutions and event.state == EventState.PLANNED:
+        event.reason = ""
     standing = _standing(event)
     if standing and asdict(standing) != event.standing:
         _announce(session, event, standing, targets, now)

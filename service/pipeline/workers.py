@@ -18,7 +18,6 @@ from service.pipeline.tasks import Outcome, Task, prepare_task, run_task, warm_u
 log = logging.getLogger(__name__)
 
 LIVE_NICENESS = 5  # acquisition comes first
-BATCH_NICENESS = 19
 
 _CHECK_S = 0.2
 _LONGEST_START_S = 900.0

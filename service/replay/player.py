@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Self
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from service.config.schema import ModelSettings, Settings
 from service.config.sources import Catalog, DataselectService, SeedLinkServer, StationService
@@ -19,7 +19,7 @@ from service.ingest.triggers import event_id_of
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.seedlink_server import SeedLinkReplay
 from service.replay.tape import ReplayClock, Tape
-from service.store.tables import Event, EventState, Report
+from service.store.tables import UNFINISHED, Event, EventState, Job, Report
 from solvers.earth.nd_format import format_nd
 from solvers.records.channel import station_of
 
@@ -131,8 +131,9 @@ class Player:
             self.clock.set(now, self._speed)
         query = select(Report.public_id).join(Event).where(Event.state != EventState.PENDING)
         with daemon.database.reading() as session:
+            # One snapshot: a finished job can put its event back to be planned again.
             settled = set(session.scalars(query))
-        jobs = sum(daemon.book.unfinished().values())
+            jobs = session.scalar(select(func.count()).where(Job.state.in_(UNFINISHED))) or 0
         upcoming = [t.time for key, t in self.tape.triggers.items() if key not in settled]
         if self._is_running and not jobs:
             following = min(upcoming, default=math.inf) - _LEAD_S

@@ -122,7 +122,10 @@ class Rig(ExitStack):
         self.tree = {
             "web": {"listen": "127.0.0.1:0"},
             "database": database or {},
-            "workers": {"processes": 1},
+            "workers": {
+                "processes": 1,
+                "reprocess_niceness": 2,
+            },  # 19 would starve beside other tests
             "plan": only("near-source") | {"retry_s": 1, "deadline_s": 10},
             "models": [{"builtin": "continental"}],
             "seedlink": [

@@ -1,0 +1,25 @@
+"""What the benchmarks of the running daemon share."""
+
+import tempfile
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import psutil
+
+from tests.observatory.rig import Rig, simulated_bundle
+from tests.observatory.tools import Postgres
+
+
+@contextmanager
+def fresh_rig(on_postgres=False):
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        bundle = simulated_bundle(folder / "scenario", "near-source")
+        database = stack.enter_context(Postgres()).new_database() if on_postgres else None
+        yield stack.enter_context(Rig(folder, bundle, database))
+
+
+def footprint(process_id):
+    """Resident MiB, and open file handles."""
+    process = psutil.Process(process_id)
+    return f"{process.memory_info().rss / 2**20:.0f} MiB, {process.num_fds()} handles"

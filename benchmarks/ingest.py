@@ -1,0 +1,89 @@
+"""A daemon process acquires three-component stations at 100 Hz in real time.
+
+python -m benchmarks.ingest [--stations N] [--seconds S] [--client obspy|seedlink4]
+"""
+
+import argparse
+import time
+from collections import defaultdict
+
+import numpy as np
+import psutil
+
+from benchmarks.daemons import footprint, fresh_rig
+from service.ingest.miniseed import split_records
+from service.ingest.sds import day_file
+from service.ingest.segments import Segment, encode_miniseed
+from service.publish.stationxml import channels_stationxml
+from service.replay.simulation import BROADBAND, three_components
+from solvers.earth.geometry import Place
+from tests.helpers import get, wait_until
+
+RATE_HZ = 100
+SETTLING_S = 15
+SCRAPES = 8
+
+
+def records_of(channels, start, seconds):
+    """Noise of 300 counts, which Steim2 packs at about 200 samples a record."""
+    random, records = np.random.default_rng(1), []
+    for channel in channels:
+        counts = random.normal(0, 300, RATE_HZ * seconds).astype(np.int32)
+        segment = Segment(channel.id, start + round(random.uniform(0, 2), 2), 1 / RATE_HZ, counts)
+        records.append(encode_miniseed([segment]))
+    return b"".join(records)
+
+
+def main(stations, seconds, client):
+    channels = [
+        channel
+        for number in range(stations)
+        for channel in three_components(
+            f"XX.S{number:04}..HH", Place(0, number / 100), RATE_HZ, BROADBAND
+        )
+    ]
+    with fresh_rig() as rig:
+        (rig.folder / "stations.xml").write_bytes(channels_stationxml(channels, 0, "Simulated"))
+        server = {"address": rig.seedlink.address, "streams": ["XX.*.*.HH?"], "client": client}
+        start = round(time.time()) + 10 + stations // 25  # once all this is set up
+        rig.tape.add_records(records_of(channels, start, SETTLING_S + seconds))
+        daemon = rig.start(
+            seedlink=[server],
+            stations={"files": ["stations.xml"]},
+            catalogs=[],
+            triggers={"watch_dir": "in"},
+        )
+        daemon.wait_for(f"{stations} of {stations} stations", 600)
+        process = psutil.Process(daemon.process.pid)
+        time.sleep(max(start + SETTLING_S - time.time(), 0))
+
+        began, before = time.time(), process.cpu_times()
+        for _ in range(SCRAPES):
+            time.sleep((start + SETTLING_S + seconds - began) / SCRAPES)
+            get(f"{daemon.url}/metrics").raise_for_status()
+            print(f"{time.time() - began:4.0f} s: {footprint(process.pid)}", flush=True)
+        ended, after = time.time(), process.cpu_times()
+        share = (after.user + after.system - before.user - before.system) / (ended - began)
+        rate = (rig.tape.count_before(ended) - rig.tape.count_before(began)) / (ended - began)
+
+        expected = defaultdict(list)
+        for header, record in rig.tape.records:
+            expected[day_file(rig.folder / "data/buffer", header.channel, header.start)].append(
+                record
+            )
+        wait_until(lambda: time.time() > rig.tape.records[-1][0].end + 3)
+        wrong = sum(
+            [r for _, r in split_records(path.read_bytes())] != sent
+            for path, sent in expected.items()
+        )
+        print(f"{stations} stations, {rate:.0f} records/s: {100 * share:.1f} % of a core")
+        print(f"{wrong} of {len(expected)} day files differ from what was sent")
+    return int(wrong > 0)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--stations", type=int, default=1000)
+    parser.add_argument("--seconds", type=int, default=120)
+    parser.add_argument("--client", default="obspy")
+    raise SystemExit(main(**vars(parser.parse_args())))

@@ -1,0 +1,105 @@
+"""How fast a daemon process answers with many events stored.
+
+python -m benchmarks.pages [--events N] [--postgres]
+"""
+
+import argparse
+import statistics
+import time
+
+import httpx
+import numpy as np
+from sqlalchemy import insert, select
+
+from benchmarks.daemons import fresh_rig
+from service.pipeline.intake import unit_vector
+from service.store.tables import Event, Solution
+
+YEAR_S = 365 * 86400
+REPEATS = 9
+QUERY = "/fdsnws/event/1/query"
+ADDRESSES = (
+    "/",
+    "/?page=1000",
+    "/?grade=A&min_mw=7",
+    "/api/events",
+    "/feeds/quakeml.xml",
+    f"{QUERY}?limit=100",
+    f"{QUERY}?starttime=2015-06-01&endtime=2015-06-08",
+    f"{QUERY}?orderby=magnitude&limit=100",
+    f"{QUERY}?latitude=38&longitude=22&maxradius=3",
+    f"{QUERY}?minmagnitude=7&format=text",
+)
+
+
+def multiply(database, count):
+    """Copies of the one stored event, over twenty years and the globe, with a b-value of one.
+    Each has its own mechanism. The waveforms, which no list reads, are left out."""
+    random, now = np.random.default_rng(1), time.time()
+    with database.reading() as session:
+        event, solution = (
+            dict(session.execute(select(t.__table__)).one()._mapping) for t in (Event, Solution)
+        )
+    for first in range(1, count, 2000):
+        events, solutions = [], []
+        for number in range(first, min(first + 2000, count)):
+            place = {"latitude": random.uniform(-60, 60), "longitude": random.uniform(-180, 180)}
+            vector = dict(zip(("unit_x", "unit_y", "unit_z"), unit_vector(**place), strict=True))
+            origin, mw = (
+                now - 86400 - 20 * YEAR_S * (1 - number / count),
+                4 + random.exponential(0.434),
+            )
+            own = {
+                "id": f"copy-{number}",
+                "time": origin,
+                "announced_at": origin,
+                "mw": mw,
+                "grade": "AB"[number % 2],
+            }
+            events.append(event | place | vector | own | {"trigger": event["trigger"] | place})
+            summary = solution["summary"] | {
+                "mw": mw,
+                "tensor_use_nm": random.normal(size=6).tolist(),
+            }
+            solutions.append(
+                solution
+                | {
+                    "event_id": own["id"],
+                    "job_id": -number,
+                    "summary": summary,
+                    "is_surveyed": True,
+                }
+                | {"result": {}, "waveforms": [], "provenance": {}}
+            )
+        with database.writing() as session:
+            session.execute(insert(Event), events)
+            session.execute(insert(Solution), solutions)
+    if not database.is_sqlite:  # as autovacuum would have done over the years
+        with database.engine.raw_connection() as connection:
+            connection.driver_connection.autocommit = True
+            connection.cursor().execute("VACUUM ANALYZE")
+            connection.driver_connection.autocommit = False
+
+
+def main(events, postgres):
+    with fresh_rig(postgres) as rig:
+        event_id, daemon = rig.quake(), rig.start()
+        rig.wait_until_delivered(event_id)
+        daemon.kill()
+        multiply(rig.database, events)
+        print("| Address | First, ms | Median, ms | kB |\n| --- | --- | --- | --- |")
+        with httpx.Client(base_url=rig.start().url, trust_env=False, timeout=60) as client:
+            time.sleep(10)  # the worker starts
+            for address in (*ADDRESSES, f"/events/{event_id}"):
+                answers = [client.get(address).raise_for_status() for _ in range(1 + REPEATS)]
+                first_ms, *rest_ms = (1e3 * each.elapsed.total_seconds() for each in answers)
+                median_ms = statistics.median(rest_ms)
+                size_kb = len(answers[0].content) / 1e3
+                print(f"| `{address}` | {first_ms:.0f} | {median_ms:.0f} | {size_kb:.0f} |")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, default=100_000)
+    parser.add_argument("--postgres", action="store_true")
+    main(**vars(parser.parse_args()))

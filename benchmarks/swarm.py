@@ -1,0 +1,74 @@
+"""A swarm is really solved and pushed, while the daemon and its workers are killed at random.
+
+python -m benchmarks.swarm [--events N] [--kills K] [--postgres]
+
+The kills fall in the first half, so that the second shows one process's memory over many events.
+"""
+
+import argparse
+import random
+import time
+
+import psutil
+from sqlalchemy import func, select
+
+from benchmarks.daemons import footprint, fresh_rig
+from service.store.tables import Job, Solution
+from tests.helpers import wait_until
+
+LEAD = 30  # events that are in the catalog but not solved yet
+
+
+def main(events, kills, postgres):
+    chance = random.Random(1)
+    victims = dict(
+        zip(chance.sample(range(1, events // 2), kills), ["daemon", "worker"] * kills, strict=False)
+    )
+    with fresh_rig(postgres) as rig:
+        # The events share four sets of records, which all reach the daemon by SeedLink.
+        ages_s = [70 + 110 * number for number in range(4)]
+        for ago_s in ages_s:
+            rig.record(ago_s)
+        rig.tree["workers"]["processes"] = 2
+        rig.tree["plan"]["attempts"] = 6
+        ids, daemon, began = [], rig.start(), time.monotonic()
+
+        def scalar(query):
+            with rig.database.reading() as session:
+                return session.scalar(query)
+
+        for solved in range(1, events + 1):
+            while len(ids) < min(solved + LEAD, events):
+                ids.append(rig.quake(f"swarm-{len(ids)}", chance.choice(ages_s)))
+            wait_until(
+                lambda n=solved: scalar(select(func.count()).select_from(Solution)) >= n, 300
+            )
+            if victim := victims.get(solved):
+                children = wait_until(psutil.Process(daemon.process.pid).children)
+                time.sleep(chance.uniform(0, 1))
+                if victim == "worker":
+                    chance.choice(children).kill()
+                else:
+                    daemon.kill()
+                    daemon = rig.start()
+            elif solved > 0.55 * events and solved % max(events // 10, 1) == 0:
+                workers = "; ".join(
+                    footprint(each.pid) for each in psutil.Process(daemon.process.pid).children()
+                )
+                print(
+                    f"{solved} solved: daemon {footprint(daemon.process.pid)}; workers {workers}",
+                    flush=True,
+                )
+        rig.wait_until_delivered(*ids)
+        print(f"{events} events and {kills} kills in {time.monotonic() - began:.0f} s")
+        print("Each event was stored once, announced once and delivered.")
+        print(f"{scalar(select(func.sum(Job.attempts - 1)))} solves were repeated")
+        print(f"{len(rig.receiver.keys) - events} notices were repeated, under the same key")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, default=200)
+    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--postgres", action="store_true")
+    main(**vars(parser.parse_args()))
