@@ -14,7 +14,13 @@ from pathlib import Path
 from tests.helpers import COMMAND
 from tests.shared_data import EVENTS
 
-BUNDLES = ("california-2019-10-15", "illinois-2008-04-18", "alaska-2009-04-07", "iran-2017-12-01")
+BUNDLES = (
+    "california-2019-10-15",
+    "illinois-2008-04-18",
+    "alaska-2009-04-07",
+    "iran-2017-12-01",
+    "loyalty-2017-11-19",
+)
 WARM_RUNS = 3
 
 

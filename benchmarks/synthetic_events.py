@@ -189,7 +189,7 @@ def _with_fault(random, segments):
     ][random.integers(11)]()
 
 
-def make_event(regime_name, seed):
+def make_event(regime_name, seed, stations=None):
     regime, random = REGIMES[regime_name], np.random.default_rng([seed, len(regime_name)])
     mw, is_far = random.uniform(*regime.mw), regime_name == "teleseismic"
     depth_km = regime.depth_km[0] * (
@@ -208,6 +208,7 @@ def make_event(regime_name, seed):
     )
 
     count, sector_deg = random.choice([3, 5, 8, 12, 16]), random.choice([100, 200, 360, 360])
+    count = stations or count
     azimuths_deg = random.uniform(0, 360) + random.uniform(0, sector_deg, count)
     response = ACCELEROMETER if regime_name == "near" else BROADBAND
     channels = []

@@ -12,6 +12,7 @@ _REPLICATES = 200
 _PROPOSALS = 6000
 _RIDGE = 1e-7
 _PERFECT_MISFIT = 0.01
+_HIDDEN_MISFIT = 0.15  # error of the Earth model that a wrong source and shifts can absorb
 
 
 def solve_normal(normal: Array, cross: Array) -> Array:
@@ -70,9 +71,11 @@ class LinearFamily:
     def posterior(self, other_costs: Callable[[Array], Array] | None = None) -> Cloud:
         """Sample the sources that fit about as well. This shows what the geometry cannot resolve."""
         random, unknowns = np.random.default_rng(0), self.cross.shape[-1]
-        coefficients, misfit, costs = self._solved(np.ones(self.energy.shape[1]))
+        coefficients, misfit, _ = self._solved(np.ones(self.energy.shape[1]))
+        misfit = np.hypot(misfit, _HIDDEN_MISFIT)
+        costs = misfit_cost(misfit, self.independent_data) + self.prior_costs
         freedom = max(self.independent_data - unknowns, 1.0)
-        variance = np.maximum(misfit, 1e-6) * self.energy.sum(axis=1) / freedom
+        variance = misfit * self.energy.sum(axis=1) / freedom
         normal = self.normal.sum(axis=1) + self.damping
         scale = np.sqrt(np.diagonal(normal, axis1=1, axis2=2))
         values, vectors = np.linalg.eigh(normal / scale[:, :, None] / scale[:, None, :])

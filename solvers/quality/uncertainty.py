@@ -93,6 +93,31 @@ def _widest(samples: Sequence[Array]) -> tuple[float, float]:
     return float(ends.min()), float(ends.max())
 
 
+def model_doubt(
+    misfit: float, noise_share: float, edited_share: float, traces: Sequence[tuple[str, str]]
+) -> float:
+    """A factor on the error of the Earth model, for the (station, component) that were used.
+
+    It grows with the misfit that noise does not explain, steeply once that is large; with editing,
+    which flatters the fit; with so few stations that a faulty one cannot be outvoted; and without
+    the check that Love waves give, unless many stations make up for it.
+    """
+    misfit, stations = (
+        max(misfit - noise_share, misfit / 2),
+        len({station for station, _ in traces}),
+    )
+    transverse_share = float(np.mean([component == "T" for _, component in traces]))
+    lack_of_love = max(1 - transverse_share / 0.1, 0) * min(10 / stations, 1)
+    return (
+        1
+        + 2 * misfit
+        + 8 * max(misfit - 0.35, 0)
+        + max(edited_share, 0)
+        + (3 / stations) ** 2
+        + lack_of_love
+    )
+
+
 def one_sidedness(azimuths_deg: Sequence[float]) -> float:
     """0 for stations all round, 1 for a single direction. Opposite azimuths see nearly the same
     radiation, so they count as one. Errors of the Earth model do not cancel from one side.

@@ -26,7 +26,7 @@ THICKNESS, VP, VS, DENSITY, QP, QS = range(6)
 _STEP = 1e-30  # of the complex-step derivative, which has no cancellation error
 _TOLERANCE = 1e-12
 
-compiled = njit(cache=True, error_model="numpy")
+compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @compiled

@@ -21,7 +21,7 @@ Matrix = tuple[complex, complex, complex, complex]
 _UNHEARD = 13.0  # e-foldings between the surface and a source that no longer counts
 _NO_ECHO = 4.5  # e-foldings below the deepest source, from where nothing comes back
 
-compiled = njit(cache=True, error_model="numpy", fastmath=True)
+compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 inlined = njit(cache=True, error_model="numpy", fastmath=True, inline="always")
 
 

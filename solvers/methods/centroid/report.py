@@ -12,14 +12,13 @@ from solvers.methods.protocol import Problem
 from solvers.methods.results import Centroid, Solution, Trial, WaveformFit
 from solvers.quality.grade import judge
 from solvers.quality.resampling import LinearFamily
-from solvers.quality.uncertainty import Uncertainty, from_clouds
+from solvers.quality.uncertainty import Uncertainty, from_clouds, model_doubt
 from solvers.records.channel import Exclusion
 from solvers.source.tensor import MomentTensor, matrices
 from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
 
 _DEPTH_STEPS = np.array([-3, -2, -1, 0, 1, 2, 3.5, 5])
 _SHALLOW_KM = 40.0
-_USUAL_CLVD = 0.15
 
 
 def as_solution(
@@ -86,10 +85,12 @@ def as_solution(
 def _model_error(fit: Fit, edited_share: float) -> Uncertainty:
     """For a shallow source, dip trades against moment, and the crust there is not the model's."""
     gap_deg = azimuthal_gap_deg([path.azimuth_deg for waves in fit.sets for path in waves.paths])
-    # From one side, the centroid and the paths' delays trade against the tensor. A large part that
-    # is no double couple is more often a sign of error than of the source.
-    doubt = 1 + 2 * fit.misfit + max(edited_share, 0) + max(gap_deg / 180 - 1, 0)
-    doubt += 1.5 * max(abs(fit.tensor.decomposition().clvd) - _USUAL_CLVD, 0)
+    # From one side, the centroid and the paths' delays trade against the tensor.
+    components = [(trace.station, trace.component) for waves in fit.sets for trace in waves.traces]
+    noise_share = sum(waves.weights @ waves.noise_energy for waves in fit.sets) / fit.energies.sum()
+    doubt = model_doubt(fit.misfit, noise_share, edited_share, components) + max(
+        gap_deg / 180 - 1, 0
+    )
     shallowness = max(1 - fit.source.depth_km / _SHALLOW_KM, 0)
     shear_share = float(np.linalg.norm(fit.coefficients[3:5]) / np.linalg.norm(fit.coefficients))
     # A point source fails as the rupture's duration nears the periods used.

@@ -108,6 +108,10 @@ class WaveSet:
     def energy(self) -> Array:
         return np.asarray((self.observed**2).sum(axis=1))
 
+    @property
+    def noise_energy(self) -> Array:
+        return np.array([trace.noise_m**2 for trace in self.traces]) * (self.tapers**2).sum(axis=1)
+
     @cached_property
     def groups(self) -> Array:
         """A station's Z and R share a phase correction; its T has its own."""

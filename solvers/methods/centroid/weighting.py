@@ -22,12 +22,11 @@ _IN_PHASE = 0.7
 
 def _base_weights(waves: WaveSet) -> Array:
     """Traces count alike, except those that are noisy or crowded in azimuth."""
-    noise = np.array([trace.noise_m**2 for trace in waves.traces]) * (waves.tapers**2).sum(axis=1)
     index = editing.station_index(waves.traces)
     firsts = np.unique(index, return_index=True)[1]
     crowding = azimuth_weights(np.array([waves.paths[row].azimuth_deg for row in firsts]))[index]
     scale = np.maximum(waves.expected_energy, waves.energy / _LOUDEST)
-    return np.asarray(waves.kind.weight * crowding / (scale + _NOISE_PENALTY * noise))
+    return np.asarray(waves.kind.weight * crowding / (scale + _NOISE_PENALTY * waves.noise_energy))
 
 
 def with_expectations(fit: Fit) -> tuple[Fit, list[Exclusion]]:

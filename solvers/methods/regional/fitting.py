@@ -124,11 +124,14 @@ class Fit:
             )
         return expected
 
+    @property
+    def noise_energy(self) -> Array:
+        return np.array([t.noise_m**2 for t in self.traces]) * (self.terms.tapers**2).sum(axis=1)
+
     def default_weights(self) -> dict[Trace, float]:
         """Stations count alike, except those that are noisy, crowded in azimuth, so near that the
         source's exact place and size matter, or so many wavelengths away that the model fails."""
         observed = self.observed
-        noise = np.array([t.noise_m**2 for t in self.traces]) * (self.terms.tapers**2).sum(axis=1)
         scale = np.maximum(self.expected_energy, self.recorded_energy / _LOUDEST)
         wavelength_km = WAVE_SPEED_KM_S / observed.band.centre_hz
         near_km = _LOCATION_ERROR_WAVELENGTHS * wavelength_km + 2 * typical_rupture_length_km(
@@ -141,7 +144,9 @@ class Fit:
         trust = 1 / (1 + (near_km / distances_km) ** 2 + (distances_km / far_km) ** 2)
         azimuths_deg = [observed.sites[name].path.azimuth_deg for name in observed.stations]
         trust *= azimuth_weights(np.array(azimuths_deg))[self.station_index]
-        return dict(zip(self.traces, trust / (scale + _NOISE_PENALTY * noise), strict=True))
+        return dict(
+            zip(self.traces, trust / (scale + _NOISE_PENALTY * self.noise_energy), strict=True)
+        )
 
     def robust_weights(self) -> dict[Trace, float]:
         pairs = zip(

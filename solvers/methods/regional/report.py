@@ -13,7 +13,7 @@ from solvers.methods.regional.source_type import Details
 from solvers.methods.regional.synthetics import Synthesiser
 from solvers.methods.results import Centroid, Solution, Trial, WaveformFit
 from solvers.quality.grade import judge
-from solvers.quality.uncertainty import Uncertainty, from_clouds, one_sidedness
+from solvers.quality.uncertainty import Uncertainty, from_clouds, model_doubt, one_sidedness
 from solvers.source.faults import kagan_angle_deg
 
 _PERTURBATIONS = ((0.96, 1.15), (1.04, 0.85))  # factors on the crust's speeds and thickness
@@ -44,7 +44,14 @@ def _model_error(fit: Fit, rivals: list[Synthesiser], edited_share: float) -> Un
     angles_deg = np.array([kagan_angle_deg(other.tensor().ned, best.ned) for other in others])
     steps = np.array([other.tensor().mw - best.mw for other in others])
     azimuths_deg = [fit.observed.sites[name].path.azimuth_deg for name in fit.observed.stations]
-    doubt = 1 + 2 * fit.misfit + edited_share + 2.5 * one_sidedness(azimuths_deg) ** 2
+    noise_share = fit.trace_weights @ fit.noise_energy / (fit.trace_weights @ fit.recorded_energy)
+    doubt = model_doubt(
+        fit.misfit,
+        noise_share,
+        edited_share,
+        [(trace.station, trace.component) for trace in fit.traces],
+    )
+    doubt += 2.5 * one_sidedness(azimuths_deg) ** 2
     roughness = math.hypot(1, min(fit.observed.band.high_hz / _SENSITIVE_HZ, 2))
     return Uncertainty(
         max(

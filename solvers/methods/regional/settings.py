@@ -29,6 +29,9 @@ class RegionalSettings(EditingSettings, PriorSettings):
             BandChoice(
                 from_magnitude=3.3, bands_hz=((0.04, 0.1), (0.06, 0.14), (0.1, 0.25), (0.25, 0.6))
             ),
+            BandChoice(
+                from_magnitude=3.8, bands_hz=((0.025, 0.06), (0.04, 0.1), (0.1, 0.25), (0.25, 0.6))
+            ),
             BandChoice(from_magnitude=4.3, bands_hz=((0.02, 0.05), (0.03, 0.08), (0.05, 0.12))),
             BandChoice(from_magnitude=5.6, bands_hz=((0.01, 0.04), (0.02, 0.05))),
             BandChoice(from_magnitude=6.5, bands_hz=((0.006, 0.025), (0.01, 0.03))),

@@ -1,0 +1,73 @@
+"""The baseline for inversion: the same search, as one would first write it."""
+
+import numpy as np
+
+from service.ingest.segments import by_channel, join
+from solvers.earth.atlas import Atlas, Province
+from solvers.methods.priors import Priors
+from solvers.methods.protocol import Problem
+from solvers.methods.regional.bands import candidate_bands
+from solvers.methods.regional.fitting import Fit
+from solvers.methods.regional.observations import observe
+from solvers.methods.regional.settings import RegionalSettings
+from solvers.methods.regional.synthetics import DEPTH_LADDER_KM, Synthesiser
+from tests.shared_data import bundle
+
+ITERATIONS = 6
+SHIFT_COST = 0.1
+
+
+def regional_fit(name):
+    event, settings = bundle(name), RegionalSettings()
+    segments, time = by_channel(event.segments), event.trigger.time
+    records = tuple(
+        join(epoch.channel, segments[epoch.id], time) for epoch in event.inventory.at(time)
+    )
+    problem = Problem(event.trigger.as_event(10), records, Atlas((Province(event.model),)))
+    observed = observe(problem, candidate_bands(problem.event, settings)[0], settings)
+    synthesiser = Synthesiser(
+        dict.fromkeys(observed.stations, event.model), problem.event, settings, problem.cache
+    )
+    priors = Priors.of(problem, settings)
+    return Fit(
+        problem.event,
+        settings,
+        observed,
+        synthesiser,
+        priors,
+        problem.event.place,
+        DEPTH_LADDER_KM[:18],
+        5,
+    )
+
+
+def plain_inversion(fit):
+    """For each depth and time: np.linalg.lstsq on the waveforms, then each station's best shift."""
+    scales = fit.terms.tapers * np.sqrt(fit.trace_weights)[:, None]
+    records, lags = fit.terms.lagged * scales[:, None], fit.limits.lags
+    groups = [np.flatnonzero(fit.groups == group) for group in np.unique(fit.groups)]
+    best = (np.inf, None)
+    for depth in range(len(fit.depths_km)):
+        kernels = fit.kernels[:, depth, :5] * scales[:, None]
+        matrix = kernels.swapaxes(1, 2).reshape(-1, 5)
+        for centroid in fit.limits.centroid:
+            chosen = np.full(len(records), centroid - lags[0])
+            for _ in range(ITERATIONS + 1):
+                data = records[np.arange(len(records)), chosen].ravel()
+                tensor = np.linalg.lstsq(matrix, data)[0]
+                total = 0.0
+                for rows in groups:
+                    reach = fit.limits.per_trace[rows[0]]
+                    costs = ((records[rows] - (tensor @ kernels[rows])[:, None]) ** 2).sum(
+                        axis=(0, 2)
+                    )
+                    costs += (
+                        SHIFT_COST
+                        * ((lags - centroid) / reach) ** 2
+                        * (records[rows] ** 2).sum()
+                        / len(lags)
+                    )
+                    costs[np.abs(lags - centroid) > round(reach)] = np.inf
+                    chosen[rows], total = costs.argmin(), total + costs.min()
+            best = min(best, (total / (data @ data), tensor), key=lambda pair: pair[0])
+    return best[1]
