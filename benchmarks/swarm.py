@@ -51,7 +51,7 @@ def main(events, kills, postgres):
                 else:
                     daemon.kill()
                     daemon = rig.start()
-            elif solved > 0.55 * events and solved % max(events // 10, 1) == 0:
+            elif solved > max(victims, default=0) + 10 and solved % max(events // 10, 1) == 0:
                 workers = "; ".join(
                     footprint(each.pid) for each in psutil.Process(daemon.process.pid).children()
                 )

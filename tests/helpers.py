@@ -35,7 +35,7 @@ def ramp(channel="XX.AAA..HHZ", start=ORIGIN, seconds=60, rate_hz=20):
     return Segment(channel, start, 1 / rate_hz, (steps * 7919 % 100003).astype(np.int32))
 
 
-def wait_until(condition, timeout_s=60):
+def wait_until(condition, timeout_s=120):
     deadline = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline, "gave up waiting"

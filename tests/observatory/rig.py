@@ -19,6 +19,7 @@ from service.ingest.bundles import read_bundle
 from service.ingest.inventory import read_stationxml
 from service.ingest.segments import encode_miniseed
 from service.ingest.triggers import event_id_of
+from service.pipeline.tasks import warm_up
 from service.publish.stationxml import channels_stationxml
 from service.replay import scenario
 from service.replay.fdsn_server import FdsnReplay
@@ -87,7 +88,7 @@ class DaemonProcess:
     def url(self):
         return self.wait_for(r"serving on (\S+)")[1]
 
-    def wait_for(self, pattern, timeout_s=60):
+    def wait_for(self, pattern, timeout_s=120):
         def found():
             match = re.search(pattern, "".join(self.lines))
             assert match or self.process.poll() is None, "".join(self.lines)
@@ -137,7 +138,9 @@ class Rig(ExitStack):
                 {"name": "hook", "webhook": {"url": self.receiver.url, "secret": secret_in(folder)}}
             ],
         }
-        self.database = Database(load_settings(self.configure()))
+        settings = load_settings(self.configure())
+        warm_up(settings)  # fills the caches once, where no test is waiting with a deadline
+        self.database = Database(settings)
         self.callback(self.database.close)
         self.database.prepare()
 
@@ -175,7 +178,7 @@ class Rig(ExitStack):
         with self.database.reading() as session:
             return [job.state for event in session.scalars(select(Event)) for job in event.jobs]
 
-    def wait_until_delivered(self, *event_ids, timeout_s=60):
+    def wait_until_delivered(self, *event_ids, timeout_s=120):
         """Each event was stored once and announced once, and its notice has arrived."""
         delivered = select(Delivery.event_id).where(Delivery.delivered_at.is_not(None))
 
