@@ -92,7 +92,7 @@ def main(names):
                 is_wrong = error_deg > WRONG_DEG or abs(mw_error) > WRONG_MW[published["class"]]
                 is_out = found.verdict.grade.is_publishable
                 counts = [1, 1, error_deg <= bound_deg, is_out, is_out and is_wrong]
-                figures = f"{error_deg:.0f}/{bound_deg:.0f} deg, Mw {mw_error:+.2f}/{found.uncertainty.mw_sigma:.2f}"
+                figures = f"{error_deg:.0f}/{bound_deg:.0f} deg, Mw {mw_error:+.2f}"
                 print(
                     name,
                     kind,
@@ -105,7 +105,7 @@ def main(names):
             tallies[kind] += counts
         bundle.cache_clear()
     print(
-        "| Input | Trials | Solved | Inside the 90 % bound | Published | Published and wrong |\n"
+        "| Input | Trials | Solved | Inside the 90 % bound | Published | Of those, wrong |\n"
         + "|---" * 6
         + "|"
     )

@@ -14,7 +14,7 @@ from solvers.arrays import Array
 
 log = logging.getLogger(__name__)
 
-_ENTRIES_IN_MEMORY = 24
+_BYTES_IN_MEMORY = 300 * 2**20
 
 
 class ArrayCache:
@@ -38,9 +38,12 @@ class ArrayCache:
             arrays = compute()
             self._write(name, arrays)
         self._recent[name] = arrays
-        if len(self._recent) > _ENTRIES_IN_MEMORY:
+        while len(self._recent) > 1 and self._bytes() > _BYTES_IN_MEMORY:
             self._recent.popitem(last=False)
         return arrays
+
+    def _bytes(self) -> int:
+        return sum(array.nbytes for arrays in self._recent.values() for array in arrays.values())
 
     def _read(self, name: str) -> dict[str, Array] | None:
         if self._directory is None:

@@ -17,6 +17,9 @@ from solvers.source.tensor import (
 )
 
 _USUAL_EPSILON = 0.15
+_WIDEST_CLOUD_SHARE = (
+    0.88  # the widest of several estimates overstates; see benchmarks/calibration.py
+)
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ def from_clouds(
     top_km, bottom_km = _widest([cloud.depths_km for cloud in clouds])
     shares = _widest([non_double_couple_share(each) for each in tensors])
     return Uncertainty(
-        min(float(np.hypot(kagan_deg, floor.kagan_90_deg)), 120.0),
+        min(float(np.hypot(_WIDEST_CLOUD_SHARE * kagan_deg, floor.kagan_90_deg)), 120.0),
         float(np.hypot(mw_spread, floor.mw_sigma)),
         (round(max(top_km - depth_error_km, 0), 1), round(bottom_km + depth_error_km, 1))
         if depth_error_km

@@ -16,6 +16,7 @@ from solvers.greens.interface import radiation, radiation_slope
 from solvers.greens.normal_modes.catalogue import mode_catalogue
 from solvers.greens.normal_modes.summation import Oscillators
 from solvers.source.tensor import MomentTensor
+from tests.helpers import quaketensor
 from tests.shared_data import SHARED, misfit
 
 ORACLE = SHARED / "oracles" / "spherical"
@@ -142,3 +143,21 @@ def test_a_mineos_card_is_read_with_its_reference_period_and_without_its_ocean()
 def test_p_arrivals_agree_with_taup(depth_km, distance_deg):
     arrivals = TauPyModel("prem").get_travel_times(depth_km, distance_deg, ["P", "Pdiff"])
     assert p_arrival_s(depth_km, distance_deg) == pytest.approx(arrivals[0].time, abs=3)
+
+
+def test_the_modes_command_exports_the_catalogue_of_prem_or_of_a_file(tmp_path):
+    (tmp_path / "ball.nd").write_text("0 10 5.5 5.5 9999 9999\n6371 10 5.5 5.5 9999 9999\n")
+    tables = []
+    for options in ([], ["--model", "ball.nd"]):
+        assert (
+            quaketensor(
+                "modes", "--max-mhz", 2, "--csv", "modes.csv", *options, cwd=tmp_path
+            ).returncode
+            == 0
+        )
+        with (tmp_path / "modes.csv").open() as file:
+            tables.append({(r["type"], r["n"], r["l"]): r for r in csv.DictReader(file)})
+    assert list(tables[0]["S", "0", "2"]) == ["type", "n", "l", "frequency_mHz", "Q"]
+    assert float(tables[0]["S", "0", "2"]["frequency_mHz"]) == pytest.approx(0.3093, abs=0.002)
+    assert float(tables[1]["T", "0", "2"]["frequency_mHz"]) == pytest.approx(0.3436, abs=0.001)
+    assert "at most 34" in quaketensor("modes", "--max-mhz", 50).stderr

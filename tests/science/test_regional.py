@@ -7,10 +7,11 @@ from solvers.earth.atlas import Atlas, Province
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.earth.geometry import path_between
 from solvers.greens.cache import ArrayCache
-from solvers.methods.protocol import Event, Problem
+from solvers.methods.protocol import Choices, Event, Problem
 from solvers.methods.regional import REGIONAL
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.records.channel import Reason
+from solvers.source.faults import FaultPlane
 from solvers.source.tensor import MomentTensor
 from tests.science.oracle_records import EPICENTRE, oracle_records
 from tests.shared_data import LAYERED, angle_deg, oracle_model
@@ -106,3 +107,29 @@ def test_refusals_name_their_cause(problem):
     assert solve(dead).reason == "0 usable stations, 2 needed; channels left out: 15 dead"
     assert solve(replace(problem, usable_band_hz=(1, 5))).cause == "no-usable-band"
     assert solve(problem, depth_km=(800, 900)).cause == "depth-out-of-range"
+
+
+def test_a_known_path_delay_is_taken_out_beyond_the_bound_on_shifts(problem):
+    late = altered(problem, "XX.S3", lambda record: replace(record, start_s=record.start_s + 11))
+    corrected = replace(late, path_delays_s={("XX.S3", component): 11 for component in "ZRT"})
+    assert all(fit.shift_s < 9 for fit in solve(late).fits if fit.station == "XX.S3")
+    fits = [fit for fit in solve(corrected).fits if fit.station == "XX.S3"]
+    assert [fit.shift_s for fit in fits] == pytest.approx([11] * 3, abs=1.01)
+    assert min(fit.variance_reduction_percent for fit in fits) > 90
+
+
+def test_an_analysts_band_depths_and_components_are_obeyed(problem):
+    solution = solve(replace(problem, choices=Choices((0.03, 0.07), (14, 18), ("XX.S2.*.??T",))))
+    assert (solution.band_hz, solution.centroid.depth_km) == ((0.03, 0.07), 14)
+    assert [fit.component for fit in solution.fits if fit.station == "XX.S2"] == ["Z", "R"]
+
+
+def test_a_local_event_is_fitted_in_separate_p_and_s_windows():
+    records = oracle_records(np.load(LAYERED / "case_A.npz"), "anelastic_pygrt", range(4), 40)
+    atlas, choices = Atlas((Province(oracle_model("crust")),)), Choices(band_hz=(0.25, 0.6))
+    local = Problem(Event(EPICENTRE, 19, 4.6), records, atlas, choices=choices)
+    solution = REGIONAL.solve(local, RegionalSettings(spherical=False))
+    assert {fit.component for fit in solution.fits} == {"Z P", "R P", "Z S", "R S", "T S"}
+    assert angle_deg(solution.tensor, FaultPlane(295, 15, 90).tensor()) < 5
+    assert solution.tensor.moment_nm == pytest.approx(1e17, rel=0.15)
+    assert solution.centroid.depth_km == 20
