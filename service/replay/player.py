@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Self
 
-from sqlalchemy import func, select
+from sqlalchemy import select
 
 from service.config.schema import ModelSettings, Settings
 from service.config.sources import Catalog, DataselectService, SeedLinkServer, StationService
@@ -19,7 +19,7 @@ from service.ingest.triggers import event_id_of
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.seedlink_server import SeedLinkReplay
 from service.replay.tape import ReplayClock, Tape
-from service.store.tables import UNFINISHED, Event, EventState, Job, Report
+from service.store.tables import UNFINISHED, Event, EventState, Job, JobState, Report
 from solvers.earth.nd_format import format_nd
 from solvers.records.channel import station_of
 
@@ -133,11 +133,18 @@ class Player:
         with daemon.database.reading() as session:
             # One snapshot: a finished job can put its event back to be planned again.
             settled = set(session.scalars(query))
-            jobs = session.scalar(select(func.count()).where(Job.state.in_(UNFINISHED))) or 0
+            states = session.scalars(select(Job.state).where(Job.state.in_(UNFINISHED))).all()
+        jobs = len(states)
         upcoming = [t.time for key, t in self.tape.triggers.items() if key not in settled]
-        if self._is_running and not jobs:
+        if self._is_running and jobs:
+            # Solving takes real time, and would look slow on a fast clock.
+            is_solving = set(states) != {JobState.WAITING}
+            self.clock.set(self.clock(), min(self._speed, 1) if is_solving else self._speed)
+        elif self._is_running:
             following = min(upcoming, default=math.inf) - _LEAD_S
             if following > now:
                 self.clock.set(*((following, self._speed) if upcoming else (now, 1)))
+            else:
+                self.clock.set(self.clock(), self._speed)
         total = len(self.tape.triggers)
         return Progress(max(total - len(upcoming) - bool(jobs), 0), total, jobs)

@@ -61,6 +61,7 @@ def _duration(seconds: float) -> str:
 
 def _name_and_unit(key: str) -> tuple[str, str]:
     ending = max((unit for unit in _UNITS if key.endswith(f"_{unit}")), key=len, default="")
+    ending = "" if key.endswith("_over_s") else ending  # the S wave, not seconds
     name = key.removesuffix(f"_{ending}").replace("_", " ")
     return name[:1].upper() + name[1:], _UNITS.get(ending, "")
 
