@@ -23,7 +23,8 @@ def parse_spherical(text: str, name: str) -> SphericalModel:
         try:
             values = [float(word) for word in words]
         except ValueError:
-            if rows and re.match(r"[-+.]?\d", words[0]):
+            numeric = [bool(re.fullmatch(r"[-+.]?\d[\d.eE+-]*", word)) for word in words]
+            if (rows and re.match(r"[-+.]?\d", words[0])) or sum(numeric) > max(len(words) / 2, 2):
                 raise ValueError(
                     f"line {number}: {line.strip()[:60]!r} is not all numbers"
                 ) from None
@@ -39,7 +40,9 @@ def parse_spherical(text: str, name: str) -> SphericalModel:
                 rows.append(values)
     if not 2 <= len(rows) <= MAX_KNOTS:
         raise ValueError(
-            f"it has {len(rows)} rows from radius or depth 0; 2 to {MAX_KNOTS} are needed"
+            f"it has {len(rows)} rows from radius or depth 0, and needs 2 to {MAX_KNOTS}. Columns "
+            "are radius, density, vpv, vsv, Qkappa, Qmu, vph, vsh and eta in SI units, or depth, "
+            "vp, vs and density in km and g/cm3 with optional Qp and Qs, in that order"
         )
     table = np.array(rows)
     is_mineos = table.shape[1] >= 9

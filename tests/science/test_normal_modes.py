@@ -135,6 +135,8 @@ def test_a_mineos_card_is_read_with_its_reference_period_and_without_its_ocean()
     assert (model.reference_period_s, model.radius_m, len(model.shells)) == (100, 6.371e6, 1)
     with pytest.raises(ValueError, match="line 5: 8 numbers, but 9 before"):
         parse_spherical(card.replace("3000000.0 5000", "3000000.0"), "card")
+    with pytest.raises(ValueError, match=r"line 4: .* is not all numbers"):
+        parse_spherical(card.replace("0 5000 9000", "0 N/A 9000", 1), "card")
     with pytest.raises(ValueError, match="must reach the centre"):
         parse_spherical("0 6 3.5 2.7\n30 6 3.5 2.7", "crust")
 
