@@ -121,12 +121,9 @@ def gather(method: str, problem: Problem, settings: RefinementSettings) -> Mater
     if settings.vertical_only:
         excluded = (*problem.choices.excluded, "*[!Z]")
         problem = replace(problem, choices=replace(problem.choices, excluded=excluded))
-    observed = observe(
-        problem,
-        Band(*band_hz) if band_hz else usual[0],
-        RECORDS,
-        parent.shifts_s if parent else None,
-    )
+    # What only another method could solve was recorded too near, or too briefly, for long periods.
+    band = Band(*band_hz) if band_hz else usual[-1 if problem.earlier else 0]
+    observed = observe(problem, band, RECORDS, parent.shifts_s if parent else None)
     if len(observed.stations) < 2:
         return too_few_stations(method, len(observed.stations), 2, list(observed.exclusions))
     atlas, event = problem.atlas, problem.event
