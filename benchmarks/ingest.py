@@ -25,7 +25,7 @@ SCRAPES = 8
 
 
 def records_of(channels, start, seconds):
-    """Noise of 300 counts, which Steim2 packs at about 200 samples a record."""
+    """Noise of 300 counts, which Steim2 packs at about 250 samples a record."""
     random, records = np.random.default_rng(1), []
     for channel in channels:
         counts = random.normal(0, 300, RATE_HZ * seconds).astype(np.int32)

@@ -9,6 +9,7 @@ import time
 
 import httpx
 import numpy as np
+import psutil
 from sqlalchemy import insert, select
 
 from benchmarks.daemons import fresh_rig
@@ -87,15 +88,18 @@ def main(events, postgres):
         rig.wait_until_delivered(event_id)
         daemon.kill()
         multiply(rig.database, events)
-        print("| Address | First, ms | Median, ms | kB |\n| --- | --- | --- | --- |")
-        with httpx.Client(base_url=rig.start().url, trust_env=False, timeout=60) as client:
+        daemon = rig.start()
+        print("| Address | Median, ms | Processor, ms | kB |\n| --- | --- | --- | --- |")
+        with httpx.Client(base_url=daemon.url, trust_env=False, timeout=60) as client:
+            process = psutil.Process(daemon.process.pid)
             time.sleep(10)  # the worker starts
             for address in (*ADDRESSES, f"/events/{event_id}"):
-                answers = [client.get(address).raise_for_status() for _ in range(1 + REPEATS)]
-                first_ms, *rest_ms = (1e3 * each.elapsed.total_seconds() for each in answers)
-                median_ms = statistics.median(rest_ms)
-                size_kb = len(answers[0].content) / 1e3
-                print(f"| `{address}` | {first_ms:.0f} | {median_ms:.0f} | {size_kb:.0f} |")
+                size_kb = len(client.get(address).raise_for_status().content) / 1e3
+                before_s = sum(process.cpu_times()[:2])
+                times_s = [client.get(address).elapsed.total_seconds() for _ in range(REPEATS)]
+                used_ms = 1e3 * (sum(process.cpu_times()[:2]) - before_s) / REPEATS
+                median_ms = 1e3 * statistics.median(times_s)
+                print(f"| `{address}` | {median_ms:.0f} | {used_ms:.0f} | {size_kb:.0f} |")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-# UNTESTED: no container engine was at hand when this was written.
+# UNTESTED: this file has not been run with a container engine.
 # Put quaketensor.toml, database.password and any token files in ./config, then: docker compose up
 services:
   quaketensor:
@@ -23,7 +23,7 @@ services:
       - cache:/var/cache/quaketensor
 
   database:
-    image: docker.io/library/postgres:15
+    image: postgres:15
     restart: unless-stopped
     environment:
       POSTGRES_USER: quaketensor
@@ -37,7 +37,7 @@ services:
 
   # It shares the daemon's network, so that prometheus.yml serves unchanged.
   prometheus:
-    image: docker.io/prom/prometheus:v2.42.0
+    image: prom/prometheus:v2.42.0
     restart: unless-stopped
     network_mode: service:quaketensor
     volumes:

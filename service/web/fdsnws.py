@@ -119,6 +119,10 @@ class Search(BaseModel):
         if self.minradius > 0:
             found.append(cosine <= math.cos(math.radians(self.minradius)))
         if self.maxradius < 180:
+            reach_deg = self.maxradius + 1e-6  # the band is quicker to test than the circle
+            found.append(
+                Event.latitude.between(self.latitude - reach_deg, self.latitude + reach_deg)
+            )
             found.append(cosine >= math.cos(math.radians(self.maxradius)) - 1e-15)
         return found
 

@@ -21,6 +21,8 @@ class WebServer:
             self._socket = socket.create_server((host, port), family=family)
         except OSError as error:
             raise InputError(f"cannot listen on {listen}: {error.strerror or error}") from None
+        # asyncio does this only for sockets of its own making; without it, answers wait 40 ms.
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}"
         self._running: tuple[uvicorn.Server, threading.Thread] | None = None
 
