@@ -1,0 +1,302 @@
+"""From one station's records to a solution."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.earth.builtin import with_mantle
+from solvers.earth.geometry import path_between
+from solvers.earth.layered import LayeredModel
+from solvers.greens.fundamental import WAVE_OF, displacement_kernel, fundamental_branch
+from solvers.greens.interface import FrequencyGrid, radiation
+from solvers.greens.modes.summation import ModalSum
+from solvers.methods import surface_waves
+from solvers.methods.figures import Figure, Series, plain
+from solvers.methods.protocol import Event, Problem, Window
+from solvers.methods.results import (
+    Centroid,
+    Refusal,
+    Solution,
+    Trial,
+    WaveformFit,
+    too_few_stations,
+)
+from solvers.methods.single_station.inversion import Estimate, System, estimate
+from solvers.methods.single_station.isolation import Isolated, isolate
+from solvers.methods.single_station.path_model import PathModel, invert_path
+from solvers.methods.single_station.settings import NAME, SingleStationSettings
+from solvers.quality.grade import judge
+from solvers.quality.uncertainty import Uncertainty, from_clouds
+from solvers.records.channel import Exclusion, Reason, UnusableError
+from solvers.records.filters import Band
+from solvers.source.faults import kagan_angle_deg
+from solvers.source.tensor import MomentTensor
+from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
+
+_DEPTHS_KM = np.concatenate([np.arange(2.0, 30, 2), np.arange(30, 60, 3), np.arange(60, 200, 8)])
+_FREQUENCIES = 20
+_PERIOD_STEPS = 3
+_KM_PER_LONGEST_PERIOD = 5.0  # the station lies more than a wavelength away
+_FLOOR = Uncertainty(
+    kagan_90_deg=25.0, mw_sigma=0.12
+)  # one site, and one path off its great circle
+
+
+def period_range_s(
+    event: Event, distance_km: float, settings: SingleStationSettings
+) -> tuple[float, float]:
+    shortest_s = max(settings.periods_s[0], 2.5 * typical_duration_s(event.magnitude))
+    longest_s = min(settings.periods_s[1], distance_km / _KM_PER_LONGEST_PERIOD)
+    return shortest_s, max(longest_s, 2 * shortest_s)
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """The inversion down to one shortest period."""
+
+    shortest_s: float
+    system: System
+    source: Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class _Station:
+    """One station's waves and the model of its path."""
+
+    problem: Problem
+    grid: FrequencyGrid
+    waves: Isolated
+    path_model: PathModel
+    depths_km: Array
+
+    @property
+    def source_function(self) -> SourceTimeFunction:
+        return SourceTimeFunction("triangle", typical_duration_s(self.problem.event.magnitude))
+
+    def source_spectrum(self, frequencies_hz: Array) -> Array:
+        delay = np.exp(-2j * np.pi * frequencies_hz * self.path_model.time_s)
+        return abs(self.source_function.spectrum(frequencies_hz)) * delay
+
+    def phase_slopes(self, component: str, frequencies_hz: Array) -> Array:
+        """For unknowns that are independent and standard normal."""
+        distance_km = self.waves.station.path.distance_km
+        slopes = self.path_model.phase_slopes(WAVE_OF[component], frequencies_hz, distance_km)
+        return np.linalg.cholesky(self.path_model.covariance).T @ slopes
+
+    def steps(self, stable_deg: float) -> list[_Step]:
+        """Long periods are stable and short ones precise, so go down until the mechanism jumps."""
+        shortest_s, longest_s = self.waves.periods_s
+        nodes_hz = np.geomspace(1 / longest_s, 1 / shortest_s, _FREQUENCIES)
+        bins = np.unique(np.rint(nodes_hz / self.grid.frequencies_hz[1]).astype(int))
+        frequencies_hz = self.grid.frequencies_hz[bins]
+        observed = np.array([self.waves.spectra[component][bins] for component in "TZ"])
+        kernels = np.stack([self._kernel(c, frequencies_hz) for c in "TZ"], axis=1)
+        slopes = np.stack([self.phase_slopes(c, frequencies_hz) for c in "TZ"], axis=1)
+        # Every period counts alike, but holes in the spectrum, which tell the depth, are kept.
+        logs = np.log(frequencies_hz)
+        weights = np.exp(
+            -np.polyval(np.polyfit(logs, np.log(np.linalg.norm(observed, axis=0)), 2), logs)
+        )
+        prior = surface_waves.depth_prior(self.problem.event, self.depths_km)
+
+        steps: list[_Step] = []
+        limits_s = np.geomspace(max(longest_s / 2, shortest_s), shortest_s, _PERIOD_STEPS)
+        for limit_s in sorted(set(limits_s.round(3)), reverse=True):
+            used = frequencies_hz * limit_s < 1.05
+            scale = weights[used] / np.linalg.norm(observed[:, used] * weights[used])
+            system = System(
+                (observed[:, used] * scale).ravel(),
+                (kernels[:, :, used] * scale[:, None]).reshape(len(kernels), -1, 6),
+                slopes[..., used].reshape(len(slopes), -1),
+                prior,
+                min(8 + 5 * (longest_s / limit_s - 1), 24),
+            )
+            source = estimate(system, self.problem.event.magnitude)
+            if steps:
+                before = steps[-1].source
+                spread_deg = np.quantile(kagan_angle_deg(before.cloud_ned, before.ned), 0.8)
+                if kagan_angle_deg(source.ned, before.ned) > max(stable_deg, spread_deg):
+                    break
+            steps.append(_Step(limit_s, system, source))
+        return steps
+
+    def _kernel(self, component: str, frequencies_hz: Array) -> Array:
+        wave = WAVE_OF[component]
+        branch = fundamental_branch(
+            self.path_model.for_wave(wave), wave, frequencies_hz, self.depths_km
+        )
+        kernel = displacement_kernel(branch, branch, branch, self.waves.station.path, component)
+        return kernel * self.source_spectrum(frequencies_hz)[:, None]
+
+    def multimode_fits(self, step: _Step) -> tuple[WaveformFit, ...]:
+        """The whole records against a sum of all modes, which the inversion has not seen."""
+        station, frequencies_hz = self.waves.station, self.grid.frequencies_hz
+        longest_s, path = self.waves.periods_s[1], station.path
+        band = surface_waves.passband(
+            frequencies_hz, 1.2 / longest_s, 1 / (1.2 * step.shortest_s), 1.3
+        )
+        nodes_hz = np.geomspace(0.9 / longest_s, 1.1 / step.shortest_s, 8)
+        depth_km, fits = self.depths_km[[step.source.depth]], []
+        for index, component in ((0, "Z"), (2, "T")):
+            engine = ModalSum(self.path_model.for_wave(WAVE_OF[component]), spherical=True)
+            functions = engine.spectra(depth_km, np.array([path.distance_km]), self.grid)[0, 0]
+            velocity = step.source.ned @ radiation(path.azimuth_deg)[index] @ functions
+            delays = step.source.unknowns @ self.phase_slopes(component, nodes_hz)
+            synthetic = velocity * self.source_spectrum(frequencies_hz)
+            synthetic *= np.exp(-1j * np.interp(frequencies_hz, nodes_hz, delays))
+            synthetic /= 2j * np.pi * np.maximum(frequencies_hz, frequencies_hz[1])
+            last_s = self.waves.arrivals_s[component].max() + longest_s
+            window = Window(path.distance_km / 5 - longest_s / 2, min(last_s, station.end_s))
+            pair = np.array([station.motions[component].spectrum, synthetic]) * band
+            fits.append(
+                surface_waves.waveform_fit(station, component, self.grid, pair, window, 0.0)
+            )
+        return tuple(fits)
+
+
+def solve(problem: Problem, settings: SingleStationSettings) -> Solution | Refusal:
+    event = problem.event
+    if event.depth_km > settings.max_depth_km and not problem.choices.depth_range_km:
+        return Refusal(NAME, "too-deep", f"the source is deeper than {settings.max_depth_km:g} km")
+    candidates, exclusions = [], []
+    for name in dict.fromkeys(record.channel.station for record in problem.records):
+        records = tuple(record for record in problem.records if record.channel.station == name)
+        distance_km = path_between(event.place, records[0].channel.place).distance_km
+        band = surface_waves.allowed_band(problem, *period_range_s(event, distance_km, settings))
+        if band is None:
+            return Refusal(
+                NAME, "no-band", "the usable band leaves too few of the method's periods"
+            )
+        found, rejected = _isolated(replace(problem, records=records), band, settings)
+        candidates += found
+        exclusions += rejected
+    if not candidates:
+        return too_few_stations(NAME, 0, 1, exclusions)
+
+    # The widest range of periods, and of equals the shortest path.
+    (grid, waves), *spare = sorted(
+        candidates,
+        key=lambda c: (
+            np.log(c[1].periods_s[0] / c[1].periods_s[1]) + c[1].station.path.distance_km / 2000
+        ),
+    )
+    exclusions += [
+        motion.trace.left_out(Reason.NOT_NEEDED, f"{waves.station.name} is used")
+        for _, other in spare
+        for motion in other.station.motions.values()
+    ]
+    path_model = _path_model(problem, waves, settings)
+    depths_km = surface_waves.trial_depths_km(problem, _DEPTHS_KM, path_model.start.water_depth_km)
+    station = _Station(problem, grid, waves, path_model, depths_km)
+    return _solution(station, station.steps(settings.stable_deg), exclusions)
+
+
+def _starts(problem: Problem, station: surface_waves.StationSpectra) -> list[LayeredModel]:
+    own = problem.atlas.along(problem.event.place, station.name, station.place)
+    return [with_mantle(model) for model in ([own] if own else problem.atlas.fallbacks)]
+
+
+def _isolated(
+    problem: Problem, band: Band, settings: SingleStationSettings
+) -> tuple[list[tuple[FrequencyGrid, Isolated]], list[Exclusion]]:
+    grid, stations, exclusions = surface_waves.station_spectra(problem, band)
+    for station in stations:
+        try:
+            guide = _starts(problem, station)[0]
+            return [
+                (grid, isolate(station, grid, band, guide, settings.min_signal_to_noise))
+            ], exclusions
+        except UnusableError as error:
+            exclusions += [
+                m.trace.left_out(error.reason, str(error)) for m in station.motions.values()
+            ]
+    return [], exclusions
+
+
+def _path_model(problem: Problem, waves: Isolated, settings: SingleStationSettings) -> PathModel:
+    """At a node of the wanted wave, the other one serves."""
+    clear = {WAVE_OF[name]: curve for name, curve in waves.curves.items() if curve.usable_s}
+    wanted = {
+        wave: curve
+        for wave, curve in clear.items()
+        if settings.path_waves in (wave, "joint") and curve.is_usable.sum() >= 6
+    }
+    half_s = typical_duration_s(problem.event.magnitude) / 2
+    time_sigma_s = float(np.hypot(settings.time_error_s, half_s / 2))
+    return invert_path(_starts(problem, waves.station), wanted or clear, half_s, time_sigma_s)
+
+
+def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]) -> Solution:
+    step, waves, path_model, depths_km = (
+        steps[-1],
+        station.waves,
+        station.path_model,
+        station.depths_km,
+    )
+    source, fits = step.source, station.multimode_fits(step)
+    energy = sum(fit.observed_m @ fit.observed_m for fit in fits)
+    fit_percent = (
+        sum(f.variance_reduction_percent * (f.observed_m @ f.observed_m) for f in fits) / energy
+    )
+    shallowest_km, deepest_km = np.quantile(depths_km[source.cloud_depths], [0.05, 0.95])
+    uncertainty = replace(
+        from_clouds(source.ned, [each.source.cloud_ned for each in steps], _FLOOR),
+        depth_90_km=(float(shallowest_km), float(deepest_km)),
+    )
+    unknowns, tensors, residuals = step.system.best_at_each_depth(source.samples)
+    a_values, b_values = step.system.disagreement(unknowns, np.arange(len(depths_km)))
+    shift = np.linalg.cholesky(path_model.covariance)[-1] @ source.unknowns
+    curves = (("A", a_values), ("B", b_values), ("residual", np.sqrt(residuals)))
+    figures = [_dispersion_figure(waves, component, path_model) for component in "TZ"]
+    figures.append(
+        Figure(
+            "Agreement of the real and imaginary systems",
+            "Depth, km",
+            "Normalised difference",
+            tuple(Series(label, plain(depths_km), plain(values)) for label, values in curves),
+        )
+    )
+    return Solution(
+        NAME,
+        MomentTensor.from_ned(source.ned),
+        Centroid(
+            station.problem.event.place,
+            float(depths_km[source.depth]),
+            float(path_model.time_s + path_model.time_sigma_s * shift),
+        ),
+        station.source_function,
+        "zero trace",
+        "surface waves",
+        (float(1 / waves.periods_s[1]), float(1 / step.shortest_s)),
+        (path_model.for_wave("love"),),
+        float(fit_percent),
+        uncertainty,
+        judge(uncertainty, fit_percent, 1, station.problem.grading),
+        fits,
+        tuple(exclusions),
+        tuple(
+            Trial(MomentTensor.from_ned(ned), float(depth_km), float(100 * (1 - residual)))
+            for ned, depth_km, residual in zip(tensors, depths_km, residuals, strict=True)
+        ),
+        cloud=tuple(map(MomentTensor.from_ned, source.cloud_ned[:60])),
+        details={
+            "station": waves.station.name,
+            "shortest_clear_period_s": round(float(waves.periods_s[0]), 1),
+            "shortest_period_s": round(float(step.shortest_s), 1),
+            "fundamental_mode_fit_percent": round(100 * (1 - source.residual), 1),
+            "multimode_fit_percent": round(float(fit_percent), 1),
+            "rayleigh_arrival_angle_deg": waves.polarisation
+            and round(waves.polarisation.arrival_deg),
+        },
+        figures=tuple(figures),
+    )
+
+
+def _dispersion_figure(waves: Isolated, component: str, path_model: PathModel) -> Figure:
+    curve, wave = waves.curves[component], WAVE_OF[component]
+    branch = fundamental_branch(path_model.for_wave(wave), wave, 1 / curve.periods_s[::-1])
+    modelled = Series("path model", plain(curve.periods_s), plain(branch.group_km_s[::-1]))
+    return surface_waves.dispersion_figure(
+        f"{wave.title()} wave at {waves.station.name}", curve, [modelled]
+    )
