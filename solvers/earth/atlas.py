@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.earth.geometry import Place, inside_polygon, places_along
 from solvers.earth.layered import LayeredModel
+from solvers.earth.phase_maps import PhaseMaps
 
 _POINTS_PER_PATH = 9
 
@@ -31,9 +32,10 @@ class Atlas:
     fallbacks: tuple[LayeredModel, ...] = field(
         default_factory=lambda: tuple(BUILTIN_MODELS.values())
     )
+    phase_maps: PhaseMaps = field(default_factory=PhaseMaps)
 
     def at(self, place: Place) -> LayeredModel:
-        return self._regional(place) or self.fallbacks[0]
+        return self.local(place) or self.fallbacks[0]
 
     def along(self, source: Place, station: str, receiver: Place) -> LayeredModel | None:
         """The station's own model, else the one that covers most of the path, else None."""
@@ -42,9 +44,10 @@ class Atlas:
                 return province.model
         if not self.provinces:
             return None
-        crossed = map(self._regional, places_along(source, receiver, _POINTS_PER_PATH))
+        crossed = map(self.local, places_along(source, receiver, _POINTS_PER_PATH))
         return Counter(crossed).most_common(1)[0][0]
 
-    def _regional(self, place: Place) -> LayeredModel | None:
+    def local(self, place: Place) -> LayeredModel | None:
+        """The model of the province that covers a place, if any does."""
         covering = (p.model for p in self.provinces if not p.stations and p.covers(place))
         return next(covering, None)

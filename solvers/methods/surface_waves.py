@@ -13,18 +13,22 @@ from solvers.earth.geometry import Path, Place, path_between
 from solvers.greens.interface import FrequencyGrid
 from solvers.methods.figures import Figure, Image, Series, plain
 from solvers.methods.protocol import Event, Problem, Window
-from solvers.methods.results import WaveformFit
+from solvers.methods.results import Refusal, WaveformFit
 from solvers.records import traces as tracing
 from solvers.records.channel import Exclusion, Reason, Record, UnusableError
 from solvers.records.filters import Band, rising_edge
 from solvers.records.frequency_time import Dispersion
 from solvers.records.screening import sound_stretch
 from solvers.records.traces import Trace
+from solvers.source.faults import angle_between_frames_deg, principal_frames
+from solvers.source.tensor import moment_magnitude, scalar_moment_nm
 from solvers.source.time_functions import typical_duration_s
 
 _FASTEST_KM_S = 5.2
 _SKIRT = 1.7  # spectra are kept this factor beyond each end of the band
 _NOISE_PERIODS = 4.0
+_CATALOG_SIGMA = 0.4
+_CLUSTER_DEG = 35.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,15 @@ def allowed_band(problem: Problem, shortest_s: float, longest_s: float) -> Band 
         min(high_hz, problem.usable_band_hz[1]),
     )
     return Band(low_hz, high_hz) if high_hz > 1.2 * low_hz else None
+
+
+def no_band(method: str) -> Refusal:
+    return Refusal(method, "no-band", "the usable band leaves too few of the method's periods")
+
+
+def distances_km(problem: Problem) -> dict[str, float]:
+    places = {record.channel.station: record.channel.place for record in problem.records}
+    return {name: path_between(problem.event.place, place).distance_km for name, place in places.items()}
 
 
 def station_spectra(
@@ -152,8 +165,13 @@ def _deconvolved(record: Record, taper: Array, band: Band, grid: FrequencyGrid) 
     spectrum = fft.rfft(counts * taper, length)[: len(frequencies_hz)] * record.interval_s
     spectrum = np.pad(spectrum, (0, len(frequencies_hz) - len(spectrum)))
     spectrum *= np.exp(-2j * np.pi * frequencies_hz * record.start_s)
-    spectrum *= passband(frequencies_hz, band.low_hz, band.high_hz, _SKIRT)
+    spectrum *= recorded_share(frequencies_hz, band)
     return spectrum / record.channel.response.counts_per_metre(frequencies_hz)
+
+
+def recorded_share(frequencies_hz: Array, band: Band) -> Array:
+    """The filter that `station_spectra` has applied."""
+    return passband(frequencies_hz, band.low_hz, band.high_hz, _SKIRT)
 
 
 def passband(frequencies_hz: Array, low_hz: float, high_hz: float, skirt: float) -> Array:
@@ -175,7 +193,6 @@ def waveform_fit(
     grid: FrequencyGrid,
     pair: Array,
     window: Window,
-    shift_s: float,
 ) -> WaveformFit:
     """From the observed and the synthetic spectrum, both already filtered."""
     steps = np.arange(
@@ -189,7 +206,7 @@ def waveform_fit(
         station.path.distance_km,
         station.path.azimuth_deg,
         1.0,
-        shift_s,
+        0.0,
         float(steps[0] * grid.interval_s),
         grid.interval_s,
         observed_m,
@@ -229,5 +246,33 @@ def depth_prior(event: Event, depths_km: Array) -> Array:
     return np.log(shares) - 2 * np.log1p(((depths_km - event.depth_km) / scale_km) ** 2 / 3)
 
 
-def weighted_quantiles(values: Array, weights: Array, shares: Sequence[float]) -> Array:
-    return np.quantile(values, shares, weights=weights, method="inverted_cdf")
+def catalog_prior(event: Event, moments_nm: Array) -> Array:
+    """The log probability of moments; it only breaks ties, as between a dip and a moment."""
+    misses = (moment_magnitude(np.maximum(moments_nm, 1)) - event.magnitude) / _CATALOG_SIGMA
+    return -2 * np.log1p(misses**2 / 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Heart:
+    """The mean source of the densest cluster of samples, and the weights within that cluster.
+    `draws` index equally likely samples of all clusters."""
+
+    ned: Array
+    weights: Array
+    draws: Array
+
+    def median(self, indices: Array) -> int:
+        return int(np.quantile(indices, 0.5, weights=self.weights, method="inverted_cdf"))
+
+
+def heart_of(ned: Array, weights: Array) -> Heart:
+    """Where the data leave a long valley, its lowest point is chance and its middle is not."""
+    draws = np.random.default_rng(0).choice(len(weights), 400, p=weights / weights.sum())
+    frames = principal_frames(ned)
+    apart_deg = angle_between_frames_deg(frames[draws[:120], None], frames[draws])
+    centre = draws[np.minimum(apart_deg, 1.5 * _CLUSTER_DEG).mean(axis=1).argmin()]
+    weights = weights * (angle_between_frames_deg(frames, frames[centre]) < _CLUSTER_DEG)
+    weights /= weights.sum()
+    moments_nm = scalar_moment_nm(ned)
+    shape = weights @ (ned / moments_nm[:, None])
+    return Heart(shape / scalar_moment_nm(shape) * np.exp(weights @ np.log(moments_nm)), weights, draws)

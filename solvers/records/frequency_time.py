@@ -39,6 +39,13 @@ class Dispersion:
         periods_s = self.periods_s[self.is_usable]
         return (float(periods_s[0]), float(periods_s[-1])) if periods_s.size > 1 else None
 
+    def arrivals_s(self, guide_km_s: Array) -> Array:
+        """The measured group delays, continued along the guide where they are not usable."""
+        ratios = (guide_km_s / self.group_km_s)[self.is_usable]
+        if not ratios.size:
+            return self.distance_km / guide_km_s
+        return self.distance_km / guide_km_s * np.interp(self.periods_s, self.periods_s[self.is_usable], ratios)
+
 
 def multiple_filter(
     spectrum: Array,
@@ -62,8 +69,7 @@ def multiple_filter(
     analytic = fft.ifft(spectrum * filters, samples) * samples
     turning = fft.ifft(spectrum * filters * frequencies_hz, samples) * samples
 
-    reach = np.log([guide_km_s.min(), guide_km_s.max()]) + np.array([-spread, spread])
-    logs = np.linspace(*reach, _VELOCITIES)
+    logs = np.linspace(np.log(guide_km_s.min()) - spread, np.log(guide_km_s.max()) + spread, _VELOCITIES)
     image = np.array([np.interp(distance_km / np.exp(logs), times_s, row) for row in abs(analytic)])
     peaks = np.maximum(image.max(axis=1), 1e-300)
     image /= peaks[:, None]
@@ -128,20 +134,34 @@ def _longest_run(is_sound: Array, is_linked: Array) -> Array:
     return is_sound & (runs == np.bincount(runs, is_sound).argmax())
 
 
-def floating_filter(
-    spectra: Array, frequencies_hz: Array, periods_s: Array, arrivals_s: Array, width_s: float
-) -> Array:
-    """Keep only what arrives near a group-delay curve, along the last axis.
+@dataclass(frozen=True, eq=False)
+class FloatingFilter:
+    """Keeps only what arrives near a group-delay curve.
 
-    Undoing the phase psi = integral of t(w) dw compresses the wave into a pulse at time zero. A
-    window that is flat for `width_s` either side cuts it out, and the phase is then put back.
+    Undoing the phase psi = integral of t(w) dw compresses the wave into a pulse at time zero. At
+    each frequency a window, flat for `width_periods` to either side and as long again in its
+    flanks, cuts the pulse out, and the phase is then put back.
     """
-    delays_s = np.interp(frequencies_hz, 1 / periods_s[::-1], arrivals_s[::-1])
-    turn = np.exp(2j * np.pi * frequencies_hz[1] * (np.cumsum(delays_s) - delays_s / 2))
-    samples = fft.next_fast_len(2 * len(frequencies_hz))
-    lags_s = fft.fftfreq(samples, frequencies_hz[1])
-    window = rising_edge(-abs(lags_s), -2 * width_s, width_s)
-    return fft.fft(fft.ifft(spectra * turn, samples) * window)[..., : len(turn)] / turn
+
+    frequencies_hz: Array
+    periods_s: Array
+    arrivals_s: Array
+    width_periods: float = 1.0
+
+    def __call__(self, spectra: Array, bins: Array | None = None) -> Array:
+        """Along the last axis, at all frequencies or at those with the given indices."""
+        frequencies_hz, periods_s = self.frequencies_hz, self.periods_s
+        bins = np.arange(len(frequencies_hz)) if bins is None else bins
+        delays_s = np.interp(frequencies_hz, 1 / periods_s[::-1], self.arrivals_s[::-1])
+        turn = np.exp(2j * np.pi * frequencies_hz[1] * (np.cumsum(delays_s) - delays_s / 2))
+        samples = fft.next_fast_len(2 * len(frequencies_hz))
+        wanted_hz = frequencies_hz[bins, None]
+        widths_s = self.width_periods / np.clip(wanted_hz, 1 / periods_s[-1], 1 / periods_s[0])
+        lags_s = fft.fftfreq(samples, frequencies_hz[1])
+        near = abs(lags_s) < 2 * widths_s.max()
+        windows = np.sin(np.pi / 2 * np.clip(2 - abs(lags_s[near]) / widths_s, 0, 1)) ** 2
+        back = windows * np.exp(-2j * np.pi * wanted_hz * lags_s[near])
+        return fft.ifft(spectra * turn, samples)[..., near] @ back.T / turn[bins]
 
 
 @dataclass(frozen=True)

@@ -90,9 +90,9 @@ def velocity_records(name, place, velocity_zrt, grid, noise_share=0.0):
 def solve_cakir_case(name, distance_km, late_s=0.0, **settings):
     """All modes of the true Earth, inverted from the wrong one with a triangle and a wrong depth."""
     plane, azimuth_deg = CAKIR_MECHANISMS[name]
-    place, grid = place_at(distance_km, azimuth_deg), FrequencyGrid(4096, 1.0, 0.12)
+    place, grid = place_at(distance_km, azimuth_deg), FrequencyGrid(4096, 1.0, 0.1)
     path = path_between(EPICENTRE, place)
-    engine = ModalSum(TRUE_EARTH, spherical=True, cache=MODES)
+    engine = ModalSum(TRUE_EARTH, spherical=True, cap_depth_km=780, cache=MODES)
     functions = engine.spectra(np.array([20.0]), np.array([path.distance_km]), grid)[0, 0]
     velocity = plane.tensor(1e18).ned @ radiation(path.azimuth_deg) @ functions
     velocity *= TWO_PULSES.spectrum(grid.frequencies_hz) * np.exp(

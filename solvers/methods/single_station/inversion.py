@@ -10,20 +10,19 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.methods.surface_waves import weighted_quantiles
+from solvers.methods.protocol import Event
+from solvers.methods.surface_waves import catalog_prior, heart_of
 from solvers.quality.uncertainty import plausibility
 from solvers.source.faults import angle_between_frames_deg, principal_frames
 from solvers.source.tensor import ELEMENTARY_NED, matrices, moment_magnitude, scalar_moment_nm
 
 _DEVIATORIC = ELEMENTARY_NED[:, :5]
-_PARTICLES = 1500
+_PARTICLES = 1000
 _MOVES = 2
 _MAX_STAGES = 14
 _USUAL_RESIDUAL = 0.05
 _LEAST_RESIDUAL = 0.01
 _AGREEMENT_SCALE = 0.5
-_CATALOG_SIGMA = 0.4
-_CLUSTER_DEG = 35.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,28 +126,18 @@ class Estimate:
     samples: Array
 
 
-def estimate(system: System, catalog_magnitude: float) -> Estimate:
+def estimate(system: System, event: Event) -> Estimate:
     random = np.random.default_rng(0)
     samples = _sampled(system, random)
-    unknowns = np.repeat(samples, 2, axis=0)
+    unknowns = np.repeat(samples, 3, axis=0)
     evidence = system.log_evidence(unknowns)
     depths = (evidence + random.gumbel(size=evidence.shape)).argmax(axis=1)
     tensors = system.draw(unknowns, depths, random)
-    magnitudes = moment_magnitude(scalar_moment_nm(tensors))
-    weights = plausibility(tensors, 0) * np.exp(
-        -sum(system.disagreement(unknowns, depths)) / _AGREEMENT_SCALE
-    )
-    weights /= (1 + ((magnitudes - catalog_magnitude) / _CATALOG_SIGMA) ** 2 / 3) ** 2
-    kept = random.choice(len(weights), 400, p=weights / weights.sum())
-
-    frames = principal_frames(tensors)
-    apart_deg = angle_between_frames_deg(frames[kept[:120], None], frames[kept])
-    centre = kept[np.minimum(apart_deg, 1.5 * _CLUSTER_DEG).mean(axis=1).argmin()]
-    weights *= angle_between_frames_deg(frames, frames[centre]) < _CLUSTER_DEG
-    moments_nm = scalar_moment_nm(tensors)
-    shape = weights @ (tensors / moments_nm[:, None])
-    ned = shape / scalar_moment_nm(shape) * weighted_quantiles(moments_nm, weights, [0.5])[0]
-    depth = int(weighted_quantiles(depths, weights, [0.5])[0])
+    # One station sees little of the non-double-couple part, so the prior on it counts twice.
+    logs = 2 * np.log(plausibility(tensors, 0)) + catalog_prior(event, scalar_moment_nm(tensors))
+    logs -= sum(system.disagreement(unknowns, depths)) / _AGREEMENT_SCALE
+    heart = heart_of(tensors, np.exp(logs - logs.max()))
+    ned, depth, kept = heart.ned, heart.median(depths), heart.draws
 
     synthetic = system.kernels[depth] @ ned
     turned = system.observed * np.exp(1j * samples @ system.phase_slopes)

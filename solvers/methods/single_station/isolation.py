@@ -8,13 +8,14 @@ from solvers.arrays import Array
 from solvers.earth.layered import LayeredModel
 from solvers.greens.fundamental import WAVE_OF, fundamental_branch
 from solvers.greens.interface import FrequencyGrid
+from solvers.greens.modes.table import Wave
 from solvers.methods.surface_waves import StationSpectra
 from solvers.records.channel import Reason, UnusableError
 from solvers.records.filters import Band
 from solvers.records.frequency_time import (
     Dispersion,
     Polarisation,
-    floating_filter,
+    FloatingFilter,
     multiple_filter,
     polarisation,
 )
@@ -26,13 +27,12 @@ _LEAST_RETROGRADE = -0.3
 
 @dataclass(frozen=True, eq=False)
 class Isolated:
-    """`curves`, `arrivals_s` and `spectra` are by component, T and Z. The arrivals belong to the
-    periods of the curves, and follow the guide where those are not usable."""
+    """A filter follows its curve where that is usable, and the guide elsewhere."""
 
     station: StationSpectra
-    curves: dict[str, Dispersion]
-    arrivals_s: dict[str, Array]
-    spectra: dict[str, Array]
+    band: Band
+    curves: dict[Wave, Dispersion]
+    filters: dict[Wave, FloatingFilter]
     periods_s: tuple[float, float]
     polarisation: Polarisation | None
 
@@ -49,30 +49,20 @@ def isolate(
         raise UnusableError(Reason.NO_DATA, "the method needs both Z and T")
     frequencies_hz, distance_km = grid.frequencies_hz, station.path.distance_km
     periods_s = np.geomspace(1 / band.high_hz, 1 / band.low_hz, _FILTERS)
-    width_s = periods_s[-1]
-    curves, arrivals_s, spectra = {}, {}, {}
+    curves, filters = {}, {}
     for component in "TZ":
-        motion = station.motions[component]
-        guide_km_s = fundamental_branch(guide, WAVE_OF[component], 1 / periods_s[::-1]).group_km_s[
-            ::-1
-        ]
-        noise = min_signal_to_noise * motion.noise * np.sqrt(width_s)
-        curve = multiple_filter(
-            motion.spectrum, frequencies_hz, distance_km, periods_s, guide_km_s, noise
-        )
-        ratios = (guide_km_s / curve.group_km_s)[curve.is_usable]
-        ratios = np.interp(periods_s, periods_s[curve.is_usable], ratios) if ratios.size else 1
-        curves[component], arrivals_s[component] = curve, distance_km / guide_km_s * ratios
-        spectra[component] = floating_filter(
-            motion.spectrum, frequencies_hz, periods_s, arrivals_s[component], width_s
-        )
+        wave, motion = WAVE_OF[component], station.motions[component]
+        guide_km_s = fundamental_branch(guide, wave, 1 / periods_s[::-1]).group_km_s[::-1]
+        noise = min_signal_to_noise * motion.noise * np.sqrt(periods_s[-1])
+        curves[wave] = multiple_filter(motion.spectrum, frequencies_hz, distance_km, periods_s, guide_km_s, noise)
+        filters[wave] = FloatingFilter(frequencies_hz, periods_s, curves[wave].arrivals_s(guide_km_s))
 
     ranges = [curve.usable_s for curve in curves.values() if curve.usable_s]
     if not ranges:
         raise UnusableError(Reason.NOISY, "no dispersed wave stands out from the noise")
     # A node of one wave tells as much as a peak, so the range of either counts.
     shortest_s, longest_s = max(ranges, key=lambda each: each[1] / each[0])
-    is_recorded = np.maximum(*arrivals_s.values()) + 0.7 * periods_s < station.end_s
+    is_recorded = np.maximum(filters["love"].arrivals_s, filters["rayleigh"].arrivals_s) + 0.7 * periods_s < station.end_s
     usable_s = periods_s[is_recorded & (periods_s >= shortest_s) & (periods_s <= longest_s)]
     if not usable_s.size or usable_s[-1] < _LEAST_RANGE * usable_s[0]:
         if longest_s >= _LEAST_RANGE * shortest_s:
@@ -84,15 +74,14 @@ def isolate(
         )
 
     motion_of_ground = None
-    if "R" in station.motions and curves["Z"].usable_s:
+    if "R" in station.motions and curves["rayleigh"].usable_s:
         inside = (frequencies_hz * usable_s[0] <= 1) & (frequencies_hz * usable_s[-1] >= 1)
         three = np.array([station.motions[component].spectrum for component in "ZRT"])
-        rayleigh = floating_filter(three, frequencies_hz, periods_s, arrivals_s["Z"], width_s / 2)
-        motion_of_ground = polarisation(*rayleigh[:, inside])
+        motion_of_ground = polarisation(*filters["rayleigh"](three, np.flatnonzero(inside)))
         if motion_of_ground.retrograde < _LEAST_RETROGRADE:
             raise UnusableError(
                 Reason.MISFIT, "the Rayleigh wave is prograde, so a component is reversed"
             )
     return Isolated(
-        station, curves, arrivals_s, spectra, (usable_s[0], usable_s[-1]), motion_of_ground
+        station, band, curves, filters, (usable_s[0], usable_s[-1]), motion_of_ground
     )

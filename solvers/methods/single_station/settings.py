@@ -10,7 +10,7 @@ NAME = "single-station"
 
 
 class SingleStationSettings(Section):
-    periods_s: Range = (18.0, 100.0)
+    periods_s: Range = (20.0, 100.0)
     """The widest range to use. Distance, source duration and the records narrow it."""
     path_waves: Literal["love", "rayleigh", "joint"] = "love"
     """Whose group velocities give the path model. The source's phase disturbs Love waves least."""
@@ -19,7 +19,6 @@ class SingleStationSettings(Section):
     min_signal_to_noise: float = Field(default=3.0, ge=0)
     """As a ratio of spectral amplitudes."""
     stable_deg: float = Field(default=30.0, gt=0)
-    """The shortest period is lowered while the mechanism turns by less than this, or than its
-    own uncertainty."""
+    """The shortest period is lowered while the longer ones allow a mechanism this close to the new one."""
     max_depth_km: float = Field(default=100.0, gt=0)
     """Deeper sources excite the fundamental modes too weakly."""

@@ -1,6 +1,7 @@
 """From one station's records to a solution."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from solvers.earth.layered import LayeredModel
 from solvers.greens.fundamental import WAVE_OF, displacement_kernel, fundamental_branch
 from solvers.greens.interface import FrequencyGrid, radiation
 from solvers.greens.modes.summation import ModalSum
+from solvers.greens.modes.table import Wave
 from solvers.methods import surface_waves
 from solvers.methods.figures import Figure, Series, plain
 from solvers.methods.protocol import Event, Problem, Window
@@ -36,8 +38,10 @@ from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
 
 _DEPTHS_KM = np.concatenate([np.arange(2.0, 30, 2), np.arange(30, 60, 3), np.arange(60, 200, 8)])
 _FREQUENCIES = 20
+_CAP_DEPTH_KM = 780.0
+_BODY_WAVE_KM = 1500.0
 _PERIOD_STEPS = 3
-_KM_PER_LONGEST_PERIOD = 5.0  # the station lies more than a wavelength away
+_KM_PER_LONGEST_PERIOD = 6.0  # the station lies more than a wavelength away
 _FLOOR = Uncertainty(
     kagan_90_deg=25.0, mw_sigma=0.12
 )  # one site, and one path off its great circle
@@ -90,69 +94,81 @@ class _Station:
         nodes_hz = np.geomspace(1 / longest_s, 1 / shortest_s, _FREQUENCIES)
         bins = np.unique(np.rint(nodes_hz / self.grid.frequencies_hz[1]).astype(int))
         frequencies_hz = self.grid.frequencies_hz[bins]
-        observed = np.array([self.waves.spectra[component][bins] for component in "TZ"])
-        kernels = np.stack([self._kernel(c, frequencies_hz) for c in "TZ"], axis=1)
-        slopes = np.stack([self.phase_slopes(c, frequencies_hz) for c in "TZ"], axis=1)
-        # Every period counts alike, but holes in the spectrum, which tell the depth, are kept.
-        logs = np.log(frequencies_hz)
-        weights = np.exp(
-            -np.polyval(np.polyfit(logs, np.log(np.linalg.norm(observed, axis=0)), 2), logs)
-        )
+        filters, motions = self.waves.filters, self.waves.station.motions
+        used = list(self.kernels)
+        observed = np.array([filters[WAVE_OF[c]](motions[c].spectrum, bins) for c in used])
+        kernels = np.stack([filters[WAVE_OF[c]](self.kernels[c], bins).mT for c in used], axis=1)
+        slopes = np.stack([self.phase_slopes(c, frequencies_hz) for c in used], axis=1)
         prior = surface_waves.depth_prior(self.problem.event, self.depths_km)
 
         steps: list[_Step] = []
         limits_s = np.geomspace(max(longest_s / 2, shortest_s), shortest_s, _PERIOD_STEPS)
         for limit_s in sorted(set(limits_s.round(3)), reverse=True):
-            used = frequencies_hz * limit_s < 1.05
-            scale = weights[used] / np.linalg.norm(observed[:, used] * weights[used])
+            inside = frequencies_hz * limit_s < 1.05
+            size = np.linalg.norm(observed[:, inside])
             system = System(
-                (observed[:, used] * scale).ravel(),
-                (kernels[:, :, used] * scale[:, None]).reshape(len(kernels), -1, 6),
-                slopes[..., used].reshape(len(slopes), -1),
+                observed[:, inside].ravel() / size,
+                kernels[:, :, inside].reshape(len(kernels), -1, 6) / size,
+                slopes[..., inside].reshape(len(slopes), -1),
                 prior,
                 min(8 + 5 * (longest_s / limit_s - 1), 24),
             )
-            source = estimate(system, self.problem.event.magnitude)
-            if steps:
-                before = steps[-1].source
-                spread_deg = np.quantile(kagan_angle_deg(before.cloud_ned, before.ned), 0.8)
-                if kagan_angle_deg(source.ned, before.ned) > max(stable_deg, spread_deg):
-                    break
+            source = estimate(system, self.problem.event)
+            if steps and not _follows(source, steps[-1].source, stable_deg):
+                break
             steps.append(_Step(limit_s, system, source))
         return steps
 
-    def _kernel(self, component: str, frequencies_hz: Array) -> Array:
-        wave = WAVE_OF[component]
-        branch = fundamental_branch(
-            self.path_model.for_wave(wave), wave, frequencies_hz, self.depths_km
-        )
-        kernel = displacement_kernel(branch, branch, branch, self.waves.station.path, component)
-        return kernel * self.source_spectrum(frequencies_hz)[:, None]
+    @cached_property
+    def kernels(self) -> dict[str, Array]:
+        """Displacement spectra of all modes, as [depth, ned element, frequency].
+
+        Within a few wavelengths no filter parts the fundamental mode from the P and S waves, so the
+        kernels hold these too and go through the same filter as the records.
+        """
+        path, frequencies_hz = self.waves.station.path, self.grid.frequencies_hz
+        shaping = self.source_spectrum(frequencies_hz)
+        shaping /= 2j * np.pi * np.maximum(frequencies_hz, frequencies_hz[1])
+        shaping *= surface_waves.recorded_share(frequencies_hz, self.waves.band)
+        is_near = path.distance_km < _BODY_WAVE_KM
+        # Farther out R only repeats Z.
+        wanted = "ZRT" if is_near and "R" in self.waves.station.motions else "ZT"
+        kernels = {}
+        for wave in self.waves.filters:
+            model, cap_km = self.path_model.for_wave(wave), _CAP_DEPTH_KM if is_near else None
+            engine = ModalSum(model, spherical=True, cap_depth_km=cap_km)
+            functions = engine.spectra(self.depths_km, np.array([path.distance_km]), self.grid)
+            for component, factors in zip("ZRT", radiation(path.azimuth_deg), strict=True):
+                if component in wanted and WAVE_OF[component] == wave:
+                    kernels[component] = factors @ functions[:, 0] * shaping
+        return kernels
 
     def multimode_fits(self, step: _Step) -> tuple[WaveformFit, ...]:
-        """The whole records against a sum of all modes, which the inversion has not seen."""
+        """The records without the floating filter, against the sum of all modes."""
         station, frequencies_hz = self.waves.station, self.grid.frequencies_hz
         longest_s, path = self.waves.periods_s[1], station.path
         band = surface_waves.passband(
             frequencies_hz, 1.2 / longest_s, 1 / (1.2 * step.shortest_s), 1.3
         )
         nodes_hz = np.geomspace(0.9 / longest_s, 1.1 / step.shortest_s, 8)
-        depth_km, fits = self.depths_km[[step.source.depth]], []
-        for index, component in ((0, "Z"), (2, "T")):
-            engine = ModalSum(self.path_model.for_wave(WAVE_OF[component]), spherical=True)
-            functions = engine.spectra(depth_km, np.array([path.distance_km]), self.grid)[0, 0]
-            velocity = step.source.ned @ radiation(path.azimuth_deg)[index] @ functions
+        fits = []
+        for component in self.kernels:
             delays = step.source.unknowns @ self.phase_slopes(component, nodes_hz)
-            synthetic = velocity * self.source_spectrum(frequencies_hz)
+            synthetic = step.source.ned @ self.kernels[component][step.source.depth]
             synthetic *= np.exp(-1j * np.interp(frequencies_hz, nodes_hz, delays))
-            synthetic /= 2j * np.pi * np.maximum(frequencies_hz, frequencies_hz[1])
-            last_s = self.waves.arrivals_s[component].max() + longest_s
+            last_s = self.waves.filters[WAVE_OF[component]].arrivals_s.max() + longest_s
             window = Window(path.distance_km / 5 - longest_s / 2, min(last_s, station.end_s))
             pair = np.array([station.motions[component].spectrum, synthetic]) * band
             fits.append(
-                surface_waves.waveform_fit(station, component, self.grid, pair, window, 0.0)
+                surface_waves.waveform_fit(station, component, self.grid, pair, window)
             )
         return tuple(fits)
+
+
+def _follows(source: Estimate, before: Estimate, stable_deg: float) -> bool:
+    """Whether the longer periods allow this mechanism, and the shorter ones can be fitted at all."""
+    allowed = np.mean(kagan_angle_deg(before.cloud_ned, source.ned) < stable_deg)
+    return bool(allowed > 0.05 and source.residual < 2 * before.residual + 0.1)
 
 
 def solve(problem: Problem, settings: SingleStationSettings) -> Solution | Refusal:
@@ -160,14 +176,11 @@ def solve(problem: Problem, settings: SingleStationSettings) -> Solution | Refus
     if event.depth_km > settings.max_depth_km and not problem.choices.depth_range_km:
         return Refusal(NAME, "too-deep", f"the source is deeper than {settings.max_depth_km:g} km")
     candidates, exclusions = [], []
-    for name in dict.fromkeys(record.channel.station for record in problem.records):
+    for name, distance_km in surface_waves.distances_km(problem).items():
         records = tuple(record for record in problem.records if record.channel.station == name)
-        distance_km = path_between(event.place, records[0].channel.place).distance_km
         band = surface_waves.allowed_band(problem, *period_range_s(event, distance_km, settings))
         if band is None:
-            return Refusal(
-                NAME, "no-band", "the usable band leaves too few of the method's periods"
-            )
+            return surface_waves.no_band(NAME)
         found, rejected = _isolated(replace(problem, records=records), band, settings)
         candidates += found
         exclusions += rejected
@@ -216,7 +229,7 @@ def _isolated(
 
 def _path_model(problem: Problem, waves: Isolated, settings: SingleStationSettings) -> PathModel:
     """At a node of the wanted wave, the other one serves."""
-    clear = {WAVE_OF[name]: curve for name, curve in waves.curves.items() if curve.usable_s}
+    clear = {wave: curve for wave, curve in waves.curves.items() if curve.usable_s}
     wanted = {
         wave: curve
         for wave, curve in clear.items()
@@ -248,7 +261,7 @@ def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]
     a_values, b_values = step.system.disagreement(unknowns, np.arange(len(depths_km)))
     shift = np.linalg.cholesky(path_model.covariance)[-1] @ source.unknowns
     curves = (("A", a_values), ("B", b_values), ("residual", np.sqrt(residuals)))
-    figures = [_dispersion_figure(waves, component, path_model) for component in "TZ"]
+    figures = [_dispersion_figure(waves, wave, path_model) for wave in waves.curves]
     figures.append(
         Figure(
             "Agreement of the real and imaginary systems",
@@ -286,15 +299,14 @@ def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]
             "shortest_period_s": round(float(step.shortest_s), 1),
             "fundamental_mode_fit_percent": round(100 * (1 - source.residual), 1),
             "multimode_fit_percent": round(float(fit_percent), 1),
-            "rayleigh_arrival_angle_deg": waves.polarisation
-            and round(waves.polarisation.arrival_deg),
+            "rayleigh_arrival_angle_deg": round(waves.polarisation.arrival_deg) if waves.polarisation else None,
         },
         figures=tuple(figures),
     )
 
 
-def _dispersion_figure(waves: Isolated, component: str, path_model: PathModel) -> Figure:
-    curve, wave = waves.curves[component], WAVE_OF[component]
+def _dispersion_figure(waves: Isolated, wave: Wave, path_model: PathModel) -> Figure:
+    curve = waves.curves[wave]
     branch = fundamental_branch(path_model.for_wave(wave), wave, 1 / curve.periods_s[::-1])
     modelled = Series("path model", plain(curve.periods_s), plain(branch.group_km_s[::-1]))
     return surface_waves.dispersion_figure(

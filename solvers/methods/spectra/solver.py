@@ -1,0 +1,114 @@
+"""From a network's records to a solution."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.methods import surface_waves
+from solvers.methods.protocol import Event, Problem
+from solvers.methods.results import Centroid, Refusal, Solution, Trial, too_few_stations
+from solvers.methods.spectra.amplitudes import EQUIVALENTS
+from solvers.methods.spectra.figures import axis_figures, depth_figure
+from solvers.methods.spectra.measurement import is_global, measure
+from solvers.methods.spectra.polarities import Polarities, catalog_polarities
+from solvers.methods.spectra.search import GRID_NED, Search
+from solvers.methods.spectra.settings import NAME, SpectraSettings
+from solvers.quality.grade import judge
+from solvers.quality.uncertainty import Uncertainty, from_clouds
+from solvers.source.faults import kagan_angle_deg, nodal_planes
+from solvers.source.tensor import MomentTensor
+from solvers.source.time_functions import typical_duration_s
+
+_DEPTHS_KM = np.array([3, 6, 10, 14, 19, 26, 33, 41, 50, 62, 76, 92, 110, 135, 165, 200, 240, 290.0])
+_FLOOR_DEG = 20.0
+_FLOOR_MW = 0.09
+
+
+def period_range_s(event: Event, is_worldwide: bool, settings: SpectraSettings) -> tuple[float, float]:
+    """Well above the source's duration, and above the periods that the crust of the paths scatters."""
+    shortest_s = float(np.clip(3.5 * typical_duration_s(event.magnitude), 60 if is_worldwide else 20, 150))
+    return settings.periods_s or (shortest_s, min(2.8 * shortest_s, 320))
+
+
+def solve(problem: Problem, settings: SpectraSettings) -> Solution | Refusal:
+    event = problem.event
+    if event.depth_km > settings.max_depth_km and not problem.choices.depth_range_km:
+        return Refusal(NAME, "too-deep", f"the source is deeper than {settings.max_depth_km:g} km")
+    band = surface_waves.allowed_band(problem, *period_range_s(event, is_global(problem), settings))
+    if band is None:
+        return surface_waves.no_band(NAME)
+    measured = measure(problem, band, event.depth_km, settings)
+    floor_km = measured.structures.at(event.place, "love").water_depth_km
+    depths_km = surface_waves.trial_depths_km(problem, _DEPTHS_KM, floor_km)
+    if len(measured.stations) >= settings.min_stations:
+        amplitudes = Search(event, measured, depths_km).roughly_best_amplitudes()
+        measured = measured.without_misfits(amplitudes, settings.max_amplitude_ratio)
+    if (count := len(measured.stations)) < settings.min_stations:
+        return too_few_stations(NAME, count, settings.min_stations, list(measured.exclusions))
+    polarities = catalog_polarities(problem).smoothed(settings.polarity_group_deg)
+    return _solution(problem, Search(event, measured, depths_km), polarities)
+
+
+def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solution:
+    measured, depths_km, found = search.measured, search.depths_km, search.candidates(polarities)
+    heart = surface_waves.heart_of(found.ned, found.weights)
+    depth = heart.median(found.depths)
+    tensor = nodal_planes(MomentTensor.from_ned(heart.ned))[0].tensor()
+    (residual,), (moment_nm,) = search.fit(depth, tensor.ned[None])
+    ned, fit_percent = tensor.ned * moment_nm, float(100 * (1 - residual**2))
+    time_s, north_km, east_km = (heart.weights @ found.centroids).tolist()
+
+    # The duration is only a guess, and matters the more the closer it comes to the periods.
+    lost = -np.log10(abs(search.source_function.spectrum(measured.frequencies_hz))).mean()
+    floor = Uncertainty(_FLOOR_DEG, float(np.hypot(_FLOOR_MW, lost)))
+    shallowest_km, deepest_km = np.quantile(depths_km[found.depths[heart.draws]], [0.05, 0.95])
+    uncertainty = replace(
+        from_clouds(ned, [found.ned[heart.draws]], floor),
+        depth_90_km=(float(shallowest_km), float(deepest_km)),
+    )
+    forms = EQUIVALENTS * ned
+    chances = np.bincount(kagan_angle_deg(found.ned[heart.draws, None], forms).argmin(axis=1), minlength=4)
+    residuals, moments_nm = search.scan
+    scan = []
+    for depth_km, row, moments in zip(depths_km, residuals, moments_nm, strict=True):
+        twins = EQUIVALENTS * GRID_NED[row.argmin()] * moments[row.argmin()]
+        nearest = MomentTensor.from_ned(twins[kagan_angle_deg(twins, ned).argmin()])
+        scan.append(Trial(nearest, float(depth_km), float(100 * (1 - row.min() ** 2))))
+    clearest = max(measured.arrivals, key=lambda arrival: (arrival.curve.is_usable.sum(), arrival.wave))
+    title = f"{clearest.wave.title()} wave at {clearest.station.name}"
+
+    def mean(values: np.ndarray) -> float:
+        return round(float(heart.weights @ values), 3)
+
+    return Solution(
+        NAME,
+        MomentTensor.from_ned(ned),
+        Centroid(problem.event.place.moved(north_km, east_km), float(depths_km[depth]), time_s),
+        search.source_function,
+        "double couple",
+        "surface waves",
+        (measured.band.low_hz, measured.band.high_hz),
+        (measured.structures.at(problem.event.place, "rayleigh"),),
+        fit_percent,
+        uncertainty,
+        judge(uncertainty, fit_percent, len(measured.stations), problem.grading),
+        measured.fits(abs(search.kernels[depth] @ ned)),
+        measured.exclusions,
+        tuple(scan),
+        tuple(Trial(MomentTensor.from_ned(form), float(depths_km[depth]), fit_percent) for form in forms),
+        ("The fit is that of amplitude spectra; the synthetics are drawn with the records' phase.",),
+        tuple(map(MomentTensor.from_ned, found.ned[heart.draws[:60]])),
+        {
+            "amplitude_residual": round(float(residual), 3),
+            "phase_residual": mean(found.phase_residuals),
+            "polarity_residual": mean(found.polarity_residuals) if polarities.signs.size else None,
+            "joint_residual": mean(found.joint_residuals),
+            "polarity_groups": len(polarities.signs),
+            "chosen_equivalent_percent": round(float(100 * chances[0] / chances.sum())),
+        },
+        (
+            depth_figure(search, found),
+            *axis_figures(search, ned),
+            surface_waves.dispersion_figure(title, clearest.curve),
+        ),
+    )
