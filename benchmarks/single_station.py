@@ -49,9 +49,9 @@ def real(name):
         bound_deg, mw_error = found.uncertainty.kagan_90_deg, found.tensor.mw - published.mw
         rows.append((angle_deg, abs(mw_error), angle_deg <= bound_deg))
         print(
-            f"  {station:9} {found.fits[0].distance_km:5.0f} km {found.verdict.grade} {angle_deg:3.0f} of "
-            f"{bound_deg:3.0f} deg, Mw {mw_error:+.2f}, {found.centroid.depth_km:2.0f} km, "
-            f"{1 / found.band_hz[1]:.0f}-{1 / found.band_hz[0]:.0f} s, fit {found.variance_reduction_percent:.0f} %"
+            f"  {station:9} {found.fits[0].distance_km:5.0f} km, grade {found.verdict.grade}, "
+            f"{angle_deg:3.0f} of {bound_deg:3.0f} deg, Mw {mw_error:+.2f}, "
+            f"{found.centroid.depth_km:2.0f} km deep, fit {found.variance_reduction_percent:.0f} %"
         )
     angles_deg, mw_errors, inside = np.array(rows).reshape(-1, 3).T
     print(

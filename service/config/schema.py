@@ -105,6 +105,19 @@ class ModelSettings(Section):
         return self
 
 
+class PhaseMapSettings(Section):
+    file: LocalPath
+    """A global grid with the columns lat, lon, dc_percent and optionally dq_percent."""
+    wave: Literal["love", "rayleigh"] = "rayleigh"
+    """Whose fundamental mode it describes."""
+    period_s: float = Field(gt=0)
+    """The period at which it holds."""
+    mean_km_s: float = Field(gt=1, lt=10)
+    """The phase velocity that its anomalies count from."""
+    max_degree: int = Field(default=20, ge=2, le=60)
+    """It is smoothed to this spherical-harmonic degree, as rays cannot feel finer detail."""
+
+
 def _default_cache_dir() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "quaketensor")
 
@@ -128,6 +141,8 @@ class Settings(Section):
     workers: WorkerSettings = WorkerSettings()
     models: tuple[ModelSettings, ...] = ()
     """In order of precedence. Where none applies, the best fitting built-in model is used."""
+    phase_maps: tuple[PhaseMapSettings, ...] = ()
+    """Phase-velocity maps, which correct the amplitudes and phases of surface waves."""
     screening: ScreeningSettings = ScreeningSettings()
     grading: GradeSettings = GradeSettings()
     methods: MethodSettings = MethodSettings()  # type: ignore[valid-type]

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from service.config.schema import ModelSettings
+from service.config.schema import ModelSettings, PhaseMapSettings
 from service.errors import InputError
 from service.files import decode, read_bytes
+from service.ingest.phase_maps import load_phase_map
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.earth.layered import LayeredModel
 from solvers.earth.model_formats import parse_model
+from solvers.earth.phase_maps import PhaseMaps
 
 MAX_MODEL_BYTES = 2**20
 
@@ -23,7 +25,7 @@ def read_model(path: Path) -> LayeredModel:
         raise InputError(f"{path}: {error}") from None
 
 
-def load_atlas(models: Sequence[ModelSettings]) -> Atlas:
+def load_atlas(models: Sequence[ModelSettings], maps: Sequence[PhaseMapSettings] = ()) -> Atlas:
     return Atlas(
         tuple(
             Province(
@@ -32,5 +34,6 @@ def load_atlas(models: Sequence[ModelSettings]) -> Atlas:
                 frozenset(station.upper() for station in entry.stations),
             )
             for entry in models
-        )
+        ),
+        phase_maps=PhaseMaps(tuple(map(load_phase_map, maps))),
     )

@@ -46,7 +46,11 @@ def parse_map(text: str) -> tuple[Array, Array, Array]:
     latitudes, row = np.unique(rows[:, 0], return_inverse=True)
     longitudes, column = np.unique((rows[:, 1] % 360).round(6), return_inverse=True)
     steps = np.diff(longitudes, append=longitudes[0] + 360)
-    if len(latitudes) < 4 or np.ptp(steps) > 1e-3 or np.diff([-90, *latitudes, 90]).max() > 2 * steps[0]:
+    if (
+        len(latitudes) < 4
+        or np.ptp(steps) > 1e-3
+        or np.diff([-90, *latitudes, 90]).max() > 2 * steps[0]
+    ):
         raise ValueError("the cells must cover the globe in even steps of longitude")
     values = np.full((rows.shape[1] - 2, len(latitudes), len(longitudes)), np.nan)
     values[:, row, column] = rows[:, 2:].T
@@ -64,7 +68,9 @@ def _rows(text: str) -> Array:
             rows = np.loadtxt(lines[1:], delimiter=",", comments=None, ndmin=2)
             if rows.shape[1] == lines[0].count(",") + 1 and np.isfinite(rows).all():
                 return rows
-    table = parse_numbers(text, _MAX_CELLS, unwanted=lambda line: [i for i, k in enumerate(_keys(line)) if not k])
+    table = parse_numbers(
+        text, _MAX_CELLS, unwanted=lambda line: [i for i, k in enumerate(_keys(line)) if not k]
+    )
     keys = next(filter(None, map(_keys, reversed(table.preamble))), None)
     if not table.rows:
         raise ValueError("it holds no cells")
@@ -73,8 +79,12 @@ def _rows(text: str) -> Array:
         raise ValueError("no column is named dc_percent")
     for row in table.rows:
         if len(row.values) != len(names):
-            raise ValueError(f"line {row.line}: expected {len(names)} numbers, not {len(row.values)}")
-    return np.array([row.values for row in table.rows])[:, [names.index(n) for n in _NAMES if n in names]]
+            raise ValueError(
+                f"line {row.line}: expected {len(names)} numbers, not {len(row.values)}"
+            )
+    return np.array([row.values for row in table.rows])[
+        :, [names.index(n) for n in _NAMES if n in names]
+    ]
 
 
 def _keys(line: str) -> list[str]:

@@ -58,8 +58,12 @@ class SmoothField:
         from scipy.ndimage import map_coordinates
 
         x, y, z = points
-        angles = np.array([np.arctan2(z, np.hypot(x, y)) + np.pi / 2, np.arctan2(y, x) % (2 * np.pi)])
-        return np.asarray(map_coordinates(self._spline, np.degrees(angles) / _STEP_DEG + _MARGIN, prefilter=False))
+        angles = np.array(
+            [np.arctan2(z, np.hypot(x, y)) + np.pi / 2, np.arctan2(y, x) % (2 * np.pi)]
+        )
+        return np.asarray(
+            map_coordinates(self._spline, np.degrees(angles) / _STEP_DEG + _MARGIN, prefilter=False)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +107,9 @@ class PhaseMaps:
 
 def great_circle(source: Place, receiver: Place) -> tuple[Array, Array, Array, float]:
     """Unit vectors to the source, along the path and to its left, and the arc in radians."""
-    phi, lam = np.radians([[source.latitude, receiver.latitude], [source.longitude, receiver.longitude]])
+    phi, lam = np.radians(
+        [[source.latitude, receiver.latitude], [source.longitude, receiver.longitude]]
+    )
     start, end = np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)]).T
     left = np.cross(start, end)
     arc = float(np.arctan2(np.linalg.norm(left), start @ end))

@@ -79,11 +79,17 @@ class RayTracer:
             first = self._slopes(x, state)
             second = self._slopes(x + step / 2, state + step / 2 * first)
             third = self._slopes(x + step / 2, state + step / 2 * second)
-            state += step / 6 * (first + 2 * (second + third) + self._slopes(x + step, state + step * third))
+            state += (
+                step
+                / 6
+                * (first + 2 * (second + third) + self._slopes(x + step, state + step * third))
+            )
         y, p, spreading, _, time, lossy_length = state
         slowness = 1 / (1 + self._map.anomaly.at(self._points(self._arcs, y[..., None])[..., 0]))
         along = np.sqrt(np.maximum(slowness**2 - p**2, 0.01))
-        return Shot(y, spreading, self._slopes(self._arcs, state)[2], along, slowness, time, lossy_length)
+        return Shot(
+            y, spreading, self._slopes(self._arcs, state)[2], along, slowness, time, lossy_length
+        )
 
     def _points(self, x: Array, y: Array) -> Array:
         start, along, left = self._axes
@@ -129,7 +135,12 @@ class RayTracer:
         is_ahead = ray.spreading + reach * np.minimum(ray.spreading_slope, 0) <= 0
         is_beside = ((fan.spreading <= 0) & (abs(fan.offset) < reach)).any(axis=1)
         is_missed = abs(ray.offset[:, 0]) * EARTH_RADIUS_KM > _MISS_KM
-        spreading = abs(ray.spreading) * np.cos(takeoffs) * ray.slowness_along * np.sqrt(start / ray.slowness)
+        spreading = (
+            abs(ray.spreading)
+            * np.cos(takeoffs)
+            * ray.slowness_along
+            * np.sqrt(start / ray.slowness)
+        )
         return Rays(
             np.sqrt(np.sin(arcs) / np.maximum(spreading[:, 0], 1e-12)),
             ray.lossy_length[:, 0] / arcs,

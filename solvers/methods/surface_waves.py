@@ -79,7 +79,9 @@ def no_band(method: str) -> Refusal:
 
 def distances_km(problem: Problem) -> dict[str, float]:
     places = {record.channel.station: record.channel.place for record in problem.records}
-    return {name: path_between(problem.event.place, place).distance_km for name, place in places.items()}
+    return {
+        name: path_between(problem.event.place, place).distance_km for name, place in places.items()
+    }
 
 
 def station_spectra(
@@ -275,4 +277,6 @@ def heart_of(ned: Array, weights: Array) -> Heart:
     weights /= weights.sum()
     moments_nm = scalar_moment_nm(ned)
     shape = weights @ (ned / moments_nm[:, None])
-    return Heart(shape / scalar_moment_nm(shape) * np.exp(weights @ np.log(moments_nm)), weights, draws)
+    return Heart(
+        shape / scalar_moment_nm(shape) * np.exp(weights @ np.log(moments_nm)), weights, draws
+    )

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import fft
 
 from solvers.arrays import Array
-from solvers.records.filters import rising_edge
 
 _VELOCITIES = 90
 _STEP_COST = 60.0  # of a change in ln U against the guide, squared, per unit of ln period
@@ -44,7 +43,11 @@ class Dispersion:
         ratios = (guide_km_s / self.group_km_s)[self.is_usable]
         if not ratios.size:
             return self.distance_km / guide_km_s
-        return self.distance_km / guide_km_s * np.interp(self.periods_s, self.periods_s[self.is_usable], ratios)
+        return (
+            self.distance_km
+            / guide_km_s
+            * np.interp(self.periods_s, self.periods_s[self.is_usable], ratios)
+        )
 
 
 def multiple_filter(
@@ -69,7 +72,9 @@ def multiple_filter(
     analytic = fft.ifft(spectrum * filters, samples) * samples
     turning = fft.ifft(spectrum * filters * frequencies_hz, samples) * samples
 
-    logs = np.linspace(np.log(guide_km_s.min()) - spread, np.log(guide_km_s.max()) + spread, _VELOCITIES)
+    logs = np.linspace(
+        np.log(guide_km_s.min()) - spread, np.log(guide_km_s.max()) + spread, _VELOCITIES
+    )
     image = np.array([np.interp(distance_km / np.exp(logs), times_s, row) for row in abs(analytic)])
     peaks = np.maximum(image.max(axis=1), 1e-300)
     image /= peaks[:, None]

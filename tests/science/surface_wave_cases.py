@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from service.config.schema import PhaseMapSettings
+from service.ingest.models import load_atlas
 from service.ingest.segments import by_channel, join
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.geometry import Place, path_between
@@ -13,14 +15,21 @@ from solvers.greens.cache import ArrayCache
 from solvers.greens.interface import FrequencyGrid, radiation
 from solvers.greens.modes.summation import ModalSum
 from solvers.methods.protocol import Event, Problem
+from solvers.methods.second_moments import SECOND_MOMENTS
+from solvers.methods.second_moments.moments import Rupture, plane_axes_ned
 from solvers.methods.single_station import SINGLE_STATION
+from solvers.methods.surface_waves import distances_km
+from solvers.quality.agreement import Opinion
+from solvers.quality.grade import Grade
+from solvers.quality.uncertainty import Uncertainty
 from solvers.records.channel import Channel, Record
 from solvers.records.filters import rising_edge
 from solvers.records.response import Motion, Response
 from solvers.records.traces import by_station
 from solvers.source.faults import FaultPlane, principal_frames
+from solvers.source.tensor import moment_of_magnitude_nm
 from solvers.source.time_functions import SourceTimeFunction
-from tests.shared_data import bundle, reference
+from tests.shared_data import SHARED, bundle, published_tensor, reference
 
 EPICENTRE = Place(0, 0)
 MODES = ArrayCache()
@@ -137,3 +146,99 @@ def each_station_alone(name, step=1):
         )
         for station in sorted(far)[::step]
     }
+
+
+def at_distances(problem, near_km, far_km, step=1):
+    """With every `step`th of the stations in range."""
+    distances = distances_km(problem)
+    kept = sorted(name for name in distances if near_km <= distances[name] <= far_km)[::step]
+    return replace(problem, records=tuple(r for r in problem.records if r.channel.station in kept))
+
+
+@cache
+def real_maps(max_degree=20):
+    rows = ("050", 50, 3.9913), ("067", 66.7, 4.0246), ("100", 100, 4.1115), ("133", 133.3, 4.234)
+    folder = SHARED / "oracles" / "phase-velocity"
+    maps = [
+        PhaseMapSettings(
+            file=folder / f"rayleigh-{name}s.csv",
+            period_s=period_s,
+            mean_km_s=mean,
+            max_degree=max_degree,
+        )
+        for name, period_s, mean in rows
+    ]
+    return load_atlas((), maps).phase_maps
+
+
+def given(tensor, depth_km, place=EPICENTRE):
+    return (Opinion("cmt", tensor, place, depth_km, 0.0, Uncertainty(12, 0.07), Grade.A),)
+
+
+def solve_real_rupture(name):
+    """With the published tensor and depth."""
+    problem = at_distances(real_problem(name), 2000, 17000)
+    earlier = given(published_tensor(name), reference(name)["depth_km"], problem.event.place)
+    return SECOND_MOMENTS.solve(replace(problem, earlier=earlier), SECOND_MOMENTS.settings_type())
+
+
+# Plane, Mw, length and width in km, direction in the plane, and where along it the rupture starts.
+RUPTURES = {
+    "unilateral, like Colima": (FaultPlane(300, 15, 90), 7.45, 85, 30, 105, -0.5),
+    "unilateral strike-slip": (FaultPlane(40, 80, 170), 7.6, 130, 16, 180, -0.5),
+    "bilateral": (FaultPlane(20, 25, 100), 7.8, 170, 40, 0, 0.0),
+}
+_RUPTURE_DEPTH_KM = 20.0
+_RUPTURE_SPEED_KM_S = 2.8
+
+
+def finite_rupture(name, seed=0, stations=16):
+    """A problem made of 51 point sources in the true Earth, and their second moments.
+
+    Only the source's structure is known to the inversion. Gains are off by 8 %.
+    """
+    plane, mw, length_km, width_km, angle_deg, start = RUPTURES[name]
+    along, across = (
+        x.ravel()
+        for x in np.meshgrid(np.arange(-8, 9) / 17 * length_km, np.arange(-1, 2) / 3 * width_km)
+    )
+    turned = (along + 1j * across) * np.exp(1j * np.radians(angle_deg))
+    in_plane_km = np.column_stack([turned.real, turned.imag])
+    times_s = abs(along - start * length_km) / _RUPTURE_SPEED_KM_S
+    rise = SourceTimeFunction("triangle", 6.0)
+    covariance = np.cov(np.column_stack([times_s, in_plane_km]).T, bias=True)
+    covariance[0, 0] += rise.duration_s**2 / 24
+
+    random, grid = np.random.default_rng(seed), FrequencyGrid(2048, 2.0, 0.036)
+    azimuths_deg = (np.arange(stations) + random.uniform(size=stations)) * 360 / stations
+    places = list(map(place_at, random.uniform(3000, 9000, stations), azimuths_deg))
+    offsets_km = in_plane_km @ plane_axes_ned(plane)
+    depths_km = _RUPTURE_DEPTH_KM + offsets_km[:, 2]
+    engine = ModalSum(
+        TRUE_EARTH, spherical=True, far_field=True, cache=MODES, table_depths_km=depths_km
+    )
+    tensor, velocity = plane.tensor(moment_of_magnitude_nm(mw)), 0
+    for (north_km, east_km, _), depth_km, time_s in zip(
+        offsets_km, depths_km, times_s, strict=True
+    ):
+        paths = [path_between(EPICENTRE.moved(north_km, east_km), place) for place in places]
+        functions = engine.spectra(
+            np.array([depth_km]), np.array([p.distance_km for p in paths]), grid
+        )[0]
+        factors = np.array([tensor.ned @ radiation(path.azimuth_deg) for path in paths])
+        velocity += (
+            factors @ functions * np.exp(-2j * np.pi * grid.frequencies_hz * time_s) / len(times_s)
+        )
+    velocity *= rise.spectrum(grid.frequencies_hz) * random.lognormal(0, 0.08, (stations, 3, 1))
+    records = [
+        velocity_records(f"S{i}", *each, grid, 0.01)
+        for i, each in enumerate(zip(places, velocity, strict=True))
+    ]
+    province = Province(TRUE_EARTH, ((-5, -5), (5, -5), (5, 5), (-5, 5)))
+    problem = Problem(
+        Event(EPICENTRE, _RUPTURE_DEPTH_KM, mw),
+        tuple(record for three in records for record in three),
+        Atlas((province,)),
+        earlier=given(tensor, _RUPTURE_DEPTH_KM),
+    )
+    return problem, Rupture.of(covariance)

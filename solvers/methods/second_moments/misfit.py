@@ -17,13 +17,17 @@ from solvers.quality.uncertainty import effective_count
 from solvers.source.faults import FaultPlane
 
 _DEPTH_STEP_KM = 0.4
-_NODE_LEVEL = 0.5  # of the typical amplitude; the expansion fails where u0 vanishes
-# In units of one datum's scatter: the error that an arrival's periods share, that of its slope
-# across the band, and that of the moment which we were given.
-_SITE_ERROR = 1.3
-_SLOPE_ERROR = 0.8
-_MOMENT_ERROR = 2.5
-_LEAST_SCATTER = 0.03
+_NODE_LEVEL = 0.4  # of the typical amplitude; the expansion fails where u0 vanishes
+# In units of one datum's scatter: the error that an arrival's periods share, and that of its slope.
+_SITE_ERROR = 2.0
+_SLOPE_ERROR = 1.0
+# In ln amplitude, for Love and Rayleigh waves apart: the given moment and depth, the structure under
+# the source, which tilts all spectra alike, and the relative error of the attenuation.
+_COMMON_ERRORS = np.repeat([0.2, 0.03, 0.2], 2)
+_LEAST_SCATTER = 0.02
+_OVERLAP = 1.5  # neighbouring periods are not independent
+_VALID_LOWERING = 0.6  # of ln amplitude; beyond it the terms of higher degree count
+_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,11 @@ class PointSource:
             depth_km = boundary_km + 1.2 * _DEPTH_STEP_KM  # strain jumps there
         above, here, below = measured.kernels(depth_km + _DEPTH_STEP_KM * np.arange(-1, 2)) @ ned
         here = np.where(here == 0, 1e-300, here)
-        return cls(here, (below - above) / (2 * _DEPTH_STEP_KM * here), (above + below - 2 * here) / (_DEPTH_STEP_KM**2 * here))
+        return cls(
+            here,
+            (below - above) / (2 * _DEPTH_STEP_KM * here),
+            (above + below - 2 * here) / (_DEPTH_STEP_KM**2 * here),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,36 +64,57 @@ class Misfit:
 
     @classmethod
     def of(cls, measured: Measurements, source: PointSource, plane: FaultPlane) -> Self:
-        design = _design(measured, source, plane)
+        design, arrivals = _design(measured, source, plane), measured.arrivals
         logs = np.log(np.maximum(abs(measured.spectra), 1e-300) / abs(source.spectra))
-        size = abs(source.spectra) / abs(source.spectra / measured.typical).mean(axis=0) / measured.typical
-        weights = np.sqrt(measured.shares) * size**2 / (size**2 + _NODE_LEVEL**2)
-
-        # Generalised least squares: each arrival's errors are correlated, and M0 is a seventh unknown.
+        size = abs(source.spectra) / measured.typical
+        size /= size.mean(axis=0)
+        clarity = np.sqrt(measured.shares) * size**2 / (size**2 + _NODE_LEVEL**2)
+        is_love = np.array([[arrival.wave == "love"] for arrival in arrivals])
+        waves = [is_wave & (clarity > 0) for is_wave in (is_love, ~is_love)]
+        losses = np.array([measured.loss(arrival) for arrival in arrivals])
         across = np.linspace(-1, 1, logs.shape[1])
-        shared = _SITE_ERROR**2 + _SLOPE_ERROR**2 * np.outer(across, across)
-        is_used = weights > 0
-        covariances = np.eye(len(across)) + shared * is_used[:, None] * is_used[..., None]
-        columns = np.dstack([design, logs, np.ones_like(logs)]) * weights[..., None]
-        products = np.einsum("afi,afj->ij", columns, np.linalg.solve(covariances, columns))
-        products[-1, -1] += _MOMENT_ERROR**-2
-        products = (products - np.outer(products[-1], products[-1]) / products[-1, -1])[:-1, :-1]
+        common = [part * is_wave for part in (1, across, losses) for is_wave in waves]
+        columns = np.dstack([design, *common, logs])
+        prior = np.diag([*np.zeros(6), *_COMMON_ERRORS**-2, 0])
 
-        normal, pull, rest = products[:6, :6], products[:6, 6], products[6, 6]
-        least = rest - pull @ np.linalg.lstsq(normal, pull)[0]
-        scatter = max(least / max(is_used.sum() - 7, 1), _LEAST_SCATTER**2)
-        # Neighbouring periods overlap, and the paths share one imperfect Earth model.
-        arrivals = len(measured.arrivals)
-        scatter *= 2 * arrivals / effective_count(arrivals, 40)
-        return cls(design, normal / scatter, pull / scatter, float(rest / scatter))
+        # Generalised least squares with the common errors as further unknowns. Each round takes the
+        # scatter of each wave from the last, and leaves out where the expansion no longer holds.
+        weights, scatter = clarity, np.full(logs.shape, 0.1)
+        for _ in range(_ROUNDS):
+            white = _whitened(columns, weights)
+            scaled = (white / scatter[..., None]).reshape(-1, len(prior))
+            products = scaled.T @ scaled * effective_count(len(arrivals), 80) / len(arrivals) / _OVERLAP + prior
+            unknowns = np.append(np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0], -1)
+            for is_wave in filter(np.any, waves):
+                variance = ((white @ unknowns)[is_wave] ** 2).sum() / max(is_wave.sum() - 5, 1)
+                scatter[is_wave] = np.hypot(np.sqrt(variance), _LEAST_SCATTER)
+            lowering = np.maximum(-design @ unknowns[:6], 0)
+            surprise = (columns @ unknowns) * clarity / (_SITE_ERROR * scatter)
+            weights = clarity / np.sqrt((1 + (lowering / _VALID_LOWERING) ** 4) * (1 + (surprise / 4) ** 2))
+
+        kept, unwanted = [*range(6), -1], slice(6, -1)
+        coupling = products[unwanted, kept]
+        products = products[np.ix_(kept, kept)] - coupling.T @ np.linalg.solve(products[unwanted, unwanted], coupling)
+        return cls(design, products[:6, :6], products[:6, 6], float(products[6, 6]))
 
     def __call__(self, elements: Array) -> Array:
         return ((elements @ self.normal - 2 * self.pull) * elements).sum(axis=-1) + self.rest
 
 
+def _whitened(columns: Array, weights: Array) -> Array:
+    """Rows [arrival, frequency] whose errors are independent and of one size."""
+    across = np.linspace(-1, 1, weights.shape[1])
+    shared = _SITE_ERROR**2 + _SLOPE_ERROR**2 * np.outer(across, across)
+    bounded = np.minimum(weights, 1)
+    covariances = np.eye(len(across)) + shared * bounded[:, None] * bounded[..., None]
+    return np.linalg.solve(np.linalg.cholesky(covariances), columns * weights[..., None])
+
+
 def _design(measured: Measurements, source: PointSource, plane: FaultPlane) -> Array:
     """The change of ln|u| for each element of C, as [arrival, frequency, element]."""
-    wavenumbers = np.array([measured.source_branch(a.wave).wavenumber_per_km for a in measured.arrivals])
+    wavenumbers = np.array(
+        [measured.source_branch(a.wave).wavenumber_per_km for a in measured.arrivals]
+    )
     azimuths, axes = np.radians(measured.azimuths_deg), plane_axes_ned(plane)
     outward = np.column_stack([np.cos(azimuths), np.sin(azimuths)]) @ axes[:, :2].T
     # A later source delays the wave, and one that is nearer to the station advances it.

@@ -18,7 +18,7 @@ ELEMENTS = np.triu_indices(3)
 
 @dataclass(frozen=True)
 class Rupture:
-    """Duration and lengths are twice the standard deviations; a uniform rupture is 1.73 times as long."""
+    """Duration and lengths are two standard deviations; a uniform rupture is 1.73 times as long."""
 
     duration_s: float
     major_km: float
@@ -36,11 +36,10 @@ class Rupture:
         """
         (least, greatest), axes = np.linalg.eigh(covariance[1:, 1:])
         velocity = covariance[0, 1:] / max(covariance[0, 0], 1e-12)
-        sizes = 2 * np.sqrt(np.maximum([covariance[0, 0], greatest, least], 0))
-        return cls(
-            *sizes.tolist(),
-            *(_angle_deg(axes[:, 1]) % 180, float(np.hypot(*velocity)), _angle_deg(velocity)),
-        )
+        variances = np.maximum([covariance[0, 0], greatest, least], 0)
+        duration_s, major_km, minor_km = (2 * np.sqrt(variances)).tolist()
+        axis_deg, speed_km_s = _angle_deg(axes[:, 1]) % 180, float(np.hypot(*velocity))
+        return cls(duration_s, major_km, minor_km, axis_deg, speed_km_s, _angle_deg(velocity))
 
     @property
     def directivity(self) -> float:

@@ -57,17 +57,29 @@ def search(misfit: Misfit, usual_s: float, usual_km: float, max_speed_km_s: floa
         np.linspace(0, max_speed_km_s, 10),
         np.arange(0, 360, 15.0),
     )
-    timing, shape = (np.indices([len(axes[i]) for i in group]).reshape(3, -1) for group in ((0, 4, 5), (1, 2, 3)))
+    timing, shape = (
+        np.indices([len(axes[i]) for i in group]).reshape(3, -1) for group in ((0, 4, 5), (1, 2, 3))
+    )
     shape = shape[:, axes[2][shape[1]] <= axes[1][shape[0]]]
-    duration_s, speed, direction = axes[0][timing[0]], axes[4][timing[1]], np.radians(axes[5][timing[2]])
+    duration_s, speed, direction = (
+        axes[0][timing[0]],
+        axes[4][timing[1]],
+        np.radians(axes[5][timing[2]]),
+    )
     velocity = speed * np.array([np.cos(direction), np.sin(direction)])
     temporal = ((duration_s / 2) ** 2 * np.vstack([np.ones_like(speed), velocity])).T
-    major, minor, angle = (axes[1][shape[0]] / 2) ** 2, (axes[2][shape[1]] / 2) ** 2, np.radians(axes[3][shape[2]])
+    major, minor, angle = (
+        (axes[1][shape[0]] / 2) ** 2,
+        (axes[2][shape[1]] / 2) ** 2,
+        np.radians(axes[3][shape[2]]),
+    )
     spatial = _ellipses(major, minor, angle)
 
     normal, pull = misfit.normal, misfit.pull
     table = (2 * temporal @ normal[:3, 3:]) @ spatial.T
-    table += ((temporal @ normal[:3, :3] - 2 * pull[:3]) * temporal).sum(axis=1)[:, None] + misfit.rest
+    table += ((temporal @ normal[:3, :3] - 2 * pull[:3]) * temporal).sum(axis=1)[
+        :, None
+    ] + misfit.rest
     table += ((spatial @ normal[3:, 3:] - 2 * pull[3:]) * spatial).sum(axis=1)
     # Eq. 3.9, with a little width for a line, so that it can hold a velocity along itself.
     slack = 1e-4 * major + 1e-9
@@ -92,7 +104,13 @@ def search(misfit: Misfit, usual_s: float, usual_km: float, max_speed_km_s: floa
 def _ellipses(major: Array, minor: Array, angle: Array) -> Array:
     """The elements (11, 12, 22) of matrices with these eigenvalues."""
     cos, sin = np.cos(angle), np.sin(angle)
-    return np.column_stack([major * cos**2 + minor * sin**2, (major - minor) * cos * sin, major * sin**2 + minor * cos**2])
+    return np.column_stack(
+        [
+            major * cos**2 + minor * sin**2,
+            (major - minor) * cos * sin,
+            major * sin**2 + minor * cos**2,
+        ]
+    )
 
 
 def _polished(misfit: Misfit, start: Array, usual: Array, max_speed_km_s: float) -> Array:
@@ -103,6 +121,8 @@ def _polished(misfit: Misfit, start: Array, usual: Array, max_speed_km_s: float)
         roots = root + size * usual[:, None] * random.standard_normal((200, 3, 3))
         roots[0] = root
         elements = (roots @ roots.mT)[:, *ELEMENTS]
-        is_allowed = np.hypot(elements[:, 1], elements[:, 2]) <= 1.001 * max_speed_km_s * elements[:, 0]
+        is_allowed = (
+            np.hypot(elements[:, 1], elements[:, 2]) <= 1.001 * max_speed_km_s * elements[:, 0]
+        )
         root = roots[np.where(is_allowed, misfit(elements), np.inf).argmin()]
     return root @ root.T

@@ -10,7 +10,7 @@ NAME = "second-moments"
 
 class SecondMomentSettings(MeasurementSettings):
     periods_s: Range | None = None
-    """By default from 1.6 times the usual duration of such a rupture, and at least from 50 s."""
+    """By default from 1.8 times the usual duration of such a rupture, and at least from 50 s."""
     min_stations: int = Field(default=6, ge=3)
     """With fewer usable stations the method declines."""
     max_speed_km_s: float = Field(default=4.5, gt=0)

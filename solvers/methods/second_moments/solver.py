@@ -17,9 +17,13 @@ from solvers.methods.spectra.measurement import Measurements, measure
 from solvers.quality.agreement import Opinion
 from solvers.quality.grade import Grade, Verdict
 from solvers.source.faults import FaultPlane, nodal_planes
-from solvers.source.time_functions import SourceTimeFunction, typical_duration_s, typical_rupture_length_km
+from solvers.source.time_functions import (
+    SourceTimeFunction,
+    typical_duration_s,
+    typical_rupture_length_km,
+)
 
-_PERIODS_PER_DURATION = 1.6
+_PERIODS_PER_DURATION = 1.8
 _LONGEST_S = 400.0
 _DECISIVE_MISFIT = 4.0  # between the two planes
 _LABELS = {
@@ -34,7 +38,9 @@ _LABELS = {
 
 def period_range_s(magnitude: float, settings: SecondMomentSettings) -> tuple[float, float]:
     """Shorter periods show more of the source, but the expansion needs them above its duration."""
-    shortest_s = float(np.clip(_PERIODS_PER_DURATION * typical_duration_s(magnitude), 50, _LONGEST_S / 1.5))
+    shortest_s = float(
+        np.clip(_PERIODS_PER_DURATION * typical_duration_s(magnitude), 50, _LONGEST_S / 1.5)
+    )
     return settings.periods_s or (shortest_s, min(3 * shortest_s, _LONGEST_S))
 
 
@@ -67,12 +73,16 @@ def solve(problem: Problem, settings: SecondMomentSettings) -> Solution | Refusa
     def fitted(planes: tuple[FaultPlane, ...]) -> tuple[PointSource, list[_PlaneFit]]:
         source = PointSource.of(measured, given.tensor.ned, depth_km)
         misfits = [(plane, Misfit.of(measured, source, plane)) for plane in planes]
-        return source, [_PlaneFit(p, m, search(m, *usual, settings.max_speed_km_s)) for p, m in misfits]
+        return source, [
+            _PlaneFit(p, m, search(m, *usual, settings.max_speed_km_s)) for p, m in misfits
+        ]
 
     planes = nodal_planes(given.tensor)
     if len(measured.stations) >= settings.min_stations:
         source, (first,) = fitted(planes[:1])
-        measured = measured.without_misfits(first.amplitudes(measured, source), settings.max_amplitude_ratio)
+        measured = measured.without_misfits(
+            first.amplitudes(measured, source), settings.max_amplitude_ratio
+        )
     if (count := len(measured.stations)) < settings.min_stations:
         return too_few_stations(NAME, count, settings.min_stations, list(measured.exclusions))
     source, fits = fitted(planes)
@@ -81,17 +91,27 @@ def solve(problem: Problem, settings: SecondMomentSettings) -> Solution | Refusa
 
 def _scaled(measured: Measurements, amplitudes: Array) -> Array:
     weights = measured.shares / measured.typical**2
-    return amplitudes * (weights * amplitudes * abs(measured.spectra)).sum() / (weights * amplitudes**2).sum()
+    return (
+        amplitudes
+        * (weights * amplitudes * abs(measured.spectra)).sum()
+        / (weights * amplitudes**2).sum()
+    )
 
 
 def _residual(measured: Measurements, amplitudes: Array) -> float:
     """Eq. 3.10."""
     weights, observed = measured.shares / measured.typical**2, abs(measured.spectra)
-    return float(np.sqrt((weights * (observed - amplitudes) ** 2).sum() / (weights * observed**2).sum()))
+    return float(
+        np.sqrt((weights * (observed - amplitudes) ** 2).sum() / (weights * observed**2).sum())
+    )
 
 
 def _solution(
-    given: Opinion, depth_km: float, measured: Measurements, source: PointSource, fits: list[_PlaneFit]
+    given: Opinion,
+    depth_km: float,
+    measured: Measurements,
+    source: PointSource,
+    fits: list[_PlaneFit],
 ) -> Solution:
     # The planes' misfits are compared on one scale. Where they tie, the gentler one is shown,
     # since most great earthquakes are thrusts.
@@ -105,10 +125,16 @@ def _solution(
         "shown_plane": _named(best.plane),
         "amplitude_residual": round(residual, 3),
         "other_plane_residual": round(_residual(measured, other.amplitudes(measured, source)), 3),
-        "point_source_residual": round(_residual(measured, _scaled(measured, abs(source.spectra))), 3),
+        "point_source_residual": round(
+            _residual(measured, _scaled(measured, abs(source.spectra))), 3
+        ),
     }
     details |= {f"other_plane_{k}": v for k, v in _parameters(other).items() if k in _LABELS}
-    duration_s = np.sqrt(6) * rupture.duration_s if details["duration_s"] else typical_duration_s(given.tensor.mw)
+    duration_s = (
+        np.sqrt(6) * rupture.duration_s
+        if details["duration_s"]
+        else typical_duration_s(given.tensor.mw)
+    )
     return Solution(
         NAME,
         given.tensor,
@@ -144,14 +170,23 @@ def _parameters(fit: _PlaneFit) -> dict[str, float | str | None]:
     for name in "duration_s", "major_km", "minor_km", "speed_km_s":
         low, high = profiles[name].acceptable[[0, -1]]
         stem, _, unit = name.partition("_")
-        values[f"{stem}_90_{unit}"] = f"{min(low, getattr(rupture, name)):.3g} to {max(high, getattr(rupture, name)):.3g}"
+        values[f"{stem}_90_{unit}"] = (
+            f"{min(low, getattr(rupture, name)):.3g} to {max(high, getattr(rupture, name)):.3g}"
+        )
     # A speed that is surely small is as good a ground for the ratio as one that is surely large.
     speeds = profiles["speed_km_s"].acceptable
-    is_bounded = is_known["speed_km_s"] or np.ptp(speeds) * rupture.duration_s < 0.5 * rupture.major_km
+    is_bounded = (
+        is_known["speed_km_s"] or np.ptp(speeds) * rupture.duration_s < 0.5 * rupture.major_km
+    )
     has_ratio = is_known["duration_s"] and is_known["major_km"] and is_bounded
     values["directivity_ratio"] = round(rupture.directivity, 2) if has_ratio else None
-    for name, key in ("direction_deg", "rupture_azimuth_deg"), ("major_angle_deg", "major_azimuth_deg"):
-        values[key] = round(azimuth_deg(fit.plane, getattr(rupture, name))) if is_known[name] else None
+    for name, key in (
+        ("direction_deg", "rupture_azimuth_deg"),
+        ("major_angle_deg", "major_azimuth_deg"),
+    ):
+        values[key] = (
+            round(azimuth_deg(fit.plane, getattr(rupture, name))) if is_known[name] else None
+        )
     return values
 
 
@@ -163,7 +198,9 @@ def _ellipse(fit: _PlaneFit, rupture: Rupture) -> Figure:
     label = "extent" if fit.found.profiles["major_km"].is_resolved else "extent, unresolved"
     series = [Series(label, plain(outline.real), plain(-outline.imag))]
     if fit.found.profiles["direction_deg"].is_resolved:
-        way = rupture.speed_km_s * rupture.duration_s * np.exp(1j * np.radians(rupture.direction_deg))
+        way = (
+            rupture.speed_km_s * rupture.duration_s * np.exp(1j * np.radians(rupture.direction_deg))
+        )
         ends = way * np.array([-0.5, 0.5])
         series.append(Series("centroid's way", plain(ends.real), plain(-ends.imag), "arrow"))
     title = f"Rupture on the plane {_named(fit.plane)}"

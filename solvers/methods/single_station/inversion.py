@@ -13,8 +13,7 @@ from solvers.arrays import Array
 from solvers.methods.protocol import Event
 from solvers.methods.surface_waves import catalog_prior, heart_of
 from solvers.quality.uncertainty import plausibility
-from solvers.source.faults import angle_between_frames_deg, principal_frames
-from solvers.source.tensor import ELEMENTARY_NED, matrices, moment_magnitude, scalar_moment_nm
+from solvers.source.tensor import ELEMENTARY_NED, matrices, scalar_moment_nm
 
 _DEVIATORIC = ELEMENTARY_NED[:, :5]
 _PARTICLES = 1000

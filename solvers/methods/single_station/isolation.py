@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Array
 from solvers.earth.layered import LayeredModel
 from solvers.greens.fundamental import WAVE_OF, fundamental_branch
 from solvers.greens.interface import FrequencyGrid
@@ -14,8 +13,8 @@ from solvers.records.channel import Reason, UnusableError
 from solvers.records.filters import Band
 from solvers.records.frequency_time import (
     Dispersion,
-    Polarisation,
     FloatingFilter,
+    Polarisation,
     multiple_filter,
     polarisation,
 )
@@ -54,15 +53,22 @@ def isolate(
         wave, motion = WAVE_OF[component], station.motions[component]
         guide_km_s = fundamental_branch(guide, wave, 1 / periods_s[::-1]).group_km_s[::-1]
         noise = min_signal_to_noise * motion.noise * np.sqrt(periods_s[-1])
-        curves[wave] = multiple_filter(motion.spectrum, frequencies_hz, distance_km, periods_s, guide_km_s, noise)
-        filters[wave] = FloatingFilter(frequencies_hz, periods_s, curves[wave].arrivals_s(guide_km_s))
+        curves[wave] = multiple_filter(
+            motion.spectrum, frequencies_hz, distance_km, periods_s, guide_km_s, noise
+        )
+        filters[wave] = FloatingFilter(
+            frequencies_hz, periods_s, curves[wave].arrivals_s(guide_km_s)
+        )
 
     ranges = [curve.usable_s for curve in curves.values() if curve.usable_s]
     if not ranges:
         raise UnusableError(Reason.NOISY, "no dispersed wave stands out from the noise")
     # A node of one wave tells as much as a peak, so the range of either counts.
     shortest_s, longest_s = max(ranges, key=lambda each: each[1] / each[0])
-    is_recorded = np.maximum(filters["love"].arrivals_s, filters["rayleigh"].arrivals_s) + 0.7 * periods_s < station.end_s
+    is_recorded = (
+        np.maximum(filters["love"].arrivals_s, filters["rayleigh"].arrivals_s) + 0.7 * periods_s
+        < station.end_s
+    )
     usable_s = periods_s[is_recorded & (periods_s >= shortest_s) & (periods_s <= longest_s)]
     if not usable_s.size or usable_s[-1] < _LEAST_RANGE * usable_s[0]:
         if longest_s >= _LEAST_RANGE * shortest_s:
@@ -82,6 +88,4 @@ def isolate(
             raise UnusableError(
                 Reason.MISFIT, "the Rayleigh wave is prograde, so a component is reversed"
             )
-    return Isolated(
-        station, band, curves, filters, (usable_s[0], usable_s[-1]), motion_of_ground
-    )
+    return Isolated(station, band, curves, filters, (usable_s[0], usable_s[-1]), motion_of_ground)

@@ -19,6 +19,6 @@ class SingleStationSettings(Section):
     min_signal_to_noise: float = Field(default=3.0, ge=0)
     """As a ratio of spectral amplitudes."""
     stable_deg: float = Field(default=30.0, gt=0)
-    """The shortest period is lowered while the longer ones allow a mechanism this close to the new one."""
+    """The shortest period is lowered while longer ones allow a mechanism this close to the new."""
     max_depth_km: float = Field(default=100.0, gt=0)
     """Deeper sources excite the fundamental modes too weakly."""

@@ -7,9 +7,8 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.builtin import with_mantle
-from solvers.earth.geometry import path_between
 from solvers.earth.layered import LayeredModel
-from solvers.greens.fundamental import WAVE_OF, displacement_kernel, fundamental_branch
+from solvers.greens.fundamental import WAVE_OF, fundamental_branch
 from solvers.greens.interface import FrequencyGrid, radiation
 from solvers.greens.modes.summation import ModalSum
 from solvers.greens.modes.table import Wave
@@ -159,9 +158,7 @@ class _Station:
             last_s = self.waves.filters[WAVE_OF[component]].arrivals_s.max() + longest_s
             window = Window(path.distance_km / 5 - longest_s / 2, min(last_s, station.end_s))
             pair = np.array([station.motions[component].spectrum, synthetic]) * band
-            fits.append(
-                surface_waves.waveform_fit(station, component, self.grid, pair, window)
-            )
+            fits.append(surface_waves.waveform_fit(station, component, self.grid, pair, window))
         return tuple(fits)
 
 
@@ -299,7 +296,9 @@ def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]
             "shortest_period_s": round(float(step.shortest_s), 1),
             "fundamental_mode_fit_percent": round(100 * (1 - source.residual), 1),
             "multimode_fit_percent": round(float(fit_percent), 1),
-            "rayleigh_arrival_angle_deg": round(waves.polarisation.arrival_deg) if waves.polarisation else None,
+            "rayleigh_arrival_angle_deg": round(waves.polarisation.arrival_deg)
+            if waves.polarisation
+            else None,
         },
         figures=tuple(figures),
     )

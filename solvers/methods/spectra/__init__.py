@@ -14,7 +14,9 @@ def _bands(event: Event, settings: SpectraSettings) -> list[Band]:
 
 
 def _window(event: Event, distance_km: float, settings: SpectraSettings) -> Window:
-    return wave_train(event, distance_km, period_range_s(event, distance_km > REGIONAL_KM, settings)[1])
+    return wave_train(
+        event, distance_km, period_range_s(event, distance_km > REGIONAL_KM, settings)[1]
+    )
 
 
 SPECTRA = Method(

@@ -12,7 +12,9 @@ CELL = np.array([7.5, 1 / 10, 10.0])
 GRID = (np.mgrid[:24, :10, :18].reshape(3, -1).T + 0.5) * CELL
 
 # A reversed slip, and half a turn about the vertical, leave every amplitude as it is.
-EQUIVALENTS = np.array([1, -1, 1, -1])[:, None] * np.repeat([[1] * 6, [1, 1, 1, 1, -1, -1]], 2, axis=0)
+EQUIVALENTS = np.array([1, -1, 1, -1])[:, None] * np.repeat(
+    [[1] * 6, [1, 1, 1, 1, -1, -1]], 2, axis=0
+)
 
 
 def angles_deg(cells: Array) -> Array:
@@ -22,7 +24,7 @@ def angles_deg(cells: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class AmplitudeFit:
-    """`observed` has unit length, and `kernels` are [depth, datum, ned element] with the same weights."""
+    """`observed` has unit length; `kernels` are [depth, datum, ned element], weighted alike."""
 
     observed: Array
     kernels: Array
@@ -30,7 +32,10 @@ class AmplitudeFit:
     def __call__(self, depth: int, unit_ned: Array) -> tuple[Array, Array]:
         """The normalised residual of each mechanism, and its moment M0 = sum(u s) / sum(s^2)."""
         size = abs(self.kernels[depth]).max()
-        kernel, tensors = (self.kernels[depth].T / size).astype(np.complex64), unit_ned.astype(np.float32)
+        kernel, tensors = (
+            (self.kernels[depth].T / size).astype(np.complex64),
+            unit_ned.astype(np.float32),
+        )
         powers = np.square(tensors @ np.ascontiguousarray(kernel.real))
         powers += np.square(tensors @ np.ascontiguousarray(kernel.imag))
         energy = np.maximum(powers.sum(axis=1, dtype=float), 1e-30)

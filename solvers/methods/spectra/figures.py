@@ -15,7 +15,9 @@ def depth_figure(search: Search, candidates: Candidates) -> Figure:
     joint = np.ones(len(search.depths_km))
     np.minimum.at(joint, candidates.depths, candidates.joint_residuals)
     curves = ("amplitude", search.scan[0].min(axis=1)), ("joint", joint)
-    series = tuple(Series(label, plain(search.depths_km), plain(values)) for label, values in curves)
+    series = tuple(
+        Series(label, plain(search.depths_km), plain(values)) for label, values in curves
+    )
     return Figure("Residual by depth", "Depth, km", "Least residual", series)
 
 
@@ -27,7 +29,9 @@ def axis_figures(search: Search, ned: Array) -> list[Figure]:
     axes = np.vstack([axes, axes * [-1, -1, 1]]).astype(np.float32)
     north, east = np.meshgrid(_PIXELS, _PIXELS, indexing="ij")
     squared = np.minimum(north**2 + east**2, 1)
-    rays = np.stack([north * np.sqrt(2 - squared), east * np.sqrt(2 - squared), 1 - squared], axis=-1)
+    rays = np.stack(
+        [north * np.sqrt(2 - squared), east * np.sqrt(2 - squared), 1 - squared], axis=-1
+    )
     order = residuals.argsort()
     is_near = abs(rays.astype(np.float32) @ axes[order].T) > np.cos(np.radians(_AXIS_REACH_DEG))
     least = np.where(squared < 1, residuals[order][is_near.argmax(axis=-1)], np.nan)
@@ -38,6 +42,8 @@ def axis_figures(search: Search, ned: Array) -> list[Figure]:
     for label, axis in zip("PT", principal_frames(ned).T[::2], strict=True):
         north_of, east_of, down = axis if axis[2] >= 0 else -axis
         scale = 1 / np.sqrt(1 + down)
-        marks.append(Series(f"{label} axis", plain([east_of * scale]), plain([north_of * scale]), "points"))
+        marks.append(
+            Series(f"{label} axis", plain([east_of * scale]), plain([north_of * scale]), "points")
+        )
     title = f"Amplitude residual by T and P axis, {low:.2f} to {high:.2f}"
     return [Figure(title, "East", "North", tuple(marks), image, equal_axes=True)]

@@ -94,6 +94,10 @@ class Measurements:
         model = self.structures.along(arrival.station, arrival.wave)
         return self.structures.branch(model, arrival.wave, self.frequencies_hz)
 
+    def loss(self, arrival: Arrival) -> Array:
+        """How far attenuation lowers ln amplitude on the great circle."""
+        return self.path_branch(arrival).gamma_per_km * arrival.station.path.distance_km
+
     def kernels(self, depths_km: Array) -> Array:
         """For an instant source of 1 N m at the origin time, as [depth, arrival, frequency, ned]."""
         sources = {wave: self.source_branch(wave, depths_km) for wave in set(WAVE_OF.values())}
@@ -122,7 +126,9 @@ class Measurements:
         ratios = np.exp((logs * shares).sum(axis=1) / shares.sum(axis=1))
         return self.without(
             {
-                index: each.left_out(Reason.MISFIT, f"the amplitude is {ratio:.2g} times the synthetic's")
+                index: each.left_out(
+                    Reason.MISFIT, f"the amplitude is {ratio:.2g} times the synthetic's"
+                )
                 for index, (each, ratio) in enumerate(zip(self.arrivals, ratios, strict=True))
                 if not 1 / max_ratio < ratio < max_ratio
             }
@@ -136,13 +142,21 @@ class Measurements:
             band = surface_waves.passband(frequencies_hz, nodes_hz[0], nodes_hz[-1], 1.15)
             bins, pair = np.flatnonzero(band), np.zeros((2, len(band)), complex)
             pair[0, bins] = each.isolating(each.station.motions[each.component].spectrum, bins)
-            pair[1] = np.exp(1j * np.angle(pair[0])) * np.interp(frequencies_hz, self.frequencies_hz, amplitude)
+            pair[1] = np.exp(1j * np.angle(pair[0])) * np.interp(
+                frequencies_hz, self.frequencies_hz, amplitude
+            )
             window = Window(arrivals_s.min() - 2 / nodes_hz[0], arrivals_s.max() + 2 / nodes_hz[0])
-            fits.append(surface_waves.waveform_fit(each.station, each.component, self.grid, pair * band, window))
+            fits.append(
+                surface_waves.waveform_fit(
+                    each.station, each.component, self.grid, pair * band, window
+                )
+            )
         return tuple(fits)
 
 
-def measure(problem: Problem, band: Band, depth_km: float, settings: MeasurementSettings) -> Measurements:
+def measure(
+    problem: Problem, band: Band, depth_km: float, settings: MeasurementSettings
+) -> Measurements:
     grid, stations, exclusions = surface_waves.station_spectra(problem, band)
     structures = Structures(problem.atlas, problem.event.place, is_global(problem))
     nodes_hz = np.geomspace(band.low_hz, band.high_hz, _FREQUENCIES)
@@ -183,18 +197,33 @@ def _arrivals(
             *(motion.spectrum, frequencies_hz, station.path.distance_km, periods_s, guide_km_s),
             *(motion.noise * np.sqrt(periods_s[-1]), spread),
         )
-        isolating = FloatingFilter(frequencies_hz, periods_s, curve.arrivals_s(guide_km_s), _WIDTH_PERIODS)
+        isolating = FloatingFilter(
+            frequencies_hz, periods_s, curve.arrivals_s(guide_km_s), _WIDTH_PERIODS
+        )
         exposure = np.sqrt(2.75 * _WIDTH_PERIODS * wanted_s)  # the root of the window's energy
         if component == "Z" and curve.usable_s and len(station.motions) == 3:
             fault = _polarisation_fault(station, isolating, bins, exposure, settings)
-        is_recorded = np.interp(wanted_s, periods_s, isolating.arrivals_s) + 0.8 * wanted_s < station.end_s
+        # In a record that ends too soon the ridge follows an earlier wave, so the guide counts too.
+        latest_s = np.maximum(isolating.arrivals_s, 1.01 * curve.distance_km / guide_km_s)
+        is_recorded = np.interp(wanted_s, periods_s, latest_s) + 0.8 * wanted_s < station.end_s
         if fault:
             yield motion.trace.left_out(Reason.MISFIT, fault)
         elif is_recorded.sum() < 3:
-            yield motion.trace.left_out(Reason.GAP, f"the record ends at {station.end_s:.0f} s, inside the wave")
+            yield motion.trace.left_out(
+                Reason.GAP, f"the record ends at {station.end_s:.0f} s, inside the wave"
+            )
         else:
             spectrum, noise = isolating(motion.spectrum, bins), motion.noise[bins] * exposure
-            yield Arrival(station, component, curve, isolating, spectrum, noise, is_recorded, np.ones(len(bins)))
+            yield Arrival(
+                station,
+                component,
+                curve,
+                isolating,
+                spectrum,
+                noise,
+                is_recorded,
+                np.ones(len(bins)),
+            )
 
 
 def _polarisation_fault(
@@ -225,15 +254,20 @@ def _corrected(measured: Measurements, with_focusing: bool) -> Measurements:
     maps, arrivals = structures.atlas.phase_maps, measured.arrivals
     if not maps.maps:
         return measured
-    delays_s = [maps.phase_delays_s(a.wave, structures.epicentre, a.station.place, periods_s) for a in arrivals]
+    delays_s = [
+        maps.phase_delays_s(a.wave, structures.epicentre, a.station.place, periods_s)
+        for a in arrivals
+    ]
     logs = -2j * np.pi * np.array(delays_s) / periods_s
     is_usable = np.array([arrival.is_usable for arrival in arrivals])
     for wave in {arrival.wave for arrival in arrivals} if with_focusing else ():
         rows = [index for index, arrival in enumerate(arrivals) if arrival.wave == wave]
         own = [arrivals[row] for row in rows]
-        losses = np.array([measured.path_branch(a).gamma_per_km * a.station.path.distance_km for a in own])
+        losses = np.array([measured.loss(arrival) for arrival in own])
         for phase_map, share in maps.shares(wave, periods_s).items():
-            rays = RayTracer(phase_map, structures.epicentre, [a.station.place for a in own]).connect()
+            rays = RayTracer(
+                phase_map, structures.epicentre, [a.station.place for a in own]
+            ).connect()
             change = np.log(rays.focusing)[:, None] - (rays.loss_ratio - 1)[:, None] * losses
             logs[rows] += share * np.where(rays.is_simple[:, None], change, 0)
             is_usable[rows] &= rays.is_simple[:, None] | (share < 0.3)
@@ -242,11 +276,17 @@ def _corrected(measured: Measurements, with_focusing: bool) -> Measurements:
         for arrival, log, usable in zip(arrivals, logs, is_usable, strict=True)
     )
     detail = "the rays form a caustic near the station, or reach it by several paths"
-    faults = {i: a.left_out(Reason.OUT_OF_RANGE, detail) for i, a in enumerate(corrected) if a.is_usable.sum() < 3}
+    faults = {
+        i: a.left_out(Reason.OUT_OF_RANGE, detail)
+        for i, a in enumerate(corrected)
+        if a.is_usable.sum() < 3
+    }
     return replace(measured, arrivals=corrected).without(faults)
 
 
-def _screened(measured: Measurements, depth_km: float, settings: MeasurementSettings) -> Measurements:
+def _screened(
+    measured: Measurements, depth_km: float, settings: MeasurementSettings
+) -> Measurements:
     """Noise and gain are held against the typical amplitude, so that a node is not taken for either."""
     floor_km = measured.structures.at(measured.structures.epicentre, "love").water_depth_km
     # Several depths, so that no spectral hole of one of them shows.
@@ -262,7 +302,15 @@ def _screened(measured: Measurements, depth_km: float, settings: MeasurementSett
         arrivals.append(replace(each, is_usable=is_usable))
         if is_usable.sum() < 3:
             ratio = np.median(size / np.maximum(each.noise, 1e-30))
-            faults[index] = each.left_out(Reason.NOISY, f"the wave would be {ratio:.1f} times the noise")
-        elif not _GAIN_LIMITS[0] < (gain := np.median((amplitudes[index] / size)[is_usable])) < _GAIN_LIMITS[1]:
-            faults[index] = each.left_out(Reason.WRONG_GAIN, f"the amplitude is {gain:.2g} times the typical one")
+            faults[index] = each.left_out(
+                Reason.NOISY, f"the wave would be {ratio:.1f} times the noise"
+            )
+        elif (
+            not _GAIN_LIMITS[0]
+            < (gain := np.median((amplitudes[index] / size)[is_usable]))
+            < _GAIN_LIMITS[1]
+        ):
+            faults[index] = each.left_out(
+                Reason.WRONG_GAIN, f"the amplitude is {gain:.2g} times the typical one"
+            )
     return replace(measured, arrivals=tuple(arrivals), typical=typical).without(faults)

@@ -31,7 +31,9 @@ class PhaseFit:
     @classmethod
     def of(cls, measured: Measurements, event: Event) -> Self:
         is_used = (measured.shares > 0) & (np.arange(len(measured.frequencies_hz)) < _LONGEST)
-        wavenumbers = np.array([measured.path_branch(a).wavenumber_per_km for a in measured.arrivals])
+        wavenumbers = np.array(
+            [measured.path_branch(a).wavenumber_per_km for a in measured.arrivals]
+        )
         distances_km = np.array([[a.station.path.distance_km] for a in measured.arrivals])
         # The mean velocity of a path is off by 3 % if it is short, and by under 1 % if it is long.
         path_errors = wavenumbers * distances_km * 0.03 / np.sqrt(1 + distances_km / 600)
@@ -46,16 +48,27 @@ class PhaseFit:
         centroids = steps * [2 + 0.4 * half_s, sigma_km, sigma_km] + [1.2 * half_s, 0, 0]
         azimuths = np.radians(measured.azimuths_deg)[:, None]
         omega = 2 * np.pi * measured.frequencies_hz + 0 * wavenumbers
-        slopes = np.stack([omega, -wavenumbers * np.cos(azimuths), -wavenumbers * np.sin(azimuths)], axis=-1)
+        slopes = np.stack(
+            [omega, -wavenumbers * np.cos(azimuths), -wavenumbers * np.sin(azimuths)], axis=-1
+        )
         angles = np.angle(measured.spectra)[is_used, None] + slopes[is_used] @ centroids.T
         turned = np.exp(1j * angles).astype(np.complex64)
-        return cls(is_used, measured.typical[is_used], concentrations[is_used], turned, centroids, -(steps**2).sum(1) / 2)
+        return cls(
+            is_used,
+            measured.typical[is_used],
+            concentrations[is_used],
+            turned,
+            centroids,
+            -(steps**2).sum(1) / 2,
+        )
 
     def __call__(self, synthetic: Array) -> list[tuple[Array, Array, Array]]:
         """For spectra [source, used datum] and then for their negatives: the log likelihood, the
         best trial centroid and the residual of eq. 2.3 there."""
         # The phase of a synthetic near a node means nothing, so it counts less.
-        phasors = (synthetic.conj() / np.maximum(abs(synthetic), 0.4 * self.typical)).astype(np.complex64)
+        phasors = (synthetic.conj() / np.maximum(abs(synthetic), 0.4 * self.typical)).astype(
+            np.complex64
+        )
         agreement = ((phasors * self.concentrations.astype(np.float32)) @ self.turned).real
         weights = self.concentrations / max(self.concentrations.sum(), 1e-300)
         results = []

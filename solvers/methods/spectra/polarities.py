@@ -51,7 +51,9 @@ class Polarities:
 def catalog_polarities(problem: Problem) -> Polarities:
     event = problem.event
     model, depth_km = with_mantle(problem.atlas.at(event.place)), max(event.depth_km, 1)
-    places = {r.channel.station: r.channel.place for r in problem.records} | dict(problem.station_places)
+    places = {r.channel.station: r.channel.place for r in problem.records} | dict(
+        problem.station_places
+    )
     rays, signs = [], []
     for pick in event.picks:
         if pick.phase != "P" or not pick.polarity or pick.station not in places:
@@ -61,11 +63,15 @@ def catalog_polarities(problem: Problem) -> Polarities:
         if distance_deg < _FLAT_EARTH_DEG:
             takeoff = np.radians(first_arrival(model, "P", depth_km, path.distance_km).takeoff_deg)
         elif distance_deg < _SHADOW_DEG:
-            nearer_s, farther_s = (p_arrival_s(depth_km, distance_deg + step) for step in (-0.5, 0.5))
+            nearer_s, farther_s = (
+                p_arrival_s(depth_km, distance_deg + step) for step in (-0.5, 0.5)
+            )
             slowness = np.degrees(farther_s - nearer_s) / (EARTH_RADIUS_KM - depth_km)
             takeoff = np.arcsin(min(slowness * model.layer_at(depth_km).vp_km_s, 1))
         else:
             continue
-        rays.append([np.sin(takeoff) * np.cos(azimuth), np.sin(takeoff) * np.sin(azimuth), np.cos(takeoff)])
+        rays.append(
+            [np.sin(takeoff) * np.cos(azimuth), np.sin(takeoff) * np.sin(azimuth), np.cos(takeoff)]
+        )
         signs.append(pick.polarity)
     return Polarities(np.reshape(rays, (-1, 3)), np.array(signs, int))

@@ -70,7 +70,9 @@ class Search:
     @cached_property
     def scan(self) -> tuple[Array, Array]:
         """Residuals and moments as [depth, mechanism of the grid]."""
-        residuals, moments_nm = zip(*(self.fit(d, GRID_NED) for d in range(len(self.depths_km))), strict=True)
+        residuals, moments_nm = zip(
+            *(self.fit(d, GRID_NED) for d in range(len(self.depths_km))), strict=True
+        )
         return np.array(residuals), np.array(moments_nm)
 
     def roughly_best_amplitudes(self) -> Array:
@@ -83,7 +85,9 @@ class Search:
     def _log_posterior(self, residuals: Array, moments_nm: Array, depths: Array) -> Array:
         """An arrival's frequencies share their errors, so it counts as little more than one datum."""
         count = 1.5 * effective_count(len(self.measured.arrivals), 50)
-        priors = depth_prior(self.event, self.depths_km)[depths] + catalog_prior(self.event, moments_nm)
+        priors = depth_prior(self.event, self.depths_km)[depths] + catalog_prior(
+            self.event, moments_nm
+        )
         return priors - count / 2 * np.log(residuals**2 + _LEAST_RESIDUAL**2)
 
     def candidates(self, polarities: Polarities) -> Candidates:
@@ -94,7 +98,9 @@ class Search:
         drawn = random.choice(chances.size, _CANDIDATES, p=chances / chances.sum())
         drawn = np.sort(np.append(drawn, np.arange(count) * len(GRID) + logs.argmax(axis=1)))
         depths, cells = np.divmod(drawn, len(GRID))
-        tensors = double_couples_ned(angles_deg(GRID[cells] + CELL * random.uniform(-0.5, 0.5, (len(cells), 3))))
+        tensors = double_couples_ned(
+            angles_deg(GRID[cells] + CELL * random.uniform(-0.5, 0.5, (len(cells), 3)))
+        )
         fitted = [self.fit(depth, tensors[depths == depth]) for depth in range(count)]
         residuals, moments_nm = np.concatenate(fitted, axis=1)
         # The best of each depth is there for the curves, and must not gain weight by being rare.

@@ -19,14 +19,20 @@ from solvers.source.faults import kagan_angle_deg, nodal_planes
 from solvers.source.tensor import MomentTensor
 from solvers.source.time_functions import typical_duration_s
 
-_DEPTHS_KM = np.array([3, 6, 10, 14, 19, 26, 33, 41, 50, 62, 76, 92, 110, 135, 165, 200, 240, 290.0])
+_DEPTHS_KM = np.array(
+    [3, 6, 10, 14, 19, 26, 33, 41, 50, 62, 76, 92, 110, 135, 165, 200, 240, 290.0]
+)
 _FLOOR_DEG = 20.0
 _FLOOR_MW = 0.09
 
 
-def period_range_s(event: Event, is_worldwide: bool, settings: SpectraSettings) -> tuple[float, float]:
+def period_range_s(
+    event: Event, is_worldwide: bool, settings: SpectraSettings
+) -> tuple[float, float]:
     """Well above the source's duration, and above the periods that the crust of the paths scatters."""
-    shortest_s = float(np.clip(3.5 * typical_duration_s(event.magnitude), 60 if is_worldwide else 20, 150))
+    shortest_s = float(
+        np.clip(3.5 * typical_duration_s(event.magnitude), 60 if is_worldwide else 20, 150)
+    )
     return settings.periods_s or (shortest_s, min(2.8 * shortest_s, 320))
 
 
@@ -67,14 +73,18 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
         depth_90_km=(float(shallowest_km), float(deepest_km)),
     )
     forms = EQUIVALENTS * ned
-    chances = np.bincount(kagan_angle_deg(found.ned[heart.draws, None], forms).argmin(axis=1), minlength=4)
+    chances = np.bincount(
+        kagan_angle_deg(found.ned[heart.draws, None], forms).argmin(axis=1), minlength=4
+    )
     residuals, moments_nm = search.scan
     scan = []
     for depth_km, row, moments in zip(depths_km, residuals, moments_nm, strict=True):
         twins = EQUIVALENTS * GRID_NED[row.argmin()] * moments[row.argmin()]
         nearest = MomentTensor.from_ned(twins[kagan_angle_deg(twins, ned).argmin()])
         scan.append(Trial(nearest, float(depth_km), float(100 * (1 - row.min() ** 2))))
-    clearest = max(measured.arrivals, key=lambda arrival: (arrival.curve.is_usable.sum(), arrival.wave))
+    clearest = max(
+        measured.arrivals, key=lambda arrival: (arrival.curve.is_usable.sum(), arrival.wave)
+    )
     title = f"{clearest.wave.title()} wave at {clearest.station.name}"
 
     def mean(values: np.ndarray) -> float:
@@ -95,8 +105,13 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
         measured.fits(abs(search.kernels[depth] @ ned)),
         measured.exclusions,
         tuple(scan),
-        tuple(Trial(MomentTensor.from_ned(form), float(depths_km[depth]), fit_percent) for form in forms),
-        ("The fit is that of amplitude spectra; the synthetics are drawn with the records' phase.",),
+        tuple(
+            Trial(MomentTensor.from_ned(form), float(depths_km[depth]), fit_percent)
+            for form in forms
+        ),
+        (
+            "The fit is that of amplitude spectra; the synthetics are drawn with the records' phase.",
+        ),
         tuple(map(MomentTensor.from_ned, found.ned[heart.draws[:60]])),
         {
             "amplitude_residual": round(float(residual), 3),

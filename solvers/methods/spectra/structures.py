@@ -16,7 +16,25 @@ from solvers.greens.fundamental import Branch, fundamental_branch
 from solvers.greens.modes.table import Wave
 from solvers.methods.surface_waves import StationSpectra
 
-_BOUNDARIES_KM = (0, 15, 24.4, 80, 150, 220, 310, 400, 500, 600, 670, 771, 1000, 1300, 1600, 2000, 2400)
+_BOUNDARIES_KM = (
+    0,
+    15,
+    24.4,
+    80,
+    150,
+    220,
+    310,
+    400,
+    500,
+    600,
+    670,
+    771,
+    1000,
+    1300,
+    1600,
+    2000,
+    2400,
+)
 
 
 @cache
@@ -27,7 +45,9 @@ def average_earth(wave: Wave) -> LayeredModel:
     layers = []
     for top_km, bottom_km in pairwise(_BOUNDARIES_KM):
         radius_m = 1e3 * (EARTH_RADIUS_KM - (top_km + bottom_km) / 2)
-        row = np.array([np.interp(radius_m, knots[:, spherical.RADIUS], column) for column in knots.T])
+        row = np.array(
+            [np.interp(radius_m, knots[:, spherical.RADIUS], column) for column in knots.T]
+        )
         vp, vs, density = (row[[*columns, spherical.DENSITY]] / 1e3).tolist()
         qs = float(row[spherical.Q_MU])
         layers.append(Layer(bottom_km - top_km, vp, vs, density, 0.75 * (vp / vs) ** 2 * qs, qs))
@@ -49,7 +69,11 @@ class Structures:
 
     def along(self, station: StationSpectra, wave: Wave) -> LayeredModel:
         """A local model says little about a path across the globe."""
-        own = None if self.is_global else self.atlas.along(self.epicentre, station.name, station.place)
+        own = (
+            None
+            if self.is_global
+            else self.atlas.along(self.epicentre, station.name, station.place)
+        )
         return self._or_default(own, wave)
 
     def branch(
