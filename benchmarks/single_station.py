@@ -24,14 +24,17 @@ REAL = ("iran-2017-12-01", "newzealand-2026-07-16")
 
 def paper():
     print("Worst of the T, N and P axes in degrees / depth in km")
-    for late_s in 0, -2, 2:
+    for late_s, anisotropy_percent in (0, 0), (-2, 0), (2, 0), (0, 1.5):
+        print(f"Origin time off by {late_s} s, anisotropy_percent = {anisotropy_percent}")
         for name, (plane, _) in CAKIR_MECHANISMS.items():
             cells = []
             for distance_km in CAKIR_DISTANCES_KM:
-                found = solve_cakir_case(name, distance_km, late_s)
+                found = solve_cakir_case(
+                    name, distance_km, late_s, anisotropy_percent=anisotropy_percent
+                )
                 error_deg = axis_errors_deg(found.tensor, plane.tensor()).max()
                 cells.append(f"{error_deg:.0f} / {found.centroid.depth_km:.0f}")
-            print(f"| {name} | {late_s:+d} s | {' | '.join(cells)} |", flush=True)
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def real(name):

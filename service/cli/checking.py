@@ -82,7 +82,10 @@ def _database(settings: Settings) -> str:
 
 
 def _models(settings: Settings) -> str:
-    names = [province.model.name for province in load_atlas(settings.models).provinces]
+    names = [
+        province.model.name
+        for province in load_atlas(settings.models, settings.phase_maps).provinces
+    ]
     return ", ".join(names) or "none is configured, so built-in ones are used"
 
 

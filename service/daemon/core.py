@@ -61,7 +61,7 @@ class Daemon:
 
     def _start(self, on_exit: Callable[..., object]) -> None:
         settings, clock = self.settings, self.clock
-        atlas = load_atlas(settings.models)
+        atlas = load_atlas(settings.models, settings.phase_maps)
         on_exit(_own_folders(settings))
         self.database = Database(settings)
         on_exit(self.database.close)

@@ -106,7 +106,10 @@ class _Solver:
         self, trigger: Trigger, decisions: list[Decision], earlier: tuple[Opinion, ...]
     ) -> list[Outcome]:
         bundle, settings = self.bundle, self.settings
-        atlas, epochs = load_atlas(settings.models), bundle.inventory.at(trigger.time)
+        atlas, epochs = (
+            load_atlas(settings.models, settings.phase_maps),
+            bundle.inventory.at(trigger.time),
+        )
         if bundle.model:
             atlas = replace(atlas, provinces=(Province(bundle.model),))
         outcomes: list[Outcome] = []

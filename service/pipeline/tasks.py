@@ -132,7 +132,7 @@ def warm_up(settings: Settings) -> None:
     """Load compiled code, and build what a typical event of each planned kind needs."""
     corners = settings.triggers.polygon
     place = Place(corners[0][1], corners[0][0]) if corners else Place(0, 0)
-    atlas, cache = load_atlas(settings.models), _cache_in(settings.cache_dir)
+    atlas, cache = load_atlas(settings.models, settings.phase_maps), _cache_in(settings.cache_dir)
     for name, method in METHODS.items():
         rules = [rule for rule in settings.plan.rules if rule.method == name]
         rules = [rule for rule in rules if rule.magnitude[1] > settings.triggers.min_magnitude]

@@ -68,7 +68,7 @@ def replay_settings(
 
 _KEPT_SETTINGS = (
     *("data_dir", "cache_dir", "web", "log", "publisher", "workers"),
-    *("screening", "grading", "methods"),
+    *("screening", "grading", "methods", "phase_maps"),
 )
 
 

@@ -19,7 +19,7 @@ from solvers.earth.phase_maps import PhaseMap, great_circle
 
 _STEPS = 32
 _STENCIL = np.radians(0.25)
-_FAN = np.radians(np.linspace(-24, 24, 13))
+_FAN = np.radians(np.linspace(-38, 38, 20))
 _REFINEMENTS = 2
 _MISS_KM = 25.0
 _CAUSTIC_WAVELENGTHS = 1.5

@@ -7,7 +7,18 @@ from solvers.methods.centroid.wphase import W_PHASE
 from solvers.methods.near_source import NEAR_SOURCE
 from solvers.methods.protocol import Method
 from solvers.methods.regional import REGIONAL
+from solvers.methods.second_moments import SECOND_MOMENTS
+from solvers.methods.single_station import SINGLE_STATION
+from solvers.methods.spectra import SPECTRA
 
-_ALL: tuple[Method[Any], ...] = (NEAR_SOURCE, REGIONAL, W_PHASE, CMT)
+_ALL: tuple[Method[Any], ...] = (
+    NEAR_SOURCE,
+    REGIONAL,
+    W_PHASE,
+    CMT,
+    SINGLE_STATION,
+    SPECTRA,
+    SECOND_MOMENTS,
+)
 
 METHODS = {method.name: method for method in _ALL}

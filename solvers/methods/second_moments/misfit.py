@@ -27,7 +27,10 @@ _COMMON_ERRORS = np.repeat([0.2, 0.03, 0.2], 2)
 _LEAST_SCATTER = 0.02
 _OVERLAP = 1.5  # neighbouring periods are not independent
 _VALID_LOWERING = 0.6  # of ln amplitude; beyond it the terms of higher degree count
-_ROUNDS = 5
+# A pulse that ends lowers ln amplitude by x + s x^2, where the second moments alone give x. A
+# boxcar has s = 1/5 and a triangle 1/10.
+_STEEPENING = 0.15
+_ROUNDS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,18 +86,26 @@ class Misfit:
         for _ in range(_ROUNDS):
             white = _whitened(columns, weights)
             scaled = (white / scatter[..., None]).reshape(-1, len(prior))
-            products = scaled.T @ scaled * effective_count(len(arrivals), 80) / len(arrivals) / _OVERLAP + prior
+            products = (
+                scaled.T @ scaled * effective_count(len(arrivals), 80) / len(arrivals) / _OVERLAP
+                + prior
+            )
             unknowns = np.append(np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0], -1)
             for is_wave in filter(np.any, waves):
                 variance = ((white @ unknowns)[is_wave] ** 2).sum() / max(is_wave.sum() - 5, 1)
                 scatter[is_wave] = np.hypot(np.sqrt(variance), _LEAST_SCATTER)
             lowering = np.maximum(-design @ unknowns[:6], 0)
             surprise = (columns @ unknowns) * clarity / (_SITE_ERROR * scatter)
-            weights = clarity / np.sqrt((1 + (lowering / _VALID_LOWERING) ** 4) * (1 + (surprise / 4) ** 2))
+            weights = clarity / np.sqrt(
+                (1 + (lowering / _VALID_LOWERING) ** 4) * (1 + (surprise / 4) ** 2)
+            )
+            columns[..., -1] = logs + _STEEPENING * np.minimum(lowering, 2) ** 2
 
         kept, unwanted = [*range(6), -1], slice(6, -1)
         coupling = products[unwanted, kept]
-        products = products[np.ix_(kept, kept)] - coupling.T @ np.linalg.solve(products[unwanted, unwanted], coupling)
+        products = products[np.ix_(kept, kept)] - coupling.T @ np.linalg.solve(
+            products[unwanted, unwanted], coupling
+        )
         return cls(design, products[:6, :6], products[:6, 6], float(products[6, 6]))
 
     def __call__(self, elements: Array) -> Array:

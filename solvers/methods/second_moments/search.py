@@ -28,6 +28,14 @@ class Profile:
         return self.values[self.misfits <= self.misfits.min() + _ACCEPTABLE]
 
     @property
+    def bounds(self) -> tuple[float, float]:
+        """Of a size: where the curve, drawn between the grid's points, leaves the acceptable."""
+        dense = np.union1d(np.linspace(0, self.values[-1], 1000), self.values)
+        rises = np.sqrt(np.minimum(self.misfits - self.misfits.min(), 1e4))
+        low, high = dense[np.interp(dense, self.values, rises) ** 2 <= _ACCEPTABLE][[0, -1]]
+        return float(low), float(high)
+
+    @property
     def is_resolved(self) -> bool:
         """A size must be bounded on both sides, and an angle confined to one sector."""
         values = self.acceptable

@@ -25,6 +25,8 @@ from solvers.source.time_functions import (
 
 _PERIODS_PER_DURATION = 1.8
 _LONGEST_S = 400.0
+_MAX_RESIDUAL = 0.4
+_MAX_MISFIT_SHARE = 0.25
 _DECISIVE_MISFIT = 4.0  # between the two planes
 _LABELS = {
     "duration_s": "Duration, s",
@@ -77,7 +79,7 @@ def solve(problem: Problem, settings: SecondMomentSettings) -> Solution | Refusa
             _PlaneFit(p, m, search(m, *usual, settings.max_speed_km_s)) for p, m in misfits
         ]
 
-    planes = nodal_planes(given.tensor)
+    planes, arrivals = nodal_planes(given.tensor), len(measured.arrivals)
     if len(measured.stations) >= settings.min_stations:
         source, (first,) = fitted(planes[:1])
         measured = measured.without_misfits(
@@ -86,6 +88,14 @@ def solve(problem: Problem, settings: SecondMomentSettings) -> Solution | Refusa
     if (count := len(measured.stations)) < settings.min_stations:
         return too_few_stations(NAME, count, settings.min_stations, list(measured.exclusions))
     source, fits = fitted(planes)
+    residual = min(_residual(measured, fit.amplitudes(measured, source)) for fit in fits)
+    misfits = arrivals - len(measured.arrivals)
+    if residual > _MAX_RESIDUAL or misfits > _MAX_MISFIT_SHARE * arrivals:
+        reason = (
+            f"no rupture fits the spectra (residual {residual:.2f}, {misfits} traces left out); "
+            "the tensor is wrong, or the source lasts as long as the periods"
+        )
+        return Refusal(NAME, "no-fit", reason, measured.exclusions)
     return _solution(given, depth_km, measured, source, fits)
 
 
@@ -168,13 +178,13 @@ def _parameters(fit: _PlaneFit) -> dict[str, float | str | None]:
         name: round(value, 1) if is_known[name] else None for name, value in asdict(rupture).items()
     }
     for name in "duration_s", "major_km", "minor_km", "speed_km_s":
-        low, high = profiles[name].acceptable[[0, -1]]
+        low, high = profiles[name].bounds
         stem, _, unit = name.partition("_")
         values[f"{stem}_90_{unit}"] = (
             f"{min(low, getattr(rupture, name)):.3g} to {max(high, getattr(rupture, name)):.3g}"
         )
     # A speed that is surely small is as good a ground for the ratio as one that is surely large.
-    speeds = profiles["speed_km_s"].acceptable
+    speeds = profiles["speed_km_s"].bounds
     is_bounded = (
         is_known["speed_km_s"] or np.ptp(speeds) * rupture.duration_s < 0.5 * rupture.major_km
     )

@@ -11,8 +11,8 @@ from solvers.greens.fundamental import Branch, fundamental_branch
 from solvers.greens.modes.table import Wave
 from solvers.records.frequency_time import Dispersion
 
-# Each unknown is the logarithm of a factor, and this is its prior standard deviation. The last three
-# act on Rayleigh waves only, since these feel vp and the vertically polarised S velocity.
+# Each unknown is the logarithm of a factor, and this is its prior standard deviation. Two more, the
+# radial anisotropy of crust and mantle, act like vp/vs on Rayleigh waves only.
 _PRIOR = {
     "upper crust": 0.08,
     "middle crust": 0.04,
@@ -21,14 +21,20 @@ _PRIOR = {
     "deeper mantle": 0.02,
     "Moho depth": 0.18,
     "vp/vs": 0.03,
-    "crustal anisotropy": 0.025,
-    "mantle anisotropy": 0.02,
 }
-_SIGMAS = np.array(list(_PRIOR.values()))
+_UNKNOWNS = len(_PRIOR) + 2
 _MANTLE_VS_KM_S = 4.15
 _LID_BOTTOM_KM = 120.0
 _ITERATIONS = 4
 _STEP = 0.05
+
+
+@dataclass(frozen=True)
+class Start:
+    """A model to start from, and the relative radial anisotropy that it may lack."""
+
+    model: LayeredModel
+    anisotropy: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +42,7 @@ class PathModel:
     """`unknowns` count in prior standard deviations, with the centroid time as the last of them;
     `covariance` is theirs."""
 
-    start: LayeredModel
+    start: Start
     unknowns: Array
     covariance: Array
     time_s: float
@@ -55,7 +61,7 @@ class PathModel:
 
 
 def invert_path(
-    starts: Sequence[LayeredModel],
+    starts: Sequence[Start],
     curves: Mapping[Wave, Dispersion],
     time_s: float,
     time_sigma_s: float,
@@ -63,18 +69,18 @@ def invert_path(
     """Gauss-Newton steps p = (J' J + I)^-1 J' (r + J p) from the start that fits best (Tarantola,
     1987), with residuals r in units of their errors."""
 
-    def system(start: LayeredModel, unknowns: Array, count: int) -> tuple[Array, Array]:
+    def system(start: Start, unknowns: Array, count: int) -> tuple[Array, Array]:
         parts = [
             _rows(start, unknowns, *pair, time_s, time_sigma_s, count) for pair in curves.items()
         ]
         return np.concatenate([r for r, _ in parts]), np.vstack([slopes for _, slopes in parts])
 
-    unknowns = np.zeros(len(_SIGMAS) + 1)
+    unknowns = np.zeros(_UNKNOWNS + 1)
     # The first start is the usual one, so another must fit clearly better.
     misfits = [(system(start, unknowns, 0)[0] ** 2).sum() for start in starts]
     start = starts[int(np.argmin(np.array(misfits) + 4.0 * (np.arange(len(starts)) > 0)))]
     for _ in range(_ITERATIONS):
-        residuals, slopes = system(start, unknowns, len(_SIGMAS))
+        residuals, slopes = system(start, unknowns, _UNKNOWNS)
         weights = 1 / (1 + residuals**2 / 8)  # a stray pick must not bend the model
         covariance = np.linalg.inv(slopes.T * weights @ slopes + np.eye(len(unknowns)))
         unknowns = np.clip(
@@ -86,7 +92,7 @@ def invert_path(
 
 
 def _rows(
-    start: LayeredModel,
+    start: Start,
     unknowns: Array,
     wave: Wave,
     curve: Dispersion,
@@ -110,11 +116,11 @@ def _rows(
 
 
 def _branches(
-    start: LayeredModel,
+    start: Start,
     unknowns: Array,
     wave: Wave,
     frequencies_hz: Array,
-    count: int = len(_SIGMAS),
+    count: int = _UNKNOWNS,
 ) -> list[Branch]:
     """At the unknowns, and with each of the first `count` moved by one step."""
     steps = _STEP * np.eye(len(unknowns))[:count]
@@ -123,16 +129,17 @@ def _branches(
     return [found[model] for model in models]
 
 
-def _perturbed(start: LayeredModel, unknowns: Array, wave: Wave) -> LayeredModel:
-    *speeds, moho, vp_vs, crustal, mantle = np.exp(unknowns[:-1] * _SIGMAS)
+def _perturbed(start: Start, unknowns: Array, wave: Wave) -> LayeredModel:
+    model, sigmas = start.model, [*_PRIOR.values(), start.anisotropy, start.anisotropy]
+    *speeds, moho, vp_vs, crustal, mantle = np.exp(unknowns[:-1] * sigmas)
     if wave == "love":
         vp_vs = crustal = mantle = 1.0
-    is_mantle = start.table[:, 2] >= _MANTLE_VS_KM_S
+    is_mantle = model.table[:, 2] >= _MANTLE_VS_KM_S
     first_mantle = int(is_mantle.argmax()) if is_mantle.any() else len(is_mantle) - 1
-    floor_km, moho_km = start.water_depth_km, start.tops_km[first_mantle]
+    floor_km, moho_km = model.water_depth_km, model.tops_km[first_mantle]
     middles_km = [*(floor_km + (moho_km - floor_km) * np.array([0.1, 0.4, 0.8]))]
     layers = []
-    for index, (layer, top_km) in enumerate(zip(start.layers, start.tops_km, strict=True)):
+    for index, (layer, top_km) in enumerate(zip(model.layers, model.tops_km, strict=True)):
         if layer.vs_km_s == 0:
             layers.append(layer)
             continue
@@ -151,4 +158,4 @@ def _perturbed(start: LayeredModel, unknowns: Array, wave: Wave) -> LayeredModel
                 vs_km_s=vs_km_s,
             )
         )
-    return LayeredModel(f"path model from {start.name}", tuple(layers))
+    return LayeredModel(f"path model from {model.name}", tuple(layers))

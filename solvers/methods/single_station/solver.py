@@ -25,10 +25,10 @@ from solvers.methods.results import (
 )
 from solvers.methods.single_station.inversion import Estimate, System, estimate
 from solvers.methods.single_station.isolation import Isolated, isolate
-from solvers.methods.single_station.path_model import PathModel, invert_path
+from solvers.methods.single_station.path_model import PathModel, Start, invert_path
 from solvers.methods.single_station.settings import NAME, SingleStationSettings
 from solvers.quality.grade import judge
-from solvers.quality.uncertainty import Uncertainty, from_clouds
+from solvers.quality.uncertainty import Cloud, Uncertainty, from_clouds
 from solvers.records.channel import Exclusion, Reason, UnusableError
 from solvers.records.filters import Band
 from solvers.source.faults import kagan_angle_deg
@@ -40,7 +40,7 @@ _FREQUENCIES = 20
 _CAP_DEPTH_KM = 780.0
 _BODY_WAVE_KM = 1500.0
 _PERIOD_STEPS = 3
-_KM_PER_LONGEST_PERIOD = 6.0  # the station lies more than a wavelength away
+_KM_PER_LONGEST_PERIOD = 7.0  # the station lies more than a wavelength away
 _FLOOR = Uncertainty(
     kagan_90_deg=25.0, mw_sigma=0.12
 )  # one site, and one path off its great circle
@@ -197,7 +197,9 @@ def solve(problem: Problem, settings: SingleStationSettings) -> Solution | Refus
         for motion in other.station.motions.values()
     ]
     path_model = _path_model(problem, waves, settings)
-    depths_km = surface_waves.trial_depths_km(problem, _DEPTHS_KM, path_model.start.water_depth_km)
+    depths_km = surface_waves.trial_depths_km(
+        problem, _DEPTHS_KM, path_model.start.model.water_depth_km
+    )
     station = _Station(problem, grid, waves, path_model, depths_km)
     return _solution(station, station.steps(settings.stable_deg), exclusions)
 
@@ -234,7 +236,9 @@ def _path_model(problem: Problem, waves: Isolated, settings: SingleStationSettin
     }
     half_s = typical_duration_s(problem.event.magnitude) / 2
     time_sigma_s = float(np.hypot(settings.time_error_s, half_s / 2))
-    return invert_path(_starts(problem, waves.station), wanted or clear, half_s, time_sigma_s)
+    anisotropy = settings.anisotropy_percent / 100
+    starts = [Start(model, anisotropy) for model in _starts(problem, waves.station)]
+    return invert_path(starts, wanted or clear, half_s, time_sigma_s)
 
 
 def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]) -> Solution:
@@ -249,11 +253,8 @@ def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]
     fit_percent = (
         sum(f.variance_reduction_percent * (f.observed_m @ f.observed_m) for f in fits) / energy
     )
-    shallowest_km, deepest_km = np.quantile(depths_km[source.cloud_depths], [0.05, 0.95])
-    uncertainty = replace(
-        from_clouds(source.ned, [each.source.cloud_ned for each in steps], _FLOOR),
-        depth_90_km=(float(shallowest_km), float(deepest_km)),
-    )
+    clouds = [Cloud(each.source.cloud_ned, depths_km[each.source.cloud_depths]) for each in steps]
+    uncertainty = from_clouds(source.ned, clouds, _FLOOR, depth_error_km=3.0)
     unknowns, tensors, residuals = step.system.best_at_each_depth(source.samples)
     a_values, b_values = step.system.disagreement(unknowns, np.arange(len(depths_km)))
     shift = np.linalg.cholesky(path_model.covariance)[-1] @ source.unknowns
@@ -289,7 +290,7 @@ def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]
             Trial(MomentTensor.from_ned(ned), float(depth_km), float(100 * (1 - residual)))
             for ned, depth_km, residual in zip(tensors, depths_km, residuals, strict=True)
         ),
-        cloud=tuple(map(MomentTensor.from_ned, source.cloud_ned[:60])),
+        cloud=clouds[-1].sample(),
         details={
             "station": waves.station.name,
             "shortest_clear_period_s": round(float(waves.periods_s[0]), 1),

@@ -25,7 +25,7 @@ from solvers.source.tensor import ELEMENTARY_NED
 REGIONAL_KM = 1500.0
 
 _FREQUENCIES = 7
-_FILTERS = 12
+_FILTERS = 14
 _WIDTH_PERIODS = 1.2
 _CLEAR_POLARISATION = 5.0  # times the noise
 _GAIN_LIMITS = (1 / 12, 5.0)  # of an amplitude against the typical one, whatever the mechanism
@@ -187,7 +187,8 @@ def _arrivals(
     settings: MeasurementSettings,
 ) -> Iterator[Arrival | Exclusion]:
     frequencies_hz, wanted_s = grid.frequencies_hz, 1 / grid.frequencies_hz[bins]
-    periods_s = np.geomspace(wanted_s[-1], wanted_s[0], _FILTERS)
+    # The floating filter also draws on neighbouring periods, so it needs their delays.
+    periods_s = np.geomspace(wanted_s[-1] / 1.3, wanted_s[0], _FILTERS)
     fault = ""
     for component in (c for c in "ZT" if c in station.motions):
         wave, motion = WAVE_OF[component], station.motions[component]

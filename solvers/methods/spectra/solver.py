@@ -1,9 +1,8 @@
 """From a network's records to a solution."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from solvers.arrays import Array
 from solvers.methods import surface_waves
 from solvers.methods.protocol import Event, Problem
 from solvers.methods.results import Centroid, Refusal, Solution, Trial, too_few_stations
@@ -14,7 +13,7 @@ from solvers.methods.spectra.polarities import Polarities, catalog_polarities
 from solvers.methods.spectra.search import GRID_NED, Search
 from solvers.methods.spectra.settings import NAME, SpectraSettings
 from solvers.quality.grade import judge
-from solvers.quality.uncertainty import Uncertainty, from_clouds
+from solvers.quality.uncertainty import Cloud, Uncertainty, from_clouds
 from solvers.source.faults import kagan_angle_deg, nodal_planes
 from solvers.source.tensor import MomentTensor
 from solvers.source.time_functions import typical_duration_s
@@ -67,11 +66,8 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
     # The duration is only a guess, and matters the more the closer it comes to the periods.
     lost = -np.log10(abs(search.source_function.spectrum(measured.frequencies_hz))).mean()
     floor = Uncertainty(_FLOOR_DEG, float(np.hypot(_FLOOR_MW, lost)))
-    shallowest_km, deepest_km = np.quantile(depths_km[found.depths[heart.draws]], [0.05, 0.95])
-    uncertainty = replace(
-        from_clouds(ned, [found.ned[heart.draws]], floor),
-        depth_90_km=(float(shallowest_km), float(deepest_km)),
-    )
+    cloud = Cloud(found.ned[heart.draws], depths_km[found.depths[heart.draws]])
+    uncertainty = from_clouds(ned, [cloud], floor, depth_error_km=5.0)
     forms = EQUIVALENTS * ned
     chances = np.bincount(
         kagan_angle_deg(found.ned[heart.draws, None], forms).argmin(axis=1), minlength=4
@@ -87,7 +83,7 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
     )
     title = f"{clearest.wave.title()} wave at {clearest.station.name}"
 
-    def mean(values: np.ndarray) -> float:
+    def mean(values: Array) -> float:
         return round(float(heart.weights @ values), 3)
 
     return Solution(
@@ -112,7 +108,7 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
         (
             "The fit is that of amplitude spectra; the synthetics are drawn with the records' phase.",
         ),
-        tuple(map(MomentTensor.from_ned, found.ned[heart.draws[:60]])),
+        cloud.sample(),
         {
             "amplitude_residual": round(float(residual), 3),
             "phase_residual": mean(found.phase_residuals),
