@@ -15,6 +15,7 @@ from solvers.methods.spectra import SPECTRA
 from solvers.methods.spectra.measurement import measure
 from solvers.methods.spectra.settings import MeasurementSettings
 from solvers.records.filters import Band
+from solvers.source.time_functions import typical_duration_s
 from tests.science import surface_wave_cases as cases
 from tests.shared_data import angle_deg, published_tensor, reference
 
@@ -43,7 +44,6 @@ def spectra():
             f"| {angle_deg(found.tensor, published):.0f} ({bound.kagan_90_deg:.0f}) "
             f"| {found.tensor.mw - published.mw:+.2f} ({bound.mw_sigma:.2f}) "
             f"| {found.centroid.depth_km:.0f} ({reference(name)['depth_km']:.0f}) | {seconds:.1f} |",
-            found.details,
             flush=True,
         )
 
@@ -68,19 +68,19 @@ def ruptures():
         print(
             name,
             f"{time.process_time() - started:.1f} s",
-            getattr(found, "details", found),
+            getattr(found, "details", None) or found.reason,
             flush=True,
         )
 
 
 def focusing():
     """Bukchin's relative misfit, the RMS of ln(synthetic / observed), for Rayleigh waves off their
-    nodes at 50 to 133 s. Each period of each event gets its own moment."""
+    nodes at 50 to 133 s. Periods stay above the duration, and each gets its own moment."""
     totals = []
     for name in GLOBAL[:5]:
         problem = cases.at_distances(cases.real_problem(name), 1500, 17000)
         problem = replace(problem, atlas=replace(problem.atlas, phase_maps=cases.real_maps()))
-        band = Band(max(1 / 133, problem.usable_band_hz[0]), 1 / 50)
+        band = Band(max(1 / 133, problem.usable_band_hz[0]), 1 / max(50, 1.5 * typical_duration_s(problem.event.magnitude)))
         depths_km, logs = np.array([reference(name)["depth_km"]]), []
         for is_corrected in False, True:
             measured = measure(

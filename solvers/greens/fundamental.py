@@ -16,6 +16,10 @@ WAVE_OF: dict[str, Wave] = {"Z": "rayleigh", "R": "rayleigh", "T": "love"}
 _METRES_PER_NM = 1e-15  # from km per (GPa km^3)
 
 
+class NoModeError(ValueError):
+    """The model guides no such wave."""
+
+
 @dataclass(frozen=True, eq=False)
 class Branch:
     """Arrays are [frequency, ...] as in `ModeTable`, with the dispersion of a constant Q included.
@@ -45,7 +49,7 @@ def fundamental_branch(
     flat = flattened(model, exponent)
     modes = find_modes(flat, wave, frequencies_hz, flattened_depth_km(depths_km))
     if not modes.exists[:, :1].any(axis=1).all():
-        raise ValueError(f"the model {model.name} traps no {wave.title()} wave at these periods")
+        raise NoModeError(f"the model {model.name} traps no {wave.title()} wave at these periods")
     omega, gamma = 2 * np.pi * frequencies_hz, modes.gamma_per_km[:, 0]
     # The loss adds -2 gamma ln(f) / pi to the wavenumber, and so its slope to the group slowness.
     slope = gamma / omega + np.log(frequencies_hz) * np.gradient(gamma, omega)

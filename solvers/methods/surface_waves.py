@@ -1,7 +1,7 @@
 """What the surface-wave methods share: screened spectra of Z, R and T, and the way back to traces."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,11 +9,12 @@ import numpy as np
 from scipy import fft
 
 from solvers.arrays import Array
-from solvers.earth.geometry import Path, Place, path_between
+from solvers.earth.geometry import EARTH_RADIUS_KM, Path, Place, path_between
+from solvers.greens.fundamental import NoModeError
 from solvers.greens.interface import FrequencyGrid
 from solvers.methods.figures import Figure, Image, Series, plain
-from solvers.methods.protocol import Event, Problem, Window
-from solvers.methods.results import Refusal, WaveformFit
+from solvers.methods.protocol import Event, Problem, SettingsT, Window
+from solvers.methods.results import Refusal, Solution, WaveformFit
 from solvers.records import traces as tracing
 from solvers.records.channel import Exclusion, Reason, Record, UnusableError
 from solvers.records.filters import Band, rising_edge
@@ -25,6 +26,8 @@ from solvers.source.tensor import moment_magnitude, scalar_moment_nm
 from solvers.source.time_functions import typical_duration_s
 
 _FASTEST_KM_S = 5.2
+_NEAREST_KM = 100.0
+_ANTIPODE_KM = 1500.0
 _SKIRT = 1.7  # spectra are kept this factor beyond each end of the band
 _NOISE_PERIODS = 4.0
 _CATALOG_SIGMA = 0.4
@@ -75,6 +78,18 @@ def allowed_band(problem: Problem, shortest_s: float, longest_s: float) -> Band 
 
 def no_band(method: str) -> Refusal:
     return Refusal(method, "no-band", "the usable band leaves too few of the method's periods")
+
+
+def declining_without_modes(
+    method: str, solve: Callable[[Problem, SettingsT], Solution | Refusal]
+) -> Callable[[Problem, SettingsT], Solution | Refusal]:
+    def guarded(problem: Problem, settings: SettingsT) -> Solution | Refusal:
+        try:
+            return solve(problem, settings)
+        except NoModeError as error:
+            return Refusal(method, "no-modes", str(error))
+
+    return guarded
 
 
 def distances_km(problem: Problem) -> dict[str, float]:
@@ -129,6 +144,9 @@ def _sensor_spectra(
 ) -> tuple[list[Trace], list[Exclusion]]:
     """Each trace holds two spectra, of the waves and of the noise, so that both are rotated."""
     longest_s, distance_km = 1 / band.low_hz, path.distance_km
+    if not _NEAREST_KM < distance_km < np.pi * EARTH_RADIUS_KM - _ANTIPODE_KM:
+        detail = f"no train of surface waves stands alone at {distance_km:.0f} km"
+        raise UnusableError(Reason.OUT_OF_RANGE, detail)
     wanted = wave_train(problem.event, distance_km, longest_s)
     onset_s = distance_km / _FASTEST_KM_S
     least_s = distance_km / float(np.interp(distance_km, [1000, 6000], [3.2, 4.1]))  # the Love wave

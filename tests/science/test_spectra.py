@@ -79,6 +79,11 @@ def test_a_wrong_gain_and_a_reversed_vertical_are_left_out(strike_slip):
     assert angle_deg(found.tensor, strike_slip.earlier[0].tensor) < 20
 
 
+def test_a_model_without_a_wave_guide_is_a_reason_to_decline(strike_slip):
+    atlas = Atlas((Province(cases.stack("uniform", (0, 12, 6.5, 4, 300))),))
+    assert "uniform traps no" in solve(replace(strike_slip, atlas=atlas)).reason
+
+
 def test_rays_of_catalog_polarities_leave_the_source_as_in_travel_time_tables():
     places = {
         "XX.FAR": cases.place_at(6672, 90),
@@ -165,7 +170,7 @@ def test_a_finite_rupture_gives_back_its_second_moments(name):
 
 
 def test_second_moments_need_a_tensor_that_fits(strike_slip):
-    wrong = cases.given(FaultPlane(85, 80, 170).tensor(3e20), 20)
+    wrong = cases.given(FaultPlane(60, 80, 170).tensor(3e20), 20)
     results = (
         SECOND_MOMENTS.solve(replace(strike_slip, earlier=e), SECOND_MOMENTS.settings_type())
         for e in ((), wrong)

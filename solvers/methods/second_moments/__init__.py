@@ -3,7 +3,7 @@
 from solvers.methods.protocol import Event, Method, Rule, Window
 from solvers.methods.second_moments.settings import NAME, SecondMomentSettings
 from solvers.methods.second_moments.solver import period_range_s, solve
-from solvers.methods.surface_waves import wave_train
+from solvers.methods.surface_waves import declining_without_modes, wave_train
 from solvers.records.filters import Band
 
 
@@ -22,6 +22,6 @@ SECOND_MOMENTS = Method(
     rules=(Rule(method=NAME, magnitude=(7.0, 10.0), distance_km=(2000, 17000), min_stations=6),),
     bands=_bands,
     window=_window,
-    solve=solve,
+    solve=declining_without_modes(NAME, solve),
     builds_on_earlier=True,
 )

@@ -23,7 +23,7 @@ _SITE_ERROR = 2.0
 _SLOPE_ERROR = 1.0
 # In ln amplitude, for Love and Rayleigh waves apart: the given moment and depth, the structure under
 # the source, which tilts all spectra alike, and the relative error of the attenuation.
-_COMMON_ERRORS = np.repeat([0.2, 0.03, 0.2], 2)
+_COMMON_ERRORS = np.repeat([0.2, 0.04, 0.2], 2)
 _LEAST_SCATTER = 0.02
 _OVERLAP = 1.5  # neighbouring periods are not independent
 _VALID_LOWERING = 0.6  # of ln amplitude; beyond it the terms of higher degree count

@@ -26,7 +26,7 @@ from solvers.source.time_functions import (
 _PERIODS_PER_DURATION = 1.8
 _LONGEST_S = 400.0
 _MAX_RESIDUAL = 0.4
-_MAX_MISFIT_SHARE = 0.25
+_MAX_MISFIT_SHARE = 0.2
 _DECISIVE_MISFIT = 4.0  # between the two planes
 _LABELS = {
     "duration_s": "Duration, s",

@@ -3,7 +3,7 @@
 from solvers.methods.protocol import Event, Method, Rule, Window
 from solvers.methods.single_station.settings import NAME, SingleStationSettings
 from solvers.methods.single_station.solver import period_range_s, solve
-from solvers.methods.surface_waves import wave_train
+from solvers.methods.surface_waves import declining_without_modes, wave_train
 from solvers.records.filters import Band
 
 _DISTANCE_KM = (300, 4800)
@@ -33,5 +33,5 @@ SINGLE_STATION = Method(
     ),
     bands=_bands,
     window=_window,
-    solve=solve,
+    solve=declining_without_modes(NAME, solve),
 )

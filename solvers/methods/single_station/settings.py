@@ -14,7 +14,7 @@ class SingleStationSettings(Section):
     """The widest range to use. Distance, source duration and the records narrow it."""
     path_waves: Literal["love", "rayleigh", "joint"] = "love"
     """Whose group velocities give the path model. The source's phase disturbs Love waves least."""
-    anisotropy_percent: float = Field(default=1.5, ge=0, le=10)
+    anisotropy_percent: float = Field(default=0.0, ge=0, le=10)
     """How much the S velocities that Rayleigh and Love waves feel may differ, as a standard error."""
     time_error_s: float = Field(default=2.0, gt=0)
     """Standard error of the origin time. The source duration widens the search further."""

@@ -4,7 +4,7 @@ from solvers.methods.protocol import Event, Method, Rule, Window
 from solvers.methods.spectra.measurement import REGIONAL_KM
 from solvers.methods.spectra.settings import NAME, SpectraSettings
 from solvers.methods.spectra.solver import period_range_s, solve
-from solvers.methods.surface_waves import wave_train
+from solvers.methods.surface_waves import declining_without_modes, wave_train
 from solvers.records.filters import Band
 
 
@@ -28,5 +28,5 @@ SPECTRA = Method(
     ),
     bands=_bands,
     window=_window,
-    solve=solve,
+    solve=declining_without_modes(NAME, solve),
 )

@@ -10,18 +10,19 @@ from solvers.methods.spectra.amplitudes import EQUIVALENTS
 from solvers.methods.spectra.figures import axis_figures, depth_figure
 from solvers.methods.spectra.measurement import is_global, measure
 from solvers.methods.spectra.polarities import Polarities, catalog_polarities
-from solvers.methods.spectra.search import GRID_NED, Search
+from solvers.methods.spectra.search import GRID_NED, Candidates, Search
 from solvers.methods.spectra.settings import NAME, SpectraSettings
 from solvers.quality.grade import judge
 from solvers.quality.uncertainty import Cloud, Uncertainty, from_clouds
-from solvers.source.faults import kagan_angle_deg, nodal_planes
-from solvers.source.tensor import MomentTensor
+from solvers.source.faults import kagan_angle_deg, nodal_planes, principal_frames
+from solvers.source.tensor import MomentTensor, scalar_moment_nm
 from solvers.source.time_functions import typical_duration_s
 
 _DEPTHS_KM = np.array(
     [3, 6, 10, 14, 19, 26, 33, 41, 50, 62, 76, 92, 110, 135, 165, 200, 240, 290.0]
 )
 _FLOOR_DEG = 20.0
+_GENTLE_DIP_DEG = 22.0
 _FLOOR_MW = 0.09
 
 
@@ -54,20 +55,31 @@ def solve(problem: Problem, settings: SpectraSettings) -> Solution | Refusal:
     return _solution(problem, Search(event, measured, depths_km), polarities)
 
 
+def _megathrust_cloud(search: Search, found: Candidates) -> Cloud:
+    """Long waves hardly see the dip of a shallow source, and great ones dip gently far more often
+    than a random plane does. The bounds allow for that; the solution does not presume it."""
+    pressure, _, tension = principal_frames(found.ned)[:, 2].T
+    is_gentle = (abs(pressure) + abs(tension)) / np.sqrt(2) > np.cos(np.radians(_GENTLE_DIP_DEG))
+    weights = found.weights * np.where(is_gentle, np.interp(search.event.magnitude, (6, 7.5), (1, 8)), 1)
+    draws = np.random.default_rng(0).choice(len(weights), 400, p=weights / weights.sum())
+    return Cloud(found.ned[draws], search.depths_km[found.depths[draws]])
+
+
 def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solution:
     measured, depths_km, found = search.measured, search.depths_km, search.candidates(polarities)
     heart = surface_waves.heart_of(found.ned, found.weights)
     depth = heart.median(found.depths)
     tensor = nodal_planes(MomentTensor.from_ned(heart.ned))[0].tensor()
     (residual,), (moment_nm,) = search.fit(depth, tensor.ned[None])
-    ned, fit_percent = tensor.ned * moment_nm, float(100 * (1 - residual**2))
+    # Dip trades against moment, and the mean moment of that valley lies above its middle's.
+    ned, fit_percent = tensor.ned * scalar_moment_nm(heart.ned), float(100 * (1 - residual**2))
     time_s, north_km, east_km = (heart.weights @ found.centroids).tolist()
 
     # The duration is only a guess, and matters the more the closer it comes to the periods.
     lost = -np.log10(abs(search.source_function.spectrum(measured.frequencies_hz))).mean()
     floor = Uncertainty(_FLOOR_DEG, float(np.hypot(_FLOOR_MW, lost)))
     cloud = Cloud(found.ned[heart.draws], depths_km[found.depths[heart.draws]])
-    uncertainty = from_clouds(ned, [cloud], floor, depth_error_km=5.0)
+    uncertainty = from_clouds(ned, [cloud, _megathrust_cloud(search, found)], floor, depth_error_km=5.0)
     forms = EQUIVALENTS * ned
     chances = np.bincount(
         kagan_angle_deg(found.ned[heart.draws, None], forms).argmin(axis=1), minlength=4
@@ -98,7 +110,7 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
         fit_percent,
         uncertainty,
         judge(uncertainty, fit_percent, len(measured.stations), problem.grading),
-        measured.fits(abs(search.kernels[depth] @ ned)),
+        measured.fits(abs(search.kernels[depth] @ tensor.ned) * moment_nm),
         measured.exclusions,
         tuple(scan),
         tuple(
