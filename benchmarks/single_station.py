@@ -19,7 +19,13 @@ from tests.science.surface_wave_cases import (
 )
 from tests.shared_data import published_tensor
 
-REAL = ("iran-2017-12-01", "newzealand-2026-07-16", "mexico-2016-07-19", "alaska-2009-04-07", "loyalty-2017-11-19")
+REAL = (
+    "iran-2017-12-01",
+    "newzealand-2026-07-16",
+    "mexico-2016-07-19",
+    "alaska-2009-04-07",
+    "loyalty-2017-11-19",
+)
 
 
 def paper():

@@ -80,7 +80,10 @@ def focusing():
     for name in GLOBAL[:5]:
         problem = cases.at_distances(cases.real_problem(name), 1500, 17000)
         problem = replace(problem, atlas=replace(problem.atlas, phase_maps=cases.real_maps()))
-        band = Band(max(1 / 133, problem.usable_band_hz[0]), 1 / max(50, 1.5 * typical_duration_s(problem.event.magnitude)))
+        band = Band(
+            max(1 / 133, problem.usable_band_hz[0]),
+            1 / max(50, 1.5 * typical_duration_s(problem.event.magnitude)),
+        )
         depths_km, logs = np.array([reference(name)["depth_km"]]), []
         for is_corrected in False, True:
             measured = measure(

@@ -136,8 +136,21 @@ def estimate(system: System, event: Event) -> Estimate:
     logs = 2 * np.log(plausibility(tensors, 0)) + catalog_prior(event, scalar_moment_nm(tensors))
     logs -= sum(system.disagreement(unknowns, depths)) / _AGREEMENT_SCALE
     heart = heart_of(tensors, np.exp(logs - logs.max()))
-    ned, depth, kept = heart.ned, heart.median(depths), heart.draws
+    kept = heart.draws
+    return _fitted(system, samples, heart.ned, heart.median(depths), tensors[kept], depths[kept])
 
+
+def pooled(system: System, own: Estimate, other: Estimate) -> Estimate:
+    """The heart of both estimates' samples, which is steadier than either."""
+    tensors = np.vstack([own.cloud_ned, other.cloud_ned])
+    heart = heart_of(tensors, np.ones(len(tensors)))
+    depth = heart.median(np.concatenate([own.cloud_depths, other.cloud_depths]))
+    return _fitted(system, own.samples, heart.ned, depth, own.cloud_ned, own.cloud_depths)
+
+
+def _fitted(
+    system: System, samples: Array, ned: Array, depth: int, cloud_ned: Array, cloud_depths: Array
+) -> Estimate:
     synthetic = system.kernels[depth] @ ned
     turned = system.observed * np.exp(1j * samples @ system.phase_slopes)
     residuals = (abs(turned - synthetic) ** 2).sum(axis=1)
@@ -145,7 +158,7 @@ def estimate(system: System, event: Event) -> Estimate:
         system.independent_data * np.log(residuals + _LEAST_RESIDUAL) + (samples**2).sum(axis=1)
     ).argmin()
     return Estimate(
-        ned, depth, samples[best], float(residuals[best]), tensors[kept], depths[kept], samples
+        ned, depth, samples[best], float(residuals[best]), cloud_ned, cloud_depths, samples
     )
 
 

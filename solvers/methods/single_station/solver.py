@@ -23,7 +23,7 @@ from solvers.methods.results import (
     WaveformFit,
     too_few_stations,
 )
-from solvers.methods.single_station.inversion import Estimate, System, estimate
+from solvers.methods.single_station.inversion import Estimate, System, estimate, pooled
 from solvers.methods.single_station.isolation import Isolated, isolate
 from solvers.methods.single_station.path_model import PathModel, Start, invert_path
 from solvers.methods.single_station.settings import NAME, SingleStationSettings
@@ -116,6 +116,9 @@ class _Station:
             if steps and not _follows(source, steps[-1].source, stable_deg):
                 break
             steps.append(_Step(limit_s, system, source))
+        if len(steps) > 1:
+            last = steps[-1]
+            steps[-1] = replace(last, source=pooled(last.system, last.source, steps[-2].source))
         return steps
 
     @cached_property
@@ -165,7 +168,7 @@ class _Station:
 def _follows(source: Estimate, before: Estimate, stable_deg: float) -> bool:
     """Whether the longer periods allow this mechanism, and the shorter ones can be fitted at all."""
     allowed = np.mean(kagan_angle_deg(before.cloud_ned, source.ned) < stable_deg)
-    return bool(allowed > 0.05 and source.residual < 2 * before.residual + 0.1)
+    return bool(allowed > 0.15 and source.residual < 1.5 * before.residual + 0.05)
 
 
 def solve(problem: Problem, settings: SingleStationSettings) -> Solution | Refusal:

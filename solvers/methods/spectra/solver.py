@@ -60,7 +60,9 @@ def _megathrust_cloud(search: Search, found: Candidates) -> Cloud:
     than a random plane does. The bounds allow for that; the solution does not presume it."""
     pressure, _, tension = principal_frames(found.ned)[:, 2].T
     is_gentle = (abs(pressure) + abs(tension)) / np.sqrt(2) > np.cos(np.radians(_GENTLE_DIP_DEG))
-    weights = found.weights * np.where(is_gentle, np.interp(search.event.magnitude, (6, 7.5), (1, 8)), 1)
+    weights = found.weights * np.where(
+        is_gentle, np.interp(search.event.magnitude, (6, 7.5), (1, 8)), 1
+    )
     draws = np.random.default_rng(0).choice(len(weights), 400, p=weights / weights.sum())
     return Cloud(found.ned[draws], search.depths_km[found.depths[draws]])
 
@@ -79,7 +81,9 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
     lost = -np.log10(abs(search.source_function.spectrum(measured.frequencies_hz))).mean()
     floor = Uncertainty(_FLOOR_DEG, float(np.hypot(_FLOOR_MW, lost)))
     cloud = Cloud(found.ned[heart.draws], depths_km[found.depths[heart.draws]])
-    uncertainty = from_clouds(ned, [cloud, _megathrust_cloud(search, found)], floor, depth_error_km=5.0)
+    uncertainty = from_clouds(
+        ned, [cloud, _megathrust_cloud(search, found)], floor, depth_error_km=5.0
+    )
     forms = EQUIVALENTS * ned
     chances = np.bincount(
         kagan_angle_deg(found.ned[heart.draws, None], forms).argmin(axis=1), minlength=4
