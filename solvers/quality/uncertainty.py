@@ -17,6 +17,9 @@ from solvers.source.tensor import (
 )
 
 _USUAL_EPSILON = 0.15
+_WIDEST_CLOUD_SHARE = (
+    0.88  # the widest of several estimates overstates; see benchmarks/calibration.py
+)
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ def from_clouds(
     top_km, bottom_km = _widest([cloud.depths_km for cloud in clouds])
     shares = _widest([non_double_couple_share(each) for each in tensors])
     return Uncertainty(
-        min(float(np.hypot(kagan_deg, floor.kagan_90_deg)), 120.0),
+        min(float(np.hypot(_WIDEST_CLOUD_SHARE * kagan_deg, floor.kagan_90_deg)), 120.0),
         float(np.hypot(mw_spread, floor.mw_sigma)),
         (round(max(top_km - depth_error_km, 0), 1), round(bottom_km + depth_error_km, 1))
         if depth_error_km
@@ -91,6 +94,31 @@ def from_clouds(
 def _widest(samples: Sequence[Array]) -> tuple[float, float]:
     ends = np.array([np.quantile(each, (0.05, 0.95)) for each in samples])
     return float(ends.min()), float(ends.max())
+
+
+def model_doubt(
+    misfit: float, noise_share: float, edited_share: float, traces: Sequence[tuple[str, str]]
+) -> float:
+    """A factor on the error of the Earth model, for the (station, component) that were used.
+
+    It grows with the misfit that noise does not explain, steeply once that is large; with editing,
+    which flatters the fit; with so few stations that a faulty one cannot be outvoted; and without
+    the check that Love waves give, unless many stations make up for it.
+    """
+    misfit, stations = (
+        max(misfit - noise_share, misfit / 2),
+        len({station for station, _ in traces}),
+    )
+    transverse_share = float(np.mean([component == "T" for _, component in traces]))
+    lack_of_love = max(1 - transverse_share / 0.1, 0) * min(10 / stations, 1)
+    return (
+        1
+        + 2 * misfit
+        + 8 * max(misfit - 0.35, 0)
+        + max(edited_share, 0)
+        + (3 / stations) ** 2
+        + lack_of_love
+    )
 
 
 def one_sidedness(azimuths_deg: Sequence[float]) -> float:

@@ -32,6 +32,10 @@ def test_solve_writes_a_complete_and_valid_solution(scenario, tmp_path):
     }
     assert "XX.RG02" in (tmp_path / "report.html").read_text()
 
+    for name in "CMTSOLUTION", "solution.ndk":
+        exported = obspy.read_events(tmp_path / name)[0].focal_mechanisms[0].moment_tensor
+        assert exported.scalar_moment == pytest.approx(found["moment_nm"], rel=0.02)
+
     assert _validate(str(tmp_path / "solution.xml"))
     (event,) = obspy.read_events(tmp_path / "solution.xml")
     mechanism = event.preferred_focal_mechanism()
