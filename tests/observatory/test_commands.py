@@ -5,6 +5,8 @@ import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
 
+from service.ingest.bundles import read_bundle
+from service.ingest.inventory import channels_of
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.player import load_tape
 from service.replay.scenario import SOURCES
@@ -83,7 +85,9 @@ def test_bad_input_exits_2_with_its_cause(scenario, tmp_path, damage, options, m
 
 
 def test_init_check_upgrade_fetch_and_solve_work_together(scenario, tmp_path):
-    bundle = scenario["near-source"]
+    bundle = read_bundle(scenario["near-source"].folder)
+    for _, _, channel in channels_of(bundle.metadata):
+        channel.end_date = None  # check asks for the stations of today
     tape = load_tape([bundle], ReplayClock(bundle.trigger.time + 999, 0))
 
     def run(*arguments):
@@ -105,7 +109,9 @@ def test_init_check_upgrade_fetch_and_solve_work_together(scenario, tmp_path):
         )
         assert [run(*init).returncode, run(*init).returncode] == [0, 2]
         checked = run("check")
-        assert (checked.returncode, "accepts 7 of 7 stations" in checked.stdout) == (0, True)
+        assert (checked.returncode, "accepts 7 of 7 stations" in checked.stdout) == (0, True), (
+            checked.stdout
+        )
         assert "now at revision" in run("db", "upgrade").stdout
         assert "neither the database nor a catalog has" in run("fetch", "x", "--out", "b").stderr
         assert run("fetch", next(iter(tape.triggers)), "--out", "bundle").returncode == 0
