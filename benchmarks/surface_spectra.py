@@ -1,6 +1,6 @@
 """Amplitude spectra, second moments and the focusing correction, on real and synthetic events.
 
-python -m benchmarks.surface_spectra [spectra] [ruptures] [focusing]
+python -m benchmarks.surface_spectra [spectra] [ruptures] [focusing] [phases]
 """
 
 import sys
@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from solvers.methods.centroid.cmt import CMT
 from solvers.methods.results import Solution
 from solvers.methods.second_moments import SECOND_MOMENTS
 from solvers.methods.spectra import SPECTRA
@@ -114,7 +115,18 @@ def focusing():
     print(f"| all | | {before:.3f} | {after:.3f} |")
 
 
+def phases():
+    """The fit of `cmt` without and with the maps, for the events that it gives surface waves."""
+    for name in "loyalty-2017-11-19", "molucca-2019-01-06", "virginia-2011-08-23-tele":
+        plain = cases.at_distances(cases.real_problem(name), *CMT.rules[-1].distance_km)
+        mapped = replace(plain, atlas=replace(plain.atlas, phase_maps=cases.real_maps()))
+        found = [CMT.solve(problem, CMT.settings_type()) for problem in (plain, mapped)]
+        fits = [f"{each.variance_reduction_percent:.1f}" for each in found]
+        angles = [f"{angle_deg(each.tensor, published_tensor(name)):.0f}" for each in found]
+        print(f"| {name} | {' | '.join(fits + angles)} |", flush=True)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (spectra, ruptures, focusing)}
+    parts = {part.__name__: part for part in (spectra, ruptures, focusing, phases)}
     for argument in sys.argv[1:] or parts:
         parts[argument]()

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from service.config.schema import Settings
 from service.ingest.inventory import Epoch, matches
@@ -30,6 +30,7 @@ class Decision:
     reason: str
     requests: tuple[Request, ...] = ()
     exclusions: tuple[Exclusion, ...] = ()
+    parent_due: float | None = None
 
     @property
     def is_chosen(self) -> bool:
@@ -37,8 +38,9 @@ class Decision:
 
     @property
     def due(self) -> float:
-        """When the last needed sample is recorded."""
-        return max(request.end for request in self.requests)
+        """When the last sample is recorded that it needs, or the solution that it refines."""
+        own = max(request.end for request in self.requests)
+        return own if self.parent_due is None else max(own, self.parent_due)
 
     def summary(self) -> dict[str, object]:
         return {"method": self.method, "chosen": self.is_chosen, "reason": self.reason}
@@ -72,7 +74,12 @@ def plan(
     for name in sorted(METHODS, key=lambda name: any(r.unless_chosen for r in rules[name])):
         chosen = {method for method, made in decisions.items() if made[0].is_chosen}
         decisions[name] = _by_table(name, rules[name], survey, chosen)
-    return [decision for name in METHODS for decision in decisions[name]]
+    return [_after_its_parent(each, decisions) for name in METHODS for each in decisions[name]]
+
+
+def _after_its_parent(decision: Decision, decisions: dict[str, list[Decision]]) -> Decision:
+    parents = decisions.get(METHODS[decision.method].refines, [])
+    return replace(decision, parent_due=min((d.due for d in parents if d.is_chosen), default=None))
 
 
 def _forced(name: str, survey: "_Survey") -> Decision:

@@ -105,5 +105,7 @@ class Method(Generic[SettingsT]):
     solve: Callable[[Problem, SettingsT], Solution | Refusal]
     builds_on_earlier: bool = False
     """Its job waits for the event's other jobs that are due no later, and gets their solutions."""
+    refines: str = ""
+    """It is due no sooner than this method, if the event gets both."""
     prepare: Callable[[Problem, Sequence[Channel], SettingsT], None] | None = None
     """Fills the cache for an event whose records have not arrived yet."""

@@ -61,6 +61,12 @@ def test_the_table_in_the_settings_rules_unless_a_method_is_forced(tmp_path):
     assert decisions(tmp_path, epochs, 3.0, "regional", plan=table)["regional"].is_chosen
 
 
+def test_a_refinement_is_not_due_before_the_solution_that_it_refines(tmp_path):
+    made = decisions(tmp_path, network((50, 0), (0, 100), (450, 0)), 4.5)
+    assert stations(made["linearized"]) == ["XX.S0", "XX.S1"]
+    assert made["linearized"].due == made["time-dependent"].due == made["regional"].due
+
+
 def test_a_crowd_in_one_direction_does_not_push_out_the_other_directions(tmp_path):
     epochs = network(*[(50 + step, 1) for step in range(5)], (-300, 0))
     rule = {"method": "regional", "magnitude": [0, 9], "distance_km": [0, 500], "max_stations": 2}

@@ -26,6 +26,7 @@ from solvers.records.channel import Reason
 from solvers.source.faults import FaultPlane
 from solvers.source.tensor import MomentTensor
 from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
+from tests.science.surface_wave_cases import at_distances, real_maps, real_problem
 from tests.shared_data import angle_deg, misfit
 
 FIJI = Place(-21.5, -178.0)
@@ -145,3 +146,15 @@ def test_each_fault_of_a_station_is_named_and_does_no_harm():
     before_the_clip = [f for f in solution.fits if (f.station, f.component) == ("XX.S10", "Z body")]
     assert before_the_clip[0].variance_reduction_percent > 95
     assert angle_deg(solution.tensor, THRUST) < 3
+
+
+@pytest.mark.shared
+def test_phase_velocity_maps_raise_the_fit_of_real_surface_waves():
+    plain = at_distances(real_problem("molucca-2019-01-06"), *CMT.rules[-1].distance_km)
+    mapped = replace(plain, atlas=replace(plain.atlas, phase_maps=real_maps()))
+    without, corrected, switched_off = (
+        CMT.solve(problem, CmtSettings(phase_maps=is_on)).variance_reduction_percent
+        for problem, is_on in ((plain, True), (mapped, True), (mapped, False))
+    )
+    assert corrected > without + 0.5
+    assert switched_off == pytest.approx(without)

@@ -64,6 +64,7 @@ def wave_kinds(event: Event, settings: CmtSettings) -> list[WaveKind]:
             distance_deg=(0, 110),
             delay_share=settings.surface_delay_share,
             needs_delays=True,
+            follows_maps=settings.phase_maps,
         ),
     ]
     allowed = [kind for kind in kinds if kind.name in settings.waves]

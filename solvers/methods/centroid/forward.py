@@ -114,6 +114,7 @@ def _in_time(spectra: Array, source: Source, waves: WaveSet) -> Array:
     grid, frequencies_hz = waves.grid, waves.grid.frequencies_hz
     shaping = waves.kind.band.displacement_transfer(frequencies_hz) / grid.interval_s
     shaping *= np.sinc(frequencies_hz * source.half_duration_s) ** 2
-    delays = np.exp(-2j * np.pi * np.outer(source.time_s + waves.delays_s, frequencies_hz))
+    late_s = source.time_s + waves.delays_s[:, None] + waves.mapped_delays_s
+    delays = np.exp(-2j * np.pi * late_s * frequencies_hz)
     series = fft.irfft(spectra * (shaping * delays)[:, None], grid.samples)
     return np.asarray(series[..., : waves.tapers.shape[1]])

@@ -40,6 +40,8 @@ class CmtSettings(CentroidSettings):
         default=("body", "mantle", "surface"), min_length=1
     )
     """The kinds of wave that may be used."""
+    phase_maps: bool = True
+    """Correct the phases of surface waves by the maps, if any are configured."""
     surface_delay_share: float = Field(default=0.03, ge=0)
     """Bound on the phase correction of a surface wave, as a share of its travel time."""
     mantle_delay_share: float = Field(default=0.012, ge=0)

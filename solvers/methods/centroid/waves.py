@@ -9,6 +9,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.geometry import KM_PER_DEGREE, Path, Place, path_between
+from solvers.earth.phase_maps import Wave
 from solvers.earth.spherical import p_arrival_s
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.normal_modes.summation import VALID_SHARE
@@ -31,7 +32,8 @@ _LONGEST_LEAD_S = 1200.0
 class WaveKind:
     """`window` takes the distance in km and the P arrival in s. `delay_share` bounds the path's
     phase correction as a share of a surface wave's travel time; a kind that `needs_delays` is used only
-    once a solution exists to measure them against."""
+    once a solution exists to measure them against. One that `follows_maps` is a fundamental
+    surface wave, to which phase-velocity maps apply."""
 
     name: str
     band: Band
@@ -40,6 +42,7 @@ class WaveKind:
     distance_deg: tuple[float, float] = (0, 180)
     delay_share: float = 0.0
     needs_delays: bool = False
+    follows_maps: bool = False
 
     def covers(self, distance_km: float) -> bool:
         return self.distance_deg[0] <= distance_km / KM_PER_DEGREE <= self.distance_deg[1]
@@ -84,7 +87,7 @@ def period_s(end_s: float) -> float:
 class WaveSet:
     """The traces of one kind of wave, sampled from the origin time at the grid's interval.
 
-    `delays_s` are the phase corrections and `weights` are None until there is an expectation.
+    `delays_s` are the measured phase corrections, on top of `mapped_delays_s`[trace, frequency].
     """
 
     kind: WaveKind
@@ -92,6 +95,7 @@ class WaveSet:
     traces: tuple[Trace, ...]
     paths: tuple[Path, ...]
     tapers: Array
+    mapped_delays_s: Array
     delays_s: Array
     expected_energy: Array
     weights: Array
@@ -116,7 +120,7 @@ class WaveSet:
     def groups(self) -> Array:
         """A station's Z and R share a phase correction; its T has its own."""
         pairs = zip(self.traces, self.paths, strict=True)
-        names = [f"{t.station} {t.share_zrt(path.radial_deg)[2] ** 2 > 0.5}" for t, path in pairs]
+        names = [f"{trace.station} {_wave(trace, path)}" for trace, path in pairs]
         return np.unique(names, return_inverse=True)[1]
 
     def keeping(self, kept: Array) -> "WaveSet":
@@ -126,7 +130,8 @@ class WaveSet:
             self.grid,
             tuple(self.traces[row] for row in rows),
             tuple(self.paths[row] for row in rows),
-            *(a[rows] for a in (self.tapers, self.delays_s, self.expected_energy, self.weights)),
+            *(a[rows] for a in (self.tapers, self.mapped_delays_s, self.delays_s)),
+            *(a[rows] for a in (self.expected_energy, self.weights)),
         )
 
 
@@ -169,10 +174,22 @@ def observe(
                 _taper(event, kind, t, p, times_s) for t, p in zip(traces, own_paths, strict=True)
             ]
             zeros, ones = np.zeros(len(traces)), np.ones(len(traces))
-            sets.append(
-                WaveSet(kind, grid, tuple(traces), own_paths, np.array(tapers), zeros, ones, ones)
-            )
+            mapped_s = zeros[:, None]
+            if kind.follows_maps and (maps := problem.atlas.phase_maps).maps:
+                periods_s = 1 / np.maximum(grid.frequencies_hz, grid.frequencies_hz[1])
+                mapped_s = np.array(
+                    [
+                        maps.phase_delays_s(_wave(t, p), event.place, places[t.station], periods_s)
+                        for t, p in zip(traces, own_paths, strict=True)
+                    ]
+                )
+            arrays = np.array(tapers), mapped_s, zeros, ones, ones
+            sets.append(WaveSet(kind, grid, tuple(traces), own_paths, *arrays))
     return Observations(tuple(sets), places, tuple(exclusions))
+
+
+def _wave(trace: Trace, path: Path) -> Wave:
+    return "love" if trace.share_zrt(path.radial_deg)[2] ** 2 > 0.5 else "rayleigh"
 
 
 def about_kind(exclusion: Exclusion, kind: WaveKind, kinds: int) -> Exclusion:

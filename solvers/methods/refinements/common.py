@@ -32,7 +32,7 @@ from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
 RECORDS = RegionalSettings()
 
 _OWN_ERROR = Uncertainty(5.0, 0.05)  # a free source function absorbs errors of the path
-_UNALIGNED_ERROR = Uncertainty(25.0, 0.15)  # with no earlier solution, no path is corrected
+_UNALIGNED_ERROR = Uncertainty(30.0, 0.15)  # with no regional solution, no path is corrected
 _MAX_INDEPENDENT_DATA = 120
 
 
@@ -160,7 +160,9 @@ def refinement(
         max_stations=15,
         accelerometers_last=True,
     )
-    return Method(name, settings_type, (rule,), bands, window, solve, builds_on_earlier=True)
+    return Method(
+        name, settings_type, (rule,), bands, window, solve, builds_on_earlier=True, refines=REGIONAL
+    )
 
 
 def rate_function(
