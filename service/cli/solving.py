@@ -19,6 +19,7 @@ from service.ingest.triggers import Trigger, event_id_of
 from service.pipeline.offline import BundleResult, solve_bundle
 from service.pipeline.plan import Decision
 from service.publish import documents
+from service.publish.exports import cmtsolution, ndk
 from service.publish.quakeml import Identity, solution_quakeml
 from solvers.methods.registry import METHODS
 from solvers.methods.results import Refusal
@@ -95,6 +96,8 @@ def write_result(
         document["provenance"] = documents.provenance(best, trigger, settings)
         identity = Identity(settings.publisher, event_id_of(trigger), 1, time.time())
         files["solution.xml"] = solution_quakeml(best, trigger, identity)
+        for name, export in ("CMTSOLUTION", cmtsolution), ("solution.ndk", ndk):
+            files[name] = export(document, document["trigger"], event_id_of(trigger))
     if with_report:
         from service.web.rendering import report_page
 

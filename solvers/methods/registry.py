@@ -9,7 +9,13 @@ from solvers.methods.protocol import Method
 from solvers.methods.refinements.linearized import LINEARIZED
 from solvers.methods.refinements.time_dependent import TIME_DEPENDENT
 from solvers.methods.regional import REGIONAL
+from solvers.methods.second_moments import SECOND_MOMENTS
+from solvers.methods.single_station import SINGLE_STATION
+from solvers.methods.spectra import SPECTRA
 
-_ALL: tuple[Method[Any], ...] = (NEAR_SOURCE, REGIONAL, LINEARIZED, TIME_DEPENDENT, W_PHASE, CMT)
+_ALL: tuple[Method[Any], ...] = (
+    *(NEAR_SOURCE, REGIONAL, LINEARIZED, TIME_DEPENDENT, W_PHASE, CMT),
+    *(SINGLE_STATION, SPECTRA, SECOND_MOMENTS),
+)
 
 METHODS = {method.name: method for method in _ALL}
