@@ -38,10 +38,16 @@ class _Link(SeedLink):
             clientname="quaketensor",
             clientversion=__version__,
         )
+        self._closing = threading.Lock()
         self.heard_at, self.accepted = time.monotonic(), 0
         self._since = {f"{each.network}_{each.station}": each.since for each in subscriptions}
         for each in subscriptions:
             self.add_stream(f"{each.network}_{each.station}", list(each.selectors))
+
+    def close(self) -> None:
+        """The reader and the watcher may both close it at once."""
+        with self._closing:
+            super().close()
 
     def _send_command(self, command: Any) -> Any:
         if command.role == "data":

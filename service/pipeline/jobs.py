@@ -41,6 +41,7 @@ class Assignment:
     decision: Decision
     wish: Wish | None
     queued_at: float | None
+    samples_before: int | None
     earlier: tuple[Opinion, ...]
 
 
@@ -174,7 +175,15 @@ class JobBook:
             if job := _still_ours(session, assignment.job_id, assignment.attempt):
                 job.state, job.attempts = JobState.QUEUED, job.attempts - 1
 
-    def fail(self, job_id: int, attempt: int, reason: str, pause_s: float | None = None) -> None:
+    def fail(
+        self,
+        job_id: int,
+        attempt: int,
+        reason: str,
+        pause_s: float | None = None,
+        ending: JobState = JobState.FAILED,
+    ) -> None:
+        """The job is tried again after a pause, or gets its `ending` after the last attempt."""
         plan, now = self._settings.plan, self._clock()
         with self._database.writing() as session:
             if job := _still_ours(session, job_id, attempt):
@@ -183,7 +192,7 @@ class JobBook:
                     job.state = JobState.WAITING
                     job.not_before = now + (plan.retry_s if pause_s is None else pause_s)
                 else:
-                    job.state, job.finished_at = JobState.FAILED, now
+                    job.state, job.finished_at = ending, now
                 settle(session, job.event, self._settings.push, now)
 
     def finish(
@@ -192,9 +201,10 @@ class JobBook:
         result: Solution | Refusal,
         try_again: bool,
         inputs: documents.Document | None = None,
+        samples: int | None = None,
     ) -> bool:
         """Store the result, unless the job is no longer ours. With `try_again`, a successor waits
-        for the data that this one lacked. `inputs` are added to the provenance."""
+        for more than the `samples` that this one had. `inputs` are added to the provenance."""
         row = None if isinstance(result, Refusal) else self._row(assignment, result, inputs or {})
         now, plan = self._clock(), self._settings.plan
         with self._database.writing() as session:
@@ -211,6 +221,7 @@ class JobBook:
             if try_again and job.attempts < plan.attempts and not job.operator:
                 successor = new_job(event, assignment.trigger, assignment.decision, job.batch)
                 successor.attempts, successor.reason = job.attempts, "some data were missing"
+                successor.samples_before = samples if row else None
                 successor.not_before = now + plan.retry_s
                 event.jobs.append(successor)
             settle(session, event, self._settings.push, now)
@@ -267,6 +278,7 @@ def _assignment(job: Job) -> Assignment:
         _DECISION.validate_python(job.decision),
         Wish.model_validate(job.wish) if job.wish else None,
         job.queued_at,
+        job.samples_before,
         tuple(documents.opinion_of(row.result) for row in best_first(job.event.solutions)),
     )
 

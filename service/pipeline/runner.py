@@ -23,6 +23,7 @@ from service.pipeline.readiness import Readiness
 from service.pipeline.tasks import Outcome, Task, make_task
 from service.pipeline.workers import Executor, TaskError
 from service.store.database import is_outage
+from service.store.tables import JobState
 from solvers.earth.atlas import Atlas
 from solvers.methods.results import Refusal
 
@@ -70,6 +71,11 @@ class Runner:
         gathered = self.sources.gather(decision.requests, kept)
         if gathered.failures:
             self.instruments.failures.labels("waveforms").inc()
+        samples = sum(len(segment.counts) for segment in gathered.segments)
+        if samples == assignment.samples_before:  # it would give the same solution again
+            job, reason = (assignment.job_id, assignment.attempt), "no more data have arrived"
+            self._insisting(lambda: self.book.fail(*job, reason, ending=JobState.SUPERSEDED))
+            return
         task = self._task(assignment, gathered.segments)
         gathered_at = time.monotonic()
 
@@ -85,7 +91,9 @@ class Runner:
         is_good = not isinstance(result, Refusal) and result.verdict.grade.is_publishable
         try_again = (is_late or bool(gathered.failures)) and not is_good
         inputs = {"path_delays_s": [[*key, delay] for key, delay in task.path_delays_s.items()]}
-        if not self._insisting(lambda: self.book.finish(assignment, result, try_again, inputs)):
+        if not self._insisting(
+            lambda: self.book.finish(assignment, result, try_again, inputs, samples)
+        ):
             return
         self._count(assignment, outcome)
         if not isinstance(result, Refusal) and not assignment.wish:

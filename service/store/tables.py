@@ -204,6 +204,8 @@ class Job(Base):
     batch: Mapped[str] = mapped_column(default=LIVE)
     operator: Mapped[str] = mapped_column(default="")
     wish: Mapped[Json | None]
+    # Of a job that only waits for missing data: how many samples were already solved with.
+    samples_before: Mapped[int | None] = mapped_column(BigInteger)
 
     event: Mapped[Event] = relationship(back_populates="jobs")
 

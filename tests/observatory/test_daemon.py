@@ -9,6 +9,7 @@ import pytest
 from obspy.io.quakeml.core import _validate
 from sqlalchemy import select
 
+from service.config.loading import load_settings
 from service.daemon.core import Daemon
 from service.errors import InputError
 from service.replay.player import Player
@@ -107,3 +108,21 @@ def test_sigterm_stops_the_daemon_while_it_waits_on_a_quiet_link(scenario, tmp_p
                 assert list(messages)[-1] == "stopped"
             finally:
                 process.kill()
+
+
+def test_a_poor_solution_is_repeated_only_when_missing_data_have_come(rig):
+    rig.quake()
+    complete = rig.tape.records
+    rig.tape.records = [entry for entry in complete if "NS07" not in entry[0].channel]
+    config = rig.configure(
+        seedlink=[],
+        waveforms={"dataselect": [{"url": rig.fdsn.url}, {"url": f"{rig.fdsn.url}/broken"}]},
+        grading={grade: {"min_stations": 7} for grade in "ab"},
+        plan=rig.tree["plan"] | {"attempts": 50},
+    )
+    with Daemon(load_settings(config)) as daemon:
+        wait_until(lambda: "no more data" in get(f"{daemon.url}/api/jobs").text)
+        rig.tape.records = complete
+        wait_until(lambda: rig.receiver.keys)
+    with rig.database.reading() as session:
+        assert [row.grade for row in session.scalar(select(Event)).solutions] == ["C", "B"]
