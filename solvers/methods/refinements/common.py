@@ -212,26 +212,19 @@ def as_solution(
         *(energy, 0 * energy, np.zeros(1), np.array([centroid.depth_km]), np.ones(1)),
         *(basis_ned, material.independent_data()),
     )
-    clouds, parent = [family.posterior(), family.bootstrap()], material.parent
-    own = from_clouds(tensor.ned, clouds, _OWN_ERROR if parent else _UNALIGNED_ERROR)
-    if parent:  # it shares that solution's records and Earth model, and so all its errors
-        apart_deg = float(kagan_angle_deg(tensor.ned, parent.tensor.ned))
+    clouds, start = [family.posterior(), family.bootstrap()], material.start
+    own = from_clouds(tensor.ned, clouds, _OWN_ERROR if material.parent else _UNALIGNED_ERROR)
+    if start:  # it shares that solution's records and Earth model, and so all its errors
+        inherited, apart_deg = start.uncertainty, kagan_angle_deg(tensor.ned, start.tensor.ned)
+        kagan_deg = math.hypot(inherited.kagan_90_deg, _OWN_ERROR.kagan_90_deg, float(apart_deg))
         own = replace(
             own,
-            kagan_90_deg=min(
-                max(
-                    own.kagan_90_deg,
-                    math.hypot(parent.uncertainty.kagan_90_deg, _OWN_ERROR.kagan_90_deg, apart_deg),
-                ),
-                120,
-            ),
-            mw_sigma=max(
-                own.mw_sigma, math.hypot(parent.uncertainty.mw_sigma, _OWN_ERROR.mw_sigma)
-            ),
+            kagan_90_deg=min(max(own.kagan_90_deg, kagan_deg), 120),
+            mw_sigma=max(own.mw_sigma, math.hypot(inherited.mw_sigma, _OWN_ERROR.mw_sigma)),
         )
     verdict = judge(own, fit_percent, len(observed.stations), material.problem.grading)
-    if parent and verdict.grade < parent.grade:
-        verdict = replace(verdict, grade=parent.grade)
+    if start and verdict.grade < start.grade:
+        verdict = replace(verdict, grade=start.grade)
     fits = []
     for row, (trace, cut) in enumerate(observed.cuts.items()):
         inside, site = material.tapers[row] > 0, observed.sites[trace.station]
