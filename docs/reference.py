@@ -38,7 +38,7 @@ def _default(section: type[BaseModel], name: str) -> str:
     value = None if field.default_factory else to_jsonable_python(field.default)
     text = json.dumps(value)
     if len(text) > _LONGEST_DEFAULT:
-        return "see methods.md"
+        return "see [methods](methods.md)"
     return "" if value in (None, [], {}) else f"`{text}`"
 
 
@@ -125,7 +125,28 @@ def api_reference() -> str:
     return _table(["Route", "Takes", "Meaning"], rows)
 
 
+def planning_reference() -> str:
+    rows = []
+    for rule in Settings().plan.rules:
+        conditions = (
+            rule.stage and f"stage `{rule.stage}`",
+            rule.max_distance_over_depth and f"within {rule.max_distance_over_depth:g} depths",
+            rule.unless_chosen and f"unless `{rule.unless_chosen}` is chosen",
+            rule.accelerometers_last and "accelerometers last",
+        )
+        ranges = rule.magnitude, rule.distance_km, (rule.min_stations, rule.max_stations)
+        rows.append(
+            [
+                f"`{rule.method}`",
+                *(f"{low:g} to {high:g}" for low, high in ranges),
+                "; ".join(each for each in conditions if each),
+            ]
+        )
+    return _table(["Method", "Magnitude", "Distance, km", "Stations", "Also"], rows)
+
+
 PAGES = {
+    "methods.md": planning_reference,
     "configuration.md": settings_reference,
     "commands.md": commands_reference,
     "metrics.md": metrics_reference,

@@ -17,6 +17,7 @@ from service.config.sources import Catalog, DataselectService, SeedLinkServer
 from service.errors import InputError
 from service.ingest.catalogs import CatalogClient
 from service.ingest.fdsn import FdsnService, ServiceError
+from service.ingest.globes import globe_of
 from service.ingest.inventory import matches
 from service.ingest.metadata import StationMetadata
 from service.ingest.models import load_atlas
@@ -28,6 +29,7 @@ from service.pipeline.workers import TaskError
 from service.publish.push import Sender
 from service.store.database import Database
 from service.web.access import Gate
+from solvers.methods.registry import METHODS
 from solvers.records.channel import Exclusion, station_of
 
 _EXAMPLES = 3
@@ -90,10 +92,9 @@ def _database(settings: Settings) -> str:
 
 
 def _models(settings: Settings) -> str:
-    names = [
-        province.model.name
-        for province in load_atlas(settings.models, settings.phase_maps).provinces
-    ]
+    provinces = load_atlas(settings.models, settings.phase_maps).provinces
+    models = [*(each.model for each in provinces), *(globe_of(settings, name) for name in METHODS)]
+    names = dict.fromkeys(model.name for model in models if model)
     return ", ".join(names) or "none is configured, so built-in ones are used"
 
 

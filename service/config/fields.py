@@ -1,16 +1,10 @@
 """Types that several settings share."""
 
 import re
-from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, ValidationInfo
-
-
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path.cwd())
-    return folder / path.expanduser()
+from pydantic import AfterValidator, Field
 
 
 def split_address(address: str, default_port: int | None = None) -> tuple[str, int]:
@@ -54,7 +48,6 @@ def channel_pattern(pattern: str) -> str:
     return ".".join("" if part == "--" else part for part in [*parts, "*", "*"][:4])
 
 
-LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
 Address = Annotated[str, AfterValidator(_address)]
 HttpUrl = Annotated[str, AfterValidator(http_url)]
 Polygon = Annotated[tuple[tuple[float, float], ...], AfterValidator(_polygon)]

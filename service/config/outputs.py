@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from service.config.fields import Address, HttpUrl, LocalPath, Name
+from service.config.fields import Address, HttpUrl, Name
 from service.errors import InputError
 from service.files import read_text
-from solvers.settings import Section
+from solvers.settings import LocalPath, Section
 
 FormatName = Literal[
     "quakeml", "scml", "geojson", "csv", "ndk", "cmtsolution", "psmeca", "bulletin"

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
-from service.config.fields import Address, HttpUrl, LocalPath, Polygon
+from service.config.fields import Address, HttpUrl, Polygon
 from service.config.outputs import Operator, PushTarget
 from service.config.sources import (
     Catalog,
@@ -20,7 +20,7 @@ from solvers.methods.protocol import Rule
 from solvers.methods.registry import METHODS
 from solvers.quality.grade import GradeSettings
 from solvers.records.screening import ScreeningSettings
-from solvers.settings import Section
+from solvers.settings import LocalPath, Section
 
 WATCHED_FOLDER = "watched-folder"
 DEFAULT_WEB_PORT = 8642

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from service.config.fields import Address, ChannelPattern, HttpUrl, LocalPath, Name, Polygon
-from solvers.settings import Section
+from service.config.fields import Address, ChannelPattern, HttpUrl, Name, Polygon
+from solvers.settings import LocalPath, Section
 
 
 def _stream(stream: str) -> str:

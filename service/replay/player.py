@@ -98,7 +98,7 @@ class Progress:
 
 
 class Player:
-    """Call `advance` often. Once the daemon has nothing left to do, it skips to the next event."""
+    """Call `advance` often. It skips the stretches in which nothing would happen."""
 
     def __init__(self, bundles: Sequence[Bundle], settings: Settings, speed: float) -> None:
         for bundle in bundles:
@@ -133,18 +133,21 @@ class Player:
         with daemon.database.reading() as session:
             # One snapshot: a finished job can put its event back to be planned again.
             settled = set(session.scalars(query))
-            states = session.scalars(select(Job.state).where(Job.state.in_(UNFINISHED))).all()
-        jobs = len(states)
+            unfinished = select(Job.state, Job.not_before).where(Job.state.in_(UNFINISHED))
+            rows = session.execute(unfinished).all()
+        jobs = len(rows)
         upcoming = [t.time for key, t in self.tape.triggers.items() if key not in settled]
-        if self._is_running and jobs:
-            # Solving takes real time, and would look slow on a fast clock.
-            is_solving = set(states) != {JobState.WAITING}
-            self.clock.set(self.clock(), min(self._speed, 1) if is_solving else self._speed)
-        elif self._is_running:
-            following = min(upcoming, default=math.inf) - _LEAD_S
-            if following > now:
-                self.clock.set(*((following, self._speed) if upcoming else (now, 1)))
+        if self._is_running:
+            moments = [*upcoming, *(row.not_before for row in rows)]
+            if jobs:  # it may wait for stations that only another bundle has
+                moments.append(self.tape.next_start(now))
+            following = min(moments, default=math.inf) - _LEAD_S
+            if any(row.state != JobState.WAITING for row in rows):
+                # Solving takes real time, and would look slow on a fast clock.
+                self.clock.set(self.clock(), min(self._speed, 1))
+            elif moments:
+                self.clock.set(max(following, self.clock()), self._speed)
             else:
-                self.clock.set(self.clock(), self._speed)
+                self.clock.set(self.clock(), 1)
         total = len(self.tape.triggers)
         return Progress(max(total - len(upcoming) - bool(jobs), 0), total, jobs)

@@ -1,6 +1,7 @@
 """What a replay serves: records, triggers and metadata, each visible from its time on."""
 
 import bisect
+import math
 import threading
 import time
 from collections.abc import Iterable
@@ -45,6 +46,11 @@ class Tape:
 
     def count_before(self, time: float) -> int:
         return bisect.bisect_right(self.records, time, key=lambda entry: entry[0].end)
+
+    def next_start(self, time: float) -> float:
+        """Of the next record to be completed."""
+        index = self.count_before(time)
+        return self.records[index][0].start if index < len(self.records) else math.inf
 
     def recorded_since(self, start: float) -> list[tuple[Header, bytes]]:
         return self.records[self.count_before(start - 1e-6) : self.count_before(self.clock())]

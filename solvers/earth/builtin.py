@@ -56,7 +56,6 @@ _CRUSTS = {
         (200, 7.85, 4.28, 3.36, 200, 80),
     ),
 }
-MANTLE_BOTTOM_KM = _MANTLE[-1][0]
 
 
 def _stack(rows: tuple[tuple[float, ...], ...], top_km: float = 0) -> tuple[Layer, ...]:

@@ -121,3 +121,10 @@ def test_init_check_upgrade_fetch_and_solve_work_together(scenario, tmp_path):
     checked = run("check")
     failed = [line.split()[1] for line in checked.stdout.splitlines() if line.startswith("FAIL")]
     assert (checked.returncode, failed) == (1, ["station", "catalog", "SeedLink", "dataselect:"])
+
+
+def test_check_names_a_damaged_whole_earth_model(tmp_path):
+    (tmp_path / "earth.nd").write_text("0 5.8 3.2 2.6\n15 5.8 x 2.6\n")
+    (tmp_path / "quaketensor.toml").write_text('[methods.cmt]\nmodel_file = "earth.nd"\n')
+    lines = quaketensor("check", cwd=tmp_path).stdout.splitlines()
+    assert any(line.startswith("FAIL  Earth models") and "line 2" in line for line in lines)
