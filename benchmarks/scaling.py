@@ -57,7 +57,7 @@ def main():
     )
     for method in CASES:
         few, many = measure(method, 30), measure(method, 300)
-        cells = [f"{a:.3g} | {b:.3g} | {b / a:.1f}" for a, b in zip(few, many, strict=True)]
+        cells = [f"{a:.2f} | {b:.2f} | {b / a:.1f}" for a, b in zip(few, many, strict=True)]
         print(f"| {method} | {' | '.join(cells)} |", flush=True)
 
 
