@@ -57,7 +57,7 @@ def test_sumatra_is_published_as_great_from_its_first_25_minutes(tmp_path):
         def published():
             player.advance()
             with player.daemon.database.reading() as session:
-                event = session.scalar(select(Event).where(Event.published_at.is_not(None)))
+                event = session.scalar(select(Event).where(Event.is_published))
                 return event and event.preferred
 
         solution = wait_until(published, 120)

@@ -106,6 +106,7 @@ def test_the_waves_of_other_earthquakes_are_named():
     for solution in (drowned, followed):
         assert any(Reason.OTHER_EARTHQUAKE in note for note in solution.notes)
     assert not drowned.verdict.grade.is_publishable
+    assert drowned.tensor.mw == pytest.approx(3.9, abs=0.3)
 
 
 def test_a_great_earthquake_is_solved_from_the_stations_that_did_not_clip():

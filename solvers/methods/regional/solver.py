@@ -23,7 +23,7 @@ from solvers.methods.regional.source_type import (
 )
 from solvers.methods.regional.synthetics import DEPTH_LADDER_KM, Synthesiser, search_range_km
 from solvers.methods.results import Refusal, Solution, tally, too_few_stations
-from solvers.records.channel import Channel
+from solvers.records.channel import Channel, Reason
 from solvers.records.filters import Band
 from solvers.source.time_functions import typical_rupture_length_km
 
@@ -57,6 +57,9 @@ def solve(problem: Problem, settings: RegionalSettings) -> Solution | Refusal:
         observed = observe(problem, band, settings)
         traces = len({(trace.station, trace.component) for trace in observed.traces})
         losses[band] = observed.exclusions
+        if refusal := _drowned(observed, traces):
+            results.append(refusal)
+            continue
         if results and traces <= 1.3 * most_traces:
             continue
         most_traces = traces
@@ -79,6 +82,15 @@ def solve(problem: Problem, settings: RegionalSettings) -> Solution | Refusal:
         if band.low_hz < best.band_hz[0] and tally(exclusions)
     ]
     return replace(best, notes=(*best.notes, *passed_over))
+
+
+def _drowned(observed: Observations, traces: int) -> Refusal | None:
+    """Where another earthquake covers nearly every channel, a few pass the screening by chance."""
+    covered = sum(each.reason is Reason.OTHER_EARTHQUAKE for each in observed.exclusions)
+    if traces >= _ENOUGH_TRACES or covered <= 3 * traces:
+        return None
+    reason = f"the waves of another earthquake cover {covered} channels and leave {traces}"
+    return Refusal(NAME, Reason.OTHER_EARTHQUAKE, reason, observed.exclusions)
 
 
 def prepare(problem: Problem, channels: Sequence[Channel], settings: RegionalSettings) -> None:
