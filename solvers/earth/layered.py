@@ -3,11 +3,14 @@
 import math
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.geometry import EARTH_RADIUS_KM
+
+Wave = Literal["love", "rayleigh"]
 
 _MANTLE_KM_S = 7.5
 

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.geometry import EARTH_RADIUS_KM, Place
-
-Wave = Literal["love", "rayleigh"]
+from solvers.earth.layered import Wave
 
 _STEP_DEG = 1.0
 _MARGIN = 8  # rows and columns beyond the poles and the date line, so that splines need no edge

@@ -7,9 +7,9 @@ from scipy import special
 
 from solvers.arrays import Array
 from solvers.earth.geometry import EARTH_RADIUS_KM, Path
-from solvers.earth.layered import LayeredModel, flattened, flattened_depth_km
+from solvers.earth.layered import LayeredModel, Wave, flattened, flattened_depth_km
 from solvers.greens.interface import radiation
-from solvers.greens.modes.table import Wave, find_modes
+from solvers.greens.modes.table import find_modes
 
 WAVE_OF: dict[str, Wave] = {"Z": "rayleigh", "R": "rayleigh", "T": "love"}
 

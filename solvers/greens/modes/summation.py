@@ -7,10 +7,10 @@ from scipy import special
 
 from solvers.arrays import Array
 from solvers.earth.geometry import EARTH_RADIUS_KM
-from solvers.earth.layered import Layer, LayeredModel, flattened, flattened_depth_km
+from solvers.earth.layered import Layer, LayeredModel, Wave, flattened, flattened_depth_km
 from solvers.greens.cache import ArrayCache
 from solvers.greens.interface import FrequencyGrid
-from solvers.greens.modes.table import ModeTable, Wave, find_modes, strains_and_slopes
+from solvers.greens.modes.table import ModeTable, find_modes, strains_and_slopes
 
 _METRES_PER_NM = 1e-15  # from km per (GPa km^3)
 _DENSITY_EXPONENTS = {"love": 5.0, "rayleigh": 2.275}  # of the Earth-flattening transformation

@@ -1,15 +1,12 @@
 """The modes of one wave type at many frequencies."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.earth.layered import LayeredModel
+from solvers.earth.layered import LayeredModel, Wave
 from solvers.greens.cache import ArrayCache
-
-Wave = Literal["love", "rayleigh"]
 
 _VERSION = 1
 

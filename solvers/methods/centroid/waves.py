@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.geometry import KM_PER_DEGREE, Path, Place, path_between
-from solvers.earth.phase_maps import Wave
+from solvers.earth.layered import Wave
 from solvers.earth.spherical import p_arrival_s
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.normal_modes.summation import VALID_SHARE

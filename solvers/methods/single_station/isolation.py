@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.earth.layered import LayeredModel
+from solvers.earth.layered import LayeredModel, Wave
 from solvers.greens.fundamental import WAVE_OF, fundamental_branch
 from solvers.greens.interface import FrequencyGrid
-from solvers.greens.modes.table import Wave
 from solvers.methods.surface_waves import StationSpectra
 from solvers.records.channel import Reason, UnusableError
 from solvers.records.filters import Band

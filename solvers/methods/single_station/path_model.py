@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.earth.layered import LayeredModel
+from solvers.earth.layered import LayeredModel, Wave
 from solvers.greens.fundamental import Branch, fundamental_branch
-from solvers.greens.modes.table import Wave
 from solvers.records.frequency_time import Dispersion
 
 # Each unknown is the logarithm of a factor, and this is its prior standard deviation. Two more, the

@@ -7,11 +7,10 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.builtin import with_mantle
-from solvers.earth.layered import LayeredModel
+from solvers.earth.layered import LayeredModel, Wave
 from solvers.greens.fundamental import WAVE_OF, fundamental_branch
 from solvers.greens.interface import FrequencyGrid, radiation
 from solvers.greens.modes.summation import ModalSum
-from solvers.greens.modes.table import Wave
 from solvers.methods import surface_waves
 from solvers.methods.figures import Figure, Series, plain
 from solvers.methods.protocol import Event, Problem, Window

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.earth.layered import Wave
 from solvers.earth.rays import RayTracer
 from solvers.greens.fundamental import WAVE_OF, Branch, displacement_kernel
 from solvers.greens.interface import FrequencyGrid
-from solvers.greens.modes.table import Wave
 from solvers.methods import surface_waves
 from solvers.methods.protocol import Problem, Window
 from solvers.methods.results import WaveformFit

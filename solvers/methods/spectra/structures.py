@@ -11,9 +11,8 @@ from solvers.earth import spherical
 from solvers.earth.atlas import Atlas
 from solvers.earth.builtin import with_mantle
 from solvers.earth.geometry import EARTH_RADIUS_KM, Place
-from solvers.earth.layered import Layer, LayeredModel
+from solvers.earth.layered import Layer, LayeredModel, Wave
 from solvers.greens.fundamental import Branch, fundamental_branch
-from solvers.greens.modes.table import Wave
 from solvers.methods.surface_waves import StationSpectra
 
 _BOUNDARIES_KM = (
