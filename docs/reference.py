@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import typer.main
+from prometheus_client import Metric
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
@@ -86,8 +87,8 @@ def commands_reference() -> str:
     return "\n".join(_commands(typer.main.get_command(app), "quaketensor"))
 
 
-def metrics_reference() -> str:
-    """From a daemon that runs for a moment, with nothing to connect to."""
+def metric_families() -> list[tuple[Metric, tuple[str, ...]]]:
+    """With their labels, from a daemon that runs for a moment with nothing to connect to."""
     with tempfile.TemporaryDirectory() as folder:
         tree = {"data_dir": folder, "cache_dir": folder, "web": {"listen": "127.0.0.1:0"}}
         with Daemon(Settings.model_validate(tree)) as daemon:
@@ -97,7 +98,10 @@ def metrics_reference() -> str:
             families = [
                 (family, each._labelnames) for each in counted for family in each.describe()
             ]
-            families += [(family, family._labelnames) for family in daemon.status.collect()]
+            return families + [(family, family._labelnames) for family in daemon.status.collect()]
+
+
+def metrics_reference() -> str:
     rows = [
         [
             f"`{f.name}{'_total' * (f.type == 'counter')}`",
@@ -105,7 +109,7 @@ def metrics_reference() -> str:
             ", ".join(labels),
             f.documentation,
         ]
-        for f, labels in families
+        for f, labels in metric_families()
     ]
     reasons = ", ".join(f"`{reason}`" for reason in FAILURE_REASONS)
     table = _table(["Metric", "Type", "Labels", "Meaning"], sorted(rows))

@@ -6,6 +6,8 @@ from hypothesis import settings
 
 from tests.shared_data import SHARED
 
+pytest_plugins = ["tests.fixtures"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -1,3 +1,5 @@
+"""Simulated events, databases and daemons, for every folder of tests."""
+
 import pytest
 
 from service.pipeline.offline import solve_bundle
