@@ -4,13 +4,13 @@ import numpy as np
 
 from service.ingest.segments import by_channel, join
 from solvers.earth.atlas import Atlas, Province
-from solvers.methods.priors import Priors
-from solvers.methods.protocol import Problem
-from solvers.methods.regional.bands import candidate_bands
+from solvers.inversion.priors import Priors
+from solvers.inversion.protocol import Problem
+from solvers.inversion.regional_waves.bands import candidate_bands
+from solvers.inversion.regional_waves.observations import observe
+from solvers.inversion.regional_waves.synthetics import DEPTH_LADDER_KM, Synthesiser
 from solvers.methods.regional.fitting import Fit
-from solvers.methods.regional.observations import observe
 from solvers.methods.regional.settings import RegionalSettings
-from solvers.methods.regional.synthetics import DEPTH_LADDER_KM, Synthesiser
 from tests.shared_data import bundle
 
 ITERATIONS = 6

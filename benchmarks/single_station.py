@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from solvers.methods.results import Solution
+from solvers.inversion.results import Solution
 from solvers.source.faults import kagan_angle_deg
 from tests.science.surface_wave_cases import (
     CAKIR_DISTANCES_KM,

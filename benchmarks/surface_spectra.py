@@ -9,12 +9,12 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from solvers.methods.centroid.cmt import CMT
-from solvers.methods.results import Solution
+from solvers.inversion.results import Solution
+from solvers.inversion.surface_waves.measurement import measure
+from solvers.inversion.surface_waves.settings import MeasurementSettings
+from solvers.methods.cmt import CMT
 from solvers.methods.second_moments import SECOND_MOMENTS
 from solvers.methods.spectra import SPECTRA
-from solvers.methods.spectra.measurement import measure
-from solvers.methods.spectra.settings import MeasurementSettings
 from solvers.records.filters import Band
 from solvers.source.time_functions import typical_duration_s
 from tests.science import surface_wave_cases as cases

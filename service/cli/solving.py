@@ -21,8 +21,8 @@ from service.pipeline.plan import Decision
 from service.publish import documents
 from service.publish.exports import cmtsolution, ndk
 from service.publish.quakeml import Identity, solution_quakeml
+from solvers.inversion.results import Refusal
 from solvers.methods.registry import METHODS
-from solvers.methods.results import Refusal
 from solvers.records.channel import Reason
 
 EXIT_DECLINED = 3

@@ -16,7 +16,7 @@ from service.config.sources import (
     WaveformSettings,
 )
 from solvers.earth.builtin import BUILTIN_MODELS
-from solvers.methods.protocol import Rule
+from solvers.inversion.protocol import Rule
 from solvers.methods.registry import METHODS
 from solvers.quality.grade import GradeSettings
 from solvers.records.screening import ScreeningSettings

@@ -15,7 +15,7 @@ from service.errors import InputError
 from service.ingest.inventory import wrapped_longitude
 from service.xml import Element, local_name, parse_xml
 from solvers.earth.geometry import Place
-from solvers.methods.protocol import Event
+from solvers.inversion.protocol import Event
 from solvers.records.picks import Pick
 
 log = logging.getLogger(__name__)

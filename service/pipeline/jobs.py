@@ -21,8 +21,8 @@ from service.publish.quakeml import Identity, solution_quakeml
 from service.store import tables
 from service.store.database import Database
 from service.store.tables import LIVE, UNFINISHED, Event, EventState, Job, JobState
+from solvers.inversion.results import Refusal, Solution
 from solvers.methods.registry import METHODS
-from solvers.methods.results import Refusal, Solution
 from solvers.quality.agreement import Opinion
 from solvers.records.channel import Reason
 

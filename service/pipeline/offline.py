@@ -15,8 +15,8 @@ from service.pipeline.plan import Decision, plan, replanning_trigger
 from service.pipeline.preference import rank
 from service.pipeline.tasks import Outcome, make_task, run_task
 from solvers.earth.atlas import Province
+from solvers.inversion.results import Refusal, Solution
 from solvers.methods.registry import METHODS
-from solvers.methods.results import Refusal, Solution
 from solvers.quality.agreement import Opinion, dispute
 from solvers.quality.grade import Verdict
 from solvers.records.channel import Exclusion, Reason

@@ -9,7 +9,7 @@ from service.ingest.inventory import Epoch, matches
 from service.ingest.segments import Request
 from service.ingest.triggers import Trigger
 from solvers.earth.geometry import Path, path_between
-from solvers.methods.protocol import Event, Rule
+from solvers.inversion.protocol import Event, Rule
 from solvers.methods.registry import METHODS
 from solvers.quality.agreement import Opinion
 from solvers.quality.grade import Grade

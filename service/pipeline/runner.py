@@ -25,7 +25,7 @@ from service.pipeline.workers import Executor, TaskError
 from service.store.database import is_outage
 from service.store.tables import JobState
 from solvers.earth.atlas import Atlas
-from solvers.methods.results import Refusal
+from solvers.inversion.results import Refusal
 
 log = logging.getLogger(__name__)
 

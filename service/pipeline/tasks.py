@@ -23,9 +23,9 @@ from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
 from solvers.earth.spherical import SphericalModel, prem
 from solvers.greens.cache import ArrayCache
-from solvers.methods.protocol import Choices, Event, Problem
+from solvers.inversion.protocol import Choices, Event, Problem
+from solvers.inversion.results import Refusal, Solution
 from solvers.methods.registry import METHODS
-from solvers.methods.results import Refusal, Solution
 from solvers.quality.agreement import Opinion
 from solvers.records.channel import (
     Channel,

@@ -10,7 +10,7 @@ from service.errors import InputError
 from service.ingest.inventory import matches
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.layered import LayeredModel
-from solvers.methods.protocol import Choices
+from solvers.inversion.protocol import Choices
 from solvers.methods.registry import METHODS
 from solvers.settings import BandHz, Range, Section
 

@@ -17,7 +17,7 @@ from solvers.earth.geometry import Place
 from solvers.earth.layered import LayeredModel
 from solvers.earth.nd_format import format_nd
 from solvers.earth.spherical import SphericalModel, prem
-from solvers.methods.results import Refusal, Solution, Trial, WaveformFit
+from solvers.inversion.results import Refusal, Solution, Trial, WaveformFit
 from solvers.quality.agreement import Opinion
 from solvers.quality.grade import Grade
 from solvers.quality.uncertainty import Uncertainty

@@ -15,7 +15,7 @@ from service import __version__
 from service.config.schema import PublisherSettings
 from service.ingest.triggers import DELETED, Trigger
 from service.xml import Element, parse_xml, xml_text
-from solvers.methods.results import Solution
+from solvers.inversion.results import Solution
 from solvers.source.faults import nodal_planes
 
 EXTENSION = "urn:quaketensor:quakeml:1"

@@ -1,1 +1,1 @@
-"""The inversion methods, behind one protocol."""
+"""One package a method; none imports another."""

@@ -2,20 +2,27 @@
 
 from typing import Any
 
-from solvers.methods.centroid.cmt import CMT
-from solvers.methods.centroid.wphase import W_PHASE
+from solvers.inversion.protocol import Method
+from solvers.methods.cmt import CMT
+from solvers.methods.linearized import LINEARIZED
 from solvers.methods.near_source import NEAR_SOURCE
-from solvers.methods.protocol import Method
-from solvers.methods.refinements.linearized import LINEARIZED
-from solvers.methods.refinements.time_dependent import TIME_DEPENDENT
 from solvers.methods.regional import REGIONAL
 from solvers.methods.second_moments import SECOND_MOMENTS
 from solvers.methods.single_station import SINGLE_STATION
 from solvers.methods.spectra import SPECTRA
+from solvers.methods.time_dependent import TIME_DEPENDENT
+from solvers.methods.wphase import W_PHASE
 
 _ALL: tuple[Method[Any], ...] = (
-    *(NEAR_SOURCE, REGIONAL, LINEARIZED, TIME_DEPENDENT, W_PHASE, CMT),
-    *(SINGLE_STATION, SPECTRA, SECOND_MOMENTS),
+    NEAR_SOURCE,
+    REGIONAL,
+    LINEARIZED,
+    TIME_DEPENDENT,
+    W_PHASE,
+    CMT,
+    SINGLE_STATION,
+    SPECTRA,
+    SECOND_MOMENTS,
 )
 
 METHODS = {method.name: method for method in _ALL}

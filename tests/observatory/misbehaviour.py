@@ -8,7 +8,7 @@ import numpy as np
 
 from service.pipeline.tasks import Outcome, run_task
 from service.pipeline.workers import Work
-from solvers.methods.results import Refusal
+from solvers.inversion.results import Refusal
 
 
 def stay_cold(settings):

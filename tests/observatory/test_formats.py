@@ -18,7 +18,7 @@ from service.publish.entries import Entry, Standing, summary_of
 from service.publish.formats import FORMATS
 from service.publish.quakeml import Identity, solution_quakeml
 from solvers.earth.geometry import Place
-from solvers.methods.results import Centroid
+from solvers.inversion.results import Centroid
 from solvers.source.tensor import MomentTensor
 from tests.helpers import ORIGIN, make_trigger
 from tests.observatory.office import HOSTILE, variant

@@ -8,7 +8,7 @@ from service.ingest.triggers import Deletion
 from service.pipeline.dispatcher import make_runner
 from service.pipeline.review import ReviewDesk
 from service.pipeline.wishes import Wish
-from solvers.methods.results import Refusal
+from solvers.inversion.results import Refusal
 from tests.helpers import make_trigger
 from tests.observatory.office import variant
 

@@ -9,7 +9,7 @@ from service.publish import documents
 from service.web import figures, plots
 from service.web.maps import FlatMap
 from service.web.rendering import report_page
-from solvers.methods.figures import Figure, Image, Series
+from solvers.inversion.figures import Figure, Image, Series
 from solvers.quality.uncertainty import Uncertainty
 from solvers.source.faults import FaultPlane
 from tests.helpers import make_trigger

@@ -16,8 +16,8 @@ from service.pipeline.retention import prune_cache, prune_history, prune_records
 from service.store.database import Database
 from service.store.lease import Leadership
 from service.store.tables import Base, Event, Job
+from solvers.inversion.results import Refusal
 from solvers.methods.registry import METHODS
-from solvers.methods.results import Refusal
 from tests.helpers import ORIGIN, make_settings, make_trigger
 from tests.observatory.office import Office, decision, variant
 from tests.observatory.tools import program, run

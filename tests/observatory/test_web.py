@@ -15,7 +15,7 @@ from service.ingest.triggers import Deletion
 from service.publish.formats import FORMATS
 from service.replay.tape import ReplayClock
 from service.web import fdsnws
-from solvers.methods.results import Refusal
+from solvers.inversion.results import Refusal
 from tests.helpers import ORIGIN, make_settings, make_trigger, metric
 from tests.observatory.misbehaviour import WORK
 from tests.observatory.office import HOSTILE, TOKEN, Office, secret_in, variant

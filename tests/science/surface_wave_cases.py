@@ -14,11 +14,11 @@ from solvers.earth.layered import Layer, LayeredModel
 from solvers.greens.cache import ArrayCache
 from solvers.greens.interface import FrequencyGrid, radiation
 from solvers.greens.modes.summation import ModalSum
-from solvers.methods.protocol import Event, Problem
+from solvers.inversion.protocol import Event, Problem
+from solvers.inversion.surface_waves.stations import distances_km
 from solvers.methods.second_moments import SECOND_MOMENTS
 from solvers.methods.second_moments.moments import Rupture, plane_axes_ned
 from solvers.methods.single_station import SINGLE_STATION
-from solvers.methods.surface_waves import distances_km
 from solvers.quality.agreement import Opinion
 from solvers.quality.grade import Grade
 from solvers.quality.uncertainty import Uncertainty

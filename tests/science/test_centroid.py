@@ -14,14 +14,16 @@ from solvers.greens.cache import ArrayCache
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.normal_modes.catalogue import mode_catalogue
 from solvers.greens.normal_modes.summation import NormalModeSum
-from solvers.methods.centroid import weighting
-from solvers.methods.centroid.cmt import CMT, wave_kinds
-from solvers.methods.centroid.inversion import iterated
-from solvers.methods.centroid.settings import CmtSettings, WPhaseSettings
-from solvers.methods.centroid.solver import first_fit
-from solvers.methods.centroid.waves import observe
-from solvers.methods.centroid.wphase import W_PHASE
-from solvers.methods.protocol import Choices, Event, Problem
+from solvers.inversion.centroid import weighting
+from solvers.inversion.centroid.iteration import iterated
+from solvers.inversion.centroid.solver import first_fit
+from solvers.inversion.centroid.waves import observe
+from solvers.inversion.protocol import Choices, Event, Problem
+from solvers.methods.cmt import CMT
+from solvers.methods.cmt.settings import CmtSettings
+from solvers.methods.cmt.waves import wave_kinds
+from solvers.methods.wphase import W_PHASE
+from solvers.methods.wphase.settings import WPhaseSettings
 from solvers.records.channel import Reason
 from solvers.source.faults import FaultPlane
 from solvers.source.tensor import MomentTensor

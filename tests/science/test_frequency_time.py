@@ -3,7 +3,7 @@ import pytest
 
 from solvers.earth.geometry import Path
 from solvers.greens.fundamental import WAVE_OF, displacement_kernel, fundamental_branch
-from solvers.methods.spectra.structures import average_earth
+from solvers.inversion.surface_waves.structures import average_earth
 from solvers.records.frequency_time import FloatingFilter, multiple_filter, polarisation
 from solvers.source.tensor import MomentTensor
 from tests.shared_data import SHARED

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from solvers.earth.atlas import Atlas, Province
+from solvers.inversion.protocol import Event, Problem
+from solvers.inversion.results import Refusal
 from solvers.methods.near_source import NEAR_SOURCE
 from solvers.methods.near_source.settings import NearSourceSettings
-from solvers.methods.protocol import Event, Problem
-from solvers.methods.results import Refusal
 from solvers.records.channel import Reason
 from solvers.records.picks import Pick
 from solvers.source.faults import FaultPlane, nodal_planes

@@ -8,7 +8,7 @@ from solvers.earth.geometry import Place, path_between
 from solvers.earth.layered import Layer, LayeredModel
 from solvers.greens.interface import FrequencyGrid, radiation
 from solvers.greens.modes.summation import ModalSum
-from solvers.methods.refinements.gauss_newton import (
+from solvers.methods.linearized.gauss_newton import (
     Experiment,
     Iterate,
     Receiver,
@@ -16,7 +16,7 @@ from solvers.methods.refinements.gauss_newton import (
     iterate_from,
     monte_carlo_start,
 )
-from solvers.methods.refinements.moment_rates import BaseFunctions, solve_block_toeplitz
+from solvers.methods.time_dependent.moment_rates import BaseFunctions, solve_block_toeplitz
 from solvers.records.channel import direction_neu
 from solvers.records.filters import Band
 from solvers.source.faults import FaultPlane

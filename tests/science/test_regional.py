@@ -7,7 +7,7 @@ from solvers.earth.atlas import Atlas, Province
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.earth.geometry import path_between
 from solvers.greens.cache import ArrayCache
-from solvers.methods.protocol import Choices, Event, Problem
+from solvers.inversion.protocol import Choices, Event, Problem
 from solvers.methods.regional import REGIONAL
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.records.channel import Reason

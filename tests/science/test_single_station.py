@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from solvers.greens.fundamental import fundamental_branch
-from solvers.methods.protocol import Choices
-from solvers.methods.results import Solution
+from solvers.inversion.protocol import Choices
+from solvers.inversion.results import Solution
 from solvers.methods.single_station import SINGLE_STATION
 from tests.science import surface_wave_cases as cases
 from tests.shared_data import angle_deg, published_tensor

@@ -7,13 +7,13 @@ from service.pipeline.preference import rank
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.earth.geometry import Place
-from solvers.methods.protocol import Choices, Event, Problem
+from solvers.inversion.protocol import Choices, Event, Problem
+from solvers.inversion.surface_waves.measurement import measure
+from solvers.inversion.surface_waves.settings import MeasurementSettings
 from solvers.methods.second_moments import SECOND_MOMENTS
 from solvers.methods.spectra import SPECTRA
 from solvers.methods.spectra.amplitudes import EQUIVALENTS
-from solvers.methods.spectra.measurement import measure
 from solvers.methods.spectra.polarities import catalog_polarities
-from solvers.methods.spectra.settings import MeasurementSettings
 from solvers.records.channel import Reason
 from solvers.records.filters import Band
 from solvers.records.picks import Pick

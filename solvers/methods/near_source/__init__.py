@@ -1,10 +1,10 @@
 """A double couple from displacement near the source, after Singh, Ordaz, Pacheco and Courboulex
 (2000): a grid search on whole-space seismograms."""
 
+from solvers.inversion.protocol import Method, Rule
 from solvers.methods.near_source.settings import NAME, NearSourceSettings
 from solvers.methods.near_source.solver import prepare_engine, solve
 from solvers.methods.near_source.stations import candidate_bands, needed_window
-from solvers.methods.protocol import Method, Rule
 
 NEAR_SOURCE = Method(
     NAME,

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.inversion.priors import Priors
 from solvers.methods.near_source.misfit import Matches, StationTerms, match
 from solvers.methods.near_source.settings import NearSourceSettings
 from solvers.methods.near_source.windows import validity
-from solvers.methods.priors import Priors
 from solvers.quality.uncertainty import (
     Cloud,
     azimuth_weights,

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from solvers.methods.priors import PriorSettings
+from solvers.inversion.priors import PriorSettings
 from solvers.settings import BandHz, Range, Section
 from solvers.source.time_functions import Shape
 

@@ -8,6 +8,16 @@ import numpy as np
 
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.wavenumber.integration import CompleteWavefield
+from solvers.inversion.priors import Priors
+from solvers.inversion.protocol import Problem
+from solvers.inversion.results import (
+    Centroid,
+    Refusal,
+    Solution,
+    Trial,
+    WaveformFit,
+    too_few_stations,
+)
 from solvers.methods.near_source import windows
 from solvers.methods.near_source.cross_check import cross_check
 from solvers.methods.near_source.misfit import StationTerms
@@ -21,16 +31,6 @@ from solvers.methods.near_source.stations import (
     pulse_length_s,
 )
 from solvers.methods.near_source.synthetics import synthesise
-from solvers.methods.priors import Priors
-from solvers.methods.protocol import Problem
-from solvers.methods.results import (
-    Centroid,
-    Refusal,
-    Solution,
-    Trial,
-    WaveformFit,
-    too_few_stations,
-)
 from solvers.quality.grade import judge
 from solvers.quality.uncertainty import Uncertainty, from_clouds
 from solvers.records.channel import Channel, Exclusion, Reason

@@ -9,8 +9,8 @@ from solvers.arrays import Array
 from solvers.earth.geometry import Path, Place, path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.travel_times import first_arrival
+from solvers.inversion.protocol import Event, Problem, Window
 from solvers.methods.near_source.settings import NearSourceSettings, StationOverride
-from solvers.methods.protocol import Event, Problem, Window
 from solvers.records import traces as tracing
 from solvers.records.baseline import with_level_baseline
 from solvers.records.channel import Exclusion, Reason, Record, UnusableError

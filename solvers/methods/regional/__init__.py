@@ -1,7 +1,7 @@
 """A moment tensor from long-period regional waveforms, on sums of Love and Rayleigh modes."""
 
-from solvers.methods.protocol import Method, Rule
-from solvers.methods.regional.bands import candidate_bands, needed_window
+from solvers.inversion.protocol import Method, Rule
+from solvers.inversion.regional_waves.bands import candidate_bands, needed_window
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.solver import prepare, solve
 

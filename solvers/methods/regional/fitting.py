@@ -7,19 +7,19 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.geometry import Place
-from solvers.methods import editing
-from solvers.methods.priors import Priors
-from solvers.methods.protocol import Event
-from solvers.methods.regional import inversion
-from solvers.methods.regional.bands import (
+from solvers.inversion import editing
+from solvers.inversion.priors import Priors
+from solvers.inversion.protocol import Event
+from solvers.inversion.regional_waves.bands import (
     WAVE_SPEED_KM_S,
     centroid_time_range_s,
     is_split,
     largest_shift_s,
 )
-from solvers.methods.regional.observations import Observations
+from solvers.inversion.regional_waves.observations import Observations
+from solvers.inversion.regional_waves.synthetics import DEPTH_LADDER_KM, Synthesiser
+from solvers.methods.regional import inversion
 from solvers.methods.regional.settings import RegionalSettings
-from solvers.methods.regional.synthetics import DEPTH_LADDER_KM, Synthesiser
 from solvers.quality.resampling import LinearFamily, misfit_cost
 from solvers.quality.uncertainty import azimuth_weights, effective_count
 from solvers.records.traces import Trace

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from solvers.arrays import Array
-from solvers.methods.protocol import Window
-from solvers.methods.regional.observations import Observations
+from solvers.inversion.protocol import Window
+from solvers.inversion.regional_waves.observations import Observations
 from solvers.quality.resampling import solve_normal
 
 _ITERATIONS = 6

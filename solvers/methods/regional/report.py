@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.earth.layered import with_changed_crust
-from solvers.methods.protocol import Problem
+from solvers.inversion.protocol import Problem
+from solvers.inversion.regional_waves.synthetics import Synthesiser
+from solvers.inversion.results import Centroid, Solution, Trial, WaveformFit
 from solvers.methods.regional.fitting import Fit
 from solvers.methods.regional.settings import NAME
 from solvers.methods.regional.source_type import Details
-from solvers.methods.regional.synthetics import Synthesiser
-from solvers.methods.results import Centroid, Solution, Trial, WaveformFit
 from solvers.quality.grade import judge
 from solvers.quality.uncertainty import Uncertainty, from_clouds, model_doubt, one_sidedness
 from solvers.source.faults import kagan_angle_deg

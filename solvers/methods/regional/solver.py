@@ -7,12 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.methods import editing
-from solvers.methods.priors import Priors
-from solvers.methods.protocol import Problem
-from solvers.methods.regional.bands import WAVE_SPEED_KM_S, candidate_bands, is_split
+from solvers.inversion import editing
+from solvers.inversion.priors import Priors
+from solvers.inversion.protocol import Problem
+from solvers.inversion.regional_waves.bands import WAVE_SPEED_KM_S, candidate_bands, is_split
+from solvers.inversion.regional_waves.observations import Observations, empty_observations, observe
+from solvers.inversion.regional_waves.synthetics import (
+    DEPTH_LADDER_KM,
+    Synthesiser,
+    search_range_km,
+)
+from solvers.inversion.results import Refusal, Solution, tally, too_few_stations
 from solvers.methods.regional.fitting import Fit
-from solvers.methods.regional.observations import Observations, empty_observations, observe
 from solvers.methods.regional.report import as_solution, perturbed
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.source_type import (
@@ -21,8 +27,6 @@ from solvers.methods.regional.source_type import (
     phase_ratio,
     with_source_type,
 )
-from solvers.methods.regional.synthetics import DEPTH_LADDER_KM, Synthesiser, search_range_km
-from solvers.methods.results import Refusal, Solution, tally, too_few_stations
 from solvers.records.channel import Channel, Reason
 from solvers.records.filters import Band
 from solvers.source.time_functions import typical_rupture_length_km

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from solvers.earth.geometry import path_between
-from solvers.methods.protocol import Problem
+from solvers.inversion.protocol import Problem
 from solvers.methods.regional.fitting import Fit
 from solvers.records.discriminants import log_p_over_s
 

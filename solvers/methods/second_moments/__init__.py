@@ -1,9 +1,9 @@
 """Duration, extent and direction of a large rupture from amplitude spectra (Bukchin 2004)."""
 
-from solvers.methods.protocol import Event, Method, Rule, Window
+from solvers.inversion.protocol import Event, Method, Rule, Window
+from solvers.inversion.surface_waves.stations import declining_without_modes, wave_train
 from solvers.methods.second_moments.settings import NAME, SecondMomentSettings
 from solvers.methods.second_moments.solver import period_range_s, solve
-from solvers.methods.surface_waves import declining_without_modes, wave_train
 from solvers.records.filters import Band
 
 

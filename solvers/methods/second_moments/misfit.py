@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.inversion.surface_waves.measurement import Measurements
 from solvers.methods.second_moments.moments import ELEMENTS, plane_axes_ned
-from solvers.methods.spectra.measurement import Measurements
 from solvers.quality.uncertainty import effective_count
 from solvers.source.faults import FaultPlane
 

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from solvers.methods.spectra.settings import MeasurementSettings
+from solvers.inversion.surface_waves.settings import MeasurementSettings
 from solvers.settings import Range
 
 NAME = "second-moments"

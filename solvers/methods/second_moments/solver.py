@@ -5,15 +5,15 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.methods import surface_waves
-from solvers.methods.figures import Figure, Series, plain
-from solvers.methods.protocol import Problem
-from solvers.methods.results import Centroid, Refusal, Solution, too_few_stations
+from solvers.inversion.figures import Figure, Series, plain
+from solvers.inversion.protocol import Problem
+from solvers.inversion.results import Centroid, Refusal, Solution, too_few_stations
+from solvers.inversion.surface_waves.measurement import Measurements, measure
+from solvers.inversion.surface_waves.stations import allowed_band, no_band
 from solvers.methods.second_moments.misfit import Misfit, PointSource
 from solvers.methods.second_moments.moments import ELEMENTS, Rupture, azimuth_deg
 from solvers.methods.second_moments.search import Found, search
 from solvers.methods.second_moments.settings import NAME, SecondMomentSettings
-from solvers.methods.spectra.measurement import Measurements, measure
 from solvers.quality.agreement import Opinion
 from solvers.quality.grade import Grade, Verdict
 from solvers.source.faults import FaultPlane, nodal_planes
@@ -66,9 +66,9 @@ def solve(problem: Problem, settings: SecondMomentSettings) -> Solution | Refusa
     depth_km = float(np.clip(given.depth_km, top_km, bottom_km))
     if depth_km > settings.max_depth_km:
         return Refusal(NAME, "too-deep", f"the source is deeper than {settings.max_depth_km:g} km")
-    band = surface_waves.allowed_band(problem, *period_range_s(given.tensor.mw, settings))
+    band = allowed_band(problem, *period_range_s(given.tensor.mw, settings))
     if band is None:
-        return surface_waves.no_band(NAME)
+        return no_band(NAME)
     measured = measure(problem, band, depth_km, settings)
     usual = typical_duration_s(given.tensor.mw), typical_rupture_length_km(given.tensor.mw)
 

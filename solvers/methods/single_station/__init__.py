@@ -1,9 +1,9 @@
 """A moment tensor from the surface waves at one station (Cakir and Erduran 2001)."""
 
-from solvers.methods.protocol import Event, Method, Rule, Window
+from solvers.inversion.protocol import Event, Method, Rule, Window
+from solvers.inversion.surface_waves.stations import declining_without_modes, wave_train
 from solvers.methods.single_station.settings import NAME, SingleStationSettings
 from solvers.methods.single_station.solver import period_range_s, solve
-from solvers.methods.surface_waves import declining_without_modes, wave_train
 from solvers.records.filters import Band
 
 _DISTANCE_KM = (300, 4800)

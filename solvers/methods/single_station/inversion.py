@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.methods.protocol import Event
-from solvers.methods.surface_waves import catalog_prior, heart_of
+from solvers.inversion.protocol import Event
+from solvers.inversion.surface_waves.sources import catalog_prior, heart_of
 from solvers.quality.uncertainty import plausibility
 from solvers.source.tensor import ELEMENTARY_NED, matrices, scalar_moment_nm
 

@@ -7,7 +7,7 @@ import numpy as np
 from solvers.earth.layered import LayeredModel, Wave
 from solvers.greens.fundamental import WAVE_OF, fundamental_branch
 from solvers.greens.interface import FrequencyGrid
-from solvers.methods.surface_waves import StationSpectra
+from solvers.inversion.surface_waves.stations import StationSpectra
 from solvers.records.channel import Reason, UnusableError
 from solvers.records.filters import Band
 from solvers.records.frequency_time import (

@@ -11,16 +11,26 @@ from solvers.earth.layered import LayeredModel, Wave
 from solvers.greens.fundamental import WAVE_OF, fundamental_branch
 from solvers.greens.interface import FrequencyGrid, radiation
 from solvers.greens.modes.summation import ModalSum
-from solvers.methods import surface_waves
-from solvers.methods.figures import Figure, Series, plain
-from solvers.methods.protocol import Event, Problem, Window
-from solvers.methods.results import (
+from solvers.inversion.figures import Figure, Series, plain
+from solvers.inversion.protocol import Event, Problem, Window
+from solvers.inversion.results import (
     Centroid,
     Refusal,
     Solution,
     Trial,
     WaveformFit,
     too_few_stations,
+)
+from solvers.inversion.surface_waves.report import dispersion_figure, waveform_fit
+from solvers.inversion.surface_waves.sources import depth_prior, trial_depths_km
+from solvers.inversion.surface_waves.stations import (
+    StationSpectra,
+    allowed_band,
+    distances_km,
+    no_band,
+    passband,
+    recorded_share,
+    station_spectra,
 )
 from solvers.methods.single_station.inversion import Estimate, System, estimate, pooled
 from solvers.methods.single_station.isolation import Isolated, isolate
@@ -97,7 +107,7 @@ class _Station:
         observed = np.array([filters[WAVE_OF[c]](motions[c].spectrum, bins) for c in used])
         kernels = np.stack([filters[WAVE_OF[c]](self.kernels[c], bins).mT for c in used], axis=1)
         slopes = np.stack([self.phase_slopes(c, frequencies_hz) for c in used], axis=1)
-        prior = surface_waves.depth_prior(self.problem.event, self.depths_km)
+        prior = depth_prior(self.problem.event, self.depths_km)
 
         steps: list[_Step] = []
         limits_s = np.geomspace(max(longest_s / 2, shortest_s), shortest_s, _PERIOD_STEPS)
@@ -130,7 +140,7 @@ class _Station:
         path, frequencies_hz = self.waves.station.path, self.grid.frequencies_hz
         shaping = self.source_spectrum(frequencies_hz)
         shaping /= 2j * np.pi * np.maximum(frequencies_hz, frequencies_hz[1])
-        shaping *= surface_waves.recorded_share(frequencies_hz, self.waves.band)
+        shaping *= recorded_share(frequencies_hz, self.waves.band)
         is_near = path.distance_km < _BODY_WAVE_KM
         # Farther out R only repeats Z.
         wanted = "ZRT" if is_near and "R" in self.waves.station.motions else "ZT"
@@ -148,9 +158,7 @@ class _Station:
         """The records without the floating filter, against the sum of all modes."""
         station, frequencies_hz = self.waves.station, self.grid.frequencies_hz
         longest_s, path = self.waves.periods_s[1], station.path
-        band = surface_waves.passband(
-            frequencies_hz, 1.2 / longest_s, 1 / (1.2 * step.shortest_s), 1.3
-        )
+        band = passband(frequencies_hz, 1.2 / longest_s, 1 / (1.2 * step.shortest_s), 1.3)
         nodes_hz = np.geomspace(0.9 / longest_s, 1.1 / step.shortest_s, 8)
         fits = []
         for component in self.kernels:
@@ -160,7 +168,7 @@ class _Station:
             last_s = self.waves.filters[WAVE_OF[component]].arrivals_s.max() + longest_s
             window = Window(path.distance_km / 5 - longest_s / 2, min(last_s, station.end_s))
             pair = np.array([station.motions[component].spectrum, synthetic]) * band
-            fits.append(surface_waves.waveform_fit(station, component, self.grid, pair, window))
+            fits.append(waveform_fit(station, component, self.grid, pair, window))
         return tuple(fits)
 
 
@@ -175,11 +183,11 @@ def solve(problem: Problem, settings: SingleStationSettings) -> Solution | Refus
     if event.depth_km > settings.max_depth_km and not problem.choices.depth_range_km:
         return Refusal(NAME, "too-deep", f"the source is deeper than {settings.max_depth_km:g} km")
     candidates, exclusions = [], []
-    for name, distance_km in surface_waves.distances_km(problem).items():
+    for name, distance_km in distances_km(problem).items():
         records = tuple(record for record in problem.records if record.channel.station == name)
-        band = surface_waves.allowed_band(problem, *period_range_s(event, distance_km, settings))
+        band = allowed_band(problem, *period_range_s(event, distance_km, settings))
         if band is None:
-            return surface_waves.no_band(NAME)
+            return no_band(NAME)
         found, rejected = _isolated(replace(problem, records=records), band, settings)
         candidates += found
         exclusions += rejected
@@ -199,14 +207,12 @@ def solve(problem: Problem, settings: SingleStationSettings) -> Solution | Refus
         for motion in other.station.motions.values()
     ]
     path_model = _path_model(problem, waves, settings)
-    depths_km = surface_waves.trial_depths_km(
-        problem, _DEPTHS_KM, path_model.start.model.water_depth_km
-    )
+    depths_km = trial_depths_km(problem, _DEPTHS_KM, path_model.start.model.water_depth_km)
     station = _Station(problem, grid, waves, path_model, depths_km)
     return _solution(station, station.steps(settings.stable_deg), exclusions)
 
 
-def _starts(problem: Problem, station: surface_waves.StationSpectra) -> list[LayeredModel]:
+def _starts(problem: Problem, station: StationSpectra) -> list[LayeredModel]:
     own = problem.atlas.along(problem.event.place, station.name, station.place)
     return [with_mantle(model) for model in ([own] if own else problem.atlas.fallbacks)]
 
@@ -214,7 +220,7 @@ def _starts(problem: Problem, station: surface_waves.StationSpectra) -> list[Lay
 def _isolated(
     problem: Problem, band: Band, settings: SingleStationSettings
 ) -> tuple[list[tuple[FrequencyGrid, Isolated]], list[Exclusion]]:
-    grid, stations, exclusions = surface_waves.station_spectra(problem, band)
+    grid, stations, exclusions = station_spectra(problem, band)
     for station in stations:
         try:
             guide = _starts(problem, station)[0]
@@ -311,6 +317,4 @@ def _dispersion_figure(waves: Isolated, wave: Wave, path_model: PathModel) -> Fi
     curve = waves.curves[wave]
     branch = fundamental_branch(path_model.for_wave(wave), wave, 1 / curve.periods_s[::-1])
     modelled = Series("path model", plain(curve.periods_s), plain(branch.group_km_s[::-1]))
-    return surface_waves.dispersion_figure(
-        f"{wave.title()} wave at {waves.station.name}", curve, [modelled]
-    )
+    return dispersion_figure(f"{wave.title()} wave at {waves.station.name}", curve, [modelled])

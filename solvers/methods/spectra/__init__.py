@@ -1,10 +1,10 @@
 """A double couple from the amplitude spectra of Love and Rayleigh waves (Bukchin 2004)."""
 
-from solvers.methods.protocol import Event, Method, Rule, Window
-from solvers.methods.spectra.measurement import REGIONAL_KM
+from solvers.inversion.protocol import Event, Method, Rule, Window
+from solvers.inversion.surface_waves.measurement import REGIONAL_KM
+from solvers.inversion.surface_waves.stations import declining_without_modes, wave_train
 from solvers.methods.spectra.settings import NAME, SpectraSettings
 from solvers.methods.spectra.solver import period_range_s, solve
-from solvers.methods.surface_waves import declining_without_modes, wave_train
 from solvers.records.filters import Band
 
 

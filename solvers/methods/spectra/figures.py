@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.methods.figures import Figure, Image, Series, plain
+from solvers.inversion.figures import Figure, Image, Series, plain
 from solvers.methods.spectra.search import GRID_NED, Candidates, Search
 from solvers.source.faults import principal_frames
 

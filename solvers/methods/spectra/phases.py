@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.methods.protocol import Event
-from solvers.methods.spectra.measurement import Measurements
+from solvers.inversion.protocol import Event
+from solvers.inversion.surface_waves.measurement import Measurements
 from solvers.quality.uncertainty import effective_count
 from solvers.source.time_functions import typical_duration_s, typical_rupture_length_km
 

@@ -9,7 +9,7 @@ from solvers.earth.builtin import with_mantle
 from solvers.earth.geometry import EARTH_RADIUS_KM, KM_PER_DEGREE, path_between
 from solvers.earth.spherical import p_arrival_s
 from solvers.earth.travel_times import first_arrival
-from solvers.methods.protocol import Problem
+from solvers.inversion.protocol import Problem
 from solvers.source.tensor import matrices
 
 _FLAT_EARTH_DEG = 12.0

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.methods.protocol import Event
+from solvers.inversion.protocol import Event
+from solvers.inversion.surface_waves.measurement import Measurements
+from solvers.inversion.surface_waves.sources import catalog_prior, depth_prior
 from solvers.methods.spectra.amplitudes import CELL, EQUIVALENTS, GRID, AmplitudeFit, angles_deg
-from solvers.methods.spectra.measurement import Measurements
 from solvers.methods.spectra.phases import PhaseFit
 from solvers.methods.spectra.polarities import Polarities
-from solvers.methods.surface_waves import catalog_prior, depth_prior
 from solvers.quality.uncertainty import effective_count
 from solvers.source.faults import double_couples_ned
 from solvers.source.time_functions import SourceTimeFunction, typical_duration_s

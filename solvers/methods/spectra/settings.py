@@ -2,22 +2,10 @@
 
 from pydantic import Field
 
-from solvers.settings import Range, Section
+from solvers.inversion.surface_waves.settings import MeasurementSettings
+from solvers.settings import Range
 
 NAME = "spectra"
-
-
-class MeasurementSettings(Section):
-    min_signal_to_noise: float = Field(default=3.0, gt=0)
-    """The amplitude that is typical of a path, over that of the noise."""
-    max_arrival_angle_deg: float = Field(default=30.0, gt=0)
-    """A station whose Rayleigh wave arrives further off the great circle is left out."""
-    max_amplitude_ratio: float = Field(default=2.2, gt=1)
-    """A trace this much larger or smaller than its synthetic is left out."""
-    focusing: bool = True
-    """Correct amplitudes by ray tracing, where `phase_maps` are configured."""
-    min_stations: int = Field(default=4, ge=3)
-    """With fewer usable stations the method declines."""
 
 
 class SpectraSettings(MeasurementSettings):

@@ -3,12 +3,14 @@
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.methods import surface_waves
-from solvers.methods.protocol import Event, Problem
-from solvers.methods.results import Centroid, Refusal, Solution, Trial, too_few_stations
+from solvers.inversion.protocol import Event, Problem
+from solvers.inversion.results import Centroid, Refusal, Solution, Trial, too_few_stations
+from solvers.inversion.surface_waves.measurement import is_global, measure
+from solvers.inversion.surface_waves.report import dispersion_figure
+from solvers.inversion.surface_waves.sources import heart_of, trial_depths_km
+from solvers.inversion.surface_waves.stations import allowed_band, no_band
 from solvers.methods.spectra.amplitudes import EQUIVALENTS
 from solvers.methods.spectra.figures import axis_figures, depth_figure
-from solvers.methods.spectra.measurement import is_global, measure
 from solvers.methods.spectra.polarities import Polarities, catalog_polarities
 from solvers.methods.spectra.search import GRID_NED, Candidates, Search
 from solvers.methods.spectra.settings import NAME, SpectraSettings
@@ -40,12 +42,12 @@ def solve(problem: Problem, settings: SpectraSettings) -> Solution | Refusal:
     event = problem.event
     if event.depth_km > settings.max_depth_km and not problem.choices.depth_range_km:
         return Refusal(NAME, "too-deep", f"the source is deeper than {settings.max_depth_km:g} km")
-    band = surface_waves.allowed_band(problem, *period_range_s(event, is_global(problem), settings))
+    band = allowed_band(problem, *period_range_s(event, is_global(problem), settings))
     if band is None:
-        return surface_waves.no_band(NAME)
+        return no_band(NAME)
     measured = measure(problem, band, event.depth_km, settings)
     floor_km = measured.structures.at(event.place, "love").water_depth_km
-    depths_km = surface_waves.trial_depths_km(problem, _DEPTHS_KM, floor_km)
+    depths_km = trial_depths_km(problem, _DEPTHS_KM, floor_km)
     if len(measured.stations) >= settings.min_stations:
         amplitudes = Search(event, measured, depths_km).roughly_best_amplitudes()
         measured = measured.without_misfits(amplitudes, settings.max_amplitude_ratio)
@@ -69,7 +71,7 @@ def _megathrust_cloud(search: Search, found: Candidates) -> Cloud:
 
 def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solution:
     measured, depths_km, found = search.measured, search.depths_km, search.candidates(polarities)
-    heart = surface_waves.heart_of(found.ned, found.weights)
+    heart = heart_of(found.ned, found.weights)
     depth = heart.median(found.depths)
     tensor = nodal_planes(MomentTensor.from_ned(heart.ned))[0].tensor()
     (residual,), (moment_nm,) = search.fit(depth, tensor.ned[None])
@@ -136,6 +138,6 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
         (
             depth_figure(search, found),
             *axis_figures(search, ned),
-            surface_waves.dispersion_figure(title, clearest.curve),
+            dispersion_figure(title, clearest.curve),
         ),
     )

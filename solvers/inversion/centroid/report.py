@@ -1,0 +1,176 @@
+"""From the last iterate to a solution with its errors."""
+
+import math
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.earth.geometry import azimuthal_gap_deg
+from solvers.inversion.centroid.iteration import Fit
+from solvers.inversion.figures import Figure, Series, plain
+from solvers.inversion.protocol import Problem
+from solvers.inversion.results import Centroid, Solution, Trial, WaveformFit
+from solvers.quality.grade import judge
+from solvers.quality.resampling import LinearFamily
+from solvers.quality.uncertainty import Uncertainty, from_clouds, model_doubt
+from solvers.records.channel import Exclusion
+from solvers.source.tensor import MomentTensor, matrices
+from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
+
+_DEPTH_STEPS = np.array([-3, -2, -1, 0, 1, 2, 3.5, 5])
+_SHALLOW_KM = 40.0
+
+
+def as_solution(
+    method: str,
+    problem: Problem,
+    history: list[Fit],
+    exclusions: list[Exclusion],
+    edited_share: float,
+) -> Solution:
+    fit = history[-1]
+    source, tensor = fit.source, fit.tensor
+    step_km = 3 + 0.04 * source.depth_km
+    depths_km = np.unique(np.clip(source.depth_km + step_km * _DEPTH_STEPS, *fit.depth_range_km))
+    scan = [
+        fit if depth == source.depth_km else fit.at(depth_km=depth) for depth in depths_km.tolist()
+    ]
+    family = _family(fit, scan, step_km)
+    clouds = [family.posterior(), family.bootstrap()]
+    bounds = from_clouds(
+        tensor.ned, clouds, _model_error(fit, edited_share), depth_error_km=step_km
+    )
+    fits, fit_percent = _waveform_fits(fit), 100 * (1 - fit.misfit)
+    bands = [waves.kind.band for waves in fit.sets]
+    kinds = {waves.kind.name for waves in fit.sets}
+    return Solution(
+        method=method,
+        tensor=tensor,
+        centroid=Centroid(source.place, source.depth_km, source.time_s),
+        source_function=SourceTimeFunction("triangle", 2 * source.half_duration_s),
+        constraint="zero trace" if fit.settings.tensor == "deviatoric" else "general",
+        waves="body waves"
+        if kinds == {"body"}
+        else "mantle waves"
+        if kinds == {"mantle"}
+        else "combined",
+        band_hz=(min(band.low_hz for band in bands), max(band.high_hz for band in bands)),
+        models=(problem.globe,),
+        variance_reduction_percent=fit_percent,
+        uncertainty=bounds,
+        verdict=judge(bounds, fit_percent, len({each.station for each in fits}), problem.grading),
+        fits=fits,
+        exclusions=tuple(exclusions),
+        depth_scan=tuple(Trial(f.tensor, f.source.depth_km, 100 * (1 - f.misfit)) for f in scan),
+        notes=("the depth is held at its limit",) * (source.depth_km in fit.depth_range_km),
+        cloud=clouds[0].sample(),
+        details=_details(fit),
+        figures=(
+            Figure(
+                "Convergence",
+                "Iteration",
+                "Variance reduction, %",
+                (
+                    Series(
+                        "fit",
+                        plain(np.arange(len(history))),
+                        plain([100 * (1 - f.misfit) for f in history]),
+                    ),
+                ),
+            ),
+        ),
+    )
+
+
+def _model_error(fit: Fit, edited_share: float) -> Uncertainty:
+    """For a shallow source, dip trades against moment, and the crust there is not the model's."""
+    gap_deg = azimuthal_gap_deg([path.azimuth_deg for waves in fit.sets for path in waves.paths])
+    # From one side, the centroid and the paths' delays trade against the tensor.
+    components = [(trace.station, trace.component) for waves in fit.sets for trace in waves.traces]
+    noise_share = sum(waves.weights @ waves.noise_energy for waves in fit.sets) / fit.energies.sum()
+    doubt = model_doubt(fit.misfit, noise_share, edited_share, components) + max(
+        gap_deg / 180 - 1, 0
+    )
+    shallowness = max(1 - fit.source.depth_km / _SHALLOW_KM, 0)
+    shear_share = float(np.linalg.norm(fit.coefficients[3:5]) / np.linalg.norm(fit.coefficients))
+    # A point source fails as the rupture's duration nears the periods used.
+    extent = typical_duration_s(fit.tensor.mw) * min(w.kind.band.centre_hz for w in fit.sets)
+    return Uncertainty(
+        fit.settings.model_kagan_deg * doubt * math.hypot(1, shallowness, extent),
+        fit.settings.model_mw_sigma
+        * math.hypot(doubt, 2.5 * shallowness * shear_share, 3 * extent),
+    )
+
+
+def _family(fit: Fit, scan: list[Fit], step_km: float) -> LinearFamily:
+    """Depth is the choice; the other three coordinates of the centroid are nuisances."""
+    names = [trace.station for waves in fit.sets for trace in waves.traces]
+    index = np.unique(names, return_inverse=True)[1]
+    membership = (index == np.arange(index.max() + 1)[:, None]).astype(float)
+    sideways = [slopes[:, [0, 1, 3]] for slopes in fit.slopes]
+    terms = [each.joint_terms(sideways) for each in scan]
+    energy = np.tile(membership @ fit.energies, (len(scan), 1))
+    depths_km = np.array([each.source.depth_km for each in scan])
+    return LinearFamily(
+        np.array([np.tensordot(membership, normal, 1) for normal, _ in terms]),
+        np.array([membership @ cross for _, cross in terms]),
+        energy,
+        0 * energy,
+        np.array([each.prior_cost for each in scan]),
+        depths_km,
+        np.gradient(depths_km) if len(scan) > 1 else np.array([step_km]),
+        fit.basis_ned,
+        fit.independent_data,
+        np.array([np.diag(np.delete(each.damping, -2)) for each in scan]),
+    )
+
+
+def _details(fit: Fit) -> dict[str, float | str | None]:
+    """The standard errors of least squares, which ignore the error of the Earth model."""
+    normal = fit.joint_terms(fit.slopes)[0].sum(axis=0) + np.diag(fit.damping)
+    scale = np.outer(*[np.sqrt(np.diag(normal))] * 2)
+    covariance = fit.variance * np.linalg.pinv(normal / scale) / scale
+    basis_use = np.array([MomentTensor.from_ned(column).use_nm for column in fit.basis_ned.T])
+    errors_nm = np.sqrt(np.diag(basis_use.T @ covariance[:-4, :-4] @ basis_use))
+    names = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
+    coordinates = ("north_error_km", "east_error_km", "depth_error_km", "time_error_s")
+    return {
+        "half_duration_s": round(fit.source.half_duration_s, 2),
+        "epsilon": round(_epsilon(fit.tensor.ned), 3),
+        **dict(zip(coordinates, plain(np.sqrt(np.diag(covariance)[-4:])), strict=True)),
+        **{f"{name}_error_nm": error for name, error in zip(names, plain(errors_nm), strict=True)},
+        **{f"{waves.kind.name}_traces": len(waves.traces) for waves in fit.sets},
+    }
+
+
+def _epsilon(ned: Array) -> float:
+    """The deviatoric eigenvalue least in size over the greatest; 0 for a double couple."""
+    values = np.linalg.eigvalsh(matrices(ned))
+    values -= values.mean()
+    return float(-values[1] / np.abs(values).max())
+
+
+def _waveform_fits(fit: Fit) -> tuple[WaveformFit, ...]:
+    fits = []
+    heaviest = max((waves.weights * waves.expected_energy).max() for waves in fit.sets)
+    for waves, comparison in zip(fit.sets, fit.comparisons, strict=True):
+        suffix = f" {waves.kind.name}" if len(fit.sets) > 1 else ""
+        for row, (trace, path) in enumerate(zip(waves.traces, waves.paths, strict=True)):
+            inside = waves.tapers[row] > 0
+            fits.append(
+                WaveformFit(
+                    trace.station,
+                    trace.component + suffix,
+                    trace.channels,
+                    path.distance_km,
+                    path.azimuth_deg,
+                    weight=float(waves.weights[row] * waves.expected_energy[row] / heaviest),
+                    shift_s=float(waves.delays_s[row]),
+                    start_s=float(inside.argmax() * waves.grid.interval_s),
+                    interval_s=waves.grid.interval_s,
+                    observed_m=comparison.observed[row, inside],
+                    synthetic_m=comparison.predicted[row, inside],
+                    place=fit.forward.places[trace.station],
+                )
+            )
+    return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -1,0 +1,124 @@
+"""The steps that cmt and wphase share: start, iterate, edit, iterate again."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.greens.normal_modes.catalogue import mode_catalogue
+from solvers.greens.normal_modes.summation import NormalModeSum
+from solvers.inversion.centroid import weighting
+from solvers.inversion.centroid.forward import Forward, Source
+from solvers.inversion.centroid.iteration import Fit, iterated
+from solvers.inversion.centroid.report import as_solution
+from solvers.inversion.centroid.settings import CentroidSettings
+from solvers.inversion.centroid.waves import Observations, WaveKind, observe
+from solvers.inversion.protocol import Problem
+from solvers.inversion.results import Refusal, Solution, too_few_stations
+from solvers.records.channel import Channel, Exclusion
+from solvers.source.time_functions import typical_duration_s
+
+_DEPTH_LADDER_KM = np.array(
+    [12, 20, 30, 45, 65, 90, 120, 160, 210, 270, 340, 410, 480, 550, 610, 660.0]
+)
+_DURATION_FACTORS = (0.5, 0.7, 1.4, 2.0)
+_ENOUGH_TO_START = 12  # traces
+_POOR_MISFIT = 0.6
+_ROUNDS = 2
+
+
+def prepare(problem: Problem, channels: Sequence[Channel], settings: CentroidSettings) -> None:
+    mode_catalogue(problem.globe, settings.max_mhz / 1e3, problem.cache)
+
+
+def first_fit(problem: Problem, observed: Observations, settings: CentroidSettings) -> Fit:
+    """At the hypocentre, with the time and duration that the catalog's magnitude implies."""
+    event, half_s = problem.event, typical_duration_s(problem.event.magnitude) / 2
+    engine = NormalModeSum(mode_catalogue(problem.globe, settings.max_mhz / 1e3, problem.cache))
+    grid = max((waves.grid for waves in observed.sets), key=lambda grid: grid.max_hz)
+    places = {name: observed.places[name] for name in observed.stations}
+    forward = Forward(engine, grid, places, settings.ellipticity)
+    fit = Fit(event, settings, forward, observed.sets, Source(event.place, 0, half_s, half_s))
+    return fit.at(depth_km=float(np.clip(event.depth_km, *fit.depth_range_km)))
+
+
+def solve_centroid(
+    method: str, problem: Problem, kinds: list[WaveKind], settings: CentroidSettings
+) -> Solution | Refusal:
+    choices = problem.choices
+    if choices.depth_range_km:
+        settings = settings.model_copy(update={"depth_km": choices.depth_range_km})
+    if choices.band_hz:
+        low_hz, high_hz = choices.band_hz[0], min(choices.band_hz[1], 0.8e-3 * settings.max_mhz)
+        kinds = [replace(k, band=replace(k.band, low_hz=low_hz, high_hz=high_hz)) for k in kinds]
+    usable = [kind for each in kinds if (kind := each.within(problem.usable_band_hz))]
+    if not usable:
+        return Refusal(method, "no-usable-band", "the usable band leaves out the periods needed")
+    observed = observe(problem, usable, settings.min_signal_to_noise)
+    exclusions = list(observed.exclusions)
+    if len(observed.stations) < settings.min_stations:
+        return too_few_stations(method, len(observed.stations), settings.min_stations, exclusions)
+
+    fit, rejected = weighting.with_expectations(first_fit(problem, observed, settings))
+    screened = _dependable_traces(fit) + len(rejected)
+    exclusions += rejected
+    history: list[Fit] = []
+    for round_ in range(_ROUNDS + 1):
+        if refusal := _refusal(method, fit, exclusions):
+            return refusal
+        if round_ == 0:
+            fit = _started(fit)
+        history += iterated(_with_duration(fit))
+        fit = history[-1]
+        if round_ < _ROUNDS:
+            fit, rejected = weighting.edited(weighting.with_delays(fit))
+            exclusions += rejected
+    return as_solution(method, problem, history, exclusions, 1 - _dependable_traces(fit) / screened)
+
+
+def _dependable_traces(fit: Fit) -> int:
+    dependable = sum(len(waves.traces) for waves in fit.sets if not waves.kind.needs_delays)
+    return dependable or sum(len(waves.traces) for waves in fit.sets)
+
+
+def _refusal(method: str, fit: Fit, exclusions: list[Exclusion]) -> Refusal | None:
+    found = len({t.station for waves in fit.sets if waves.weights.any() for t in waves.traces})
+    needed = fit.settings.min_stations
+    return too_few_stations(method, found, needed, exclusions) if found < needed else None
+
+
+def _best(fits: Iterable[Fit]) -> Fit:
+    return min(fits, key=lambda fit: fit.cost)
+
+
+def _started(fit: Fit) -> Fit:
+    """Search time and depth on a grid, with the longest waves that are plentiful. They tolerate a
+    trigger that is far off in place, depth or magnitude."""
+    active = sorted((w for w in fit.sets if w.weights.any()), key=lambda w: w.kind.band.high_hz)
+    longest = active[:1] if len(active[0].traces) >= _ENOUGH_TO_START else active
+    probe, half_s = replace(fit, sets=tuple(longest)), fit.source.half_duration_s
+    shortest_s = 1 / longest[-1].kind.band.high_hz
+    times_s = np.arange(0, 2.5 * half_s + 0.4 * shortest_s, max(0.06 * shortest_s, half_s / 5))
+    probe = _best(probe.at(time_s=t, half_duration_s=max(half_s / 2, t)) for t in times_s.tolist())
+
+    top_km, bottom_km = fit.depth_range_km
+    ladder_km = _DEPTH_LADDER_KM[(top_km <= _DEPTH_LADDER_KM) & (bottom_km >= _DEPTH_LADDER_KM)]
+    is_near = np.abs(ladder_km - probe.source.depth_km) < 60 + 0.25 * probe.source.depth_km
+    for depths_km in (ladder_km[is_near], ladder_km[~is_near]):
+        probe = _best([probe, *(probe.at(depth_km=depth) for depth in depths_km.tolist())])
+        if probe.misfit < _POOR_MISFIT:
+            break
+    if len(longest) < len(active):
+        probe = iterated(probe)[-1]
+    return replace(fit, source=probe.source)
+
+
+def _with_duration(fit: Fit) -> Fit:
+    """A triangle cannot start much before the origin, which limits it for a compact source."""
+    scaled_s = typical_duration_s(fit.tensor.mw) / 2
+    if fit.settings.duration == "scaled":
+        return fit.at(half_duration_s=scaled_s)
+    longest_s = max(scaled_s, 1.1 * fit.source.time_s)
+    halves_s = {scaled_s, *(min(factor * scaled_s, longest_s) for factor in _DURATION_FACTORS)}
+    trials = (fit.at(half_duration_s=half_s) for half_s in sorted(halves_s))
+    return min(trials, key=lambda f: f.cost + 2 * np.log(f.source.half_duration_s / scaled_s) ** 2)

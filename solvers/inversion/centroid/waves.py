@@ -1,0 +1,242 @@
+"""Kinds of wave, and the records cut and filtered for each."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.earth.geometry import KM_PER_DEGREE, Path, Place, path_between
+from solvers.earth.layered import Wave
+from solvers.earth.spherical import p_arrival_s
+from solvers.greens.interface import FrequencyGrid
+from solvers.greens.normal_modes.summation import VALID_SHARE
+from solvers.inversion.protocol import Event, Problem, Window
+from solvers.records import traces as tracing
+from solvers.records.channel import Exclusion, Record, UnusableError
+from solvers.records.filters import Band, displacement_m, rising_edge
+from solvers.records.screening import sound_stretch
+from solvers.records.traces import Trace
+
+_SAMPLES_PER_SHORTEST_PERIOD = 6
+_PERIOD_STEP_S = 2048
+_P_MARGIN_S = 10.0
+_MIN_WINDOW_SHARE = 0.4  # a record that clips or stops later than this is used up to there
+_NOISE_PERIODS = 2.0
+_LONGEST_LEAD_S = 1200.0
+
+
+@dataclass(frozen=True)
+class WaveKind:
+    """`window` takes the distance in km and the P arrival in s. `delay_share` bounds the path's
+    phase correction as a share of a surface wave's travel time; a kind that `needs_delays` is used only
+    once a solution exists to measure them against. One that `follows_maps` is a fundamental
+    surface wave, to which phase-velocity maps apply."""
+
+    name: str
+    band: Band
+    weight: float
+    window: Callable[[float, float], Window]
+    distance_deg: tuple[float, float] = (0, 180)
+    delay_share: float = 0.0
+    needs_delays: bool = False
+    follows_maps: bool = False
+
+    def covers(self, distance_km: float) -> bool:
+        return self.distance_deg[0] <= distance_km / KM_PER_DEGREE <= self.distance_deg[1]
+
+    def signal_window(self, event: Event, distance_km: float) -> Window:
+        return self.window(distance_km, p_time_s(event, distance_km))
+
+    def record_window(self, event: Event, distance_km: float) -> Window:
+        lead_s = min(_NOISE_PERIODS / self.band.low_hz, _LONGEST_LEAD_S)
+        end_s = self.signal_window(event, distance_km).end_s + 0.2 / self.band.high_hz
+        return Window(p_time_s(event, distance_km) - lead_s, end_s)
+
+    def within(self, usable_hz: tuple[float, float]) -> "WaveKind | None":
+        """A filter's skirts must also lie where the records hold something."""
+        band = self.band
+        low_hz, high_hz = (
+            max(band.low_hz, 1.05 * usable_hz[0]),
+            min(band.high_hz, 0.9 * usable_hz[1]),
+        )
+        if high_hz < 1.35 * low_hz:
+            return None
+        closing_hz = (usable_hz[1], 1.2 * usable_hz[1])
+        closing = closing_hz if closing_hz[1] < band.max_hz else band.closing_hz
+        return replace(self, band=Band(low_hz, high_hz, band.poles, closing))
+
+
+def p_time_s(event: Event, distance_km: float) -> float:
+    return p_arrival_s(event.depth_km, distance_km / KM_PER_DEGREE) - _P_MARGIN_S
+
+
+def needed_window(kinds: Sequence[WaveKind], event: Event, distance_km: float) -> Window:
+    covering = [kind for kind in kinds if kind.covers(distance_km)] or kinds
+    windows = [kind.record_window(event, distance_km) for kind in covering]
+    return Window(min(w.start_s for w in windows), max(w.end_s for w in windows))
+
+
+def period_s(end_s: float) -> float:
+    return _PERIOD_STEP_S * math.ceil(end_s / VALID_SHARE / _PERIOD_STEP_S + 0.25)
+
+
+@dataclass(frozen=True, eq=False)
+class WaveSet:
+    """The traces of one kind of wave, sampled from the origin time at the grid's interval.
+
+    `delays_s` are the measured phase corrections, on top of `mapped_delays_s`[trace, frequency].
+    """
+
+    kind: WaveKind
+    grid: FrequencyGrid
+    traces: tuple[Trace, ...]
+    paths: tuple[Path, ...]
+    tapers: Array
+    mapped_delays_s: Array
+    delays_s: Array
+    expected_energy: Array
+    weights: Array
+
+    @cached_property
+    def records(self) -> Array:
+        return np.nan_to_num([trace.displacement_m for trace in self.traces])
+
+    @cached_property
+    def observed(self) -> Array:
+        return self.records * self.tapers
+
+    @cached_property
+    def energy(self) -> Array:
+        return np.asarray((self.observed**2).sum(axis=1))
+
+    @property
+    def noise_energy(self) -> Array:
+        return np.array([trace.noise_m**2 for trace in self.traces]) * (self.tapers**2).sum(axis=1)
+
+    @cached_property
+    def groups(self) -> Array:
+        """A station's Z and R share a phase correction; its T has its own."""
+        pairs = zip(self.traces, self.paths, strict=True)
+        names = [f"{trace.station} {_wave(trace, path)}" for trace, path in pairs]
+        return np.unique(names, return_inverse=True)[1]
+
+    def keeping(self, kept: Array) -> "WaveSet":
+        rows = np.flatnonzero(kept)
+        return WaveSet(
+            self.kind,
+            self.grid,
+            tuple(self.traces[row] for row in rows),
+            tuple(self.paths[row] for row in rows),
+            *(a[rows] for a in (self.tapers, self.mapped_delays_s, self.delays_s)),
+            *(a[rows] for a in (self.expected_energy, self.weights)),
+        )
+
+
+@dataclass(frozen=True)
+class Observations:
+    sets: tuple[WaveSet, ...]
+    places: dict[str, Place]
+    exclusions: tuple[Exclusion, ...]
+
+    @property
+    def stations(self) -> list[str]:
+        return list(dict.fromkeys(trace.station for each in self.sets for trace in each.traces))
+
+
+def observe(
+    problem: Problem, kinds: Sequence[WaveKind], min_signal_to_noise: float
+) -> Observations:
+    event, stations = problem.event, tracing.by_station(problem.records)
+    places = {name: records[0].channel.place for name, records in stations.items()}
+    paths = {name: path_between(event.place, place) for name, place in places.items()}
+    end_s = max(needed_window(kinds, event, path.distance_km).end_s for path in paths.values())
+    sets, exclusions = [], []
+    for kind in kinds:
+        interval_s = 2.0 ** math.floor(-math.log2(_SAMPLES_PER_SHORTEST_PERIOD * kind.band.high_hz))
+        interval_s = min(interval_s, 2.0 ** math.floor(-math.log2(2 * kind.band.max_hz)))
+        grid = FrequencyGrid(round(period_s(end_s) / interval_s), interval_s, kind.band.max_hz)
+        times_s = np.arange(math.ceil(end_s / interval_s)) * interval_s
+        traces: list[Trace] = []
+        for name, records in stations.items():
+            if kind.covers(paths[name].distance_km):
+                prepare = partial(
+                    _sensor_traces, problem, kind, times_s, paths[name], min_signal_to_noise
+                )
+                kept, rejected = tracing.best_sensor(records, prepare)
+                traces += kept
+                exclusions += [about_kind(exclusion, kind, len(kinds)) for exclusion in rejected]
+        if traces:
+            own_paths = tuple(paths[trace.station] for trace in traces)
+            tapers = [
+                _taper(event, kind, t, p, times_s) for t, p in zip(traces, own_paths, strict=True)
+            ]
+            zeros, ones = np.zeros(len(traces)), np.ones(len(traces))
+            mapped_s = zeros[:, None]
+            if kind.follows_maps and (maps := problem.atlas.phase_maps).maps:
+                periods_s = 1 / np.maximum(grid.frequencies_hz, grid.frequencies_hz[1])
+                mapped_s = np.array(
+                    [
+                        maps.phase_delays_s(_wave(t, p), event.place, places[t.station], periods_s)
+                        for t, p in zip(traces, own_paths, strict=True)
+                    ]
+                )
+            arrays = np.array(tapers), mapped_s, zeros, ones, ones
+            sets.append(WaveSet(kind, grid, tuple(traces), own_paths, *arrays))
+    return Observations(tuple(sets), places, tuple(exclusions))
+
+
+def _wave(trace: Trace, path: Path) -> Wave:
+    return "love" if trace.share_zrt(path.radial_deg)[2] ** 2 > 0.5 else "rayleigh"
+
+
+def about_kind(exclusion: Exclusion, kind: WaveKind, kinds: int) -> Exclusion:
+    return (
+        replace(exclusion, detail=f"{kind.name} waves: {exclusion.detail}")
+        if kinds > 1
+        else exclusion
+    )
+
+
+def _taper(event: Event, kind: WaveKind, trace: Trace, path: Path, times_s: Array) -> Array:
+    window, edge_s = kind.signal_window(event, path.distance_km), 0.5 / kind.band.high_hz
+    end_s = min(window.end_s, times_s[np.isfinite(trace.displacement_m)][-1])
+    return rising_edge(times_s, window.start_s - edge_s, edge_s) * rising_edge(
+        -times_s, -end_s, edge_s
+    )
+
+
+def _sensor_traces(
+    problem: Problem,
+    kind: WaveKind,
+    times_s: Array,
+    path: Path,
+    min_signal_to_noise: float,
+    records: list[Record],
+) -> tuple[list[Trace], list[Exclusion]]:
+    event, interval_s = problem.event, times_s[1]
+    onset_s, window = p_time_s(event, path.distance_km), kind.signal_window(event, path.distance_km)
+    wanted = kind.record_window(event, path.distance_km)
+    shortest_s = window.start_s + _MIN_WINDOW_SHARE * (window.end_s - window.start_s)
+    earlier_s = np.arange(math.floor(min(wanted.start_s, 0) / interval_s), 0) * interval_s
+    all_times_s = np.concatenate([earlier_s, times_s])
+    traces, signals_m, exclusions = [], [], []
+    for whole in records:
+        record = whole.between(wanted.start_s, wanted.end_s)
+        try:
+            record = sound_stretch(record, onset_s, shortest_s, kind.band, problem.screening)
+        except UnusableError as error:
+            exclusions.append(error.about(record.channel.id))
+            continue
+        motion_m = displacement_m(record, kind.band, onset_s, all_times_s)
+        is_noise = (all_times_s >= (record.start_s + onset_s) / 2) & (all_times_s < onset_s)
+        is_signal = (all_times_s >= window.start_s) & (all_times_s <= window.end_s)
+        noise_m = tracing.rms(motion_m[is_noise])
+        traces.append(tracing.as_recorded(record.channel, motion_m[len(earlier_s) :], noise_m))
+        signals_m.append(tracing.rms(motion_m[is_signal]))
+    traces, noisy = tracing.without_noisy(traces, signals_m, min_signal_to_noise)
+    traces = tracing.rotated(traces, path.radial_deg) if traces else []
+    traces, unwanted = tracing.without_excluded(traces, problem.choices.excluded)
+    return traces, exclusions + noisy + unwanted

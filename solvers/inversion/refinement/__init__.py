@@ -1,0 +1,1 @@
+"""Refining a local or near-regional solution to recover the source's history."""

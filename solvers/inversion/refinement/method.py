@@ -1,0 +1,46 @@
+"""When a refinement applies, and which records it needs."""
+
+from collections.abc import Callable
+from typing import Any
+
+from solvers.inversion.protocol import Event, Method, Problem, Rule, SettingsT, Window
+from solvers.inversion.refinement.material import RECORDS, REFINED_METHOD
+from solvers.inversion.regional_waves import bands as regional_bands
+from solvers.inversion.results import Refusal, Solution
+from solvers.records.filters import Band
+
+
+def refinement(
+    name: str,
+    settings_type: type[SettingsT],
+    solve: Callable[[Problem, SettingsT], Solution | Refusal],
+) -> Method[SettingsT]:
+    def bands(event: Event, settings: Any) -> list[Band]:
+        own = [Band(*settings.band_hz)] if settings.band_hz else []
+        return own or regional_bands.candidate_bands(event, RECORDS)
+
+    def window(event: Event, distance_km: float, settings: SettingsT) -> Window:
+        each = [
+            regional_bands.record_window(event, distance_km, b, RECORDS)
+            for b in bands(event, settings)
+        ]
+        return Window(min(w.start_s for w in each), max(w.end_s for w in each))
+
+    rule = Rule(
+        method=name,
+        magnitude=(2.5, 5.6),
+        distance_km=(5, 300),
+        min_stations=2,
+        max_stations=15,
+        accelerometers_last=True,
+    )
+    return Method(
+        name,
+        settings_type,
+        rules=(rule,),
+        bands=bands,
+        window=window,
+        solve=solve,
+        builds_on_earlier=True,
+        refines=REFINED_METHOD,
+    )

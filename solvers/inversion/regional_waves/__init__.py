@@ -1,0 +1,1 @@
+"""Regional records and their synthetics in a layered Earth, on one time axis."""

@@ -1,0 +1,79 @@
+"""Frequency bands and time windows by magnitude and distance."""
+
+import math
+
+from solvers.inversion.protocol import Event, Window
+from solvers.inversion.regional_waves.settings import RegionalWaveSettings
+from solvers.records.filters import Band
+from solvers.source.time_functions import typical_duration_s
+
+_FASTEST_P_KM_S = 8.3
+_SLOWEST_GROUP_KM_S = 2.7
+_MIN_BANDWIDTH = 1.5
+_NOISE_PERIODS = 4
+_STEEP_RAYS = 3.0
+MANY_MODES_HZ = 0.11
+WAVE_SPEED_KM_S = 3.5
+
+
+def candidate_bands(
+    event: Event, settings: RegionalWaveSettings, usable_hz: tuple[float, float] = (0, math.inf)
+) -> list[Band]:
+    rows = sorted(settings.bands, key=lambda row: row.from_magnitude)
+    row = next((row for row in reversed(rows) if row.from_magnitude <= event.magnitude), rows[0])
+    bands = []
+    for low_hz, high_hz in row.bands_hz:
+        band = Band(max(low_hz, usable_hz[0]), min(high_hz, usable_hz[1]))
+        if band.high_hz / band.low_hz >= min(_MIN_BANDWIDTH, high_hz / low_hz):
+            bands.append(band)
+    return bands
+
+
+def signal_window(event: Event, distance_km: float, band: Band) -> Window:
+    """From before the earliest possible P wave until the filtered surface waves have passed."""
+    range_km = math.hypot(distance_km, event.depth_km)
+    ringing_s = 1.3 / band.low_hz + typical_duration_s(event.magnitude)
+    return Window(range_km / _FASTEST_P_KM_S, range_km / _SLOWEST_GROUP_KM_S + ringing_s)
+
+
+def reach_km(band: Band, settings: RegionalWaveSettings) -> float:
+    return settings.max_wavelengths * WAVE_SPEED_KM_S / band.centre_hz
+
+
+def complete_within_km(event: Event, band: Band, settings: RegionalWaveSettings) -> float:
+    """Where the complete wavefield is used: trapped modes fail near the source and above a deep
+    one, and at high frequencies there are too many of them."""
+    if not settings.complete_within_km:
+        return 0.0
+    short_waves_km = reach_km(band, settings) if band.high_hz > MANY_MODES_HZ else 0
+    return max(settings.complete_within_km, _STEEP_RAYS * event.depth_km, short_waves_km)
+
+
+def is_split(band: Band, settings: RegionalWaveSettings) -> bool:
+    return band.high_hz >= settings.split_windows_from_hz
+
+
+def largest_shift_s(distance_km: float, band: Band, settings: RegionalWaveSettings) -> float:
+    by_distance_s = settings.shift_s + settings.shift_s_per_km * distance_km
+    return min(by_distance_s, settings.max_shift_periods / band.high_hz)
+
+
+def centroid_time_range_s(event: Event, settings: RegionalWaveSettings) -> Window:
+    duration_s = typical_duration_s(event.magnitude)
+    return Window(-settings.time_error_s, settings.time_error_s + 1.5 * duration_s)
+
+
+def record_window(
+    event: Event, distance_km: float, band: Band, settings: RegionalWaveSettings
+) -> Window:
+    """The signal, with noise before it and room to shift it."""
+    signal = signal_window(event, distance_km, band)
+    room_s = largest_shift_s(distance_km, band, settings)
+    room_s += centroid_time_range_s(event, settings).end_s
+    return Window(signal.start_s - _NOISE_PERIODS / band.low_hz, signal.end_s + room_s)
+
+
+def needed_window(event: Event, distance_km: float, settings: RegionalWaveSettings) -> Window:
+    bands = candidate_bands(event, settings)
+    windows = [record_window(event, distance_km, band, settings) for band in bands]
+    return Window(min(w.start_s for w in windows), max(w.end_s for w in windows))

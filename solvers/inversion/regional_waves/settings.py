@@ -1,0 +1,49 @@
+"""Settings of how regional records are filtered, cut and modelled."""
+
+from pydantic import Field
+
+from solvers.settings import BandHz, Section
+
+
+class BandChoice(Section):
+    from_magnitude: float
+    """The row applies from this magnitude up to the next row's."""
+    bands_hz: tuple[BandHz, ...] = Field(min_length=1)
+    """In order of preference. A later band is taken if noise spoils an earlier one."""
+
+
+class RegionalWaveSettings(Section):
+    bands: tuple[BandChoice, ...] = Field(
+        default=(
+            BandChoice(from_magnitude=0, bands_hz=((0.06, 0.14), (0.1, 0.25), (0.25, 0.6))),
+            BandChoice(
+                from_magnitude=3.3, bands_hz=((0.04, 0.1), (0.06, 0.14), (0.1, 0.25), (0.25, 0.6))
+            ),
+            BandChoice(
+                from_magnitude=3.8, bands_hz=((0.025, 0.06), (0.04, 0.1), (0.1, 0.25), (0.25, 0.6))
+            ),
+            BandChoice(from_magnitude=4.3, bands_hz=((0.02, 0.05), (0.03, 0.08), (0.05, 0.12))),
+            BandChoice(from_magnitude=5.6, bands_hz=((0.01, 0.04), (0.02, 0.05))),
+            BandChoice(from_magnitude=6.5, bands_hz=((0.006, 0.025), (0.01, 0.03))),
+        ),
+        min_length=1,
+    )
+    """Frequency bands by magnitude."""
+    time_error_s: float = Field(default=2.0, ge=0)
+    """How far the origin time may be off. The source duration widens the search further."""
+    shift_s: float = Field(default=2.5, ge=0)
+    """Bound on a station's time shift at zero distance."""
+    shift_s_per_km: float = Field(default=0.02, ge=0)
+    """Growth of that bound with distance."""
+    max_shift_periods: float = Field(default=0.4, ge=0, le=0.5)
+    """The bound never exceeds this share of the shortest period, so cycles are not skipped."""
+    min_signal_to_noise: float = Field(default=2.5, ge=0)
+    """Per channel, as a ratio of RMS amplitudes in the band."""
+    split_windows_from_hz: float = Field(default=0.3, gt=0)
+    """In a band that reaches this high, P and S get their own windows, shifts and weights."""
+    max_wavelengths: float = Field(default=12.0, gt=0)
+    """A band is used only for stations within this many of its wavelengths."""
+    complete_within_km: float = Field(default=150.0, ge=0)
+    """Within this distance, or three source depths, the complete wavefield replaces the modes."""
+    spherical: bool = True
+    """Apply Earth flattening."""

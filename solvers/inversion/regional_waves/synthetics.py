@@ -1,0 +1,164 @@
+"""Seismograms of the six tensor elements for every trace, at trial centroids."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import fft
+
+from solvers.arrays import Array
+from solvers.earth.builtin import with_mantle
+from solvers.earth.geometry import Place, path_between
+from solvers.earth.layered import LayeredModel
+from solvers.greens.cache import ArrayCache
+from solvers.greens.interface import GreensEngine, radiation
+from solvers.greens.modes.summation import ModalSum
+from solvers.greens.tabulated import Tabulated, cubic_weights
+from solvers.greens.wavenumber.integration import CompleteWavefield
+from solvers.inversion.protocol import Event
+from solvers.inversion.regional_waves.bands import MANY_MODES_HZ, complete_within_km, is_split
+from solvers.inversion.regional_waves.observations import Observations
+from solvers.inversion.regional_waves.settings import RegionalWaveSettings
+from solvers.source.tensor import ELEMENTARY_NED
+from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
+
+# Trial depths come from one ladder, so that events share their cached Green's functions.
+DEPTH_LADDER_KM = np.concatenate(
+    [
+        [1, 2, 3, 4, 5],
+        np.arange(6, 20, 2),
+        np.arange(20, 50, 3),
+        np.arange(50, 100, 5),
+        np.arange(100, 300, 10),
+        np.arange(300, 701, 20),
+    ]
+).astype(float)
+_TABLE_BOTTOMS_KM = (50, 100, 300, 700)
+_CAP_DEPTHS_KM = (200, 400, 850, 1200)
+_NEAREST_KM = 0.5
+_TABLE_MARGIN = 1.2  # leaves room to move the centroid
+_TABLE_STEP_KM = 200
+_OFFSETS = np.array([-1, -1 / 3, 1 / 3, 1])
+
+
+@dataclass(frozen=True)
+class Synthesiser:
+    """`models` names the Earth model of each station's path."""
+
+    models: dict[str, LayeredModel]
+    event: Event
+    settings: RegionalWaveSettings
+    cache: ArrayCache
+    _nearby: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+
+    @property
+    def source_function(self) -> SourceTimeFunction:
+        return SourceTimeFunction("triangle", typical_duration_s(self.event.magnitude))
+
+    def kernels(self, observed: Observations, place: Place, depths_km: Array) -> Array:
+        """Filtered displacement in m per N m, as [trace, depth, elementary tensor, time], for a
+        source centred on the origin time and sampled at `observed.times_s`."""
+        paths = {
+            name: path_between(place, observed.sites[name].place) for name in observed.stations
+        }
+        if self._nearby:
+            functions = {
+                name: self._interpolated(name, path.distance_km) for name, path in paths.items()
+            }
+        else:
+            distances_km = {name: np.array([path.distance_km]) for name, path in paths.items()}
+            functions = {
+                n: f[:, 0] for n, f in self.functions(observed, distances_km, depths_km).items()
+            }
+        patterns = {
+            name: ELEMENTARY_NED.T @ radiation(path.azimuth_deg) for name, path in paths.items()
+        }
+        kernels = np.empty((len(observed.cuts), len(depths_km), 6, len(observed.times_s)))
+        for kernel, trace in zip(kernels, observed.cuts, strict=True):
+            share_zrt = trace.share_zrt(paths[trace.station].radial_deg)
+            factors = (share_zrt @ patterns[trace.station].reshape(3, -1)).reshape(6, 10)
+            np.matmul(factors, functions[trace.station], out=kernel)
+        return kernels
+
+    def around(self, observed: Observations, depth_km: float, radius_km: float) -> "Synthesiser":
+        """One that is quick for sources at this depth near the epicentre, and good for no others."""
+        distances_km = {
+            name: max(observed.sites[name].path.distance_km, radius_km + _NEAREST_KM)
+            + radius_km * _OFFSETS
+            for name in observed.stations
+        }
+        functions = self.functions(observed, distances_km, np.array([depth_km]))
+        return replace(self, _nearby={n: (distances_km[n], f) for n, f in functions.items()})
+
+    def _interpolated(self, station: str, distance_km: float) -> Array:
+        nodes_km, functions = self._nearby[station]
+        return np.tensordot(
+            cubic_weights(nodes_km, np.array([distance_km]))[1][0], functions, (0, 1)
+        )
+
+    def functions(
+        self, observed: Observations, distances_km: dict[str, Array], depths_km: Array
+    ) -> dict[str, Array]:
+        """For each station, [depth, distance, function, time]."""
+        grid, frequencies_hz = observed.grid, observed.grid.frequencies_hz
+        shaping = np.abs(self.source_function.spectrum(frequencies_hz)) / grid.interval_s
+        shaping = shaping * observed.band.displacement_transfer(frequencies_hz)
+        shaping *= np.exp(2j * np.pi * frequencies_hz * observed.times_s[0])
+        sharing = defaultdict(list)
+        for name in distances_km:
+            is_near = observed.sites[name].path.distance_km <= complete_within_km(
+                self.event, observed.band, self.settings
+            )
+            sharing[self.models[name], is_near].append(name)
+        functions: dict[str, Array] = {}
+        for (model, is_near), names in sharing.items():
+            wanted_km = np.maximum(
+                np.concatenate([distances_km[name] for name in names]), _NEAREST_KM
+            )
+            engine = (self._complete if is_near else self.modal)(model, observed, depths_km.max())
+            spectra = engine.spectra(depths_km, wanted_km, grid) * shaping
+            series = fft.irfft(spectra.astype(np.complex64), grid.samples)[
+                ..., : len(observed.times_s)
+            ]
+            functions.update(zip(names, np.split(series, len(names), axis=1), strict=True))
+        return functions
+
+    def _listed_km(self, model: LayeredModel, deepest_km: float) -> Array:
+        deepest_km = max(deepest_km, search_range_km(self.event.depth_km)[1])
+        bottom_km = next((bottom for bottom in _TABLE_BOTTOMS_KM if bottom >= deepest_km), 700)
+        return DEPTH_LADDER_KM[
+            (model.water_depth_km < DEPTH_LADDER_KM) & (bottom_km >= DEPTH_LADDER_KM)
+        ]
+
+    def _complete(
+        self, model: LayeredModel, observed: Observations, deepest_km: float
+    ) -> GreensEngine:
+        settings, model = self.settings, with_mantle(model)
+        if is_split(observed.band, settings):
+            return CompleteWavefield(model)  # a table fine enough for this band would be too large
+        within_km = complete_within_km(self.event, observed.band, settings)
+        reach_km = _TABLE_STEP_KM * math.ceil(_TABLE_MARGIN * within_km / _TABLE_STEP_KM)
+        engine = CompleteWavefield(model, settings.spherical, self.cache)
+        return Tabulated(engine, self._listed_km(model, deepest_km), reach_km)
+
+    def modal(self, model: LayeredModel, observed: Observations, deepest_km: float) -> ModalSum:
+        listed_km = self._listed_km(model, deepest_km)
+        # The cap's echo should come after the last window; a P wave covers 4 km each way a second.
+        wanted_km = max(min(4 * observed.times_s[-1], 850), 1.5 * listed_km[-1])
+        cap_km: float | None = next(depth for depth in _CAP_DEPTHS_KM if depth >= wanted_km)
+        model = with_mantle(model)
+        if observed.band.high_hz > MANY_MODES_HZ:  # the crust and the mantle just below it will do
+            model, cap_km = model.down_to(2 * listed_km[-1]), None
+        return ModalSum(
+            model,
+            spherical=self.settings.spherical,
+            cap_depth_km=cap_km,
+            cache=self.cache,
+            table_depths_km=listed_km,
+        )
+
+
+def search_range_km(around_km: float) -> tuple[float, float]:
+    reach_km = 20 + 0.3 * abs(around_km)
+    return around_km - reach_km, around_km + reach_km

@@ -1,0 +1,138 @@
+"""What a method returns: a solution, or a refusal with its reason."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.earth.geometry import Place, azimuthal_gap_deg
+from solvers.earth.layered import LayeredModel
+from solvers.earth.spherical import SphericalModel
+from solvers.inversion.figures import Figure
+from solvers.quality.agreement import Opinion
+from solvers.quality.grade import Verdict
+from solvers.quality.uncertainty import Uncertainty
+from solvers.records.channel import Exclusion, Reason
+from solvers.source.tensor import MomentTensor
+from solvers.source.time_functions import SourceTimeFunction
+
+
+@dataclass(frozen=True)
+class Centroid:
+    place: Place
+    depth_km: float
+    time_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class WaveformFit:
+    """One trace inside its window. `shift_s` is how much later it came than the model predicts."""
+
+    station: str
+    component: str
+    channels: tuple[str, ...]
+    distance_km: float
+    azimuth_deg: float
+    weight: float
+    shift_s: float
+    start_s: float
+    interval_s: float
+    observed_m: Array
+    synthetic_m: Array
+    place: Place | None = None
+
+    @property
+    def variance_reduction_percent(self) -> float:
+        residual = ((self.observed_m - self.synthetic_m) ** 2).sum()
+        return float(100 * (1 - residual / max((self.observed_m**2).sum(), 1e-300)))
+
+    @property
+    def amplitude_ratio(self) -> float:
+        observed, synthetic = (
+            float(np.linalg.norm(m)) for m in (self.observed_m, self.synthetic_m)
+        )
+        return observed / max(synthetic, 1e-100)
+
+    @property
+    def correlation(self) -> float:
+        sizes = np.linalg.norm(self.observed_m) * np.linalg.norm(self.synthetic_m)
+        return float(self.observed_m @ self.synthetic_m / max(sizes, 1e-300))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The best source at another depth, or another mechanism that also fits."""
+
+    tensor: MomentTensor
+    depth_km: float
+    variance_reduction_percent: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    method: str
+    tensor: MomentTensor
+    centroid: Centroid
+    source_function: SourceTimeFunction
+    constraint: Literal["general", "zero trace", "double couple"]
+    waves: Literal["body waves", "surface waves", "mantle waves", "combined"]
+    band_hz: tuple[float, float]
+    models: tuple[LayeredModel | SphericalModel, ...]
+    variance_reduction_percent: float
+    uncertainty: Uncertainty
+    verdict: Verdict
+    fits: tuple[WaveformFit, ...]
+    exclusions: tuple[Exclusion, ...]
+    depth_scan: tuple[Trial, ...] = ()
+    mechanisms: tuple[Trial, ...] = ()
+    """The best distinct mechanisms of a grid search, the solution itself first."""
+    notes: tuple[str, ...] = ()
+    cloud: tuple[MomentTensor, ...] = ()
+    """A sample of the sources that fit acceptably."""
+    details: dict[str, float | str | None] = field(default_factory=dict)
+    """What only this method knows, under names that carry their units. None means unresolved."""
+    figures: tuple[Figure, ...] = ()
+
+    @property
+    def opinion(self) -> Opinion:
+        at, grade = self.centroid, self.verdict.grade
+        return Opinion(
+            *(self.method, self.tensor, at.place, at.depth_km, at.time_s, self.uncertainty, grade),
+            band_hz=self.band_hz,
+            models=tuple(model.name for model in self.models),
+            shifts_s={(fit.station, fit.component): fit.shift_s for fit in self.fits},
+        )
+
+    @property
+    def stations(self) -> list[str]:
+        return list(dict.fromkeys(fit.station for fit in self.fits))
+
+    @property
+    def azimuthal_gap_deg(self) -> float:
+        return azimuthal_gap_deg([fit.azimuth_deg for fit in self.fits])
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """`cause` is one of a few fixed words, fit for a metric; `reason` is a sentence."""
+
+    method: str
+    cause: str
+    reason: str
+    exclusions: tuple[Exclusion, ...] = ()
+
+
+def tally(exclusions: Iterable[Exclusion]) -> str:
+    """As in "6 clipped, 3 gap"."""
+    faults = Counter(each.reason for each in exclusions if each.reason is not Reason.NOT_NEEDED)
+    return ", ".join(f"{count} {reason}" for reason, count in faults.most_common())
+
+
+def too_few_stations(method: str, found: int, needed: int, exclusions: list[Exclusion]) -> Refusal:
+    reason = f"{found} usable station{'' if found == 1 else 's'}, {needed} needed"
+    if faults := tally(exclusions):
+        reason += f"; channels left out: {faults}"
+    return Refusal(method, "too-few-stations", reason, tuple(exclusions))

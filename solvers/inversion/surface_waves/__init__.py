@@ -1,0 +1,1 @@
+"""The measurement of fundamental Love and Rayleigh modes."""

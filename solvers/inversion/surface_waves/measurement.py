@@ -1,0 +1,318 @@
+"""Spectra of the fundamental Love and Rayleigh modes at a network, ready to be fitted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.earth.layered import Wave
+from solvers.earth.rays import RayTracer
+from solvers.greens.fundamental import WAVE_OF, Branch, displacement_kernel
+from solvers.greens.interface import FrequencyGrid
+from solvers.inversion.protocol import Problem, Window
+from solvers.inversion.results import WaveformFit
+from solvers.inversion.surface_waves.report import waveform_fit
+from solvers.inversion.surface_waves.settings import MeasurementSettings
+from solvers.inversion.surface_waves.stations import (
+    StationSpectra,
+    distances_km,
+    passband,
+    station_spectra,
+)
+from solvers.inversion.surface_waves.structures import Structures
+from solvers.quality.uncertainty import azimuth_weights
+from solvers.records.channel import Exclusion, Reason
+from solvers.records.filters import Band
+from solvers.records.frequency_time import Dispersion, FloatingFilter, multiple_filter, polarisation
+from solvers.source.tensor import ELEMENTARY_NED
+
+REGIONAL_KM = 1500.0
+
+_FREQUENCIES = 7
+_FILTERS = 14
+_WIDTH_PERIODS = 1.2
+_CLEAR_POLARISATION = 5.0  # times the noise
+_GAIN_LIMITS = (1 / 12, 5.0)  # of an amplitude against the typical one, whatever the mechanism
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival:
+    """One mode at one station; arrays are by frequency. `correction` is the complex factor that
+    the phase-velocity maps put on a synthetic."""
+
+    station: StationSpectra
+    component: str
+    curve: Dispersion
+    isolating: FloatingFilter
+    spectrum: Array
+    noise: Array
+    is_usable: Array
+    correction: Array
+
+    @property
+    def wave(self) -> Wave:
+        return WAVE_OF[self.component]
+
+    def left_out(self, reason: Reason, detail: str) -> Exclusion:
+        return self.station.motions[self.component].trace.left_out(reason, detail)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """Arrays are [arrival, frequency]. `typical` is the amplitude that the path would have if the
+    source radiated alike in all directions."""
+
+    band: Band
+    grid: FrequencyGrid
+    frequencies_hz: Array
+    structures: Structures
+    arrivals: tuple[Arrival, ...]
+    typical: Array
+    exclusions: tuple[Exclusion, ...]
+
+    @property
+    def stations(self) -> list[str]:
+        return list(dict.fromkeys(arrival.station.name for arrival in self.arrivals))
+
+    @property
+    def spectra(self) -> Array:
+        return np.array([arrival.spectrum for arrival in self.arrivals])
+
+    @property
+    def azimuths_deg(self) -> Array:
+        return np.array([arrival.station.path.azimuth_deg for arrival in self.arrivals])
+
+    @property
+    def shares(self) -> Array:
+        """Each datum's say, with a mean of 1 over the usable: less if noisy or in a crowded sector."""
+        noise = np.array([arrival.noise for arrival in self.arrivals]) / self.typical
+        is_usable = np.array([arrival.is_usable for arrival in self.arrivals])
+        shares = is_usable * azimuth_weights(self.azimuths_deg)[:, None] / (1 + (noise / 0.2) ** 2)
+        return shares / shares[is_usable].mean()
+
+    def source_branch(self, wave: Wave, depths_km: Array | None = None) -> Branch:
+        model = self.structures.at(self.structures.epicentre, wave)
+        return self.structures.branch(model, wave, self.frequencies_hz, depths_km)
+
+    def path_branch(self, arrival: Arrival) -> Branch:
+        model = self.structures.along(arrival.station, arrival.wave)
+        return self.structures.branch(model, arrival.wave, self.frequencies_hz)
+
+    def loss(self, arrival: Arrival) -> Array:
+        """How far attenuation lowers ln amplitude on the great circle."""
+        return self.path_branch(arrival).gamma_per_km * arrival.station.path.distance_km
+
+    def kernels(self, depths_km: Array) -> Array:
+        """For an instant source of 1 N m at the origin time, as [depth, arrival, frequency, ned]."""
+        sources = {wave: self.source_branch(wave, depths_km) for wave in set(WAVE_OF.values())}
+        kernels = []
+        for each in self.arrivals:
+            model = self.structures.at(each.station.place, each.wave)
+            receiver = self.structures.branch(model, each.wave, self.frequencies_hz)
+            branches = sources[each.wave], self.path_branch(each), receiver
+            kernel = displacement_kernel(*branches, each.station.path, each.component)
+            kernels.append(kernel * each.correction[:, None])
+        return np.stack(kernels, axis=1)
+
+    def without(self, faults: dict[int, Exclusion]) -> "Measurements":
+        kept = [index for index in range(len(self.arrivals)) if index not in faults]
+        return replace(
+            self,
+            arrivals=tuple(self.arrivals[index] for index in kept),
+            typical=self.typical[kept],
+            exclusions=(*self.exclusions, *faults.values()),
+        )
+
+    def without_misfits(self, amplitudes: Array, max_ratio: float) -> "Measurements":
+        """Near a node a ratio means little, so both sides are raised by part of the typical size."""
+        floor, shares = 0.3 * self.typical, self.shares
+        logs = np.log((abs(self.spectra) + floor) / (amplitudes + floor))
+        ratios = np.exp((logs * shares).sum(axis=1) / shares.sum(axis=1))
+        return self.without(
+            {
+                index: each.left_out(
+                    Reason.MISFIT, f"the amplitude is {ratio:.2g} times the synthetic's"
+                )
+                for index, (each, ratio) in enumerate(zip(self.arrivals, ratios, strict=True))
+                if not 1 / max_ratio < ratio < max_ratio
+            }
+        )
+
+    def fits(self, amplitudes: Array) -> tuple[WaveformFit, ...]:
+        """Each isolated mode, and a wave of the same phase with the synthetic's amplitudes."""
+        frequencies_hz, fits = self.grid.frequencies_hz, []
+        for each, amplitude in zip(self.arrivals, amplitudes, strict=True):
+            nodes_hz, arrivals_s = self.frequencies_hz[each.is_usable], each.isolating.arrivals_s
+            band = passband(frequencies_hz, nodes_hz[0], nodes_hz[-1], 1.15)
+            bins, pair = np.flatnonzero(band), np.zeros((2, len(band)), complex)
+            pair[0, bins] = each.isolating(each.station.motions[each.component].spectrum, bins)
+            pair[1] = np.exp(1j * np.angle(pair[0])) * np.interp(
+                frequencies_hz, self.frequencies_hz, amplitude
+            )
+            window = Window(arrivals_s.min() - 2 / nodes_hz[0], arrivals_s.max() + 2 / nodes_hz[0])
+            fits.append(waveform_fit(each.station, each.component, self.grid, pair * band, window))
+        return tuple(fits)
+
+
+def measure(
+    problem: Problem, band: Band, depth_km: float, settings: MeasurementSettings
+) -> Measurements:
+    grid, stations, exclusions = station_spectra(problem, band)
+    structures = Structures(problem.atlas, problem.event.place, is_global(problem))
+    nodes_hz = np.geomspace(band.low_hz, band.high_hz, _FREQUENCIES)
+    bins = np.unique(np.rint(nodes_hz / grid.frequencies_hz[1]).astype(int))
+    arrivals = []
+    for station in stations:
+        for found in _arrivals(station, structures, grid, bins, settings):
+            exclusions += [found] if isinstance(found, Exclusion) else []
+            arrivals += [found] if isinstance(found, Arrival) else []
+    measured = Measurements(
+        *(band, grid, grid.frequencies_hz[bins], structures, tuple(arrivals)),
+        *(np.ones((len(arrivals), len(bins))), tuple(exclusions)),
+    )
+    if measured.arrivals:
+        measured = _corrected(measured, settings.focusing)
+    return _screened(measured, depth_km, settings) if measured.arrivals else measured
+
+
+def is_global(problem: Problem) -> bool:
+    return bool(np.median(list(distances_km(problem).values())) > REGIONAL_KM)
+
+
+def _arrivals(
+    station: StationSpectra,
+    structures: Structures,
+    grid: FrequencyGrid,
+    bins: Array,
+    settings: MeasurementSettings,
+) -> Iterator[Arrival | Exclusion]:
+    frequencies_hz, wanted_s = grid.frequencies_hz, 1 / grid.frequencies_hz[bins]
+    # The floating filter also draws on neighbouring periods, so it needs their delays.
+    periods_s = np.geomspace(wanted_s[-1] / 1.3, wanted_s[0], _FILTERS)
+    fault = ""
+    for component in (c for c in "ZT" if c in station.motions):
+        wave, motion = WAVE_OF[component], station.motions[component]
+        guide = structures.branch(structures.along(station, wave), wave, 1 / periods_s[::-1])
+        guide_km_s, spread = guide.group_km_s[::-1], 0.1 if structures.is_global else 0.2
+        curve = multiple_filter(
+            *(motion.spectrum, frequencies_hz, station.path.distance_km, periods_s, guide_km_s),
+            *(motion.noise * np.sqrt(periods_s[-1]), spread),
+        )
+        isolating = FloatingFilter(
+            frequencies_hz, periods_s, curve.arrivals_s(guide_km_s), _WIDTH_PERIODS
+        )
+        exposure = np.sqrt(2.75 * _WIDTH_PERIODS * wanted_s)  # the root of the window's energy
+        if component == "Z" and curve.usable_s and len(station.motions) == 3:
+            fault = _polarisation_fault(station, isolating, bins, exposure, settings)
+        # In a record that ends too soon the ridge follows an earlier wave, so the guide counts too.
+        latest_s = np.maximum(isolating.arrivals_s, 1.01 * curve.distance_km / guide_km_s)
+        is_recorded = np.interp(wanted_s, periods_s, latest_s) + 0.8 * wanted_s < station.end_s
+        if fault:
+            yield motion.trace.left_out(Reason.MISFIT, fault)
+        elif is_recorded.sum() < 3:
+            yield motion.trace.left_out(
+                Reason.GAP, f"the record ends at {station.end_s:.0f} s, inside the wave"
+            )
+        else:
+            spectrum, noise = isolating(motion.spectrum, bins), motion.noise[bins] * exposure
+            yield Arrival(
+                station,
+                component,
+                curve,
+                isolating,
+                spectrum,
+                noise,
+                is_recorded,
+                np.ones(len(bins)),
+            )
+
+
+def _polarisation_fault(
+    station: StationSpectra,
+    isolating: FloatingFilter,
+    bins: Array,
+    exposure: Array,
+    settings: MeasurementSettings,
+) -> str:
+    """Judged only where the Rayleigh wave stands clear of the noise and of the Love wave."""
+    motions = [station.motions[component] for component in "ZRT"]
+    three = isolating(np.array([motion.spectrum for motion in motions]), bins)
+    noise = np.max([motion.noise[bins] for motion in motions], axis=0) * exposure
+    is_clear = (abs(three[0]) > _CLEAR_POLARISATION * noise) & (abs(three[0]) > 1.2 * abs(three[2]))
+    if is_clear.sum() < 3:
+        return ""
+    found = polarisation(*three[:, is_clear])
+    if found.retrograde < 0:
+        return "the Rayleigh wave is prograde, so a component is reversed"
+    if abs(found.arrival_deg) > settings.max_arrival_angle_deg:
+        return f"the Rayleigh wave arrives {found.arrival_deg:.0f} degrees off the great circle"
+    return ""
+
+
+def _corrected(measured: Measurements, with_focusing: bool) -> Measurements:
+    """Phase delays from the maps, and if wanted the focusing and loss along the true rays."""
+    structures, periods_s = measured.structures, 1 / measured.frequencies_hz
+    maps, arrivals = structures.atlas.phase_maps, measured.arrivals
+    if not maps.maps:
+        return measured
+    delays_s = [
+        maps.phase_delays_s(a.wave, structures.epicentre, a.station.place, periods_s)
+        for a in arrivals
+    ]
+    logs = -2j * np.pi * np.array(delays_s) / periods_s
+    is_usable = np.array([arrival.is_usable for arrival in arrivals])
+    for wave in {arrival.wave for arrival in arrivals} if with_focusing else ():
+        rows = [index for index, arrival in enumerate(arrivals) if arrival.wave == wave]
+        own = [arrivals[row] for row in rows]
+        losses = np.array([measured.loss(arrival) for arrival in own])
+        for phase_map, share in maps.shares(wave, periods_s).items():
+            rays = RayTracer(
+                phase_map, structures.epicentre, [a.station.place for a in own]
+            ).connect()
+            change = np.log(rays.focusing)[:, None] - (rays.loss_ratio - 1)[:, None] * losses
+            logs[rows] += share * np.where(rays.is_simple[:, None], change, 0)
+            is_usable[rows] &= rays.is_simple[:, None] | (share < 0.3)
+    corrected = tuple(
+        replace(arrival, correction=np.exp(log), is_usable=usable)
+        for arrival, log, usable in zip(arrivals, logs, is_usable, strict=True)
+    )
+    detail = "the rays form a caustic near the station, or reach it by several paths"
+    faults = {
+        i: a.left_out(Reason.OUT_OF_RANGE, detail)
+        for i, a in enumerate(corrected)
+        if a.is_usable.sum() < 3
+    }
+    return replace(measured, arrivals=corrected).without(faults)
+
+
+def _screened(
+    measured: Measurements, depth_km: float, settings: MeasurementSettings
+) -> Measurements:
+    """Noise and gain are held against the typical amplitude, so that a node is not taken for either."""
+    floor_km = measured.structures.at(measured.structures.epicentre, "love").water_depth_km
+    # Several depths, so that no spectral hole of one of them shows.
+    depths_km = max(depth_km, floor_km + 10) * np.array([0.7, 1.0, 1.5]) + 0.3 * floor_km
+    kernels = measured.kernels(depths_km) @ ELEMENTARY_NED[:, :5]
+    typical = np.sqrt((abs(kernels) ** 2).mean(axis=(0, 3)))
+    amplitudes = abs(measured.spectra)
+    typical *= np.median(amplitudes / typical, axis=0)
+    typical = np.maximum(typical, 1e-30)
+    arrivals, faults = [], {}
+    for index, (each, size) in enumerate(zip(measured.arrivals, typical, strict=True)):
+        is_usable = each.is_usable & (size > settings.min_signal_to_noise * each.noise)
+        arrivals.append(replace(each, is_usable=is_usable))
+        if is_usable.sum() < 3:
+            ratio = np.median(size / np.maximum(each.noise, 1e-30))
+            faults[index] = each.left_out(
+                Reason.NOISY, f"the wave would be {ratio:.1f} times the noise"
+            )
+        elif (
+            not _GAIN_LIMITS[0]
+            < (gain := np.median((amplitudes[index] / size)[is_usable]))
+            < _GAIN_LIMITS[1]
+        ):
+            faults[index] = each.left_out(
+                Reason.WRONG_GAIN, f"the amplitude is {gain:.2g} times the typical one"
+            )
+    return replace(measured, arrivals=tuple(arrivals), typical=typical).without(faults)

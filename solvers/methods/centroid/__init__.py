@@ -1,1 +1,0 @@
-"""Tensor and centroid from long-period waves on normal modes: the CMT method and the W phase."""

@@ -1,0 +1,7 @@
+"""Mechanism, hypocentre and source time function together (Mao, Panza and Suhadolc, 1994)."""
+
+from solvers.inversion.refinement.method import refinement
+from solvers.methods.linearized.settings import NAME, LinearizedSettings
+from solvers.methods.linearized.solver import solve
+
+LINEARIZED = refinement(NAME, LinearizedSettings, solve)
