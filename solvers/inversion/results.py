@@ -98,9 +98,14 @@ class Solution:
 
     @property
     def opinion(self) -> Opinion:
-        at, grade = self.centroid, self.verdict.grade
         return Opinion(
-            *(self.method, self.tensor, at.place, at.depth_km, at.time_s, self.uncertainty, grade),
+            method=self.method,
+            tensor=self.tensor,
+            place=self.centroid.place,
+            depth_km=self.centroid.depth_km,
+            time_s=self.centroid.time_s,
+            uncertainty=self.uncertainty,
+            grade=self.verdict.grade,
             band_hz=self.band_hz,
             models=tuple(model.name for model in self.models),
             shifts_s={(fit.station, fit.component): fit.shift_s for fit in self.fits},

@@ -122,8 +122,13 @@ class Fit:
     def comparisons(self) -> list[Comparison]:
         return [
             Comparison(
-                *(waves.traces, waves.records, self.coefficients @ kernels, waves.tapers),
-                *(waves.expected_energy, waves.kind.band, waves.grid.interval_s),
+                traces=waves.traces,
+                records=waves.records,
+                synthetics=self.coefficients @ kernels,
+                tapers=waves.tapers,
+                expected_energy=waves.expected_energy,
+                band=waves.kind.band,
+                interval_s=waves.grid.interval_s,
             )
             for waves, kernels in zip(self.sets, self.kernels, strict=True)
         ]

@@ -125,13 +125,15 @@ class WaveSet:
 
     def keeping(self, kept: Array) -> "WaveSet":
         rows = np.flatnonzero(kept)
-        return WaveSet(
-            self.kind,
-            self.grid,
-            tuple(self.traces[row] for row in rows),
-            tuple(self.paths[row] for row in rows),
-            *(a[rows] for a in (self.tapers, self.mapped_delays_s, self.delays_s)),
-            *(a[rows] for a in (self.expected_energy, self.weights)),
+        return replace(
+            self,
+            traces=tuple(self.traces[row] for row in rows),
+            paths=tuple(self.paths[row] for row in rows),
+            tapers=self.tapers[rows],
+            mapped_delays_s=self.mapped_delays_s[rows],
+            delays_s=self.delays_s[rows],
+            expected_energy=self.expected_energy[rows],
+            weights=self.weights[rows],
         )
 
 

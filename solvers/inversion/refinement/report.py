@@ -10,7 +10,8 @@ from solvers.arrays import Array
 from solvers.inversion import editing
 from solvers.inversion.figures import plain
 from solvers.inversion.refinement.material import Material
-from solvers.inversion.results import Centroid, Solution, WaveformFit
+from solvers.inversion.regional_waves.report import waveform_fits
+from solvers.inversion.results import Centroid, Solution
 from solvers.quality.grade import judge
 from solvers.quality.resampling import LinearFamily
 from solvers.quality.uncertainty import Uncertainty, from_clouds
@@ -54,21 +55,21 @@ def as_solution(
     With `coefficients` they give the synthetics."""
     observed, scales = material.observed, material.scales[:, None]
     synthetics_m, records_m = coefficients @ columns, material.records_m
-    fit_percent = float(
-        100
-        * (
-            1
-            - ((scales * (records_m - synthetics_m)) ** 2).sum() / ((scales * records_m) ** 2).sum()
-        )
-    )
+    misfit = ((scales * (records_m - synthetics_m)) ** 2).sum() / ((scales * records_m) ** 2).sum()
+    fit_percent = float(100 * (1 - misfit))
     index = editing.station_index(observed.traces)
     membership = (index == np.arange(index.max() + 1)[:, None]) * material.scales**2
     energy = (membership @ (records_m**2).sum(axis=1))[None]
     family = LinearFamily(
-        np.tensordot(membership, columns @ columns.swapaxes(1, 2), 1)[None],
-        (membership @ (columns @ records_m[..., None])[..., 0])[None],
-        *(energy, 0 * energy, np.zeros(1), np.array([centroid.depth_km]), np.ones(1)),
-        *(basis_ned, material.independent_data()),
+        normal=np.tensordot(membership, columns @ columns.swapaxes(1, 2), 1)[None],
+        cross=(membership @ (columns @ records_m[..., None])[..., 0])[None],
+        energy=energy,
+        penalty=0 * energy,
+        prior_costs=np.zeros(1),
+        depths_km=np.array([centroid.depth_km]),
+        widths=np.ones(1),
+        basis_ned=basis_ned,
+        independent_data=material.independent_data(),
     )
     clouds, start = [family.posterior(), family.bootstrap()], material.start
     own = from_clouds(tensor.ned, clouds, _OWN_ERROR if material.parent else _UNALIGNED_ERROR)
@@ -83,27 +84,6 @@ def as_solution(
     verdict = judge(own, fit_percent, len(observed.stations), material.problem.grading)
     if start and verdict.grade < start.grade:
         verdict = replace(verdict, grade=start.grade)
-    fits = []
-    for row, (trace, cut) in enumerate(observed.cuts.items()):
-        inside, site = material.tapers[row] > 0, observed.sites[trace.station]
-        fits.append(
-            WaveformFit(
-                *(
-                    trace.station,
-                    cut.label(trace),
-                    trace.channels,
-                    site.path.distance_km,
-                    site.path.azimuth_deg,
-                ),
-                weight=1.0,
-                shift_s=cut.delay_s,
-                start_s=float(observed.times_s[inside.argmax()] + cut.delay_s),
-                interval_s=observed.grid.interval_s,
-                observed_m=records_m[row, inside],
-                synthetic_m=synthetics_m[row, inside],
-                place=site.place,
-            )
-        )
     return Solution(
         method=method,
         tensor=tensor,
@@ -115,8 +95,14 @@ def as_solution(
         variance_reduction_percent=fit_percent,
         uncertainty=own,
         verdict=verdict,
-        fits=tuple(
-            sorted((fit for fit in fits if fit.observed_m.size), key=lambda fit: fit.distance_km)
+        fits=waveform_fits(
+            observed,
+            tapers=material.tapers,
+            records_m=records_m,
+            synthetics_m=synthetics_m,
+            weights=np.ones(len(records_m)),
+            lags_s=np.zeros(len(records_m)),
+            centroid_time_s=0,
         ),
         exclusions=observed.exclusions,
         cloud=clouds[0].sample(),

@@ -168,8 +168,13 @@ def measure(
             exclusions += [found] if isinstance(found, Exclusion) else []
             arrivals += [found] if isinstance(found, Arrival) else []
     measured = Measurements(
-        *(band, grid, grid.frequencies_hz[bins], structures, tuple(arrivals)),
-        *(np.ones((len(arrivals), len(bins))), tuple(exclusions)),
+        band=band,
+        grid=grid,
+        frequencies_hz=grid.frequencies_hz[bins],
+        structures=structures,
+        arrivals=tuple(arrivals),
+        typical=np.ones((len(arrivals), len(bins))),
+        exclusions=tuple(exclusions),
     )
     if measured.arrivals:
         measured = _corrected(measured, settings.focusing)
@@ -196,8 +201,13 @@ def _arrivals(
         guide = structures.branch(structures.along(station, wave), wave, 1 / periods_s[::-1])
         guide_km_s, spread = guide.group_km_s[::-1], 0.1 if structures.is_global else 0.2
         curve = multiple_filter(
-            *(motion.spectrum, frequencies_hz, station.path.distance_km, periods_s, guide_km_s),
-            *(motion.noise * np.sqrt(periods_s[-1]), spread),
+            motion.spectrum,
+            frequencies_hz,
+            distance_km=station.path.distance_km,
+            periods_s=periods_s,
+            guide_km_s=guide_km_s,
+            noise=motion.noise * np.sqrt(periods_s[-1]),
+            spread=spread,
         )
         isolating = FloatingFilter(
             frequencies_hz, periods_s, curve.arrivals_s(guide_km_s), _WIDTH_PERIODS

@@ -246,6 +246,13 @@ class Fit:
         depths_km = self.depths_km[found.depth_index[rows]]
         widths_km = np.interp(depths_km, DEPTH_LADDER_KM, np.gradient(DEPTH_LADDER_KM))
         return LinearFamily(
-            *(normal, cross, energy, penalty, self.prior_costs[rows], depths_km, widths_km),
-            *(self.basis_ned, self.independent_data),
+            normal=normal,
+            cross=cross,
+            energy=energy,
+            penalty=penalty,
+            prior_costs=self.prior_costs[rows],
+            depths_km=depths_km,
+            widths=widths_km,
+            basis_ned=self.basis_ned,
+            independent_data=self.independent_data,
         )

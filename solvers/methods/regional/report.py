@@ -7,8 +7,9 @@ import numpy as np
 
 from solvers.earth.layered import with_changed_crust
 from solvers.inversion.protocol import Problem
+from solvers.inversion.regional_waves.report import waveform_fits
 from solvers.inversion.regional_waves.synthetics import Synthesiser
-from solvers.inversion.results import Centroid, Solution, Trial, WaveformFit
+from solvers.inversion.results import Centroid, Solution, Trial
 from solvers.methods.regional.fitting import Fit
 from solvers.methods.regional.settings import NAME
 from solvers.methods.regional.source_type import Details
@@ -72,6 +73,7 @@ def as_solution(
     by_depth = fit.costs.reshape(len(fit.depths_km), -1)
     best_by_depth = by_depth.argmin(axis=1) + by_depth.shape[1] * np.arange(len(by_depth))
     time_s = float(fit.candidates.centroid_lag[fit.best] * observed.grid.interval_s)
+    lags = fit.limits.lags[fit.candidates.lag_index[fit.best][fit.groups]]
     notes = fit.priors.notes(tensor.ned)
     if details.get("source_type") in ("explosive", "implosive"):
         notes += (f"the source is {details['source_type']}: its change of volume is significant",)
@@ -87,7 +89,15 @@ def as_solution(
         variance_reduction_percent=fit_percent,
         uncertainty=bounds,
         verdict=judge(bounds, fit_percent, len(observed.stations), problem.grading),
-        fits=_waveform_fits(fit),
+        fits=waveform_fits(
+            observed,
+            tapers=fit.terms.tapers,
+            records_m=fit.comparison.observed,
+            synthetics_m=fit.comparison.predicted,
+            weights=fit.trace_weights * fit.expected_energy,
+            lags_s=lags * observed.grid.interval_s,
+            centroid_time_s=time_s,
+        ),
         exclusions=tuple(dict.fromkeys(observed.exclusions)),
         depth_scan=tuple(
             Trial(fit.tensor(index), float(depth_km), fit.variance_reduction_percent(index))
@@ -97,32 +107,3 @@ def as_solution(
         cloud=clouds[0].sample(),
         details=details,
     )
-
-
-def _waveform_fits(fit: Fit) -> tuple[WaveformFit, ...]:
-    observed, found, interval_s = fit.observed, fit.candidates, fit.observed.grid.interval_s
-    lags_s = fit.limits.lags[found.lag_index[fit.best][fit.groups]] * interval_s
-    weights = fit.trace_weights * fit.expected_energy
-    fits = []
-    for index, (trace, cut) in enumerate(observed.cuts.items()):
-        inside, site = fit.terms.tapers[index] > 0, observed.sites[trace.station]
-        if inside.any():
-            fits.append(
-                WaveformFit(
-                    trace.station,
-                    cut.label(trace),
-                    trace.channels,
-                    site.path.distance_km,
-                    site.path.azimuth_deg,
-                    weight=float(weights[index] / weights.max()),
-                    shift_s=float(
-                        cut.delay_s + lags_s[index] - found.centroid_lag[fit.best] * interval_s
-                    ),
-                    start_s=float(observed.times_s[inside][0] + lags_s[index] + cut.delay_s),
-                    interval_s=interval_s,
-                    observed_m=fit.comparison.observed[index, inside],
-                    synthetic_m=fit.comparison.predicted[index, inside],
-                    place=site.place,
-                )
-            )
-    return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -118,6 +118,11 @@ class Search:
         logs = np.tile(logs, 4) + likelihoods + wrong * np.log(_WRONG_POLARITY_ODDS)
         weights = np.exp(logs - logs.max())
         return Candidates(
-            *(ned, np.tile(depths, 4), phase.centroids[centroids], weights / weights.sum()),
-            *(np.tile(residuals, 4), phase_residuals, wrong / max(len(polarities.signs), 1)),
+            ned=ned,
+            depths=np.tile(depths, 4),
+            centroids=phase.centroids[centroids],
+            weights=weights / weights.sum(),
+            amplitude_residuals=np.tile(residuals, 4),
+            phase_residuals=phase_residuals,
+            polarity_residuals=wrong / max(len(polarities.signs), 1),
         )

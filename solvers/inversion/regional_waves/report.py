@@ -1,0 +1,40 @@
+"""Regional records beside their synthetics, as a solution reports them."""
+
+from solvers.arrays import Array
+from solvers.inversion.regional_waves.observations import Observations
+from solvers.inversion.results import WaveformFit
+
+
+def waveform_fits(
+    observed: Observations,
+    *,
+    tapers: Array,
+    records_m: Array,
+    synthetics_m: Array,
+    weights: Array,
+    lags_s: Array,
+    centroid_time_s: float,
+) -> tuple[WaveformFit, ...]:
+    """The nearest first. Arrays have a row for each trace. `lags_s` were taken out of the records
+    on top of their cuts' delays; `centroid_time_s` of each is the source's, not the path's."""
+    fits = []
+    for row, (trace, cut) in enumerate(observed.cuts.items()):
+        inside, site = tapers[row] > 0, observed.sites[trace.station]
+        if inside.any():
+            fits.append(
+                WaveformFit(
+                    station=trace.station,
+                    component=cut.label(trace),
+                    channels=trace.channels,
+                    distance_km=site.path.distance_km,
+                    azimuth_deg=site.path.azimuth_deg,
+                    weight=float(weights[row] / weights.max()),
+                    shift_s=float(cut.delay_s + lags_s[row] - centroid_time_s),
+                    start_s=float(observed.times_s[inside][0] + lags_s[row] + cut.delay_s),
+                    interval_s=observed.grid.interval_s,
+                    observed_m=records_m[row, inside],
+                    synthetic_m=synthetics_m[row, inside],
+                    place=site.place,
+                )
+            )
+    return tuple(sorted(fits, key=lambda each: each.distance_km))
