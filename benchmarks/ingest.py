@@ -11,9 +11,9 @@ import numpy as np
 import psutil
 
 from benchmarks.daemons import footprint, fresh_rig
-from service.ingest.miniseed import split_records
-from service.ingest.sds import day_file
-from service.ingest.segments import Segment, encode_miniseed
+from service.ingest.waveforms.miniseed import split_records
+from service.ingest.waveforms.sds import day_file
+from service.ingest.waveforms.segments import Segment, encode_miniseed
 from service.publish.stationxml import channels_stationxml
 from service.replay.simulation import BROADBAND, three_components
 from solvers.earth.geometry import Place

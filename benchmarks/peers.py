@@ -23,9 +23,9 @@ from obspy.clients.seedlink.slpacket import SLPacket
 from threadpoolctl import threadpool_limits
 
 from benchmarks.plain_inversion import plain_inversion, regional_fit
-from service.ingest.buffer import Buffer
-from service.ingest.miniseed import read_header, split_records
-from service.ingest.segments import join
+from service.ingest.waveforms.buffer import Buffer
+from service.ingest.waveforms.miniseed import read_header, split_records
+from service.ingest.waveforms.segments import join
 from solvers.earth.layered import Layer, LayeredModel
 from solvers.greens.interface import FUNCTION_NAMES, FrequencyGrid
 from solvers.greens.modes.summation import ModalSum

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from service.ingest.segments import by_channel, join
+from service.ingest.waveforms.segments import by_channel, join
 from solvers.earth.atlas import Atlas, Province
 from solvers.inversion.priors import Priors
 from solvers.inversion.protocol import Problem

@@ -12,8 +12,8 @@ import numpy as np
 
 from service.config.schema import Settings
 from service.ingest.bundles import Bundle
-from service.ingest.inventory import Epoch, Inventory
-from service.ingest.triggers import Trigger
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.stations.inventory import Epoch, Inventory
 from service.replay.simulation import ACCELEROMETER, BROADBAND, Source, simulate, three_components
 from solvers.earth import spherical
 from solvers.earth.builtin import BUILTIN_MODELS

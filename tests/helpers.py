@@ -12,8 +12,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from service.clock import parse_time
 from service.config.schema import Settings
-from service.ingest.segments import Segment
-from service.ingest.triggers import Trigger
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.waveforms.segments import Segment
 
 ORIGIN = parse_time("2025-01-01T12:00:00Z")
 COMMAND = shutil.which("quaketensor", path=Path(sys.executable).parent)

@@ -15,14 +15,17 @@ from service.config.outputs import PushTarget
 from service.config.schema import Settings
 from service.config.sources import Catalog, DataselectService, SeedLinkServer
 from service.errors import InputError
-from service.ingest.catalogs import CatalogClient
+from service.ingest.catalogs.event_service import CatalogClient
+from service.ingest.earth.models import load_atlas, whole_earth_of
 from service.ingest.fdsn import FdsnService, ServiceError
-from service.ingest.globes import globe_of
-from service.ingest.inventory import matches
-from service.ingest.metadata import StationMetadata
-from service.ingest.models import load_atlas
-from service.ingest.seedlink import record_stream, selectors_by_station, subscriptions
-from service.ingest.waveforms import WaveformSources
+from service.ingest.stations.inventory import matches
+from service.ingest.stations.metadata import StationMetadata
+from service.ingest.waveforms.seedlink.feed import (
+    record_stream,
+    selectors_by_station,
+    subscriptions,
+)
+from service.ingest.waveforms.sources import WaveformSources
 from service.logs import configure_logging
 from service.pipeline.cluster import DaskExecutor
 from service.pipeline.workers import TaskError
@@ -93,7 +96,10 @@ def _database(settings: Settings) -> str:
 
 def _models(settings: Settings) -> str:
     provinces = load_atlas(settings.models, settings.phase_maps).provinces
-    models = [*(each.model for each in provinces), *(globe_of(settings, name) for name in METHODS)]
+    models = [
+        *(each.model for each in provinces),
+        *(whole_earth_of(settings, name) for name in METHODS),
+    ]
     names = dict.fromkeys(model.name for model in models if model)
     return ", ".join(names) or "none is configured, so built-in ones are used"
 

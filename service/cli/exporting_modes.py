@@ -7,7 +7,7 @@ from service.cli.terminal import progress
 from service.config.loading import load_settings
 from service.errors import InputError
 from service.files import write_atomically
-from service.ingest.globes import globe_of, read_globe
+from service.ingest.earth.models import read_whole_earth, whole_earth_of
 from solvers.earth.spherical import prem
 from solvers.greens.cache import ArrayCache
 from solvers.greens.normal_modes.catalogue import HIGHEST_MAX_HZ, mode_catalogue
@@ -19,11 +19,11 @@ def export_modes(max_mhz: float, csv: Path | None, model: Path | None, config: P
     if not 0 < max_mhz <= 1e3 * HIGHEST_MAX_HZ:
         raise InputError(f"--max-mhz must be above 0 and at most {1e3 * HIGHEST_MAX_HZ:g}")
     settings = load_settings(config)
-    globe = read_globe(model) if model else globe_of(settings, "cmt") or prem()
+    earth = read_whole_earth(model) if model else whole_earth_of(settings, "cmt") or prem()
     with progress() as say:
-        say(f"Finding the modes of {globe.name} up to {max_mhz:g} mHz")
+        say(f"Finding the modes of {earth.name} up to {max_mhz:g} mHz")
         catalogue = mode_catalogue(
-            globe, max(max_mhz, _LOWEST_MHZ) / 1e3, ArrayCache(settings.cache_dir)
+            earth, max(max_mhz, _LOWEST_MHZ) / 1e3, ArrayCache(settings.cache_dir)
         )
     lines = ["type,n,l,frequency_mHz,Q\n"]
     for kind, modes in (("S", catalogue.spheroidal), ("T", catalogue.toroidal)):

@@ -9,13 +9,13 @@ from sqlalchemy import or_, select
 from service.cli.terminal import make_folder, progress, required_settings
 from service.config.schema import Settings
 from service.errors import InputError
-from service.ingest.catalogs import CatalogClient, query_id
+from service.ingest.catalogs.event_service import CatalogClient, query_id
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.earth.models import load_atlas
 from service.ingest.fdsn import ServiceError
-from service.ingest.metadata import StationMetadata
-from service.ingest.models import load_atlas
-from service.ingest.segments import Request
-from service.ingest.triggers import Trigger
-from service.ingest.waveforms import WaveformSources
+from service.ingest.stations.metadata import StationMetadata
+from service.ingest.waveforms.segments import Request
+from service.ingest.waveforms.sources import WaveformSources
 from service.logs import configure_logging
 from service.pipeline.plan import plan
 from service.publish.bundles import write_bundle

@@ -160,7 +160,7 @@ def solve(
 ) -> None:
     """Solve one event without the daemon. Exits 0 if solved, 3 if declined, 2 on bad input."""
     from service.cli.solving import solve_and_write
-    from service.ingest.trigger_formats import GivenOrigin
+    from service.ingest.catalogs.trigger_files import GivenOrigin
 
     given = GivenOrigin(time, latitude, longitude, depth, magnitude)
     raise typer.Exit(

@@ -20,10 +20,10 @@ from service.cli.terminal import (
 from service.clock import iso, parse_time
 from service.config.schema import Settings
 from service.errors import InputError
-from service.ingest.catalogs import CatalogClient
+from service.ingest.catalogs.event_service import CatalogClient
+from service.ingest.catalogs.triggers import Trigger
 from service.ingest.fdsn import ServiceError
-from service.ingest.metadata import StationMetadata
-from service.ingest.triggers import Trigger
+from service.ingest.stations.metadata import StationMetadata
 from service.logs import configure_logging
 from service.pipeline.cluster import make_executor
 from service.pipeline.dispatcher import Dispatcher, make_runner

@@ -13,9 +13,9 @@ from service.errors import InputError
 from service.files import write_atomically
 from service.ingest.bundle_contents import RESULT_FILE, SOLUTION_FILES
 from service.ingest.bundles import Bundle, read_bundle
-from service.ingest.inventory import matches
-from service.ingest.trigger_formats import GivenOrigin
-from service.ingest.triggers import Trigger, event_id_of
+from service.ingest.catalogs.trigger_files import GivenOrigin
+from service.ingest.catalogs.triggers import Trigger, event_id_of
+from service.ingest.stations.inventory import matches
 from service.pipeline.offline import BundleResult, solve_bundle
 from service.pipeline.plan import Decision
 from service.publish import documents

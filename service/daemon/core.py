@@ -22,10 +22,10 @@ from service.clock import Clock
 from service.config.schema import WATCHED_FOLDER, Settings
 from service.daemon.chores import Chores
 from service.errors import InputError
-from service.ingest.buffer import Buffer
-from service.ingest.metadata import StationMetadata
-from service.ingest.seedlink import SeedLinkFeed
-from service.ingest.watched_folder import WatchedFolder
+from service.ingest.catalogs.watched_folder import WatchedFolder
+from service.ingest.stations.metadata import StationMetadata
+from service.ingest.waveforms.buffer import Buffer
+from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
 from service.pipeline.cluster import make_executor
 from service.pipeline.dispatcher import Dispatcher, make_runner
 from service.pipeline.intake import Intake

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from service.errors import InputError
 from service.files import decode, read_start
-from service.ingest.metadata_formats import is_metadata
-from service.ingest.sac import is_sac
-from service.ingest.segments import MINISEED_3_MARK
-from service.ingest.trigger_formats import is_trigger
-from solvers.earth.model_formats import is_model96, names_velocities
+from service.ingest.catalogs.trigger_files import is_trigger
+from service.ingest.earth.layer_tables import is_model96, names_velocities
+from service.ingest.stations.metadata_files import is_metadata
+from service.ingest.waveforms.sac import is_sac
+from service.ingest.waveforms.segments import MINISEED_3_MARK
 
 RESULT_FILE = "result.json"
 SOLUTION_FILES = ("solution.xml", "CMTSOLUTION", "solution.ndk", "report.html")

@@ -9,15 +9,15 @@ from service.clock import as_datetime
 from service.errors import InputError
 from service.files import read_bytes
 from service.ingest.bundle_contents import Kind, list_contents
-from service.ingest.inventory import Inventory, epochs_of
-from service.ingest.metadata_formats import read_metadata
-from service.ingest.models import read_model
-from service.ingest.sac import decode_sac
-from service.ingest.sds import DAY_S, read_sds
-from service.ingest.segments import Request, Segment, decode_miniseed
-from service.ingest.sites import Site, place_channels, sites_of, unplaced_message
-from service.ingest.trigger_formats import GivenOrigin, parse_triggers
-from service.ingest.triggers import Trigger
+from service.ingest.catalogs.trigger_files import GivenOrigin, parse_triggers
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.earth.models import read_model
+from service.ingest.stations.inventory import Inventory, epochs_of
+from service.ingest.stations.metadata_files import read_metadata
+from service.ingest.stations.sites import Site, place_channels, sites_of, unplaced_message
+from service.ingest.waveforms.sac import decode_sac
+from service.ingest.waveforms.sds import DAY_S, read_sds
+from service.ingest.waveforms.segments import Request, Segment, decode_miniseed
 from solvers.earth.layered import LayeredModel
 
 log = logging.getLogger(__name__)

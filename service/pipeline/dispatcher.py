@@ -10,12 +10,12 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from service.clock import Clock
 from service.config.schema import Settings
-from service.ingest.buffer import Buffer
-from service.ingest.metadata import StationMetadata
-from service.ingest.models import load_atlas
-from service.ingest.seedlink import SeedLinkFeed
-from service.ingest.triggers import Trigger
-from service.ingest.waveforms import WaveformSources
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.earth.models import load_atlas
+from service.ingest.stations.metadata import StationMetadata
+from service.ingest.waveforms.buffer import Buffer
+from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
+from service.ingest.waveforms.sources import WaveformSources
 from service.pipeline.health import StationHealth
 from service.pipeline.instruments import Instruments
 from service.pipeline.jobs import JobBook

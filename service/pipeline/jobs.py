@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session, aliased
 
 from service.clock import Clock
 from service.config.schema import Settings
-from service.ingest.triggers import Trigger
+from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.intake import supersede_jobs
 from service.pipeline.plan import Decision, replanning_trigger
 from service.pipeline.publication import best_first, settle

@@ -8,9 +8,9 @@ from pathlib import Path
 from service.errors import InputError
 from service.files import read_bytes
 from service.ingest.bundles import EVENT_FILE, STATIONS_FILE, WAVEFORMS_FILE
-from service.ingest.inventory import Epoch, epochs_of, read_stationxml
-from service.ingest.sds import LIBMSEED, decode_records
-from service.ingest.segments import Segment
+from service.ingest.stations.inventory import Epoch, epochs_of, read_stationxml
+from service.ingest.waveforms.sds import LIBMSEED, decode_records
+from service.ingest.waveforms.segments import Segment
 from service.pipeline.tasks import Task
 from service.publish.bundles import write_bundle
 from service.publish.stationxml import channels_stationxml

@@ -7,10 +7,10 @@ from functools import cached_property
 
 from service.config.schema import Settings
 from service.ingest.bundles import Bundle
-from service.ingest.inventory import matches
-from service.ingest.models import load_atlas
-from service.ingest.segments import within
-from service.ingest.triggers import Trigger
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.earth.models import load_atlas
+from service.ingest.stations.inventory import matches
+from service.ingest.waveforms.segments import within
 from service.pipeline.plan import Decision, plan, replanning_trigger
 from service.pipeline.preference import rank
 from service.pipeline.tasks import Outcome, make_task, run_task

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from service.config.schema import Settings
-from service.ingest.inventory import Epoch, matches
-from service.ingest.segments import Request
-from service.ingest.triggers import Trigger
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.stations.inventory import Epoch, matches
+from service.ingest.waveforms.segments import Request
 from solvers.earth.geometry import Path, path_between
 from solvers.inversion.protocol import Event, Rule
 from solvers.methods.registry import METHODS

@@ -5,8 +5,8 @@ from sqlalchemy import select
 from service.clock import Clock
 from service.config.schema import Settings
 from service.config.sources import Catalog
-from service.ingest.catalogs import CatalogClient
-from service.ingest.triggers import Deletion, Trigger
+from service.ingest.catalogs.event_service import CatalogClient
+from service.ingest.catalogs.triggers import Deletion, Trigger
 from service.pipeline.intake import Intake, why_ignored
 from service.store.database import Database
 from service.store.tables import CatalogCursor, Report

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from service.config.schema import PlanSettings
-from service.ingest.buffer import Buffer
-from service.ingest.seedlink import SeedLinkFeed
-from service.ingest.segments import Request
-from service.ingest.waveforms import WaveformSources
+from service.ingest.waveforms.buffer import Buffer
+from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
+from service.ingest.waveforms.segments import Request
+from service.ingest.waveforms.sources import WaveformSources
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from service.clock import Clock
 from service.config.schema import Settings
-from service.ingest.inventory import Epoch
-from service.ingest.metadata import StationMetadata
-from service.ingest.segments import Segment
-from service.ingest.waveforms import WaveformSources
+from service.ingest.stations.inventory import Epoch
+from service.ingest.stations.metadata import StationMetadata
+from service.ingest.waveforms.segments import Segment
+from service.ingest.waveforms.sources import WaveformSources
 from service.pipeline.health import StationHealth
 from service.pipeline.instruments import Instruments
 from service.pipeline.jobs import Assignment, JobBook

@@ -13,11 +13,10 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from service.config.schema import Settings
-from service.ingest.globes import globe_of
-from service.ingest.inventory import Epoch, matches
-from service.ingest.models import load_atlas
-from service.ingest.segments import Segment, by_channel, join
-from service.ingest.triggers import Trigger
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.earth.models import load_atlas, whole_earth_of
+from service.ingest.stations.inventory import Epoch, matches
+from service.ingest.waveforms.segments import Segment, by_channel, join
 from service.pipeline.plan import Decision
 from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
@@ -51,7 +50,7 @@ class Task:
     choices: Choices = field(default_factory=Choices)
     path_delays_s: dict[tuple[str, str], float] = field(default_factory=dict)
     earlier: tuple[Opinion, ...] = ()
-    globe: SphericalModel | None = None
+    whole_earth: SphericalModel | None = None
     """None for PREM."""
 
 
@@ -80,7 +79,7 @@ def make_task(
         {station_of(e.id): e.place for e in epochs if station_of(e.id) in picked},
         settings,
         atlas,
-        globe=globe_of(settings, decision.method),
+        whole_earth=whole_earth_of(settings, decision.method),
     )
 
 
@@ -103,7 +102,7 @@ def _problem(task: Task, records: tuple[Record, ...]) -> Problem:
         replace(task.choices, excluded=(*task.choices.excluded, *settings.stations.exclude)),
         task.path_delays_s,
         task.earlier,
-        task.globe or prem(),
+        task.whole_earth or prem(),
     )
 
 
@@ -149,7 +148,11 @@ def warm_up(settings: Settings) -> None:
             with threadpool_limits(1):
                 method.prepare(
                     Problem(
-                        event, (), atlas, cache=cache, globe=globe_of(settings, name) or prem()
+                        event,
+                        (),
+                        atlas,
+                        cache=cache,
+                        whole_earth=whole_earth_of(settings, name) or prem(),
                     ),
                     (),
                     settings.of_method(name),

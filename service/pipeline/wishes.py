@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, field_validator
 
 from service.config.fields import channel_pattern
 from service.errors import InputError
-from service.ingest.inventory import matches
+from service.ingest.stations.inventory import matches
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.layered import LayeredModel
 from solvers.inversion.protocol import Choices

@@ -6,11 +6,11 @@ from pathlib import Path
 from service.config.schema import PublisherSettings
 from service.files import write_atomically
 from service.ingest.bundles import EVENT_FILE, MODEL_FILE, STATIONS_FILE, WAVEFORMS_FILE
-from service.ingest.segments import Segment, encode_miniseed
-from service.ingest.triggers import Trigger, event_id_of
+from service.ingest.catalogs.triggers import Trigger, event_id_of
+from service.ingest.earth.nd_format import format_nd
+from service.ingest.waveforms.segments import Segment, encode_miniseed
 from service.publish.quakeml import Identity, trigger_quakeml
 from solvers.earth.layered import LayeredModel
-from solvers.earth.nd_format import format_nd
 
 
 def write_bundle(

@@ -12,10 +12,10 @@ import numpy as np
 from service import __version__
 from service.clock import iso
 from service.config.schema import Settings
-from service.ingest.triggers import Trigger
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.earth.nd_format import format_nd
 from solvers.earth.geometry import Place
 from solvers.earth.layered import LayeredModel
-from solvers.earth.nd_format import format_nd
 from solvers.earth.spherical import SphericalModel, prem
 from solvers.inversion.results import Refusal, Solution, Trial, WaveformFit
 from solvers.quality.agreement import Opinion

@@ -13,7 +13,7 @@ from obspy.io.quakeml.core import Pickler
 
 from service import __version__
 from service.config.schema import PublisherSettings
-from service.ingest.triggers import DELETED, Trigger
+from service.ingest.catalogs.triggers import DELETED, Trigger
 from service.xml import Element, parse_xml, xml_text
 from solvers.inversion.results import Solution
 from solvers.source.faults import nodal_planes

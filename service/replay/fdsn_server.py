@@ -13,8 +13,8 @@ from obspy import Inventory, UTCDateTime
 
 from service.clock import parse_time
 from service.config.schema import PublisherSettings
-from service.ingest.catalogs import query_id
-from service.ingest.triggers import Trigger, event_id_of
+from service.ingest.catalogs.event_service import query_id
+from service.ingest.catalogs.triggers import Trigger, event_id_of
 from service.publish.quakeml import Identity, event_element, merged_quakeml, trigger_quakeml
 from service.publish.stationxml import written
 from service.publish.wadl import BOX_PARAMETERS, EVENT_PARAMETERS, TIME_PARAMETERS, wadl

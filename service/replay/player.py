@@ -14,13 +14,13 @@ from service.daemon.core import Daemon
 from service.errors import InputError
 from service.files import write_atomically
 from service.ingest.bundles import Bundle
-from service.ingest.segments import encode_miniseed
-from service.ingest.triggers import event_id_of
+from service.ingest.catalogs.triggers import event_id_of
+from service.ingest.earth.nd_format import format_nd
+from service.ingest.waveforms.segments import encode_miniseed
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.seedlink_server import SeedLinkReplay
 from service.replay.tape import ReplayClock, Tape
 from service.store.tables import UNFINISHED, Event, EventState, Job, JobState, Report
-from solvers.earth.nd_format import format_nd
 from solvers.records.channel import station_of
 
 _LEAD_S = 5.0

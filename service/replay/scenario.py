@@ -7,9 +7,9 @@ import numpy as np
 from obspy import UTCDateTime
 
 from service.clock import parse_time
-from service.ingest.inventory import read_stationxml
-from service.ingest.segments import Segment
-from service.ingest.triggers import Trigger
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.stations.inventory import read_stationxml
+from service.ingest.waveforms.segments import Segment
 from service.publish.bundles import write_bundle
 from service.publish.stationxml import channels_stationxml, written
 from service.replay.simulation import ACCELEROMETER, BROADBAND, Source, simulate, three_components

@@ -17,7 +17,7 @@ import obspy
 from lxml import etree
 
 from service.clock import as_datetime, parse_time
-from service.ingest.miniseed import Header
+from service.ingest.waveforms.miniseed import Header
 from service.replay.loopback import LoopbackServer
 from service.replay.tape import Tape
 from solvers.records.channel import station_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.ingest.segments import Segment
+from service.ingest.waveforms.segments import Segment
 from solvers.arrays import Array
 from solvers.earth.geometry import Place, path_between
 from solvers.greens.interface import FrequencyGrid, GreensEngine, radiation

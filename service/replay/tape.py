@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from service.clock import Clock
-from service.ingest.miniseed import Header, split_records
-from service.ingest.triggers import Trigger
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.waveforms.miniseed import Header, split_records
 
 _CATALOG_DELAY_S = 10.0
 

@@ -14,8 +14,8 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from service import __version__
 from service.clock import Clock
-from service.ingest.buffer import Buffer
-from service.ingest.seedlink import SeedLinkFeed
+from service.ingest.waveforms.buffer import Buffer
+from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
 from service.pipeline.dispatcher import Dispatcher
 from service.pipeline.polling import CatalogPoller
 from service.store.database import Database

@@ -60,7 +60,7 @@ class Problem:
     """How late each (station, component) has been for earlier events near this one."""
     earlier: tuple[Opinion, ...] = ()
     """The event's solutions so far, the best first."""
-    globe: SphericalModel = field(default_factory=prem)
+    whole_earth: SphericalModel = field(default_factory=prem)
 
 
 class Rule(Section):

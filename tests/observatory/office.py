@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from sqlalchemy import select
 
-from service.ingest.segments import Request
-from service.ingest.triggers import event_id_of
+from service.ingest.catalogs.triggers import event_id_of
+from service.ingest.waveforms.segments import Request
 from service.pipeline.intake import Intake
 from service.pipeline.jobs import JobBook
 from service.pipeline.plan import Decision

@@ -16,9 +16,9 @@ from sqlalchemy import select
 from service.config.loading import load_settings
 from service.config.schema import Settings
 from service.ingest.bundles import read_bundle
-from service.ingest.inventory import read_stationxml
-from service.ingest.segments import encode_miniseed
-from service.ingest.triggers import event_id_of
+from service.ingest.catalogs.triggers import event_id_of
+from service.ingest.stations.inventory import read_stationxml
+from service.ingest.waveforms.segments import encode_miniseed
 from service.pipeline.tasks import warm_up
 from service.publish.stationxml import channels_stationxml
 from service.replay import scenario

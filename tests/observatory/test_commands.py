@@ -6,7 +6,7 @@ import pytest
 from obspy.io.quakeml.core import _validate
 
 from service.ingest.bundles import read_bundle
-from service.ingest.inventory import channels_of
+from service.ingest.stations.inventory import channels_of
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.player import load_tape
 from service.replay.scenario import SOURCES

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from sqlalchemy import select, text
 
-from service.ingest.sds import day_file
+from service.ingest.waveforms.sds import day_file
 from service.replay.tape import ReplayClock
 from service.store.tables import CatalogCursor, Solution
 from tests.helpers import get, metric, wait_until

@@ -13,14 +13,15 @@ from obspy.io.sac import SACTrace
 
 from service.config.schema import Settings
 from service.errors import InputError
-from service.ingest import bundles, inventory
+from service.ingest import bundles
 from service.ingest.bundles import read_bundle
-from service.ingest.inventory import epochs_of, read_stationxml
-from service.ingest.metadata import StationMetadata
-from service.ingest.metadata_formats import read_metadata
-from service.ingest.sds import day_file
-from service.ingest.segments import encode_miniseed, join
-from service.ingest.trigger_formats import GivenOrigin
+from service.ingest.catalogs.trigger_files import GivenOrigin
+from service.ingest.stations import inventory
+from service.ingest.stations.inventory import epochs_of, read_stationxml
+from service.ingest.stations.metadata import StationMetadata
+from service.ingest.stations.metadata_files import read_metadata
+from service.ingest.waveforms.sds import day_file
+from service.ingest.waveforms.segments import encode_miniseed, join
 from service.pipeline.offline import solve_bundle
 from service.publish.stationxml import channels_stationxml
 from service.replay.scenario import SOURCES

@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from service.errors import InputError
-from service.ingest.models import read_model
-from service.ingest.pole_zero import parse_pole_zero
-from service.ingest.trigger_formats import GivenOrigin, parse_triggers
-from service.ingest.watched_folder import WatchedFolder
+from service.ingest.catalogs.trigger_files import GivenOrigin, parse_triggers
+from service.ingest.catalogs.watched_folder import WatchedFolder
+from service.ingest.earth.layer_tables import parse_model
+from service.ingest.earth.models import read_model
+from service.ingest.earth.number_tables import parse_numbers
+from service.ingest.stations.pole_zero import parse_pole_zero
 from service.publish.quakeml import Identity, trigger_quakeml
-from solvers.earth.model_formats import parse_model
-from solvers.earth.number_tables import parse_numbers
 from solvers.records.picks import Pick
 from tests.helpers import ORIGIN, make_settings, make_trigger
 

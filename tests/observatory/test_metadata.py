@@ -5,9 +5,9 @@ import obspy
 import pytest
 
 from service.errors import InputError
-from service.ingest.inventory import Inventory, epochs_of, read_stationxml
-from service.ingest.metadata import StationMetadata
-from service.ingest.responses import convert_response, parse_units
+from service.ingest.stations.inventory import Inventory, epochs_of, read_stationxml
+from service.ingest.stations.metadata import StationMetadata
+from service.ingest.stations.responses import convert_response, parse_units
 from service.publish.stationxml import channels_stationxml
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.simulation import BROADBAND, three_components

@@ -3,11 +3,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from service.ingest.buffer import Buffer
-from service.ingest.inventory import Epoch
-from service.ingest.miniseed import split_records
-from service.ingest.segments import Request, encode_miniseed
-from service.ingest.waveforms import WaveformSources
+from service.ingest.stations.inventory import Epoch
+from service.ingest.waveforms.buffer import Buffer
+from service.ingest.waveforms.miniseed import split_records
+from service.ingest.waveforms.segments import Request, encode_miniseed
+from service.ingest.waveforms.sources import WaveformSources
 from service.pipeline.plan import plan
 from service.pipeline.readiness import Readiness
 from service.replay.simulation import BROADBAND, three_components

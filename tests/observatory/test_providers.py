@@ -12,8 +12,8 @@ from sqlalchemy import select
 from service.clock import parse_time
 from service.ingest import fdsn
 from service.ingest.fdsn import FdsnService, ServiceError
-from service.ingest.segments import Request, encode_miniseed, still_missing
-from service.ingest.waveforms import WaveformSources
+from service.ingest.waveforms.segments import Request, encode_miniseed, still_missing
+from service.ingest.waveforms.sources import WaveformSources
 from service.pipeline.polling import CatalogPoller
 from service.replay.fdsn_server import FdsnHandler, FdsnReplay
 from service.replay.tape import Tape

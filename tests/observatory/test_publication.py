@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from service.errors import InputError
-from service.ingest.metadata import StationMetadata
-from service.ingest.triggers import Deletion
+from service.ingest.catalogs.triggers import Deletion
+from service.ingest.stations.metadata import StationMetadata
 from service.pipeline.dispatcher import make_runner
 from service.pipeline.review import ReviewDesk
 from service.pipeline.wishes import Wish

@@ -13,7 +13,7 @@ from aiosmtpd.smtp import AuthResult
 from sqlalchemy import select
 
 from service.errors import InputError
-from service.ingest.triggers import Deletion
+from service.ingest.catalogs.triggers import Deletion
 from service.pipeline.instruments import Instruments
 from service.pipeline.outbox import Courier
 from service.store.tables import Delivery

@@ -15,10 +15,10 @@ from obspy.clients.seedlink.basic_client import Client as WindowClient
 from obspy.clients.seedlink.easyseedlink import EasySeedLinkClient
 
 from service.config.sources import SeedLinkServer
-from service.ingest.buffer import Buffer
-from service.ingest.sds import day_file, read_sds
-from service.ingest.seedlink import SeedLinkFeed
-from service.ingest.segments import Request, encode_miniseed
+from service.ingest.waveforms.buffer import Buffer
+from service.ingest.waveforms.sds import day_file, read_sds
+from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
+from service.ingest.waveforms.segments import Request, encode_miniseed
 from service.replay import seedlink_server
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.player import load_tape

@@ -5,9 +5,9 @@ from sqlalchemy import select
 
 from service.config.schema import WATCHED_FOLDER, PublisherSettings
 from service.errors import InputError
-from service.ingest.catalogs import query_id
-from service.ingest.triggers import Deletion, parse_quakeml
-from service.ingest.watched_folder import WatchedFolder
+from service.ingest.catalogs.event_service import query_id
+from service.ingest.catalogs.triggers import Deletion, parse_quakeml
+from service.ingest.catalogs.watched_folder import WatchedFolder
 from service.pipeline.intake import Intake
 from service.pipeline.jobs import JobBook
 from service.pipeline.polling import CatalogPoller

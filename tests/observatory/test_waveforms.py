@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from obspy.clients.filesystem.sds import Client as SdsClient
 
-from service.ingest.buffer import Buffer
-from service.ingest.miniseed import read_header, split_records
-from service.ingest.sds import day_file, read_sds
-from service.ingest.segments import Request, encode_miniseed, join, still_missing
-from service.ingest.waveforms import WaveformSources
+from service.ingest.waveforms.buffer import Buffer
+from service.ingest.waveforms.miniseed import read_header, split_records
+from service.ingest.waveforms.sds import day_file, read_sds
+from service.ingest.waveforms.segments import Request, encode_miniseed, join, still_missing
+from service.ingest.waveforms.sources import WaveformSources
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.simulation import BROADBAND, three_components
 from service.replay.tape import Tape

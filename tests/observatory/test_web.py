@@ -11,7 +11,7 @@ from obspy.clients.fdsn.header import FDSNNoDataException
 from obspy.io.quakeml.core import _validate
 
 from service.daemon.core import Daemon
-from service.ingest.triggers import Deletion
+from service.ingest.catalogs.triggers import Deletion
 from service.publish.formats import FORMATS
 from service.replay.tape import ReplayClock
 from service.web import fdsnws

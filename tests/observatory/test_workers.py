@@ -12,7 +12,7 @@ from sqlalchemy import select
 
 from service.config.loading import load_settings
 from service.daemon.core import Daemon
-from service.ingest.models import load_atlas
+from service.ingest.earth.models import load_atlas
 from service.pipeline import cluster
 from service.pipeline.plan import plan
 from service.pipeline.tasks import make_task, run_task

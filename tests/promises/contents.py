@@ -12,8 +12,8 @@ from sqlalchemy import MetaData, select
 
 from service.clock import parse_time
 from service.config.loading import load_settings
-from service.ingest.sds import read_sds
-from service.ingest.segments import Request
+from service.ingest.waveforms.sds import read_sds
+from service.ingest.waveforms.segments import Request
 from tests.promises.installation import SUFFIXES
 
 _SCENARIO = parse_time("2024-12-31T00:00:00Z"), parse_time("2025-01-05T00:00:00Z")

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from service.config.schema import PhaseMapSettings
-from service.ingest.models import load_atlas
-from service.ingest.segments import by_channel, join
+from service.ingest.earth.models import load_atlas
+from service.ingest.waveforms.segments import by_channel, join
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.geometry import Place, path_between
 from solvers.earth.layered import Layer, LayeredModel

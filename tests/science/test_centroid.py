@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from service.config.schema import Settings
-from service.ingest.segments import join
+from service.ingest.waveforms.segments import join
 from service.replay.simulation import BROADBAND, simulate, three_components
 from service.replay.simulation import Source as TrueSource
 from solvers.earth.geometry import Place, path_between

@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from obspy.geodetics import gps2dist_azimuth
 
+from service.ingest.earth.nd_format import format_nd, parse_nd
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.builtin import BUILTIN_MODELS, with_mantle
 from solvers.earth.geometry import Place, inside_polygon, path_between
 from solvers.earth.layered import Layer, LayeredModel
-from solvers.earth.nd_format import format_nd, parse_nd
 from solvers.earth.travel_times import first_arrival
 
 TWO_LAYERS = LayeredModel(

@@ -8,9 +8,9 @@ import pytest
 from obspy.taup import TauPyModel
 
 from service.config.schema import Settings
+from service.ingest.earth.whole_earth import parse_spherical
 from solvers.earth.geometry import KM_PER_DEGREE
 from solvers.earth.spherical import SphericalModel, p_arrival_s, prem
-from solvers.earth.spherical_formats import parse_spherical
 from solvers.greens.cache import ArrayCache
 from solvers.greens.interface import radiation, radiation_slope
 from solvers.greens.normal_modes.catalogue import mode_catalogue

@@ -3,7 +3,7 @@ import pytest
 
 from service.config.schema import PhaseMapSettings
 from service.errors import InputError
-from service.ingest.phase_maps import load_phase_map
+from service.ingest.earth.phase_maps import load_phase_map
 from solvers.earth.geometry import EARTH_RADIUS_KM, Place
 from solvers.earth.phase_maps import PhaseMap, PhaseMaps, SmoothField, great_circle
 from solvers.earth.rays import RayTracer

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from service.config.loading import load_settings
-from service.ingest.segments import by_channel
+from service.ingest.waveforms.segments import by_channel
 from service.pipeline.offline import BundleResult, solve_bundle
 from service.pipeline.tasks import Outcome
 from solvers.quality.agreement import dispute

@@ -55,7 +55,7 @@ def as_solution(
         if kinds == {"mantle"}
         else "combined",
         band_hz=(min(band.low_hz for band in bands), max(band.high_hz for band in bands)),
-        models=(problem.globe,),
+        models=(problem.whole_earth,),
         variance_reduction_percent=fit_percent,
         uncertainty=bounds,
         verdict=judge(bounds, fit_percent, len({each.station for each in fits}), problem.grading),

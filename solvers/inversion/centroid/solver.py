@@ -28,13 +28,15 @@ _ROUNDS = 2
 
 
 def prepare(problem: Problem, channels: Sequence[Channel], settings: CentroidSettings) -> None:
-    mode_catalogue(problem.globe, settings.max_mhz / 1e3, problem.cache)
+    mode_catalogue(problem.whole_earth, settings.max_mhz / 1e3, problem.cache)
 
 
 def first_fit(problem: Problem, observed: Observations, settings: CentroidSettings) -> Fit:
     """At the hypocentre, with the time and duration that the catalog's magnitude implies."""
     event, half_s = problem.event, typical_duration_s(problem.event.magnitude) / 2
-    engine = NormalModeSum(mode_catalogue(problem.globe, settings.max_mhz / 1e3, problem.cache))
+    engine = NormalModeSum(
+        mode_catalogue(problem.whole_earth, settings.max_mhz / 1e3, problem.cache)
+    )
     grid = max((waves.grid for waves in observed.sets), key=lambda grid: grid.max_hz)
     places = {name: observed.places[name] for name in observed.stations}
     forward = Forward(engine, grid, places, settings.ellipticity)

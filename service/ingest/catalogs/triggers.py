@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from service.clock import as_datetime, parse_time
 from service.errors import InputError
-from service.ingest.inventory import wrapped_longitude
+from service.ingest.stations.inventory import wrapped_longitude
 from service.xml import Element, local_name, parse_xml
 from solvers.earth.geometry import Place
 from solvers.inversion.protocol import Event

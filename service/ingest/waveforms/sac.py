@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 from service.errors import InputError
-from service.ingest.inventory import wrapped_longitude
-from service.ingest.segments import Segment, segments_of
-from service.ingest.sites import Site
+from service.ingest.stations.inventory import wrapped_longitude
+from service.ingest.stations.sites import Site
+from service.ingest.waveforms.segments import Segment, segments_of
 from solvers.earth.geometry import Place
 
 _HEADER_BYTES = 632

@@ -15,10 +15,10 @@ from service import __version__
 from service.clock import as_datetime
 from service.config.fields import split_address
 from service.config.sources import SeedLinkServer
-from service.ingest.miniseed import split_records
-from service.ingest.sds import LIBMSEED
-from service.ingest.seedlink_v3 import DEFAULT_PORT, Subscription
-from service.ingest.segments import Segment, encode_miniseed
+from service.ingest.waveforms.miniseed import split_records
+from service.ingest.waveforms.sds import LIBMSEED
+from service.ingest.waveforms.seedlink.version3 import DEFAULT_PORT, Subscription
+from service.ingest.waveforms.segments import Segment, encode_miniseed
 
 _TLS_PORT = 18500
 _STOP_CHECK_S = 0.25

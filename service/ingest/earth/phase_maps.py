@@ -10,8 +10,8 @@ import numpy as np
 from service.config.schema import PhaseMapSettings
 from service.errors import InputError
 from service.files import decode, read_bytes
+from service.ingest.earth.number_tables import cells_of, parse_numbers
 from solvers.arrays import Array
-from solvers.earth.number_tables import cells_of, parse_numbers
 from solvers.earth.phase_maps import PhaseMap, SmoothField
 
 _MAX_CELLS = 1_100_000  # a quarter-degree grid

@@ -9,11 +9,11 @@ from functools import lru_cache
 from service.clock import Clock
 from service.config.sources import SeedLinkServer
 from service.errors import InputError
-from service.ingest import seedlink_v3
-from service.ingest.buffer import Buffer
-from service.ingest.inventory import matches
-from service.ingest.miniseed import read_header
-from service.ingest.seedlink_v3 import Subscription
+from service.ingest.stations.inventory import matches
+from service.ingest.waveforms.buffer import Buffer
+from service.ingest.waveforms.miniseed import read_header
+from service.ingest.waveforms.seedlink import version3
+from service.ingest.waveforms.seedlink.version3 import Subscription
 from solvers.records.channel import station_of
 
 log = logging.getLogger(__name__)
@@ -25,14 +25,14 @@ _MAX_CLOCK_ERROR_S = 600.0
 def record_stream(server: SeedLinkServer) -> Callable[..., Iterator[bytes]]:
     """The `stream_records` of the client that the settings name."""
     if server.client == "obspy":
-        return seedlink_v3.stream_records
+        return version3.stream_records
     try:
-        from service.ingest import seedlink_v4
+        from service.ingest.waveforms.seedlink import version4
     except ImportError as error:
         raise InputError(
             f"SeedLink {server.address}: {error}; install the extra 'seedlink4'"
         ) from None
-    return seedlink_v4.stream_records
+    return version4.stream_records
 
 
 def channel_patterns(server: SeedLinkServer) -> list[str]:

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from service.config.sources import Catalog
+from service.ingest.catalogs.triggers import Deletion, Trigger, event_ids, parse_quakeml
 from service.ingest.fdsn import FdsnService, Query, ServiceError, bounding_box, fdsn_time
-from service.ingest.triggers import Deletion, Trigger, event_ids, parse_quakeml
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
-from service.ingest.miniseed import Header, split_records
-from service.ingest.sds import DAY_S, day_file
+from service.ingest.waveforms.miniseed import Header, split_records
+from service.ingest.waveforms.sds import DAY_S, day_file
 from solvers.records.channel import station_of
 
 log = logging.getLogger(__name__)

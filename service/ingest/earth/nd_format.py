@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from service.ingest.earth.number_tables import Row, parse_numbers
 from solvers.arrays import Array
 from solvers.earth.geometry import EARTH_RADIUS_KM
 from solvers.earth.layered import Layer, LayeredModel
-from solvers.earth.number_tables import Row, parse_numbers
 
 MAX_LAYERS = 500
 MAX_ROWS = 5000

@@ -11,8 +11,8 @@ from lxml import etree
 
 from service.errors import InputError
 from service.files import decode, read_bytes
-from service.ingest import pole_zero
-from service.ingest.inventory import MAX_METADATA_BYTES, check_epoch_count, read_stationxml
+from service.ingest.stations import pole_zero
+from service.ingest.stations.inventory import MAX_METADATA_BYTES, check_epoch_count, read_stationxml
 from service.xml import parse_xml, root_name
 
 _SEED_VOLUME = re.compile(r"\d{6}V[ *]0(10|08|05)")

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from service.clock import iso, parse_time
 from service.errors import InputError
 from service.files import decode
-from service.ingest.triggers import DELETED, Deletion, Trigger, make_trigger, parse_quakeml
+from service.ingest.catalogs.triggers import DELETED, Deletion, Trigger, make_trigger, parse_quakeml
 from service.xml import root_name
 from solvers.source.tensor import MomentTensor
 

@@ -12,14 +12,9 @@ from service.config.sources import StationService
 from service.errors import InputError
 from service.files import write_atomically
 from service.ingest.fdsn import FdsnService, Query, ServiceError, bounding_box, fdsn_time
-from service.ingest.inventory import (
-    Epoch,
-    Inventory,
-    epochs_of,
-    read_stationxml,
-)
-from service.ingest.metadata_formats import read_metadata
-from service.ingest.sites import Site, place_channels, sites_of, unplaced_message
+from service.ingest.stations.inventory import Epoch, Inventory, epochs_of, read_stationxml
+from service.ingest.stations.metadata_files import read_metadata
+from service.ingest.stations.sites import Site, place_channels, sites_of, unplaced_message
 
 log = logging.getLogger(__name__)
 

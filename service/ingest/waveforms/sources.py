@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from service.config.schema import Settings
 from service.ingest.fdsn import FdsnService, ServiceError, fdsn_time
-from service.ingest.inventory import matches
-from service.ingest.sds import decode_records, read_sds
-from service.ingest.seedlink import channel_patterns
-from service.ingest.segments import Request, Segment, still_missing, within
+from service.ingest.stations.inventory import matches
+from service.ingest.waveforms.sds import decode_records, read_sds
+from service.ingest.waveforms.seedlink.feed import channel_patterns
+from service.ingest.waveforms.segments import Request, Segment, still_missing, within
 
 log = logging.getLogger(__name__)
 

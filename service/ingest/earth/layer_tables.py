@@ -1,4 +1,4 @@
-"""Earth models in any of the formats that networks keep them in."""
+"""Layered models as tables, model96 or TauP files, told apart by name and content."""
 
 import math
 import re
@@ -6,8 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from solvers.earth.layered import Layer, LayeredModel
-from solvers.earth.nd_format import (
+from service.ingest.earth.nd_format import (
     BOUNDARY_NAMES,
     DEFAULT_Q,
     MAX_ROWS,
@@ -15,7 +14,8 @@ from solvers.earth.nd_format import (
     parse_nd,
     stacked,
 )
-from solvers.earth.number_tables import NumberTable, Row, cells_of, parse_numbers
+from service.ingest.earth.number_tables import NumberTable, Row, cells_of, parse_numbers
+from solvers.earth.layered import Layer, LayeredModel
 
 _COLUMNS = {
     "thickness": r"h|thick(ness)?|layerthickness|dz",

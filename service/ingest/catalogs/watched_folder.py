@@ -7,8 +7,8 @@ from pathlib import Path
 
 from service.errors import InputError
 from service.files import read_bytes
-from service.ingest.trigger_formats import parse_triggers
-from service.ingest.triggers import Deletion, Trigger
+from service.ingest.catalogs.trigger_files import parse_triggers
+from service.ingest.catalogs.triggers import Deletion, Trigger
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from obspy import UTCDateTime
 from obspy.core import inventory as described
 
 from service.errors import InputError
-from service.ingest.inventory import plain_id, wrapped_longitude
-from service.ingest.responses import parse_units
-from service.ingest.sites import UNPLACED_ELEVATION_M
+from service.ingest.stations.inventory import plain_id, wrapped_longitude
+from service.ingest.stations.responses import parse_units
+from service.ingest.stations.sites import UNPLACED_ELEVATION_M
 from solvers.records.channel import UnusableError
 from solvers.records.response import Motion
 

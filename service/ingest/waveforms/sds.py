@@ -7,8 +7,8 @@ from pathlib import Path
 
 from service.clock import as_datetime
 from service.errors import InputError
-from service.ingest.miniseed import records_between, split_records
-from service.ingest.segments import Request, Segment, decode_miniseed
+from service.ingest.waveforms.miniseed import records_between, split_records
+from service.ingest.waveforms.segments import Request, Segment, decode_miniseed
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from service.ingest.inventory import channels_of
+from service.ingest.stations.inventory import channels_of
 from solvers.earth.geometry import Place
 from solvers.records.channel import station_of
 

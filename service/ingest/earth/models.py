@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from service.config.schema import ModelSettings, PhaseMapSettings
+from service.config.schema import ModelSettings, PhaseMapSettings, Settings
 from service.errors import InputError
-from service.files import decode, read_bytes
-from service.ingest.phase_maps import load_phase_map
+from service.files import decode, read_bytes, read_text
+from service.ingest.earth.layer_tables import parse_model
+from service.ingest.earth.phase_maps import load_phase_map
+from service.ingest.earth.whole_earth import parse_spherical
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.earth.layered import LayeredModel
-from solvers.earth.model_formats import parse_model
 from solvers.earth.phase_maps import PhaseMaps
+from solvers.earth.spherical import SphericalModel
 
 MAX_MODEL_BYTES = 2**20
 
@@ -37,3 +39,15 @@ def load_atlas(models: Sequence[ModelSettings], maps: Sequence[PhaseMapSettings]
         ),
         phase_maps=PhaseMaps(tuple(map(load_phase_map, maps))),
     )
+
+
+def read_whole_earth(path: Path) -> SphericalModel:
+    try:
+        return parse_spherical(read_text(path), path.name)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def whole_earth_of(settings: Settings, method: str) -> SphericalModel | None:
+    path = getattr(settings.of_method(method), "model_file", None)
+    return read_whole_earth(path) if path else None

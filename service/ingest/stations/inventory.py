@@ -13,7 +13,7 @@ from lxml import etree
 from obspy.io.stationxml.core import _read_stationxml
 
 from service.errors import InputError
-from service.ingest.responses import NO_RESPONSE, convert_response
+from service.ingest.stations.responses import NO_RESPONSE, convert_response
 from service.xml import Element, local_name, parse_xml
 from solvers.earth.geometry import Place
 from solvers.records.channel import Channel, Exclusion, Reason, UnusableError

@@ -12,7 +12,7 @@ import obspy
 from obspy.io.mseed.core import _read_mseed, _write_mseed
 
 from service.errors import InputError
-from service.ingest.inventory import plain_id
+from service.ingest.stations.inventory import plain_id
 from solvers.arrays import Array
 from solvers.records.channel import Channel, Record
 

@@ -1,0 +1,1 @@
+"""Triggers: what catalogs and files say about events."""

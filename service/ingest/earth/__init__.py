@@ -1,0 +1,1 @@
+"""Earth models and phase-velocity maps, from their files."""

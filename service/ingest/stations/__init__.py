@@ -1,0 +1,1 @@
+"""Station metadata: where channels are, and how they respond."""

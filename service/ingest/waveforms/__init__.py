@@ -1,0 +1,1 @@
+"""Records: from SeedLink, archives, dataselect and files."""

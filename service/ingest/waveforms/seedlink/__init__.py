@@ -1,0 +1,1 @@
+"""Streaming from SeedLink servers into the buffer."""
