@@ -15,7 +15,7 @@ from service.cli.main import app
 from service.config.loading import section_type
 from service.config.schema import Settings
 from service.daemon.core import Daemon
-from service.pipeline.instruments import FAILURE_REASONS
+from service.pipeline.metrics import FAILURE_REASONS
 from service.web.app import create_app
 
 FOLDER = Path(__file__).parent
@@ -92,9 +92,7 @@ def metric_families() -> list[tuple[Metric, tuple[str, ...]]]:
     with tempfile.TemporaryDirectory() as folder:
         tree = {"data_dir": folder, "cache_dir": folder, "web": {"listen": "127.0.0.1:0"}}
         with Daemon(Settings.model_validate(tree)) as daemon:
-            counted = [
-                each for each in vars(daemon.instruments).values() if hasattr(each, "labels")
-            ]
+            counted = [each for each in vars(daemon.metrics).values() if hasattr(each, "labels")]
             families = [
                 (family, each._labelnames) for each in counted for family in each.describe()
             ]

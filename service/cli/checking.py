@@ -27,8 +27,8 @@ from service.ingest.waveforms.seedlink.feed import (
 )
 from service.ingest.waveforms.sources import WaveformSources
 from service.logs import configure_logging
-from service.pipeline.cluster import DaskExecutor
-from service.pipeline.workers import TaskError
+from service.pipeline.execution.cluster import DaskExecutor
+from service.pipeline.execution.workers import TaskError
 from service.publish.push import Sender
 from service.store.database import Database
 from service.web.access import Gate

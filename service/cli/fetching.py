@@ -17,7 +17,7 @@ from service.ingest.stations.metadata import StationMetadata
 from service.ingest.waveforms.segments import Request
 from service.ingest.waveforms.sources import WaveformSources
 from service.logs import configure_logging
-from service.pipeline.plan import plan
+from service.pipeline.planning.plan import plan
 from service.publish.bundles import write_bundle
 from service.publish.stationxml import written
 from service.store.database import Database

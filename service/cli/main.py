@@ -271,10 +271,10 @@ def solve_again(
     from service.cli.reviewing import RemoteEvent
 
     patterns = [pattern for entry in exclude or [] for pattern in entry.split(",")]
-    wish = {"method": method, "exclude": patterns, "band_hz": band, "depth_range_km": depth}
+    overrides = {"method": method, "exclude": patterns, "band_hz": band, "depth_range_km": depth}
     event = RemoteEvent(event_id, url, config, token_file)
     raise typer.Exit(
-        0 if event.solve_again(wish | {"model": model, "comment": comment}, wait) else 3
+        0 if event.solve_again(overrides | {"model": model, "comment": comment}, wait) else 3
     )
 
 

@@ -25,9 +25,9 @@ from service.ingest.catalogs.triggers import Trigger
 from service.ingest.fdsn import ServiceError
 from service.ingest.stations.metadata import StationMetadata
 from service.logs import configure_logging
-from service.pipeline.cluster import make_executor
-from service.pipeline.dispatcher import Dispatcher, make_runner
-from service.pipeline.intake import Intake, why_ignored
+from service.pipeline.events.intake import Intake, why_ignored
+from service.pipeline.execution.cluster import make_executor
+from service.pipeline.execution.dispatcher import Dispatcher, make_runner
 from service.store.database import Database
 from service.store.tables import UNFINISHED, Event, EventState, Job, JobState, Report
 

@@ -36,9 +36,9 @@ class RemoteEvent:
     def decide(self, action: str, version: int | None, comment: str) -> None:
         _print(self._call("/review", {"action": action, "version": version, "comment": comment}))
 
-    def solve_again(self, wish: dict[str, Any], wait: bool) -> bool:
+    def solve_again(self, overrides: dict[str, Any], wait: bool) -> bool:
         """False if it was waited for and gave no solution."""
-        job_id = self._call("/solve", wish)["job"]
+        job_id = self._call("/solve", overrides)["job"]
         if not wait:
             print(f"Queued as job {job_id}")
             return True

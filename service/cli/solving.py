@@ -17,7 +17,7 @@ from service.ingest.catalogs.trigger_files import GivenOrigin
 from service.ingest.catalogs.triggers import Trigger, event_id_of
 from service.ingest.stations.inventory import matches
 from service.pipeline.offline import BundleResult, solve_bundle
-from service.pipeline.plan import Decision
+from service.pipeline.planning.plan import Decision
 from service.publish import documents
 from service.publish.exports import cmtsolution, ndk
 from service.publish.quakeml import Identity, solution_quakeml

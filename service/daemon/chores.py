@@ -11,7 +11,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from service.errors import InputError
 from service.ingest.fdsn import ServiceError
-from service.pipeline.instruments import Instruments
+from service.pipeline.metrics import Metrics
 from service.store.database import is_outage
 
 log = logging.getLogger(__name__)
@@ -29,8 +29,8 @@ class _DetachedExecutor(BaseExecutor):
 
 
 class Chores:
-    def __init__(self, instruments: Instruments) -> None:
-        self._instruments = instruments
+    def __init__(self, metrics: Metrics) -> None:
+        self._metrics = metrics
         self._scheduler = BackgroundScheduler(
             executors={"default": _DetachedExecutor()},
             job_defaults={"coalesce": True, "misfire_grace_time": None},
@@ -50,7 +50,7 @@ class Chores:
             except Exception as error:
                 if not self._scheduler.running:
                     return
-                self._instruments.failures.labels(reason).inc()
+                self._metrics.failures.labels(reason).inc()
                 is_known = isinstance(error, ServiceError | InputError | OSError) or is_outage(
                     error
                 )

@@ -26,15 +26,15 @@ from service.ingest.catalogs.watched_folder import WatchedFolder
 from service.ingest.stations.metadata import StationMetadata
 from service.ingest.waveforms.buffer import Buffer
 from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
-from service.pipeline.cluster import make_executor
-from service.pipeline.dispatcher import Dispatcher, make_runner
-from service.pipeline.intake import Intake
-from service.pipeline.outbox import Courier
-from service.pipeline.polling import CatalogPoller
-from service.pipeline.retention import prune_cache, prune_history, prune_records
-from service.pipeline.review import ReviewDesk
-from service.pipeline.runner import Runner
-from service.pipeline.workers import Work
+from service.pipeline.events.intake import Intake
+from service.pipeline.events.outbox import Courier
+from service.pipeline.events.polling import CatalogPoller
+from service.pipeline.events.review import ReviewDesk
+from service.pipeline.execution.cluster import make_executor
+from service.pipeline.execution.dispatcher import Dispatcher, make_runner
+from service.pipeline.execution.runner import Runner
+from service.pipeline.execution.workers import Work
+from service.pipeline.upkeep.retention import prune_cache, prune_history, prune_records
 from service.store.database import Database
 from service.store.lease import Leadership
 from service.web.access import Gate
@@ -99,7 +99,7 @@ class Daemon:
         ]
         streams = self.buffer, self.feeds
         runner = make_runner(settings, self.database, self.metadata, executor, clock, streams)
-        self.book, self.instruments = runner.book, runner.instruments
+        self.book, self.metrics = runner.book, runner.metrics
         self._report("metadata", self.metadata.load_copies())
         self.intake = Intake(self.database, settings, clock)
         self.pollers = [
@@ -110,12 +110,12 @@ class Daemon:
         self.status = Status(
             self.database, dispatcher, self.leadership, *streams, self.pollers, clock, clock()
         )
-        self.instruments.registry.register(self.status)
-        ProcessCollector("quaketensor", registry=self.instruments.registry)
+        self.metrics.registry.register(self.status)
+        ProcessCollector("quaketensor", registry=self.metrics.registry)
         chores = self._chores(runner)
 
-        desk = ReviewDesk(self.database, runner)
-        web.start(create_app(Site(settings, self.database, self.status, desk, gate)))
+        desk = ReviewDesk(self.database, settings, self.metrics, clock)
+        web.start(create_app(Site(settings, self.database, self.status, desk, runner, gate)))
         on_exit(self._stop_feeds)
         for feed in self.feeds:
             feed.start()
@@ -131,7 +131,7 @@ class Daemon:
 
     def _chores(self, runner: Runner) -> Chores:
         """A standby acquires, and keeps its metadata and its disk in order. The rest it leaves."""
-        settings, chores = self.settings, Chores(self.instruments)
+        settings, chores = self.settings, Chores(self.metrics)
 
         def when_leading(work: Callable[[], object]) -> Callable[[], object]:
             return lambda: self.leadership.is_leading() and work()
@@ -146,7 +146,7 @@ class Daemon:
             scan = partial(self._scan, WatchedFolder(settings.triggers.watch_dir))
             chores.add("trigger-file", when_leading(scan), _WATCH_S)
         for target in settings.push:
-            courier = Courier(target, settings, self.database, self.instruments, self.clock)
+            courier = Courier(target, settings, self.database, self.metrics, self.clock)
             chores.add("push", partial(courier.deliver_due, self.leadership.is_leading), _PUSH_S)
         return chores
 
@@ -161,7 +161,7 @@ class Daemon:
                     log.info("the database is back")
                 is_reachable = True
             except SQLAlchemyError as error:
-                self.instruments.failures.labels("database").inc()
+                self.metrics.failures.labels("database").inc()
                 if is_reachable:
                     log.error("cannot write to the database: %s", getattr(error, "orig", error))
                 is_reachable = False
@@ -202,11 +202,11 @@ class Daemon:
 
     def _scan(self, folder: WatchedFolder) -> None:
         faulty = folder.scan(partial(self.intake.receive, WATCHED_FOLDER))
-        self.instruments.failures.labels("trigger-file").inc(faulty)
+        self.metrics.failures.labels("trigger-file").inc(faulty)
 
     def _report(self, reason: str, problems: list[str]) -> None:
         for problem in problems:
-            self.instruments.failures.labels(reason).inc()
+            self.metrics.failures.labels(reason).inc()
             log.warning("%s: %s", reason, problem)
 
 

@@ -11,9 +11,9 @@ from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import load_atlas
 from service.ingest.stations.inventory import matches
 from service.ingest.waveforms.segments import within
-from service.pipeline.plan import Decision, plan, replanning_trigger
-from service.pipeline.preference import rank
-from service.pipeline.tasks import Outcome, make_task, run_task
+from service.pipeline.events.assessment import rank
+from service.pipeline.execution.tasks import Outcome, make_task, run_task
+from service.pipeline.planning.plan import Decision, plan, replanning_trigger
 from solvers.earth.atlas import Province
 from solvers.inversion.results import Refusal, Solution
 from solvers.methods.registry import METHODS

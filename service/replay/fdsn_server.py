@@ -56,7 +56,7 @@ def _is_in_area(query: Query, place: Place) -> bool:
 
 def _has_codes(query: Query, codes: list[str]) -> bool:
     return all(
-        any(fnmatchcase(code, wish.strip("-")) for wish in query.get(name, "*").split(","))
+        any(fnmatchcase(code, pattern.strip("-")) for pattern in query.get(name, "*").split(","))
         for name, code in zip(_CODES, codes, strict=True)
     )
 

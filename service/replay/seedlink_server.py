@@ -31,7 +31,7 @@ _IDLE_S = 0.02
 
 
 @dataclass
-class _Wish:
+class _Subscription:
     """What a client asked of one station."""
 
     station: str = "*"
@@ -61,10 +61,10 @@ class _Session(socketserver.BaseRequestHandler):
 
     def setup(self) -> None:
         self.tape = self.server.tape
-        self.wishes: list[_Wish] = []
+        self.subscriptions: list[_Subscription] = []
         self.is_multistation = self.is_dialup = self.is_v4 = self.is_closed = False
         self.cursor: int | None = None
-        self.by_channel: dict[str, list[_Wish]] = {}
+        self.by_channel: dict[str, list[_Subscription]] = {}
 
     def handle(self) -> None:
         pending = b""
@@ -103,44 +103,52 @@ class _Session(socketserver.BaseRequestHandler):
         if command == "STATION":
             self.is_multistation = True
             arguments = arguments[0].split("_")[::-1] if self.is_v4 else arguments
-            self.wishes.append(_Wish(f"{(*arguments, '*')[1]}.{arguments[0]}"))
+            self.subscriptions.append(_Subscription(f"{(*arguments, '*')[1]}.{arguments[0]}"))
             return b"OK\r\n"
-        if not self.wishes:
-            self.wishes.append(_Wish())
-        self._refine(self.wishes[-1], command, arguments)
+        if not self.subscriptions:
+            self.subscriptions.append(_Subscription())
+        self._refine(self.subscriptions[-1], command, arguments)
         return b"OK\r\n" if self.is_multistation or command == "SELECT" else self._begin()
 
-    def _refine(self, wish: _Wish, command: str, arguments: list[str]) -> None:
+    def _refine(self, subscription: _Subscription, command: str, arguments: list[str]) -> None:
         if command == "SELECT" and self.is_v4:
             location, *letters = arguments[0].partition(".")[0].lstrip("!").split("_")
-            patterns = wish.exclude if arguments[0].startswith("!") else wish.include
+            patterns = (
+                subscription.exclude if arguments[0].startswith("!") else subscription.include
+            )
             patterns.append(f"{location}.{''.join(letters) or '*'}")
         elif command == "DATA" and self.is_v4 and arguments:
             times = [parse_time(text) for text in arguments[1:]]
-            wish.start, wish.end = (*times, *(-math.inf, math.inf)[len(times) :])
+            subscription.start, subscription.end = (*times, *(-math.inf, math.inf)[len(times) :])
             is_all = arguments[0] == "ALL"
-            wish.first = self.tape.count_before(wish.start - 1e-6) if is_all else int(arguments[0])
+            subscription.first = (
+                self.tape.count_before(subscription.start - 1e-6) if is_all else int(arguments[0])
+            )
         elif command == "SELECT":
             for selector in arguments:
                 if not (match := _SELECTOR.fullmatch(selector)):
                     raise ValueError(selector)
                 location = {None: "*", "??": "*", "--": ""}.get(match[2], match[2])
-                (wish.exclude if match[1] else wish.include).append(f"{location}.{match[3]}")
+                (subscription.exclude if match[1] else subscription.include).append(
+                    f"{location}.{match[3]}"
+                )
         elif command in ("DATA", "FETCH"):
             self.is_dialup |= command == "FETCH"
-            wish.first = int(arguments[0], 16) if arguments else None
+            subscription.first = int(arguments[0], 16) if arguments else None
         elif command == "TIME":
-            wish.start = _time(arguments[0])
-            wish.end = _time(arguments[1]) if arguments[1:] else math.inf
-            wish.first = self.tape.count_before(wish.start - 1e-6)
+            subscription.start = _time(arguments[0])
+            subscription.end = _time(arguments[1]) if arguments[1:] else math.inf
+            subscription.first = self.tape.count_before(subscription.start - 1e-6)
         else:
             raise ValueError(command)
 
     def _begin(self) -> bytes:
         live = self.tape.count_before(self.tape.clock())
-        for wish in self.wishes:
-            wish.first = live if wish.first is None else min(wish.first, live)
-        self.cursor = min(wish.first or 0 for wish in self.wishes)
+        for subscription in self.subscriptions:
+            subscription.first = (
+                live if subscription.first is None else min(subscription.first, live)
+            )
+        self.cursor = min(subscription.first or 0 for subscription in self.subscriptions)
         return b""
 
     def _send_due(self, first: int) -> None:
@@ -149,7 +157,7 @@ class _Session(socketserver.BaseRequestHandler):
         due = enumerate(self.tape.records[first : self.cursor], start=first)
         packets = (self._packet(n, h, record) for n, (h, record) in due if self._wants(n, h))
         self.request.sendall(b"".join(packets))
-        last = max(wish.end for wish in self.wishes)
+        last = max(subscription.end for subscription in self.subscriptions)
         is_over = last < now and not any(
             header.start <= last and self._wants(self.cursor, header)
             for header, _ in self.tape.records[self.cursor :]
@@ -166,10 +174,14 @@ class _Session(socketserver.BaseRequestHandler):
 
     def _wants(self, number: int, header: Header) -> bool:
         if header.channel not in self.by_channel:
-            self.by_channel[header.channel] = [w for w in self.wishes if w.covers(header.channel)]
+            self.by_channel[header.channel] = [
+                s for s in self.subscriptions if s.covers(header.channel)
+            ]
         return any(
-            number >= (wish.first or 0) and header.end >= wish.start and header.start <= wish.end
-            for wish in self.by_channel[header.channel]
+            number >= (subscription.first or 0)
+            and header.end >= subscription.start
+            and header.start <= subscription.end
+            for subscription in self.by_channel[header.channel]
         )
 
 

@@ -203,7 +203,7 @@ class Job(Base):
     finished_at: Mapped[float | None] = mapped_column(UtcTime)
     batch: Mapped[str] = mapped_column(default=LIVE)
     operator: Mapped[str] = mapped_column(default="")
-    wish: Mapped[Json | None]
+    wish: Mapped[Json | None]  # the operator's overrides
     # Of a job that only waits for missing data: how many samples were already solved with.
     samples_before: Mapped[int | None] = mapped_column(BigInteger)
 

@@ -8,8 +8,9 @@ from pydantic import Field
 from sqlalchemy import select
 
 from service.clock import iso
-from service.pipeline.review import Verdict
-from service.pipeline.wishes import Wish
+from service.pipeline.events.review import Verdict
+from service.pipeline.execution.trials import queue_trial
+from service.pipeline.planning.overrides import Overrides
 from service.publish.documents import Document
 from service.store.tables import ChannelHealth
 from service.web import queries
@@ -31,7 +32,7 @@ class ReviewRequest(Section):
     comment: Comment = ""
 
 
-class SolveRequest(Wish):
+class SolveRequest(Overrides):
     comment: Comment = ""
 
 
@@ -81,8 +82,10 @@ def review(site: Here, operator: Operator, event_id: str, request: ReviewRequest
 @router.post("/events/{event_id}/solve", status_code=202)
 def solve_again(site: Here, operator: Operator, event_id: str, request: SolveRequest) -> Document:
     """Queue another solve. Answers with the number of its job."""
-    wish = Wish.model_validate(request.model_dump(exclude={"comment"}))
-    return {"job": site.desk.solve_again(event_id, operator, wish, request.comment)}
+    overrides = Overrides.model_validate(request.model_dump(exclude={"comment"}))
+    return {
+        "job": queue_trial(site.desk, site.runner, event_id, operator, overrides, request.comment)
+    }
 
 
 @router.get("/streams")

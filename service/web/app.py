@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 
 from service import __version__
 from service.errors import InputError
-from service.pipeline.review import UnknownEventError
+from service.pipeline.events.review import UnknownEventError
 from service.store.database import is_outage
 from service.web import api, fdsnws, feeds, pages
 from service.web.context import Here, Site
@@ -54,7 +54,7 @@ def create_app(site: Site | None) -> FastAPI:
     @app.get("/metrics", response_class=PlainTextResponse)
     def metrics(site: Here) -> Response:
         """For Prometheus."""
-        registry = site.status.dispatcher.runner.instruments.registry
+        registry = site.runner.metrics.registry
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     @app.get("/healthz", response_class=PlainTextResponse)

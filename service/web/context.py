@@ -10,7 +10,8 @@ from fastapi import Depends, Request, Response
 
 from service import __version__
 from service.config.schema import Settings
-from service.pipeline.review import ReviewDesk
+from service.pipeline.events.review import ReviewDesk
+from service.pipeline.execution.runner import Runner
 from service.store.database import Database
 from service.web.access import Gate
 from service.web.status import Status
@@ -22,6 +23,7 @@ class Site:
     database: Database
     status: Status
     desk: ReviewDesk
+    runner: Runner
     gate: Gate
 
     def url(self, request: Request) -> str:

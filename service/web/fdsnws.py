@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from sqlalchemy import ColumnElement, false, or_, select
 
 from service.clock import iso
-from service.pipeline.intake import unit_vector
+from service.pipeline.events.intake import unit_vector
 from service.publish.text_formats import fdsn_text, one_line
 from service.publish.wadl import wadl
 from service.publish.xml_formats import quakeml

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from fastapi import APIRouter, HTTPException, Request, Response
 from sqlalchemy import func, select
 
-from service.pipeline.publication import current_standing, entry_of
+from service.pipeline.events.publication import current_standing, entry_of
 from service.publish.entries import Entry
 from service.publish.formats import BY_SUFFIX, FORMATS, Format
 from service.publish.xml_formats import atom

@@ -10,7 +10,7 @@ from fastapi.datastructures import QueryParams
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from service.errors import InputError
-from service.pipeline.wishes import models_by_name
+from service.pipeline.planning.overrides import models_by_name
 from service.publish.documents import Document
 from service.publish.formats import FORMATS
 from service.store.tables import Event, Status

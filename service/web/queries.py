@@ -9,8 +9,8 @@ from sqlalchemy import and_, select
 from sqlalchemy.orm import Session
 
 from service.clock import iso, parse_time
-from service.pipeline.publication import current_standing
-from service.pipeline.review import UnknownEventError
+from service.pipeline.events.publication import current_standing
+from service.pipeline.events.review import UnknownEventError
 from service.publish.documents import Document
 from service.publish.entries import Entry, Standing
 from service.store.tables import UNFINISHED, Delivery, Event, Job, Solution, Status

@@ -16,8 +16,8 @@ from service import __version__
 from service.clock import Clock
 from service.ingest.waveforms.buffer import Buffer
 from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
-from service.pipeline.dispatcher import Dispatcher
-from service.pipeline.polling import CatalogPoller
+from service.pipeline.events.polling import CatalogPoller
+from service.pipeline.execution.dispatcher import Dispatcher
 from service.store.database import Database
 from service.store.lease import Leadership
 from service.store.tables import (

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from service.pipeline.tasks import Outcome, run_task
-from service.pipeline.workers import Work
+from service.pipeline.execution.tasks import Outcome, run_task
+from service.pipeline.execution.workers import Work
 from solvers.inversion.results import Refusal
 
 

@@ -6,9 +6,9 @@ from sqlalchemy import select
 
 from service.ingest.catalogs.triggers import event_id_of
 from service.ingest.waveforms.segments import Request
-from service.pipeline.intake import Intake
-from service.pipeline.jobs import JobBook
-from service.pipeline.plan import Decision
+from service.pipeline.events.intake import Intake
+from service.pipeline.execution.jobs import JobBook
+from service.pipeline.planning.plan import Decision
 from service.store.tables import Delivery, Event
 from solvers.methods.registry import METHODS
 from solvers.quality.grade import Grade, Verdict

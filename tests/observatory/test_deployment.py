@@ -13,7 +13,7 @@ import pytest
 
 from service.config.loading import load_settings
 from service.daemon import supervision
-from service.pipeline.jobs import JobBook
+from service.pipeline.execution.jobs import JobBook
 from service.replay.player import Player
 from service.web import status
 from tests.helpers import COMMAND, get, make_settings, wait_until

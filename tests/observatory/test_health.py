@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from sqlalchemy import select
 
-from service.pipeline.health import StationHealth
+from service.pipeline.upkeep.health import StationHealth
 from service.store.tables import ChannelHealth
 from solvers.earth.geometry import Place
 from solvers.records.channel import Exclusion, Reason

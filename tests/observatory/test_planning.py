@@ -8,8 +8,8 @@ from service.ingest.waveforms.buffer import Buffer
 from service.ingest.waveforms.miniseed import split_records
 from service.ingest.waveforms.segments import Request, encode_miniseed
 from service.ingest.waveforms.sources import WaveformSources
-from service.pipeline.plan import plan
-from service.pipeline.readiness import Readiness
+from service.pipeline.planning.plan import plan
+from service.pipeline.planning.readiness import Readiness
 from service.replay.simulation import BROADBAND, three_components
 from solvers.records.channel import station_of
 from tests.helpers import ORIGIN, make_settings, make_trigger, ramp

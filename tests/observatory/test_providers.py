@@ -14,7 +14,7 @@ from service.ingest import fdsn
 from service.ingest.fdsn import FdsnService, ServiceError
 from service.ingest.waveforms.segments import Request, encode_miniseed, still_missing
 from service.ingest.waveforms.sources import WaveformSources
-from service.pipeline.polling import CatalogPoller
+from service.pipeline.events.polling import CatalogPoller
 from service.replay.fdsn_server import FdsnHandler, FdsnReplay
 from service.replay.tape import Tape
 from service.store.tables import Event

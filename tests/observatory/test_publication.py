@@ -5,21 +5,27 @@ import pytest
 from service.errors import InputError
 from service.ingest.catalogs.triggers import Deletion
 from service.ingest.stations.metadata import StationMetadata
-from service.pipeline.dispatcher import make_runner
-from service.pipeline.review import ReviewDesk
-from service.pipeline.wishes import Wish
+from service.pipeline.events.review import ReviewDesk
+from service.pipeline.execution.dispatcher import make_runner
+from service.pipeline.execution.trials import queue_trial
+from service.pipeline.planning.overrides import Overrides
 from solvers.inversion.results import Refusal
 from tests.helpers import make_trigger
 from tests.observatory.office import variant
 
 
 @pytest.fixture
-def desk(office, scenario):
+def runner(office, scenario):
     metadata = StationMetadata(office.settings, office.clock)
     metadata.inventory = scenario["near-source"].inventory
     runner = make_runner(office.settings, office.database, metadata, None, office.clock)
     runner.sources.has_source = lambda channel: True
-    return ReviewDesk(office.database, runner)
+    return runner
+
+
+@pytest.fixture
+def desk(office, runner):
+    return ReviewDesk(office.database, office.settings, runner.metrics, office.clock)
 
 
 def standing(office):
@@ -105,29 +111,35 @@ def test_a_rejection_holds_against_later_solutions_until_one_is_picked(office, d
     assert office.read(lambda event: len(event.actions)) == 2
 
 
-def test_a_trial_survives_a_revision_and_is_not_published_by_itself(office, desk, solution):
+def test_a_trial_survives_a_revision_and_is_not_published_by_itself(office, desk, runner, solution):
     event_id = office.solve(make_trigger(), variant(solution, "B", 20))
-    desk.solve_again(
-        event_id, "duty", Wish(exclude=("XX.NS01", "xx.ns02.t"), depth_range_km=(5, 7))
+    queue_trial(
+        desk,
+        runner,
+        event_id,
+        "duty",
+        Overrides(exclude=("XX.NS01", "xx.ns02.t"), depth_range_km=(5, 7)),
     )
     office.announce(make_trigger(magnitude=4.4), jobs=0)
     job = office.next_job()
-    assert job.wish.choices.excluded == ("XX.NS01.*.*", "XX.NS02.*.??T")
+    assert job.overrides.choices.excluded == ("XX.NS01.*.*", "XX.NS02.*.??T")
     assert not any("NS01" in request.channel for request in job.decision.requests)
     office.book.finish(job, variant(solution, mw=6), try_again=False)
     assert (standing(office), office.book.pending_events()) == (("published", 1, "B"), [])
 
 
 @pytest.mark.parametrize(
-    ("wish", "cause"),
+    ("overrides", "cause"),
     [
         ({"exclude": ["XX.TYPO"]}, "no channel matches XX.TYPO"),
         ({"model": "cheese"}, "no model 'cheese'; choose from"),
         ({"exclude": ["XX.*"]}, "near-source cannot be used"),
     ],
 )
-def test_a_wish_that_cannot_be_met_is_refused_with_its_cause(office, desk, solution, wish, cause):
+def test_a_request_that_cannot_be_met_is_refused_with_its_cause(
+    office, desk, runner, solution, overrides, cause
+):
     event_id = office.solve(make_trigger(), variant(solution))
     with pytest.raises(InputError, match=cause):
-        desk.solve_again(event_id, "duty", Wish(**wish))
+        queue_trial(desk, runner, event_id, "duty", Overrides(**overrides))
     assert office.read(lambda event: (len(event.jobs), event.actions)) == (1, [])

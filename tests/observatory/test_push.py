@@ -14,8 +14,8 @@ from sqlalchemy import select
 
 from service.errors import InputError
 from service.ingest.catalogs.triggers import Deletion
-from service.pipeline.instruments import Instruments
-from service.pipeline.outbox import Courier
+from service.pipeline.events.outbox import Courier
+from service.pipeline.metrics import Metrics
 from service.store.tables import Delivery
 from tests.helpers import make_trigger
 from tests.observatory.office import HOSTILE, TOKEN, Office, secret_in, variant
@@ -30,7 +30,7 @@ def post(tmp_path, database, solution):
     def post(**target):
         office = Office(tmp_path, database, push=[{"name": "test", **target}])
         settings = office.settings
-        courier = Courier(settings.push[0], settings, database, Instruments(), office.clock)
+        courier = Courier(settings.push[0], settings, database, Metrics(), office.clock)
         office.event_id = office.solve(make_trigger(description=HOSTILE), variant(solution))
 
         def deliver():

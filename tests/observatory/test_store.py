@@ -11,8 +11,8 @@ from alembic.migration import MigrationContext
 from sqlalchemy import select, text
 
 from service.errors import InputError
-from service.pipeline.jobs import JobBook
-from service.pipeline.retention import prune_cache, prune_history, prune_records
+from service.pipeline.execution.jobs import JobBook
+from service.pipeline.upkeep.retention import prune_cache, prune_history, prune_records
 from service.store.database import Database
 from service.store.lease import Leadership
 from service.store.tables import Base, Event, Job

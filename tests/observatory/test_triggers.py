@@ -8,9 +8,9 @@ from service.errors import InputError
 from service.ingest.catalogs.event_service import query_id
 from service.ingest.catalogs.triggers import Deletion, parse_quakeml
 from service.ingest.catalogs.watched_folder import WatchedFolder
-from service.pipeline.intake import Intake
-from service.pipeline.jobs import JobBook
-from service.pipeline.polling import CatalogPoller
+from service.pipeline.events.intake import Intake
+from service.pipeline.events.polling import CatalogPoller
+from service.pipeline.execution.jobs import JobBook
 from service.publish.quakeml import Identity, trigger_quakeml
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.tape import ReplayClock, Tape

@@ -13,10 +13,10 @@ from sqlalchemy import select
 from service.config.loading import load_settings
 from service.daemon.core import Daemon
 from service.ingest.earth.models import load_atlas
-from service.pipeline import cluster
-from service.pipeline.plan import plan
-from service.pipeline.tasks import make_task, run_task
-from service.pipeline.workers import ProcessExecutor, TaskError
+from service.pipeline.execution import cluster
+from service.pipeline.execution.tasks import make_task, run_task
+from service.pipeline.execution.workers import ProcessExecutor, TaskError
+from service.pipeline.planning.plan import plan
 from service.store.tables import Event
 from tests.helpers import make_settings, metric, wait_until
 from tests.observatory.misbehaviour import WORK

@@ -8,8 +8,8 @@ import pytest
 
 from service.config.loading import load_settings
 from service.ingest.waveforms.segments import by_channel
+from service.pipeline.execution.tasks import Outcome
 from service.pipeline.offline import BundleResult, solve_bundle
-from service.pipeline.tasks import Outcome
 from solvers.quality.agreement import dispute
 from solvers.records.channel import Reason
 from solvers.source.faults import FaultPlane

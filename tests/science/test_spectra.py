@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from service.pipeline.preference import rank
+from service.pipeline.events.assessment import rank
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.earth.geometry import Place

@@ -13,8 +13,8 @@ from typing import Any
 
 from service.config.schema import Settings
 from service.errors import InputError
-from service.pipeline.tasks import Outcome, Task
-from service.pipeline.workers import (
+from service.pipeline.execution.tasks import Outcome, Task
+from service.pipeline.execution.workers import (
     LIVE_NICENESS,
     Executor,
     ProcessExecutor,

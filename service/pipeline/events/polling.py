@@ -7,7 +7,7 @@ from service.config.schema import Settings
 from service.config.sources import Catalog
 from service.ingest.catalogs.event_service import CatalogClient
 from service.ingest.catalogs.triggers import Deletion, Trigger
-from service.pipeline.intake import Intake, why_ignored
+from service.pipeline.events.intake import Intake, why_ignored
 from service.store.database import Database
 from service.store.tables import CatalogCursor, Report
 

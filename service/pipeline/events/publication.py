@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from sqlalchemy.orm import Session
 
 from service.config.outputs import PushTarget
-from service.pipeline.preference import rank
+from service.pipeline.events.assessment import rank
 from service.publish.documents import opinion_of
 from service.publish.entries import Entry, Standing
 from service.store.tables import UNFINISHED, Delivery, Event, EventState, Review, Solution, Status

@@ -9,8 +9,8 @@ from sqlalchemy.orm import aliased
 from service.clock import Clock
 from service.config.outputs import PushTarget
 from service.config.schema import Settings
-from service.pipeline.instruments import Instruments
-from service.pipeline.publication import entry_of
+from service.pipeline.events.publication import entry_of
+from service.pipeline.metrics import Metrics
 from service.publish.entries import Standing
 from service.publish.push import Notice, Sender
 from service.store.database import Database
@@ -25,14 +25,12 @@ class Courier:
         target: PushTarget,
         settings: Settings,
         database: Database,
-        instruments: Instruments,
+        metrics: Metrics,
         clock: Clock,
     ) -> None:
         self._target, self._sender = target, Sender(target, settings)
         self._database, self._clock = database, clock
-        self._counts = {
-            o: instruments.deliveries.labels(target.name, o) for o in ("sent", "failed")
-        }
+        self._counts = {o: metrics.deliveries.labels(target.name, o) for o in ("sent", "failed")}
 
     def deliver_due(self, is_leading: Callable[[], bool] = lambda: True) -> None:
         """A notice that fails holds up only the later ones of its own event."""

@@ -12,7 +12,7 @@ _STAGE_BUCKETS_S = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 40, 70, 180, 600)
 STAGES = ("data", "queue", "gathering", "solving", "storing")
 
 
-class Instruments:
+class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         self.solutions = self._counter("solutions", "Solutions stored.", "method", "grade")

@@ -11,7 +11,7 @@ from service.ingest.bundles import EVENT_FILE, STATIONS_FILE, WAVEFORMS_FILE
 from service.ingest.stations.inventory import Epoch, epochs_of, read_stationxml
 from service.ingest.waveforms.sds import LIBMSEED, decode_records
 from service.ingest.waveforms.segments import Segment
-from service.pipeline.tasks import Task
+from service.pipeline.execution.tasks import Task
 from service.publish.bundles import write_bundle
 from service.publish.stationxml import channels_stationxml
 

@@ -11,10 +11,10 @@ from sqlalchemy.orm import Session, aliased
 from service.clock import Clock
 from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Trigger
-from service.pipeline.intake import supersede_jobs
-from service.pipeline.plan import Decision, replanning_trigger
-from service.pipeline.publication import best_first, settle
-from service.pipeline.wishes import Wish
+from service.pipeline.events.intake import supersede_jobs
+from service.pipeline.events.publication import best_first, settle
+from service.pipeline.planning.overrides import Overrides
+from service.pipeline.planning.plan import Decision, replanning_trigger
 from service.publish import documents
 from service.publish.entries import summary_of
 from service.publish.quakeml import Identity, solution_quakeml
@@ -39,7 +39,7 @@ class Assignment:
     attempt: int
     trigger: Trigger
     decision: Decision
-    wish: Wish | None
+    overrides: Overrides | None
     queued_at: float | None
     samples_before: int | None
     earlier: tuple[Opinion, ...]
@@ -237,7 +237,7 @@ class JobBook:
         self, assignment: Assignment, solution: Solution, inputs: documents.Document
     ) -> tables.Solution:
         """All that needs no version, so that other writers do not wait for it."""
-        trigger, wish = assignment.trigger, assignment.wish
+        trigger, overrides = assignment.trigger, assignment.overrides
         result = documents.solution_document(solution, trigger)
         provenance = documents.provenance(solution, trigger, self._settings) | inputs
         return tables.Solution(
@@ -249,7 +249,8 @@ class JobBook:
             summary=summary_of(result, documents.trigger_document(trigger)),
             result=result,
             waveforms=documents.waveform_rows(solution),
-            provenance=provenance | {"wish": wish.model_dump(mode="json") if wish else None},
+            provenance=provenance
+            | {"wish": overrides.model_dump(mode="json") if overrides else None},
         )
 
     def _add_version(
@@ -276,7 +277,7 @@ def _assignment(job: Job) -> Assignment:
         job.attempts,
         Trigger.model_validate(job.trigger),
         _DECISION.validate_python(job.decision),
-        Wish.model_validate(job.wish) if job.wish else None,
+        Overrides.model_validate(job.wish) if job.wish else None,
         job.queued_at,
         job.samples_before,
         tuple(documents.opinion_of(row.result) for row in best_first(job.event.solutions)),

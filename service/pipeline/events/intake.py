@@ -11,7 +11,7 @@ from service.clock import Clock
 from service.config.schema import WATCHED_FOLDER, Settings
 from service.config.sources import TriggerSettings
 from service.ingest.catalogs.triggers import Deletion, Trigger, event_id_of
-from service.pipeline.publication import settle
+from service.pipeline.events.publication import settle
 from service.store.database import Database
 from service.store.tables import LIVE, UNFINISHED, Event, EventState, JobState, Report
 from solvers.earth.geometry import inside_polygon, path_between

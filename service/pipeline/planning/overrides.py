@@ -27,7 +27,7 @@ def models_by_name(atlas: Atlas) -> dict[str, LayeredModel]:
     return {m.name: m for m in (*atlas.fallbacks, *(each.model for each in atlas.provinces))}
 
 
-class Wish(Section):
+class Overrides(Section):
     method: str | None = None
     """By default, that of the preferred solution."""
     exclude: tuple[Annotated[str, AfterValidator(_component_pattern)], ...] = Field(

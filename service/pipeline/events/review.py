@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
+from service.clock import Clock
+from service.config.schema import Settings
 from service.errors import InputError
-from service.pipeline.jobs import new_job, planning_trigger
-from service.pipeline.plan import plan
-from service.pipeline.publication import settle
-from service.pipeline.runner import Runner
-from service.pipeline.wishes import Wish
+from service.pipeline.events.publication import settle
+from service.pipeline.metrics import Metrics
 from service.store.database import Database
 from service.store.tables import Action, Event, EventState, Review
 from service.xml import xml_text
@@ -33,15 +32,22 @@ class UnknownEventError(InputError):
 
 
 class ReviewDesk:
-    def __init__(self, database: Database, runner: Runner) -> None:
-        self._database, self._runner = database, runner
+    def __init__(
+        self, database: Database, settings: Settings, metrics: Metrics, clock: Clock
+    ) -> None:
+        self.database, self._settings, self._metrics, self._clock = (
+            database,
+            settings,
+            metrics,
+            clock,
+        )
 
     def decide(
         self, event_id: str, operator: str, verdict: Verdict, version: int | None, comment: str = ""
     ) -> None:
         """Without a version, about the preferred one. Any verdict but `release` fixes the preferred
         solution, so that no automatic one displaces it."""
-        with self._acting(event_id, operator, verdict, comment) as (event, action):
+        with self.acting(event_id, operator, verdict, comment) as (event, action):
             solution = event.preferred if version is None else event.solution(version)
             if solution is None:
                 missing = "solution" if version is None else f"version {version}"
@@ -57,49 +63,19 @@ class ReviewDesk:
             event.is_quiet = False
             action.detail = "" if verdict == "release" else f"version {solution.version}"
 
-    def solve_again(self, event_id: str, operator: str, wish: Wish, comment: str = "") -> int:
-        """Returns the job's number."""
-        runner, settings = self._runner, self._runner.settings
-        with self._database.reading() as session:
-            if (event := session.get(Event, event_id)) is None:
-                raise UnknownEventError(event_id)
-            trigger, tried = (
-                planning_trigger(event),
-                event.preferred or next(iter(event.jobs), None),
-            )
-        if not (method := wish.method or (tried and tried.method)):
-            raise InputError("no method has been tried on this event; name one")
-        wish = wish.model_copy(update={"method": method})
-        wish.atlas(runner.atlas)
-        epochs = runner.epochs_for_review(event_id, trigger.time)
-        wish.check_exclusions([epoch.id for epoch in epochs])
-        exclude = (*settings.stations.exclude, *wish.exclude)
-        stations = settings.stations.model_copy(update={"exclude": exclude})
-        settings = settings.model_copy(update={"stations": stations})
-        decisions = plan(trigger, epochs, settings, runner.sources.has_source, forced=method)
-        stages = [decision for decision in decisions if decision.method == method]
-        if not (chosen := [stage for stage in stages if stage.is_chosen]):
-            raise InputError(f"{method} cannot be used: {stages[-1].reason}")
-        with self._acting(event_id, operator, "solve", comment) as (event, action):
-            job = new_job(event, trigger, max(chosen, key=lambda stage: len(stage.requests)))
-            job.operator, job.wish = operator, wish.model_dump(mode="json")
-            event.jobs.append(job)
-            action.detail = wish.in_words()
-        return job.id
-
     @contextmanager
-    def _acting(
+    def acting(
         self, event_id: str, operator: str, name: str, comment: str
     ) -> Iterator[tuple[Event, Action]]:
-        now = self._runner.clock()
+        now = self._clock()
         action = Action(time=now, operator=operator, action=name, comment=xml_text(comment))
-        with self._database.writing() as session:
+        with self.database.writing() as session:
             if (event := session.get(Event, event_id)) is None:
                 raise UnknownEventError(event_id)
             if event.state == EventState.RETRACTED:
                 raise InputError(f"event {event_id} was deleted from every catalog")
             yield event, action
             event.actions.append(action)
-            settle(session, event, self._runner.settings.push, now)
-        self._runner.instruments.reviews.labels(name).inc()
+            settle(session, event, self._settings.push, now)
+        self._metrics.reviews.labels(name).inc()
         log.info("event %s: %s: %s %s", event_id, operator, name, action.detail)

@@ -16,14 +16,14 @@ from service.ingest.stations.metadata import StationMetadata
 from service.ingest.waveforms.buffer import Buffer
 from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
 from service.ingest.waveforms.sources import WaveformSources
-from service.pipeline.health import StationHealth
-from service.pipeline.instruments import Instruments
-from service.pipeline.jobs import JobBook
-from service.pipeline.kept_records import KeptRecords
-from service.pipeline.plan import Decision, plan
-from service.pipeline.readiness import Readiness
-from service.pipeline.runner import OUTAGE_PAUSE_S, Runner
-from service.pipeline.workers import Executor
+from service.pipeline.execution.jobs import JobBook
+from service.pipeline.execution.kept_records import KeptRecords
+from service.pipeline.execution.runner import OUTAGE_PAUSE_S, Runner
+from service.pipeline.execution.workers import Executor
+from service.pipeline.metrics import Metrics
+from service.pipeline.planning.plan import Decision, plan
+from service.pipeline.planning.readiness import Readiness
+from service.pipeline.upkeep.health import StationHealth
 from service.store.database import Database
 from service.store.tables import LIVE
 
@@ -54,7 +54,7 @@ def make_runner(
         StationHealth(database, settings.health),
         Readiness(settings.plan, buffer, feeds, sources, clock()),
         executor,
-        Instruments(),
+        Metrics(),
         clock,
     )
 
@@ -104,7 +104,7 @@ class Dispatcher:
                 self._work.acquire(timeout=1)
 
     def _guarded(self, step: Callable[[], bool | None]) -> bool:
-        failures = self.runner.instruments.failures
+        failures = self.runner.metrics.failures
         try:
             return self._is_leading() and bool(step())
         except SQLAlchemyError as error:
@@ -135,7 +135,7 @@ class Dispatcher:
             epochs = runner.metadata.inventory.at(trigger.time)
             return plan(trigger, epochs, runner.settings, runner.sources.has_source)
         except Exception as error:  # one odd event must not block those after it
-            runner.instruments.failures.labels("planning").inc()
+            runner.metrics.failures.labels("planning").inc()
             log.exception("cannot plan %s", trigger.public_id)
             return [Decision("any", f"planning failed: {error!r}")]
 

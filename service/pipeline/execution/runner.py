@@ -15,13 +15,13 @@ from service.ingest.stations.inventory import Epoch
 from service.ingest.stations.metadata import StationMetadata
 from service.ingest.waveforms.segments import Segment
 from service.ingest.waveforms.sources import WaveformSources
-from service.pipeline.health import StationHealth
-from service.pipeline.instruments import Instruments
-from service.pipeline.jobs import Assignment, JobBook
-from service.pipeline.kept_records import KeptRecords
-from service.pipeline.readiness import Readiness
-from service.pipeline.tasks import Outcome, Task, make_task
-from service.pipeline.workers import Executor, TaskError
+from service.pipeline.execution.jobs import Assignment, JobBook
+from service.pipeline.execution.kept_records import KeptRecords
+from service.pipeline.execution.tasks import Outcome, Task, make_task
+from service.pipeline.execution.workers import Executor, TaskError
+from service.pipeline.metrics import Metrics
+from service.pipeline.planning.readiness import Readiness
+from service.pipeline.upkeep.health import StationHealth
 from service.store.database import is_outage
 from service.store.tables import JobState
 from solvers.earth.atlas import Atlas
@@ -45,7 +45,7 @@ class Runner:
     health: StationHealth
     readiness: Readiness
     executor: Executor
-    instruments: Instruments
+    metrics: Metrics
     clock: Clock
     stop: threading.Event = field(default_factory=threading.Event)
 
@@ -67,10 +67,10 @@ class Runner:
     def _solve_and_store(self, assignment: Assignment) -> None:
         decision, claimed_at, started = assignment.decision, self.clock(), time.monotonic()
         is_late = any(self.readiness.is_awaited(each, claimed_at) for each in decision.requests)
-        kept = self.kept.segments(assignment.event_id) if assignment.wish else ()
+        kept = self.kept.segments(assignment.event_id) if assignment.overrides else ()
         gathered = self.sources.gather(decision.requests, kept)
         if gathered.failures:
-            self.instruments.failures.labels("waveforms").inc()
+            self.metrics.failures.labels("waveforms").inc()
         samples = sum(len(segment.counts) for segment in gathered.segments)
         if samples == assignment.samples_before:  # it would give the same solution again
             job, reason = (assignment.job_id, assignment.attempt), "no more data have arrived"
@@ -96,7 +96,7 @@ class Runner:
         ):
             return
         self._count(assignment, outcome)
-        if not isinstance(result, Refusal) and not assignment.wish:
+        if not isinstance(result, Refusal) and not assignment.overrides:
             queued_at = assignment.queued_at or claimed_at
             stages_s = {
                 "data": queued_at - decision.due,
@@ -106,20 +106,25 @@ class Runner:
                 "storing": time.monotonic() - solved_at,
             }
             for stage, seconds in stages_s.items():
-                self.instruments.stage_s.labels(stage).observe(max(seconds, 0))
+                self.metrics.stage_s.labels(stage).observe(max(seconds, 0))
 
     def _task(self, assignment: Assignment, segments: list[Segment]) -> Task:
-        event_id, trigger, wish = assignment.event_id, assignment.trigger, assignment.wish
+        event_id, trigger, overrides = assignment.event_id, assignment.trigger, assignment.overrides
         decision = assignment.decision
-        if wish:
-            epochs, atlas = self.epochs_for_review(event_id, trigger.time), wish.atlas(self.atlas)
+        if overrides:
+            epochs, atlas = (
+                self.epochs_for_review(event_id, trigger.time),
+                overrides.atlas(self.atlas),
+            )
         else:
             epochs, atlas = self.metadata.inventory.at(trigger.time), self.atlas
         task = make_task(decision, trigger, epochs, segments, self.settings, atlas)
         task = replace(
-            task, earlier=assignment.earlier, choices=wish.choices if wish else task.choices
+            task,
+            earlier=assignment.earlier,
+            choices=overrides.choices if overrides else task.choices,
         )
-        if wish and wish.model:  # the delays were measured against another one
+        if overrides and overrides.model:  # the delays were measured against another one
             return task
         delays_s = self._insisting(
             lambda: self.health.path_delays_s(event_id, decision.method, trigger.place)
@@ -132,7 +137,7 @@ class Runner:
             if task.segments:
                 self.kept.keep(assignment.event_id, assignment.job_id, task)
         except Exception as error:
-            self.instruments.failures.labels("records").inc()
+            self.metrics.failures.labels("records").inc()
             log.error("event %s: cannot keep its records: %r", assignment.event_id, error)
 
     def _is_wanted(self, assignment: Assignment) -> bool:
@@ -149,31 +154,29 @@ class Runner:
             except SQLAlchemyError as error:
                 if not is_outage(error):
                     raise
-                self.instruments.failures.labels("database").inc()
+                self.metrics.failures.labels("database").inc()
                 if self.stop.wait(OUTAGE_PAUSE_S):
                     return None
 
     def _count(self, assignment: Assignment, outcome: Outcome) -> None:
-        result, instruments = outcome.result, self.instruments
-        instruments.solve_s.labels(result.method).observe(outcome.solve_s)
+        result, metrics = outcome.result, self.metrics
+        metrics.solve_s.labels(result.method).observe(outcome.solve_s)
         for exclusion in result.exclusions:
-            instruments.exclusions.labels(exclusion.reason).inc()
+            metrics.exclusions.labels(exclusion.reason).inc()
         if isinstance(result, Refusal):
-            instruments.declined.labels(result.method, result.cause).inc()
+            metrics.declined.labels(result.method, result.cause).inc()
             log.info("event %s: %s declined: %s", assignment.event_id, result.method, result.reason)
             return
-        instruments.solutions.labels(result.method, result.verdict.grade).inc()
-        if not assignment.wish:
-            instruments.delay_s.labels(result.method).observe(
-                self.clock() - assignment.trigger.time
-            )
+        metrics.solutions.labels(result.method, result.verdict.grade).inc()
+        if not assignment.overrides:
+            metrics.delay_s.labels(result.method).observe(self.clock() - assignment.trigger.time)
         summary = f"Mw {result.tensor.mw:.2f}, grade {result.verdict.grade}"
         log.info("event %s: %s solved: %s", assignment.event_id, result.method, summary)
 
     def _give_up(self, assignment: Assignment, error: Exception) -> None:
         cause = error.cause if isinstance(error, TaskError) else "internal"
         if cause != "cancelled":
-            self.instruments.failures.labels(cause).inc()
+            self.metrics.failures.labels(cause).inc()
             log.error(
                 "event %s: %s failed: %s",
                 assignment.event_id,

@@ -13,7 +13,7 @@ from multiprocessing import Pipe
 from typing import Any, Protocol
 
 from service.config.schema import Settings
-from service.pipeline.tasks import Outcome, Task, prepare_task, run_task, warm_up
+from service.pipeline.execution.tasks import Outcome, Task, prepare_task, run_task, warm_up
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,13 @@ class _Worker:
         self._is_ready = False
         with theirs:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "service.pipeline.worker_main", str(theirs.fileno())],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "service.pipeline.execution.worker_main",
+                    str(theirs.fileno()),
+                ],
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
                 env={

@@ -17,7 +17,7 @@ from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import load_atlas, whole_earth_of
 from service.ingest.stations.inventory import Epoch, matches
 from service.ingest.waveforms.segments import Segment, by_channel, join
-from service.pipeline.plan import Decision
+from service.pipeline.planning.plan import Decision
 from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
 from solvers.earth.spherical import SphericalModel, prem

@@ -1,0 +1,1 @@
+"""What is known and decided about an event: intake, assessment, review and notices."""

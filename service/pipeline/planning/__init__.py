@@ -1,0 +1,1 @@
+"""Which methods an event gets, on which records, and when."""

@@ -1,0 +1,1 @@
+"""Work across events: station health and retention."""
