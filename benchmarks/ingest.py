@@ -14,7 +14,7 @@ from benchmarks.daemons import footprint, fresh_rig
 from service.ingest.waveforms.miniseed import split_records
 from service.ingest.waveforms.sds import day_file
 from service.ingest.waveforms.segments import Segment, encode_miniseed
-from service.publish.stationxml import channels_stationxml
+from service.publish.formats.stationxml import channels_stationxml
 from service.replay.simulation import BROADBAND, three_components
 from solvers.earth.geometry import Place
 from tests.helpers import get, wait_until

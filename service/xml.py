@@ -42,3 +42,9 @@ def local_name(element: Element) -> str:
 def xml_text(text: str) -> str:
     """Without the control characters that XML cannot hold."""
     return _FORBIDDEN.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def add_child(parent: Element, name: str, text: str | None = None, **attributes: str) -> Element:
+    child = etree.SubElement(parent, etree.QName(etree.QName(parent).namespace, name), attributes)
+    child.text = text and xml_text(text)
+    return child

@@ -29,7 +29,7 @@ from service.ingest.waveforms.sources import WaveformSources
 from service.logs import configure_logging
 from service.pipeline.execution.cluster import DaskExecutor
 from service.pipeline.execution.workers import TaskError
-from service.publish.push import Sender
+from service.publish.push.sender import Sender
 from service.store.database import Database
 from service.web.access import Gate
 from solvers.methods.registry import METHODS

@@ -19,7 +19,7 @@ from service.ingest.waveforms.sources import WaveformSources
 from service.logs import configure_logging
 from service.pipeline.planning.plan import plan
 from service.publish.bundles import write_bundle
-from service.publish.stationxml import written
+from service.publish.formats.stationxml import written
 from service.store.database import Database
 from service.store.tables import Event, Report
 

@@ -13,7 +13,7 @@ from service.cli.terminal import counter, interrupted, make_folder, stop_signal
 from service.config.loading import load_settings
 from service.errors import InputError
 from service.files import write_atomically
-from service.publish.text_formats import csv_text
+from service.publish.formats.csv_table import csv_text
 
 _LOOK_S = 0.3
 _COLUMNS = (

@@ -14,7 +14,7 @@ from service.config.schema import DEFAULT_WEB_PORT
 from service.errors import InputError
 from service.files import read_text
 from service.ingest.fdsn import is_loopback
-from service.publish.text_formats import one_line
+from service.publish.plain_text import one_line
 
 _POLL_S = 0.5
 _UNFINISHED = ("waiting", "queued", "running")

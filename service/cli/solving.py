@@ -19,8 +19,9 @@ from service.ingest.stations.inventory import matches
 from service.pipeline.offline import BundleResult, solve_bundle
 from service.pipeline.planning.plan import Decision
 from service.publish import documents
-from service.publish.exports import cmtsolution, ndk
-from service.publish.quakeml import Identity, solution_quakeml
+from service.publish.formats.gcmt.cmtsolution import cmtsolution
+from service.publish.formats.gcmt.ndk import ndk
+from service.publish.formats.quakeml.solution import Identity, solution_quakeml
 from solvers.inversion.results import Refusal
 from solvers.methods.registry import METHODS
 from solvers.records.channel import Reason

@@ -9,7 +9,7 @@ from service.ingest.bundles import EVENT_FILE, MODEL_FILE, STATIONS_FILE, WAVEFO
 from service.ingest.catalogs.triggers import Trigger, event_id_of
 from service.ingest.earth.nd_format import format_nd
 from service.ingest.waveforms.segments import Segment, encode_miniseed
-from service.publish.quakeml import Identity, trigger_quakeml
+from service.publish.formats.quakeml.solution import Identity, trigger_quakeml
 from solvers.earth.layered import LayeredModel
 
 

@@ -15,11 +15,12 @@ from service.clock import parse_time
 from service.config.schema import PublisherSettings
 from service.ingest.catalogs.event_service import query_id
 from service.ingest.catalogs.triggers import Trigger, event_id_of
-from service.publish.quakeml import Identity, event_element, merged_quakeml, trigger_quakeml
-from service.publish.stationxml import written
-from service.publish.wadl import BOX_PARAMETERS, EVENT_PARAMETERS, TIME_PARAMETERS, wadl
+from service.publish.formats.quakeml.feed import event_element, merged_quakeml
+from service.publish.formats.quakeml.solution import Identity, trigger_quakeml
+from service.publish.formats.stationxml import written
 from service.replay.loopback import LoopbackServer
 from service.replay.tape import Tape
+from service.web.routes.wadl import BOX_PARAMETERS, EVENT_PARAMETERS, TIME_PARAMETERS, wadl
 from solvers.earth.geometry import KM_PER_DEGREE, Place, path_between
 
 Query = Mapping[str, str]

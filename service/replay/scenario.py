@@ -11,7 +11,7 @@ from service.ingest.catalogs.triggers import Trigger
 from service.ingest.stations.inventory import read_stationxml
 from service.ingest.waveforms.segments import Segment
 from service.publish.bundles import write_bundle
-from service.publish.stationxml import channels_stationxml, written
+from service.publish.formats.stationxml import channels_stationxml, written
 from service.replay.simulation import ACCELEROMETER, BROADBAND, Source, simulate, three_components
 from solvers.arrays import Array
 from solvers.earth.builtin import BUILTIN_MODELS

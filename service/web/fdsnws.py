@@ -12,13 +12,14 @@ from sqlalchemy import ColumnElement, false, or_, select
 
 from service.clock import iso
 from service.pipeline.events.intake import unit_vector
-from service.publish.text_formats import fdsn_text, one_line
-from service.publish.wadl import wadl
-from service.publish.xml_formats import quakeml
+from service.publish.formats.fdsn_text import fdsn_text
+from service.publish.formats.quakeml.feed import quakeml
+from service.publish.plain_text import one_line
 from service.store.tables import Event, Report
 from service.web import queries
 from service.web.context import Here, Site
 from service.web.queries import Time
+from service.web.routes.wadl import wadl
 from service.xml import xml_text
 
 VERSION = "1.2.0"

@@ -7,8 +7,8 @@ from sqlalchemy import func, select
 
 from service.pipeline.events.publication import current_standing, entry_of
 from service.publish.entries import Entry
-from service.publish.formats import BY_SUFFIX, FORMATS, Format
-from service.publish.xml_formats import atom
+from service.publish.formats.atom import atom
+from service.publish.formats.registry import BY_SUFFIX, FORMATS, Format
 from service.store.tables import Event
 from service.web import queries
 from service.web.context import Here, Site, stamp_of, unless_unchanged

@@ -12,7 +12,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from service.errors import InputError
 from service.pipeline.planning.overrides import models_by_name
 from service.publish.documents import Document
-from service.publish.formats import FORMATS
+from service.publish.formats.registry import FORMATS
 from service.store.tables import Event, Status
 from service.web import api, queries
 from service.web.access import COOKIE, SIGNED_IN_S, check_same_origin

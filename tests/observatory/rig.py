@@ -20,7 +20,7 @@ from service.ingest.catalogs.triggers import event_id_of
 from service.ingest.stations.inventory import read_stationxml
 from service.ingest.waveforms.segments import encode_miniseed
 from service.pipeline.execution.tasks import warm_up
-from service.publish.stationxml import channels_stationxml
+from service.publish.formats.stationxml import channels_stationxml
 from service.replay import scenario
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.loopback import LoopbackServer

@@ -13,10 +13,11 @@ from obspy.io.quakeml.core import _validate
 from obspy.io.seiscomp.core import validate as is_valid_scml
 
 from service.config.schema import PublisherSettings
-from service.publish import documents, exports
+from service.publish import documents
 from service.publish.entries import Entry, Standing, summary_of
-from service.publish.formats import FORMATS
-from service.publish.quakeml import Identity, solution_quakeml
+from service.publish.formats.gcmt import conventions
+from service.publish.formats.quakeml.solution import Identity, solution_quakeml
+from service.publish.formats.registry import FORMATS
 from solvers.earth.geometry import Place
 from solvers.inversion.results import Centroid
 from solvers.source.tensor import MomentTensor
@@ -47,7 +48,7 @@ def written(name, entry, **standing):
     return FORMATS[name].write([entry], PUBLISHER)
 
 
-@pytest.mark.parametrize("write", [exports.cmtsolution, exports.ndk])
+@pytest.mark.parametrize("write", [conventions.cmtsolution, conventions.ndk])
 @settings(max_examples=25)
 @given(
     seed=st.integers(0, 999),

@@ -23,7 +23,7 @@ from service.ingest.stations.metadata_files import read_metadata
 from service.ingest.waveforms.sds import day_file
 from service.ingest.waveforms.segments import encode_miniseed, join
 from service.pipeline.offline import solve_bundle
-from service.publish.stationxml import channels_stationxml
+from service.publish.formats.stationxml import channels_stationxml
 from service.replay.scenario import SOURCES
 from service.replay.simulation import BROADBAND, three_components
 from solvers.earth.builtin import BUILTIN_MODELS

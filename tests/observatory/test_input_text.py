@@ -16,7 +16,7 @@ from service.ingest.earth.layer_tables import parse_model
 from service.ingest.earth.models import read_model
 from service.ingest.earth.number_tables import parse_numbers
 from service.ingest.stations.pole_zero import parse_pole_zero
-from service.publish.quakeml import Identity, trigger_quakeml
+from service.publish.formats.quakeml.solution import Identity, trigger_quakeml
 from solvers.records.picks import Pick
 from tests.helpers import ORIGIN, make_settings, make_trigger
 

@@ -8,7 +8,7 @@ from service.errors import InputError
 from service.ingest.stations.inventory import Inventory, epochs_of, read_stationxml
 from service.ingest.stations.metadata import StationMetadata
 from service.ingest.stations.responses import convert_response, parse_units
-from service.publish.stationxml import channels_stationxml
+from service.publish.formats.stationxml import channels_stationxml
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.simulation import BROADBAND, three_components
 from service.replay.tape import Tape

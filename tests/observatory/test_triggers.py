@@ -11,7 +11,7 @@ from service.ingest.catalogs.watched_folder import WatchedFolder
 from service.pipeline.events.intake import Intake
 from service.pipeline.events.polling import CatalogPoller
 from service.pipeline.execution.jobs import JobBook
-from service.publish.quakeml import Identity, trigger_quakeml
+from service.publish.formats.quakeml.solution import Identity, trigger_quakeml
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.tape import ReplayClock, Tape
 from service.store.tables import Event

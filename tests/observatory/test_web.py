@@ -12,7 +12,7 @@ from obspy.io.quakeml.core import _validate
 
 from service.daemon.core import Daemon
 from service.ingest.catalogs.triggers import Deletion
-from service.publish.formats import FORMATS
+from service.publish.formats.registry import FORMATS
 from service.replay.tape import ReplayClock
 from service.web import fdsnws
 from solvers.inversion.results import Refusal

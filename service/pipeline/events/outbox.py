@@ -12,7 +12,8 @@ from service.config.schema import Settings
 from service.pipeline.events.publication import entry_of
 from service.pipeline.metrics import Metrics
 from service.publish.entries import Standing
-from service.publish.push import Notice, Sender
+from service.publish.push.notices import Notice
+from service.publish.push.sender import Sender
 from service.store.database import Database
 from service.store.tables import Delivery, Solution
 

@@ -17,7 +17,7 @@ from service.pipeline.planning.overrides import Overrides
 from service.pipeline.planning.plan import Decision, replanning_trigger
 from service.publish import documents
 from service.publish.entries import summary_of
-from service.publish.quakeml import Identity, solution_quakeml
+from service.publish.formats.quakeml.solution import Identity, solution_quakeml
 from service.store import tables
 from service.store.database import Database
 from service.store.tables import LIVE, UNFINISHED, Event, EventState, Job, JobState

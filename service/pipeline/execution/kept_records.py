@@ -13,7 +13,7 @@ from service.ingest.waveforms.sds import LIBMSEED, decode_records
 from service.ingest.waveforms.segments import Segment
 from service.pipeline.execution.tasks import Task
 from service.publish.bundles import write_bundle
-from service.publish.stationxml import channels_stationxml
+from service.publish.formats.stationxml import channels_stationxml
 
 log = logging.getLogger(__name__)
 

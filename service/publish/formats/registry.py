@@ -5,8 +5,15 @@ from dataclasses import dataclass
 
 from service.config.outputs import FormatName
 from service.config.schema import PublisherSettings
-from service.publish import exports, text_formats, xml_formats
 from service.publish.entries import Entry
+from service.publish.formats.bulletin import bulletin
+from service.publish.formats.csv_table import csv_table
+from service.publish.formats.gcmt.cmtsolution import cmtsolution
+from service.publish.formats.gcmt.ndk import ndk
+from service.publish.formats.gcmt.psmeca import psmeca
+from service.publish.formats.geojson import geojson
+from service.publish.formats.quakeml.feed import quakeml
+from service.publish.formats.scml import scml
 
 _TEXT = "text/plain; charset=utf-8"
 
@@ -33,26 +40,24 @@ def _standing_only(write: Callable[[Entry], str]) -> Writer:
 
 
 FORMATS: dict[FormatName, Format] = {
-    "quakeml": Format("QuakeML", "xml", "application/xml", xml_formats.quakeml),
-    "scml": Format("SeisComP XML", "scml", "application/xml", xml_formats.scml),
-    "geojson": Format(
-        "GeoJSON", "geojson", "application/geo+json", _as_a_whole(text_formats.geojson)
-    ),
-    "csv": Format("CSV", "csv", "text/csv; charset=utf-8", _as_a_whole(text_formats.csv_table)),
+    "quakeml": Format("QuakeML", "xml", "application/xml", quakeml),
+    "scml": Format("SeisComP XML", "scml", "application/xml", scml),
+    "geojson": Format("GeoJSON", "geojson", "application/geo+json", _as_a_whole(geojson)),
+    "csv": Format("CSV", "csv", "text/csv; charset=utf-8", _as_a_whole(csv_table)),
     "ndk": Format(
-        "NDK", "ndk", _TEXT, _standing_only(lambda e: exports.ndk(e.summary, e.trigger, e.event_id))
+        "NDK", "ndk", _TEXT, _standing_only(lambda e: ndk(e.summary, e.trigger, e.event_id))
     ),
     "cmtsolution": Format(
         "CMTSOLUTION",
         "cmt",
         _TEXT,
-        _standing_only(lambda e: exports.cmtsolution(e.summary, e.trigger, e.event_id)),
+        _standing_only(lambda e: cmtsolution(e.summary, e.trigger, e.event_id)),
     ),
     "psmeca": Format(
-        "psmeca", "meca", _TEXT, _standing_only(lambda e: exports.psmeca(e.summary, e.event_id))
+        "psmeca", "meca", _TEXT, _standing_only(lambda e: psmeca(e.summary, e.event_id))
     ),
     "bulletin": Format(
-        "Bulletin", "txt", _TEXT, _as_a_whole(lambda es: "\n".join(map(text_formats.bulletin, es)))
+        "Bulletin", "txt", _TEXT, _as_a_whole(lambda es: "\n".join(map(bulletin, es)))
     ),
 }
 BY_SUFFIX = {each.suffix: each for each in FORMATS.values()}

@@ -1,11 +1,9 @@
-"""QuakeML 1.2, shaped so that SeisComP can also import it."""
+"""One solution, or one trigger, as a document."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from lxml import etree
 from obspy import UTCDateTime
 from obspy.core import event as bed
 from obspy.core.event.header import EventType
@@ -13,14 +11,12 @@ from obspy.io.quakeml.core import Pickler
 
 from service import __version__
 from service.config.schema import PublisherSettings
-from service.ingest.catalogs.triggers import DELETED, Trigger
-from service.xml import Element, parse_xml, xml_text
+from service.ingest.catalogs.triggers import Trigger
+from service.xml import xml_text
 from solvers.inversion.results import Solution
 from solvers.source.faults import nodal_planes
 
 EXTENSION = "urn:quaketensor:quakeml:1"
-_BED = "http://quakeml.org/xmlns/bed/1.2"
-_ROOT = "http://quakeml.org/xmlns/quakeml/1.2"
 _VALID_ID = re.compile(
     r"(smi|quakeml):[A-Za-z0-9][\w\-.*()~']{2,}/[\w\-.*()~'][\w\-.*()+?~'=,;#/&]*", re.ASCII
 )
@@ -251,25 +247,3 @@ def _moment_tensor(solution: Solution, identity: Identity) -> Any:
         category="teleseismic" if is_far else "regional",
         inversion_type=solution.constraint,
     )
-
-
-def event_element(document: str, is_retracted: bool = False) -> Element:
-    """The event of a stored document; a retracted one no longer exists, and all ours is rejected."""
-    event = parse_xml(document.encode(), "a stored solution").find(".//{*}event")
-    if is_retracted:
-        kind = event.find("{*}type")
-        if kind is None:
-            kind = etree.Element(f"{{{_BED}}}type")
-            event.insert(0, kind)
-        kind.text = DELETED
-        for status in event.iterfind(".//{*}evaluationStatus"):
-            status.text = "rejected"
-    return event
-
-
-def merged_quakeml(events: Iterable[Element], publisher: PublisherSettings) -> bytes:
-    root = etree.Element(f"{{{_ROOT}}}quakeml", nsmap={None: _BED, "q": _ROOT})
-    parameters = etree.SubElement(root, f"{{{_BED}}}eventParameters")
-    parameters.set("publicID", f"smi:{publisher.authority}/feed")
-    parameters.extend(events)
-    return bytes(etree.tostring(root, xml_declaration=True, encoding="utf-8"))

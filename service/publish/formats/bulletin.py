@@ -1,0 +1,48 @@
+"""Plain text for people."""
+
+from service.publish.entries import Entry
+from service.publish.flat_rows import ELEMENTS
+from service.publish.plain_text import one_line
+
+
+def bulletin(entry: Entry) -> str:
+    result, standing = entry.summary, entry.standing
+    elements = zip(ELEMENTS, result["tensor_use_nm"], strict=True)
+    tensor = [f"M{name} {element_nm:10.3e}" for name, element_nm in elements]
+    review = "reviewed" if standing.is_reviewed else "automatic, not reviewed"
+    rows = [
+        ("Withdrawn", standing.withdrawal),
+        ("Event", f"{entry.event_id}, version {standing.version}, {review}"),
+        ("Dispute", standing.dispute),
+        ("Origin", "{time}  {latitude:.3f}  {longitude:.3f}".format(**entry.trigger)),
+        ("Centroid", "{time}  {latitude:.3f}  {longitude:.3f}  {depth_km:.1f} km".format(**result)),
+        ("Size", "Mw {mw:.2f} +/- {mw_sigma:.2f}, M0 {moment_nm:.3e} N m".format(**result)),
+        *(
+            (
+                f"Plane {n}",
+                "strike {strike_deg:3.0f}  dip {dip_deg:2.0f}  rake {rake_deg:4.0f}".format(**p),
+            )
+            for n, p in enumerate(result["nodal_planes"], start=1)
+        ),
+        *(
+            (
+                f"{n.upper()} axis",
+                "azimuth {azimuth_deg:3.0f}  plunge {plunge_deg:2.0f}".format(**a),
+            )
+            for n, a in result["principal_axes"].items()
+        ),
+        ("Tensor", "  ".join(tensor[:3])),
+        ("(N m)", "  ".join(tensor[3:])),
+        (
+            "Source",
+            "{double_couple:.0%} double couple, {clvd:.0%} CLVD, {iso:.0%} isotropic".format(
+                **result["decomposition"]
+            ),
+        ),
+        ("Bound", "the mechanism is within {kagan_90_deg:.0f} degrees, at 90%".format(**result)),
+        (
+            "Fit",
+            "{variance_reduction:.0f}% at {station_count} stations, by {method}".format(**result),
+        ),
+    ]
+    return one_line(entry.title) + "\n\n" + "".join(f"{n:<10} {text}\n" for n, text in rows if text)

@@ -1,0 +1,36 @@
+"""The text format of FDSN event services."""
+
+from collections.abc import Sequence
+
+from service.config.schema import PublisherSettings
+from service.publish.entries import Entry
+from service.publish.plain_text import inert
+
+_FDSN_HEADER = (
+    "#EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID"
+    "|MagType|Magnitude|MagAuthor|EventLocationName"
+)
+
+
+def fdsn_text(entries: Sequence[Entry], publisher: PublisherSettings) -> str:
+    """The catalog's origin with our Mw, as in the QuakeML."""
+    lines, agency = [_FDSN_HEADER], publisher.agency
+    for entry in entries:
+        origin = entry.trigger
+        fields = (
+            entry.event_id,
+            origin["time"].removesuffix("Z"),
+            origin["latitude"],
+            origin["longitude"],
+            "" if origin["depth_km"] is None else origin["depth_km"],
+            origin["agency"],
+            agency,
+            agency,
+            entry.event_id,
+            "Mw",
+            f"{entry.summary['mw']:.2f}",
+            agency,
+            origin["description"],
+        )
+        lines.append("|".join(str(inert(field)).replace("|", "/") for field in fields))
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,57 @@
+"""Stored QuakeML, with what review and dispute have added since it was written."""
+
+from collections.abc import Iterable, Sequence
+
+from lxml import etree
+
+from service.config.schema import PublisherSettings
+from service.ingest.catalogs.triggers import DELETED
+from service.publish.entries import Entry
+from service.publish.formats.quakeml.solution import EXTENSION
+from service.xml import Element, add_child, parse_xml
+
+_BED = "http://quakeml.org/xmlns/bed/1.2"
+_ROOT = "http://quakeml.org/xmlns/quakeml/1.2"
+
+
+def standing_event(entry: Entry) -> Element:
+    standing = entry.standing
+    event = event_element(entry.quakeml, standing.is_deleted)
+    for status in event.iter("{*}evaluationStatus"):
+        status.text = standing.evaluation
+    for mode in event.iter("{*}evaluationMode") if standing.is_reviewed else ():
+        mode.text = "manual"
+    for grade in event.iter(f"{{{EXTENSION}}}grade"):
+        grade.text = standing.grade
+    mechanism = event.find("{*}focalMechanism")
+    for remark in dict.fromkeys(filter(None, (standing.dispute, standing.withdrawal))):
+        comment = add_child(mechanism, "comment")
+        add_child(comment, "text", remark)
+        mechanism.insert(0, comment)
+    return event
+
+
+def quakeml(entries: Sequence[Entry], publisher: PublisherSettings) -> bytes:
+    return merged_quakeml(map(standing_event, entries), publisher)
+
+
+def event_element(document: str, is_retracted: bool = False) -> Element:
+    """The event of a stored document; a retracted one no longer exists, and all ours is rejected."""
+    event = parse_xml(document.encode(), "a stored solution").find(".//{*}event")
+    if is_retracted:
+        kind = event.find("{*}type")
+        if kind is None:
+            kind = etree.Element(f"{{{_BED}}}type")
+            event.insert(0, kind)
+        kind.text = DELETED
+        for status in event.iterfind(".//{*}evaluationStatus"):
+            status.text = "rejected"
+    return event
+
+
+def merged_quakeml(events: Iterable[Element], publisher: PublisherSettings) -> bytes:
+    root = etree.Element(f"{{{_ROOT}}}quakeml", nsmap={None: _BED, "q": _ROOT})
+    parameters = etree.SubElement(root, f"{{{_BED}}}eventParameters")
+    parameters.set("publicID", f"smi:{publisher.authority}/feed")
+    parameters.extend(events)
+    return bytes(etree.tostring(root, xml_declaration=True, encoding="utf-8"))

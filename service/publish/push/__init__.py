@@ -1,0 +1,1 @@
+"""Sending notices: one module for each way."""

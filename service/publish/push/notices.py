@@ -1,0 +1,28 @@
+"""What is sent, and the error when it is not taken."""
+
+from dataclasses import dataclass
+
+from service.publish.entries import Entry
+
+
+class PushError(Exception):
+    """The receiver did not take the notice."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """`kind` is published, revised or retracted. `sequence` counts an event's notices from one."""
+
+    kind: str
+    sequence: int
+    entry: Entry
+
+    @property
+    def key(self) -> str:
+        """The same on every attempt, so that a receiver can drop repeats."""
+        return f"{self.entry.event_id}.{self.sequence:04d}"
+
+    @property
+    def fields(self) -> dict[str, str]:
+        event, sequence = self.entry.event_id, str(self.sequence)
+        return {"Key": self.key, "Kind": self.kind, "Event": event, "Sequence": sequence}
