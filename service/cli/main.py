@@ -74,7 +74,7 @@ def _options(
 @app.command()
 def run(config: Config = None) -> None:
     """Run the daemon."""
-    from service.cli.running import run_daemon
+    from service.cli.commands.run import run_daemon
 
     run_daemon(config)
 
@@ -96,7 +96,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
     """Write a commented configuration for a region or for the globe."""
-    from service.cli.initialising import write_configuration
+    from service.cli.commands.init import write_configuration
 
     write_configuration(out, region, seedlink, fdsn, network or [], force)
 
@@ -104,7 +104,7 @@ def init(
 @app.command()
 def check(config: Config = None) -> None:
     """Check the configuration, database, sources and station metadata. Exits 1 on a problem."""
-    from service.cli.checking import check_all
+    from service.cli.commands.check import check_all
 
     raise typer.Exit(check_all(config))
 
@@ -114,7 +114,7 @@ def demo(
     data_dir: DataDir = None, listen: Listen = None, speed: Speed = 30, exit_: Exit = False
 ) -> None:
     """Replay a simulated scenario with one earthquake for each regime."""
-    from service.cli.replaying import replay_bundles
+    from service.cli.commands.replay import replay_bundles
 
     raise typer.Exit(replay_bundles(None, None, data_dir, listen, speed, exit_))
 
@@ -129,7 +129,7 @@ def replay(
     exit_: Exit = False,
 ) -> None:
     """Serve bundles over SeedLink and FDSN on loopback, and run the daemon against them."""
-    from service.cli.replaying import replay_bundles
+    from service.cli.commands.replay import replay_bundles
 
     raise typer.Exit(replay_bundles(bundles, config, data_dir, listen, speed, exit_))
 
@@ -159,7 +159,7 @@ def solve(
     magnitude: Annotated[float | None, typer.Option(metavar="M", help="Of any type.")] = None,
 ) -> None:
     """Solve one event without the daemon. Exits 0 if solved, 3 if declined, 2 on bad input."""
-    from service.cli.solving import solve_and_write
+    from service.cli.commands.solve import solve_and_write
     from service.ingest.catalogs.trigger_files import GivenOrigin
 
     given = GivenOrigin(time, latitude, longitude, depth, magnitude)
@@ -175,7 +175,7 @@ def fetch(
     config: Config = None,
 ) -> None:
     """Make a bundle from the configured services."""
-    from service.cli.fetching import fetch_bundle
+    from service.cli.commands.fetch import fetch_bundle
 
     fetch_bundle(event_id, out, config)
 
@@ -201,12 +201,12 @@ def reprocess(
     """Solve a past time range into the database, or a folder of bundles into files. Run it again
     to resume. Exits 1 if a solve failed."""
     if folder and out and not (start or end or name):
-        from service.cli.reprocessing_bundles import reprocess_folder
+        from service.cli.commands.reprocess_folder import reprocess_folder
 
         raise typer.Exit(reprocess_folder(folder, out, jobs, config))
     if not (start and end) or folder or out:
         raise InputError("give either FOLDER and --out, or --start and --end")
-    from service.cli.reprocessing import reprocess_range
+    from service.cli.commands.reprocess_range import reprocess_range
 
     raise typer.Exit(reprocess_range(start, end, name, jobs, config))
 
@@ -214,7 +214,7 @@ def reprocess(
 @review.command()
 def show(event_id: EventId, url: Url = None, config: Config = None) -> None:
     """List an event's versions, jobs and review log."""
-    from service.cli.reviewing import RemoteEvent
+    from service.cli.commands.review import RemoteEvent
 
     RemoteEvent(event_id, url, config).show()
 
@@ -231,7 +231,7 @@ def _add_verdict(action: str, summary: str) -> None:
         url: Url = None,
         config: Config = None,
     ) -> None:
-        from service.cli.reviewing import RemoteEvent
+        from service.cli.commands.review import RemoteEvent
 
         RemoteEvent(event_id, url, config, token_file).decide(action, version, comment)
 
@@ -268,7 +268,7 @@ def solve_again(
     config: Config = None,
 ) -> None:
     """Solve an event again. The new version is not published until it is confirmed or preferred."""
-    from service.cli.reviewing import RemoteEvent
+    from service.cli.commands.review import RemoteEvent
 
     patterns = [pattern for entry in exclude or [] for pattern in entry.split(",")]
     overrides = {"method": method, "exclude": patterns, "band_hz": band, "depth_range_km": depth}
@@ -290,7 +290,7 @@ def modes(
     config: Config = None,
 ) -> None:
     """Export the catalogue of normal modes: type, n, l, frequency_mHz, Q."""
-    from service.cli.exporting_modes import export_modes
+    from service.cli.commands.modes import export_modes
 
     export_modes(max_mhz, csv, model, config)
 
@@ -298,7 +298,7 @@ def modes(
 @db.command()
 def upgrade(config: Config = None) -> None:
     """Create the database, or bring it up to this version."""
-    from service.cli.running import upgrade_database
+    from service.cli.commands.run import upgrade_database
 
     upgrade_database(config)
 

@@ -16,8 +16,8 @@ from service import __version__
 from service.errors import InputError
 from service.pipeline.events.review import UnknownEventError
 from service.store.database import is_outage
-from service.web import api, fdsnws, feeds, pages
 from service.web.context import Here, Site
+from service.web.routes import api, fdsnws, feeds, pages
 
 _MAX_BODY_BYTES = 2**18
 _HEADERS = {

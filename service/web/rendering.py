@@ -10,7 +10,7 @@ from obspy.geodetics import FlinnEngdahl
 from service import __version__
 from service.clock import iso
 from service.publish.documents import Document
-from service.web import figures, plots
+from service.web.drawing import figures, plots
 
 _UNITS = {
     "km": "km", "km2": "km²", "m": "m", "s": "s", "s2": "s²", "deg": "°", "hz": "Hz", "nm": "N m",

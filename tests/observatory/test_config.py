@@ -1,7 +1,7 @@
 import pytest
 
-from service.cli.initialising import configuration_text
-from service.cli.running import missing_sources
+from service.cli.commands.init import configuration_text
+from service.cli.commands.run import missing_sources
 from service.config.loading import load_settings
 from service.errors import InputError
 from solvers.earth.geometry import Place, inside_polygon

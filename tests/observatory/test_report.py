@@ -6,8 +6,8 @@ import pytest
 from lxml import html
 
 from service.publish import documents
-from service.web import figures, plots
-from service.web.maps import FlatMap
+from service.web.drawing import figures, plots
+from service.web.drawing.maps import FlatMap
 from service.web.rendering import report_page
 from solvers.inversion.figures import Figure, Image, Series
 from solvers.quality.uncertainty import Uncertainty

@@ -14,7 +14,7 @@ from service.daemon.core import Daemon
 from service.ingest.catalogs.triggers import Deletion
 from service.publish.formats.registry import FORMATS
 from service.replay.tape import ReplayClock
-from service.web import fdsnws
+from service.web.routes import fdsnws
 from solvers.inversion.results import Refusal
 from tests.helpers import ORIGIN, make_settings, make_trigger, metric
 from tests.observatory.misbehaviour import WORK

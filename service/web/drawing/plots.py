@@ -8,8 +8,8 @@ from itertools import groupby
 import numpy as np
 
 from service.publish.documents import Document
-from service.web.figures import Scale, polyline
-from service.web.maps import FlatMap, RoundMap
+from service.web.drawing.figures import Scale, polyline
+from service.web.drawing.maps import FlatMap, RoundMap
 from solvers.arrays import Array
 from solvers.earth.geometry import KM_PER_DEGREE
 

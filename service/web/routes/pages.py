@@ -14,11 +14,12 @@ from service.pipeline.planning.overrides import models_by_name
 from service.publish.documents import Document
 from service.publish.formats.registry import FORMATS
 from service.store.tables import Event, Status
-from service.web import api, queries
+from service.web import queries
 from service.web.access import COOKIE, SIGNED_IN_S, check_same_origin
 from service.web.context import Here, Site, stamp_of, unless_unchanged
-from service.web.maps import FlatMap
+from service.web.drawing.maps import FlatMap
 from service.web.rendering import render, report_page, result_context
+from service.web.routes import api
 from solvers.methods.registry import METHODS
 
 router = APIRouter(include_in_schema=False)

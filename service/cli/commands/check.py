@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from service.cli.running import missing_sources
+from service.cli.commands.run import missing_sources
 from service.cli.terminal import required_settings
 from service.config.outputs import PushTarget
 from service.config.schema import Settings

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sqlalchemy import select
 
-from service.cli.solving import summary_line
+from service.cli.commands.solve import summary_line
 from service.cli.terminal import make_folder, progress, stop_signal
 from service.clock import iso
 from service.config.fields import split_address

@@ -8,7 +8,7 @@ from importlib import resources
 
 import numpy as np
 
-from service.web.figures import polyline, round_step
+from service.web.drawing.figures import polyline, round_step
 from solvers.arrays import Array
 from solvers.earth.geometry import KM_PER_DEGREE
 

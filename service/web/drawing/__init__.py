@@ -1,0 +1,1 @@
+"""The geometry of the pages' figures and maps."""
