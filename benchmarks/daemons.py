@@ -6,8 +6,8 @@ from pathlib import Path
 
 import psutil
 
-from tests.observatory.rig import Rig, simulated_bundle
-from tests.observatory.tools import Postgres
+from tests.support.rig import Rig, simulated_bundle
+from tests.support.tools import Postgres
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from service.config.loading import load_settings
 from service.pipeline.offline import solve_bundle
 from solvers.earth.geometry import path_between
 from solvers.records.channel import station_of
-from tests.shared_data import EVENTS, angle_deg, bundle, published_tensor, reference
+from tests.support.shared_data import EVENTS, angle_deg, bundle, published_tensor, reference
 
 WRONG_MW = {"near": 0.5, "local": 0.5, "regional": 0.3, "teleseismic": 0.3}
 

@@ -17,7 +17,7 @@ from service.ingest.waveforms.segments import Segment, encode_miniseed
 from service.publish.formats.stationxml import channels_stationxml
 from service.replay.simulation import BROADBAND, three_components
 from solvers.earth.geometry import Place
-from tests.helpers import get, wait_until
+from tests.support.helpers import get, wait_until
 
 RATE_HZ = 100
 SETTLING_S = 15

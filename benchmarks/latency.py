@@ -15,8 +15,8 @@ from sqlalchemy import select
 from service.config.schema import Settings
 from service.replay.player import Player
 from service.store.tables import Job
-from tests.helpers import make_settings, metric, wait_until
-from tests.shared_data import bundle
+from tests.support.helpers import make_settings, metric, wait_until
+from tests.support.shared_data import bundle
 
 CASES = (
     ("near-source", "california-2019-10-15"),

@@ -33,7 +33,7 @@ from solvers.greens.modes.table import find_modes
 from solvers.greens.wavenumber.integration import CompleteWavefield
 from solvers.methods.regional import inversion
 from solvers.records.filters import Band, displacement_m
-from tests.shared_data import EVENTS, bundle, misfit, oracle_model
+from tests.support.shared_data import EVENTS, bundle, misfit, oracle_model
 
 DEPTHS_KM = np.linspace(3, 30, 10) + 0.01
 DISTANCES_KM = np.linspace(30, 600, 20)

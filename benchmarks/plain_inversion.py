@@ -11,7 +11,7 @@ from solvers.inversion.regional_waves.observations import observe
 from solvers.inversion.regional_waves.synthetics import DEPTH_LADDER_KM, Synthesiser
 from solvers.methods.regional.fitting import Fit
 from solvers.methods.regional.settings import RegionalSettings
-from tests.shared_data import bundle
+from tests.support.shared_data import bundle
 
 ITERATIONS = 6
 SHIFT_COST = 0.1

@@ -10,14 +10,14 @@ import numpy as np
 
 from solvers.inversion.results import Solution
 from solvers.source.faults import kagan_angle_deg
-from tests.science.surface_wave_cases import (
+from tests.support.shared_data import published_tensor
+from tests.support.surface_wave_cases import (
     CAKIR_DISTANCES_KM,
     CAKIR_MECHANISMS,
     axis_errors_deg,
     each_station_alone,
     solve_cakir_case,
 )
-from tests.shared_data import published_tensor
 
 REAL = (
     "iran-2017-12-01",

@@ -11,8 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.helpers import COMMAND
-from tests.shared_data import EVENTS
+from tests.support.helpers import COMMAND
+from tests.support.shared_data import EVENTS
 
 BUNDLES = (
     "california-2019-10-15",

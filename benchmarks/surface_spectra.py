@@ -17,8 +17,8 @@ from solvers.methods.second_moments import SECOND_MOMENTS
 from solvers.methods.spectra import SPECTRA
 from solvers.records.filters import Band
 from solvers.source.time_functions import typical_duration_s
-from tests.science import surface_wave_cases as cases
-from tests.shared_data import angle_deg, published_tensor, reference
+from tests.support import surface_wave_cases as cases
+from tests.support.shared_data import angle_deg, published_tensor, reference
 
 GLOBAL = (
     *("loyalty-2017-11-19", "illapel-2015-09-16", "illapel-2015-09-16-b"),

@@ -14,7 +14,7 @@ from sqlalchemy import func, select
 
 from benchmarks.daemons import footprint, fresh_rig
 from service.store.tables import Job, Solution
-from tests.helpers import wait_until
+from tests.support.helpers import wait_until
 
 LEAD = 30  # events that are in the catalog but not solved yet
 

@@ -4,9 +4,9 @@ import socket
 import pytest
 from hypothesis import settings
 
-from tests.shared_data import SHARED
+from tests.support.shared_data import SHARED
 
-pytest_plugins = ["tests.fixtures"]
+pytest_plugins = ["tests.support.fixtures"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from docs.reference import FOLDER, PAGES, expected_page
-from tests.shared_data import ROOT
+from tests.support.shared_data import ROOT
 
 
 @pytest.mark.parametrize("name", PAGES)

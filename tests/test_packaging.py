@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tests.shared_data import ROOT
+from tests.support.shared_data import ROOT
 
 pytestmark = pytest.mark.packaging
 

@@ -10,8 +10,8 @@ from sqlalchemy import select
 
 from service.replay.player import Player
 from service.store.tables import Event
-from tests.helpers import COMMAND, make_settings, wait_until
-from tests.shared_data import SHARED, bundle
+from tests.support.helpers import COMMAND, make_settings, wait_until
+from tests.support.shared_data import SHARED, bundle
 
 pytestmark = pytest.mark.shared
 

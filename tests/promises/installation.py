@@ -15,10 +15,10 @@ from service.replay.seedlink_server import SeedLinkReplay
 from service.replay.tape import Tape
 from service.store.database import Database
 from service.store.lease import Leadership
-from tests.helpers import get, quaketensor, wait_until
-from tests.observatory.office import TOKEN
-from tests.observatory.rig import DaemonProcess, Receiver
-from tests.observatory.tools import program, run
+from tests.support.helpers import get, quaketensor, wait_until
+from tests.support.office import TOKEN
+from tests.support.rig import DaemonProcess, Receiver
+from tests.support.tools import program, run
 
 FOLDER = Path(__file__).parent
 RELEASES = sorted(path.parent.name for path in FOLDER.glob("*/data.tar.xz"))

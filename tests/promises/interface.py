@@ -20,9 +20,9 @@ from service.config.schema import Settings
 from service.store.tables import JobState, Status
 from service.web.app import create_app
 from solvers.records.channel import Reason
-from tests.helpers import get, quaketensor, wait_until
 from tests.promises.contents import parsed
 from tests.promises.installation import FOLDER, SUFFIXES, Installation, unpack
+from tests.support.helpers import get, quaketensor, wait_until
 
 _NAMED_BY_USERS = ("station", "server", "catalog", "target", "channel", "version", "le")
 _SHORT_QUERIES = (

@@ -21,13 +21,13 @@ from service.ingest.bundles import read_bundle
 from service.replay import player
 from service.replay.scenario import write_scenario
 from solvers.greens.cache import ArrayCache
-from tests.helpers import get, quaketensor, wait_until
-from tests.observatory.office import TOKEN
-from tests.observatory.rig import Receiver, toml
-from tests.observatory.tools import Postgres, program, run
 from tests.promises import contents, interface
 from tests.promises.installation import FOLDER, Installation, surroundings
-from tests.shared_data import ROOT
+from tests.support.helpers import get, quaketensor, wait_until
+from tests.support.office import TOKEN
+from tests.support.rig import Receiver, toml
+from tests.support.shared_data import ROOT
+from tests.support.tools import Postgres, program, run
 
 _NOWHERE = "127.0.0.1:9"  # each run puts its own servers in place of this
 _URL = f"http://{_NOWHERE}"

@@ -8,10 +8,10 @@ import pytest
 from sqlalchemy import text
 
 from service.store.tables import Base
-from tests.helpers import get, quaketensor, wait_until
 from tests.promises import contents
 from tests.promises.contents import losses
 from tests.promises.installation import RELEASES, Installation, unpack
+from tests.support.helpers import get, quaketensor, wait_until
 
 
 @pytest.fixture(params=RELEASES)

@@ -1,0 +1,165 @@
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import threading
+from contextlib import suppress
+
+import httpx
+import pytest
+
+from service.config.loading import load_settings
+from service.daemon import supervision
+from service.pipeline.execution.jobs import JobBook
+from service.replay.player import Player
+from service.web import status
+from tests.support.helpers import COMMAND, get, make_settings, wait_until
+from tests.support.office import only, secret_in
+from tests.support.shared_data import ROOT
+from tests.support.tools import background, free_port, program, run
+
+PROMETHEUS = ROOT / "deploy/prometheus"
+RULES = (PROMETHEUS / "alerts.yml").read_text()
+
+
+def test_every_alert_has_a_passing_case_and_a_section_in_the_runbook():
+    run(program("promtool", "prometheus"), "test", "rules", "alerts.test.yml", cwd=PROMETHEUS)
+    alerts = set(re.findall(r"alert: (\w+)", RULES))
+    assert alerts == set(
+        re.findall(r"alertname: (\w+)", (PROMETHEUS / "alerts.test.yml").read_text())
+    )
+    assert alerts == set(
+        re.findall(r"^## (Quaketensor\w+)", (ROOT / "docs/runbook.md").read_text(), re.M)
+    )
+
+
+def test_prometheus_scrapes_a_replay_and_knows_every_metric_that_we_query(scenario, tmp_path):
+    panels = json.loads((ROOT / "deploy/grafana/dashboard.json").read_text())["panels"]
+    queries = re.findall(r"expr: (.+)", RULES) + [t["expr"] for p in panels for t in p["targets"]]
+    prometheus, listen = program("prometheus"), f"127.0.0.1:{free_port()}"
+
+    def ask(path, **parameters):
+        with suppress(httpx.TransportError, ValueError):
+            return get(f"http://{listen}/api/v1/{path}", params=parameters).json()
+        return {}
+
+    settings = make_settings(tmp_path, plan=only("near-source"))
+    with Player([scenario["near-source"]], settings, speed=30) as player:
+        url, folder = player.daemon.url, shutil.copytree(PROMETHEUS, tmp_path / "prometheus")
+        config = (folder / "prometheus.yml").read_text().replace("15s", "1s")
+        (folder / "prometheus.yml").write_text(
+            config.replace("127.0.0.1:8642", url.partition("//")[2])
+        )
+        with background(
+            prometheus,
+            *(
+                f"--web.listen-address={listen}",
+                "--config.file=prometheus.yml",
+                "--storage.tsdb.path=data",
+            ),
+            cwd=folder,
+            stderr=subprocess.DEVNULL,
+        ):
+            wait_until(lambda: player.advance().is_complete, 120)
+            solved = "sum(quaketensor_solutions_total) > 0"
+            wait_until(lambda: ask("query", query=solved).get("data", {}).get("result"))
+            known = {*ask("label/__name__/values")["data"], *ask("metadata")["data"]}
+            assert set(re.findall(r"quaketensor_\w+", " ".join(queries))) - known == set()
+            assert {ask("query", query=query)["status"] for query in queries} == {"success"}
+            assert len(ask("rules")["data"]["groups"][0]["rules"]) == RULES.count("- alert:")
+        assert run(program("promtool"), "check", "metrics", input=get(f"{url}/metrics").text) == ""
+
+
+@pytest.mark.parametrize("name", ["regional.toml", "global.toml"])
+def test_the_example_configurations_are_valid_and_complete(name):
+    settings = load_settings(ROOT / "deploy" / name)
+    assert all((settings.catalogs, settings.seedlink, settings.stations.services))
+
+
+def test_systemd_accepts_the_unit_and_rates_it_as_hardened(tmp_path):
+    analyze, unit = program("systemd-analyze", "systemd"), tmp_path / "quaketensor.service"
+    text = (ROOT / "systemd" / unit.name).read_text()
+    unit.write_text(text.replace("/opt/quaketensor/bin/quaketensor", COMMAND))
+    assert run(analyze, "verify", unit) == ""
+    run(analyze, "security", "--offline=true", "--threshold=25", unit)
+
+
+def test_sysusers_and_tmpfiles_agree_about_the_user(tmp_path):
+    (tmp_path / "etc").mkdir()
+    sysusers, tmpfiles = (ROOT / f"systemd/quaketensor.{kind}" for kind in ("sysusers", "tmpfiles"))
+    output = run(
+        program("systemd-sysusers", "systemd"), "--dry-run", f"--root={tmp_path}", sysusers
+    )
+    assert "Creating user 'quaketensor'" in output
+    (tmp_path / "etc/passwd").write_text(
+        "".join(f"{name}:x:{os.getuid()}:{os.getgid()}::/:\n" for name in ("root", "quaketensor"))
+    )
+    (tmp_path / "etc/group").write_text(f"quaketensor:x:{os.getgid()}:\n")
+    run(program("systemd-tmpfiles", "systemd"), "--create", f"--root={tmp_path}", tmpfiles)
+    assert (tmp_path / "var/lib/quaketensor/triggers").stat().st_mode & 0o7777 == 0o2770
+
+
+@pytest.fixture
+def manager(monkeypatch, tmp_path_factory):
+    """Stands in for systemd. Yields a function that reads until it is told something."""
+    path = str(tmp_path_factory.mktemp("n") / "notify")
+    monkeypatch.setenv("NOTIFY_SOCKET", path)
+    monkeypatch.setenv("WATCHDOG_USEC", "800000")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+        link.bind(path)
+        link.settimeout(60)
+
+        def hear(words):
+            for _ in range(600):
+                if words in (message := link.recv(4096).decode()):
+                    return message
+            raise AssertionError(f"systemd was never told {words}")
+
+        yield hear
+
+
+def test_sighup_reloads_and_bad_settings_leave_the_old_ones_in_force(rig, manager):
+    daemon = rig.start()
+
+    def reload(**changes):
+        rig.configure(**changes)
+        daemon.process.send_signal(signal.SIGHUP)
+
+    manager("READY=1")
+    reload(colour="red")
+    daemon.wait_for("keeping the old configuration.*colour")
+    reload(operators=[{"name": "duty", "token": {"file": "missing"}}])
+    manager("RELOADING=1")
+    manager("READY=1")
+    daemon.wait_for("going back to the old configuration.*missing")
+    reload(operators=[{"name": "duty", "token": secret_in(rig.folder)}])
+    manager("READY=1")
+    url = manager("WATCHDOG=1").split(", on ")[1].split()[0]
+    assert "Your token" in get(f"{url}/sign-in").text
+    rig.wait_until_delivered(rig.quake())
+    daemon.process.terminate()
+    manager("STOPPING=1")
+    assert daemon.process.wait(30) == 0
+
+
+def test_the_watchdog_starves_while_the_dispatcher_is_stuck(rig, manager, monkeypatch):
+    stop, is_free, waiting = threading.Event(), threading.Event(), JobBook.waiting
+    monkeypatch.setattr(status, "_STALLED_S", 2)
+    monkeypatch.setattr(supervision, "configure_logging", lambda settings: None)
+    monkeypatch.setattr(JobBook, "waiting", lambda book: is_free.wait(60) and waiting(book))
+    settings = load_settings(rig.configure(database={"lease_s": 1}))
+    thread = threading.Thread(
+        target=supervision.supervise, args=(lambda: settings, stop, threading.Event())
+    )
+    thread.start()
+    try:
+        assert "WATCHDOG" not in manager("the dispatcher has stalled")
+        is_free.set()
+        assert "stalled" not in manager("WATCHDOG=1")
+    finally:
+        is_free.set()
+        stop.set()
+        thread.join()

@@ -1,0 +1,77 @@
+from dataclasses import replace
+
+import pytest
+from sqlalchemy import select
+
+from service.pipeline.upkeep.health import StationHealth
+from service.store.tables import ChannelHealth
+from solvers.earth.geometry import Place
+from solvers.records.channel import Exclusion, Reason
+from tests.support.helpers import ORIGIN, make_trigger
+from tests.support.office import variant
+
+
+@pytest.fixture
+def health(office):
+    return StationHealth(office.database, office.settings.health)
+
+
+@pytest.fixture
+def record(office, health, solution):
+    """Stores an event whose traces have these (gain, shift), and returns every channel's health."""
+
+    def record(traces, grade="A", exclusions=()):
+        fits = tuple(
+            replace(
+                solution.fits[0],
+                station=f"XX.{name}",
+                component="Z",
+                channels=(f"XX.{name}..HHZ",),
+                distance_km=200,
+                observed_m=gain * solution.fits[0].synthetic_m,
+                shift_s=shift_s,
+            )
+            for name, (gain, shift_s) in traces.items()
+        )
+        office.now += 1000
+        trigger = make_trigger(f"{office.now - ORIGIN:.0f}", time=office.now - 500)
+        office.solve(trigger, variant(solution, grade, fits=fits, exclusions=exclusions))
+        assert (health.survey(), health.survey()) == (1, 0)
+        with office.database.reading() as session:
+            return {
+                row.channel.split(".")[1]: row for row in session.scalars(select(ChannelHealth))
+            }
+
+    return record
+
+
+def test_a_fault_is_reported_once_it_persists_and_forgotten_once_it_is_mended(record):
+    left_out = (
+        Exclusion("XX.LATE..HHZ", Reason.TIMING, ""),
+        Exclusion("XX.FAR..HHZ", Reason.NOISY, ""),
+    )
+    broken = {"GOOD": (1.2, 0), "FLIP": (-1, 0), "LOUD": (10, 0)}
+    for gain in (1, 1, 9):
+        channels = record(broken | {"ONCE": (gain, 0)}, exclusions=left_out)
+        faults = {name: row.fault for name, row in channels.items() if row.fault}
+        assert bool(faults) == (gain == 9)
+    assert faults == {"FLIP": "reversed-polarity", "LOUD": "wrong-gain", "LATE": "timing-error"}
+    assert [channels[name].polarity for name in ("GOOD", "FLIP", "LATE")] == [1, -1, 0]
+    assert channels["LOUD"].amplitude_ratio == pytest.approx(10)
+    assert [bool(record({"LOUD": (1, 0)})["LOUD"].fault) for _ in range(3)] == [True, True, False]
+
+
+def test_a_poor_solution_is_no_yardstick(record):
+    assert record({"FLIP": (-1, 0)}, grade="C") == {}
+
+
+def test_a_steady_delay_corrects_later_events_nearby_by_the_same_method(record, health, office):
+    def delays_s(place=Place(38.4, 22.1), method="near-source", event_id="new"):  # noqa: B008
+        return health.path_delays_s(event_id, method, place)
+
+    for steady_s, erratic_s in ((2.1, 3), (1.9, -2), (2.6, 0.5)):
+        assert delays_s() == {}
+        record({"SLOW": (1, steady_s), "WILD": (1, erratic_s)})
+    assert delays_s() == {("XX.SLOW", "Z"): 2.1}
+    assert delays_s(Place(39, 22)) == delays_s(method="regional") == {}
+    assert delays_s(event_id=office.read(lambda event: event.id)) == {}

@@ -1,0 +1,136 @@
+import csv
+import io
+import json
+from dataclasses import replace
+
+import numpy as np
+import obspy
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from lxml import etree
+from obspy.io.quakeml.core import _validate
+from obspy.io.seiscomp.core import validate as is_valid_scml
+
+from service.config.schema import PublisherSettings
+from service.publish import documents
+from service.publish.entries import Entry, Standing, summary_of
+from service.publish.formats.gcmt import conventions
+from service.publish.formats.quakeml.solution import Identity, solution_quakeml
+from service.publish.formats.registry import FORMATS
+from solvers.earth.geometry import Place
+from solvers.inversion.results import Centroid
+from solvers.source.tensor import MomentTensor
+from tests.support.helpers import ORIGIN, make_trigger
+from tests.support.office import HOSTILE, variant
+
+EVENT_ID = "20250101T1200-abc123"
+PUBLISHER = PublisherSettings(seiscomp_id_prefix="smi:test.catalog/")
+
+
+def elements_of(event):
+    tensor = event.focal_mechanisms[0].moment_tensor.tensor
+    return np.array([tensor[f"m_{k}"] for k in ("rr", "tt", "pp", "rt", "rp", "tp")])
+
+
+@pytest.fixture
+def entry(solution):
+    trigger = make_trigger(description=HOSTILE, origin_id="smi:test.catalog/Origin/77")
+    solution = variant(solution)
+    result = documents.solution_document(solution, trigger)
+    quakeml = solution_quakeml(solution, trigger, Identity(PUBLISHER, EVENT_ID, 1, ORIGIN + 60))
+    summary = summary_of(result, documents.trigger_document(trigger))
+    return Entry(EVENT_ID, Standing(1, "A"), ORIGIN + 99, summary, quakeml.decode())
+
+
+def written(name, entry, **standing):
+    entry = replace(entry, standing=replace(entry.standing, **standing))
+    return FORMATS[name].write([entry], PUBLISHER)
+
+
+@pytest.mark.parametrize("write", [conventions.cmtsolution, conventions.ndk])
+@settings(max_examples=25)
+@given(
+    seed=st.integers(0, 999),
+    log_moment=st.floats(11, 23),
+    second=st.sampled_from([0, 7.25, 59.96, 59.999]),
+    place=st.sampled_from([Place(-89.99, -179.99), Place(0, 0), Place(61.5, 179.5)]),
+    depth_km=st.sampled_from([None, -2, 690]),
+)
+def test_obspy_reads_back_the_fixed_column_formats(
+    solution, write, seed, log_moment, second, place, depth_km
+):
+    tensor = MomentTensor.from_ned(10**log_moment * np.random.default_rng(seed).normal(size=6))
+    solution = replace(solution, tensor=tensor, centroid=Centroid(place, depth_km or 12, 138.2))
+    trigger = make_trigger(
+        time=ORIGIN + second, depth_km=depth_km, description=HOSTILE, **vars(place)
+    )
+    text = write(
+        documents.solution_document(solution, trigger),
+        documents.trigger_document(trigger),
+        EVENT_ID,
+    )
+    (event,) = obspy.read_events(io.BytesIO(text.encode("ascii")), write.__name__.upper())
+    centroid = event.preferred_origin()
+    assert elements_of(event) == pytest.approx(tensor.use_nm, abs=1e-3 * tensor.moment_nm)
+    assert event.preferred_magnitude().mag == pytest.approx(tensor.mw, abs=0.01)
+    assert abs(centroid.time.timestamp - trigger.time - 138.2) <= 0.051
+    assert (centroid.latitude, centroid.longitude) == (place.latitude, place.longitude)
+    assert centroid.depth == 1e3 * solution.centroid.depth_km
+
+
+def test_ndk_has_five_lines_of_eighty_columns_with_planes_axes_and_counts(entry, solution):
+    content = written("ndk", entry)
+    assert [len(line) for line in content.splitlines()] == [80] * 5
+    mechanism = obspy.read_events(io.BytesIO(content))[0].focal_mechanisms[0]
+    plane, used = mechanism.nodal_planes.nodal_plane_1, mechanism.moment_tensor.data_used
+    assert (plane.strike, plane.dip, plane.rake) == (275, 40, -85)
+    assert mechanism.principal_axes.t_axis.length == pytest.approx(10**15.1, rel=1e-3)
+    assert sum(each.component_count for each in used) == len(solution.fits)
+
+
+def test_quakeml_carries_review_and_dispute_and_stays_valid(entry):
+    content = written("quakeml", entry, grade="B", dispute="cmt <disagrees>", is_reviewed=True)
+    assert _validate(io.BytesIO(content))
+    mechanism = obspy.read_events(io.BytesIO(content))[0].preferred_focal_mechanism()
+    assert (mechanism.evaluation_mode, mechanism.evaluation_status) == ("manual", "reviewed")
+    assert (mechanism.extra.grade.value, mechanism.comments[0].text) == ("B", "cmt <disagrees>")
+
+
+def test_a_withdrawal_rejects_our_solution_but_does_not_deny_the_earthquake(entry):
+    (event,) = obspy.read_events(io.BytesIO(written("quakeml", entry, withdrawal="why")))
+    assert (event.event_type, event.focal_mechanisms[0].evaluation_status) == (None, "rejected")
+    assert written("bulletin", entry, withdrawal="why").startswith(b"WITHDRAWN")
+    assert written("ndk", entry, withdrawal="why") == b""
+
+
+def test_seiscomp_xml_is_valid_and_meets_the_rules_of_import(entry):
+    content = written("scml", entry, dispute="cmt disagrees")
+    assert is_valid_scml(io.BytesIO(content))
+    root = etree.fromstring(content)
+    mechanism = root.find(".//{*}focalMechanism")
+    assert mechanism.findtext("{*}triggeringOriginID") == "Origin/77"
+    assert mechanism.findtext("{*}creationInfo/{*}creationTime").startswith("2025-01-01T12:01:39")
+    assert all(int(mechanism.findtext(f".//{{*}}{n}Count")) > 0 for n in ("station", "component"))
+    (event,) = obspy.read_events(io.BytesIO(content), "SCML")
+    assert elements_of(event) == pytest.approx(entry.summary["tensor_use_nm"])
+    assert [bool(m.origin_id) for m in event.magnitudes if m.magnitude_type == "Mw"] == [True]
+
+
+def test_csv_keeps_a_formula_as_text_and_geojson_keeps_the_text_as_it_is(entry):
+    (row,) = csv.DictReader(io.StringIO(written("csv", entry).decode()))
+    assert row["region"].startswith("'=1+1|<script>")
+    assert (float(row["rake1_deg"]), float(row["mw"])) == (-85, 4)
+    (feature,) = json.loads(written("geojson", entry))["features"]
+    assert feature["properties"]["region"] == HOSTILE
+    assert feature["geometry"]["coordinates"] == [
+        entry.summary[k] for k in ("longitude", "latitude")
+    ]
+
+
+def test_psmeca_gives_longitude_first_and_dyne_centimetres(entry):
+    *numbers, name = written("psmeca", entry).split()
+    longitude, latitude, _, *mantissas, exponent, _, _ = map(float, numbers)
+    assert (round(longitude), round(latitude), name.decode()) == (22, 38, EVENT_ID)
+    elements_nm = np.array(mantissas) * 10 ** (exponent - 7)
+    assert elements_nm == pytest.approx(entry.summary["tensor_use_nm"], abs=1e12)
