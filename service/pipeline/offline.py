@@ -11,47 +11,61 @@ from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import load_atlas
 from service.ingest.stations.inventory import matches
 from service.ingest.waveforms.segments import within
-from service.pipeline.events.assessment import rank
+from service.pipeline.events.assessment import Assessment, assess
 from service.pipeline.execution.tasks import Outcome, make_task, run_task
-from service.pipeline.planning.plan import Decision, plan, replanning_trigger
+from service.pipeline.planning.plan import Decision, plan
 from solvers.earth.atlas import Province
 from solvers.inversion.results import Refusal, Solution
 from solvers.methods.registry import METHODS
-from solvers.quality.agreement import Opinion, dispute
+from solvers.quality.agreement import Opinion
 from solvers.quality.grade import Verdict
 from solvers.records.channel import Exclusion, Reason
 
 
 @dataclass(frozen=True)
 class BundleResult:
+    """`trigger` is the one that was planned for, with our own Mw if that was needed."""
+
+    trigger: Trigger
     decisions: list[Decision]
     outcomes: list[Outcome]
 
     @cached_property
     def _solutions(self) -> list[Solution]:
-        """The best first; of equals, the later."""
-        found = [each.result for each in self.outcomes if isinstance(each.result, Solution)]
-        found.reverse()
-        return sorted(found, key=lambda each: rank(each.verdict.grade, each.uncertainty))
+        return [each.result for each in self.outcomes if isinstance(each.result, Solution)]
+
+    @cached_property
+    def assessment(self) -> Assessment | None:
+        return assess(self.trigger, [solution.opinion for solution in self._solutions])
+
+    @property
+    def ranked(self) -> list[Solution]:
+        """The best first, each with its own grade."""
+        ranking = self.assessment.ranking if self.assessment else ()
+        return [self._solutions[index] for index in ranking]
 
     @property
     def opinions(self) -> tuple[Opinion, ...]:
-        return tuple(solution.opinion for solution in self._solutions)
+        return tuple(solution.opinion for solution in self.ranked)
 
     @cached_property
     def preferred(self) -> Solution | None:
-        if not self._solutions:
+        """With the grade that a dispute has left it."""
+        if (assessment := self.assessment) is None:
             return None
-        best = self._solutions[0]
-        if objection := dispute(best.opinion, self.opinions):
-            verdict = Verdict(best.verdict.grade.lowered, (objection, *best.verdict.shortfalls))
-            return replace(best, verdict=verdict)
-        return best
+        best = self._solutions[assessment.preferred]
+        if not assessment.dispute:
+            return best
+        shortfalls = (assessment.dispute, *best.verdict.shortfalls)
+        return replace(best, verdict=Verdict(assessment.grade, shortfalls))
+
+    @property
+    def refusals(self) -> list[Refusal]:
+        return [each.result for each in self.outcomes if isinstance(each.result, Refusal)]
 
     @property
     def others(self) -> list[Solution | Refusal]:
-        refusals = [each.result for each in self.outcomes if isinstance(each.result, Refusal)]
-        return [*self._solutions[1:], *refusals]
+        return [*self.ranked[1:], *self.refusals]
 
 
 def solve_bundle(
@@ -64,10 +78,9 @@ def solve_bundle(
     """If our Mw is far from the catalog's, the event is planned and solved again with it."""
     solver = _Solver(bundle, settings, usable_band_hz, on_start)
     result = solver.solve(bundle.trigger, method)
-    trigger = replanning_trigger(bundle.trigger, result.opinions[0]) if result.opinions else None
-    if trigger is None:
+    if not (own_mw := result.assessment and result.assessment.replanning_mw):
         return result
-    again = solver.solve(trigger, method)
+    again = solver.solve(bundle.trigger.model_copy(update={"own_mw": own_mw}), method)
     return again if again.preferred else result
 
 
@@ -85,8 +98,8 @@ class _Solver:
             basic = [
                 d for d in self._plan(trigger, None) if not METHODS[d.method].builds_on_earlier
             ]
-            earlier = BundleResult(basic, self._run(trigger, basic, ())).opinions
-        return BundleResult(decisions, self._run(trigger, decisions, earlier))
+            earlier = BundleResult(trigger, basic, self._run(trigger, basic, ())).opinions
+        return BundleResult(trigger, decisions, self._run(trigger, decisions, earlier))
 
     def _plan(self, trigger: Trigger, forced: str | None) -> list[Decision]:
         epochs, settings = self.bundle.inventory.at(trigger.time), self.settings
@@ -118,7 +131,7 @@ class _Solver:
                 self.on_start(decision.method)
                 segments = within(bundle.segments, decision.requests)
                 task = make_task(decision, trigger, epochs, segments, settings, atlas)
-                known = BundleResult(decisions, outcomes).opinions + earlier
+                known = BundleResult(trigger, decisions, outcomes).opinions + earlier
                 task = replace(task, usable_band_hz=self.usable_band_hz, earlier=known)
                 outcomes.append(run_task(task))
         return outcomes

@@ -6,42 +6,47 @@ from dataclasses import asdict, replace
 from sqlalchemy.orm import Session
 
 from service.config.outputs import PushTarget
-from service.pipeline.events.assessment import rank
+from service.ingest.catalogs.triggers import Trigger
+from service.pipeline.events.assessment import Assessment, assess
 from service.publish.documents import opinion_of
 from service.publish.entries import Entry, Standing
-from service.store.tables import UNFINISHED, Delivery, Event, EventState, Review, Solution, Status
-from solvers.quality.agreement import Opinion, dispute
+from service.store.tables import (
+    UNFINISHED,
+    Delivery,
+    Event,
+    EventState,
+    Review,
+    Solution,
+    Status,
+)
 from solvers.quality.grade import Grade
 
 
-def _brief_opinion(row: Solution) -> Opinion:
-    """Enough to rank and compare by, without loading the whole result."""
-    return opinion_of(row.summary | {"traces": ()})
+def planning_trigger(event: Event) -> Trigger:
+    return Trigger.model_validate(event.trigger | {"own_mw": event.own_mw})
 
 
-def best_first(solutions: Sequence[Solution]) -> list[Solution]:
-    """The automatic ones; of equals, the newer first. An operator's trials count only if picked."""
-
-    def quality(row: Solution) -> tuple[Grade, float]:
-        opinion = _brief_opinion(row)
-        return rank(opinion.grade, opinion.uncertainty)
-
-    return sorted((row for row in reversed(solutions) if not row.operator), key=quality)
+def assessment_of(event: Event) -> Assessment | None:
+    """Its positions are those of `event.solutions`."""
+    rows = event.solutions
+    chosen = event.preferred if event.review else None
+    return assess(
+        planning_trigger(event),
+        # A summary is enough to rank and compare by, and spares loading the whole result.
+        [opinion_of(row.summary | {"traces": ()}) for row in rows],
+        trials={index for index, row in enumerate(rows) if row.operator},
+        chosen=rows.index(chosen) if chosen else None,
+    )
 
 
 def settle(session: Session, event: Event, targets: Sequence[PushTarget], now: float) -> None:
     """Call it in every transaction that changes an event. Without news it tells nobody."""
     session.flush()
     event.updated_at = now
-    ranked = best_first(event.solutions)
-    if not event.review and event.solutions:
-        event.preferred_version = (ranked or event.solutions[::-1])[0].version
-    if preferred := event.preferred:
-        # A method speaks through its best solution, not through its early stages.
-        others = {row.method: _brief_opinion(row) for row in reversed(ranked)}
-        event.dispute = dispute(_brief_opinion(preferred), others.values()) or ""
-        grade = Grade(preferred.grade)
-        event.grade, event.mw = grade.lowered if event.dispute else grade, preferred.mw
+    if assessment := assessment_of(event):
+        preferred = event.solutions[assessment.preferred]
+        event.preferred_version, event.mw = preferred.version, preferred.mw
+        event.grade, event.dispute = assessment.grade, assessment.dispute
     event.status = _status(event)
     if event.status == Status.UNSOLVED and event.jobs:
         last = {job.method: job for job in event.jobs if job.revision == event.revision}

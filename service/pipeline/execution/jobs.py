@@ -12,9 +12,9 @@ from service.clock import Clock
 from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.events.intake import supersede_jobs
-from service.pipeline.events.publication import best_first, settle
+from service.pipeline.events.publication import assessment_of, planning_trigger, settle
 from service.pipeline.planning.overrides import Overrides
-from service.pipeline.planning.plan import Decision, replanning_trigger
+from service.pipeline.planning.plan import Decision
 from service.publish import documents
 from service.publish.entries import summary_of
 from service.publish.formats.quakeml.solution import Identity, solution_quakeml
@@ -58,10 +58,6 @@ def new_job(event: Event, trigger: Trigger, decision: Decision, batch: str = LIV
         not_before=decision.due,
         batch=batch,
     )
-
-
-def planning_trigger(event: Event) -> Trigger:
-    return Trigger.model_validate(event.trigger | {"own_mw": event.own_mw})
 
 
 class JobBook:
@@ -261,7 +257,7 @@ class JobBook:
         identity = Identity(self._settings.publisher, job.event_id, row.version, row.created_at)
         row.quakeml = solution_quakeml(solution, trigger, identity).decode()
         job.event.solutions.append(row)
-        _consider_replanning(job, trigger, documents.opinion_of(row.result))
+        _consider_replanning(job.event, row)
 
 
 def _still_ours(session: Session, job_id: int, attempt: int) -> Job | None:
@@ -271,23 +267,25 @@ def _still_ours(session: Session, job_id: int, attempt: int) -> Job | None:
 
 
 def _assignment(job: Job) -> Assignment:
+    assessment, rows = assessment_of(job.event), job.event.solutions
+    ranking = assessment.ranking if assessment else ()
     return Assignment(
-        job.id,
-        job.event_id,
-        job.attempts,
-        Trigger.model_validate(job.trigger),
-        _DECISION.validate_python(job.decision),
-        Overrides.model_validate(job.wish) if job.wish else None,
-        job.queued_at,
-        job.samples_before,
-        tuple(documents.opinion_of(row.result) for row in best_first(job.event.solutions)),
+        job_id=job.id,
+        event_id=job.event_id,
+        attempt=job.attempts,
+        trigger=Trigger.model_validate(job.trigger),
+        decision=_DECISION.validate_python(job.decision),
+        overrides=Overrides.model_validate(job.wish) if job.wish else None,
+        queued_at=job.queued_at,
+        samples_before=job.samples_before,
+        earlier=tuple(documents.opinion_of(rows[index].result) for index in ranking),
     )
 
 
-def _consider_replanning(job: Job, trigger: Trigger, opinion: Opinion) -> None:
-    """`own_mw` stays set until the catalog revises the event, so this happens once a revision."""
-    event = job.event
-    is_open = event.state == EventState.PLANNED and event.own_mw is None and not job.operator
-    if is_open and (corrected := replanning_trigger(trigger, opinion)):
-        event.state, event.own_mw = EventState.PENDING, corrected.own_mw
-        log.info("event %s: planning again with Mw %s", event.id, corrected.own_mw)
+def _consider_replanning(event: Event, new: tables.Solution) -> None:
+    """Only as a solution becomes the preferred one: an older one may belong to an older origin.
+    `own_mw` stays set until the catalog revises the event, so this happens once a revision."""
+    assessment = assessment_of(event) if event.state == EventState.PLANNED else None
+    if assessment and assessment.replanning_mw and event.solutions[assessment.preferred] is new:
+        event.state, event.own_mw = EventState.PENDING, assessment.replanning_mw
+        log.info("event %s: planning again with Mw %s", event.id, event.own_mw)

@@ -1,8 +1,9 @@
 """Solving an event again as an operator asks."""
 
 from service.errors import InputError
+from service.pipeline.events.publication import planning_trigger
 from service.pipeline.events.review import ReviewDesk, UnknownEventError
-from service.pipeline.execution.jobs import new_job, planning_trigger
+from service.pipeline.execution.jobs import new_job
 from service.pipeline.execution.runner import Runner
 from service.pipeline.planning.overrides import Overrides
 from service.pipeline.planning.plan import plan

@@ -11,14 +11,11 @@ from service.ingest.waveforms.segments import Request
 from solvers.earth.geometry import Path, path_between
 from solvers.inversion.protocol import Event, Rule
 from solvers.methods.registry import METHODS
-from solvers.quality.agreement import Opinion
-from solvers.quality.grade import Grade
 from solvers.records.channel import Channel, Exclusion, Reason, UnusableError, station_of
 from solvers.records.response import Motion
 from solvers.records.screening import check_band
 
 _SECTOR_DEG = 30
-_REPLANNING_STEP = 0.5
 _MIN_DEPTH_KM = 4.0  # a catalog depth near zero is rarely meant literally
 
 
@@ -90,15 +87,6 @@ def _forced(name: str, survey: "_Survey") -> Decision:
     ordered.sort(key=lambda rule: _magnitude_miss(rule, magnitude))
     tried = (survey.decide(rule) for rule in ordered)
     return next((each for each in tried if each.is_chosen), None) or survey.decide(ordered[0])
-
-
-def replanning_trigger(trigger: Trigger, solution: Opinion) -> Trigger | None:
-    """The trigger with our own Mw, if that is so far off that methods and bands may change."""
-    mw, is_useful = solution.tensor.mw, solution.grade <= Grade.C
-    margin = max(_REPLANNING_STEP, 2 * solution.uncertainty.mw_sigma)
-    if trigger.magnitude is None or not is_useful or abs(mw - trigger.magnitude) < margin:
-        return None
-    return trigger.model_copy(update={"own_mw": round(mw, 2)}) if trigger.own_mw is None else None
 
 
 def _magnitude_miss(rule: Rule, magnitude: float) -> float:

@@ -132,7 +132,9 @@ def test_a_method_that_disagrees_lowers_the_grade_and_the_result_says_so():
         uncertainty=wider,
         tensor=FaultPlane(0, 45, 90).tensor(best.tensor.moment_nm),
     )
-    preferred = BundleResult([], [Outcome(best, 0), Outcome(rival, 0)]).preferred
+    preferred = BundleResult(
+        bundle(ILLINOIS).trigger, [], [Outcome(best, 0), Outcome(rival, 0)]
+    ).preferred
     assert (best.verdict.grade, preferred.verdict.grade) == ("A", "B")
     assert preferred.verdict.shortfalls[0].startswith("cmt disagrees")
     assert dispute(best.opinion, [replace(rival, tensor=best.tensor).opinion]) is None

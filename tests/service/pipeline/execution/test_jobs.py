@@ -114,6 +114,17 @@ def test_an_event_is_planned_again_with_our_mw_once_for_each_catalog_revision(of
     assert office.book.pending_events()[0][1].own_mw == 5.6
 
 
+def test_a_solution_that_is_not_preferred_plans_nothing_again(office, solution):
+    office.solve(make_trigger(), variant(solution), variant(solution, "C", 60, mw=5.5))
+    assert office.book.pending_events() == []
+
+
+def test_a_solution_for_an_older_magnitude_does_not_overturn_the_catalogs_new_one(office, solution):
+    office.solve(make_trigger(), variant(solution))
+    office.solve(make_trigger(magnitude=6), variant(solution, "B", 20, mw=6))
+    assert office.book.pending_events() == []
+
+
 def test_a_method_that_builds_on_others_waits_for_those_due_no_later(office, solution, monkeypatch):
     monkeypatch.setitem(METHODS, "builder", replace(METHODS["regional"], builds_on_earlier=True))
     office.intake.receive("test", [make_trigger()])
