@@ -2,4 +2,4 @@
 
 
 class InputError(Exception):
-    """Something that the user gave us is wrong. The message names it, and what to do."""
+    """An argument, a file or a setting is wrong. The message names it, and what to do."""

@@ -7,6 +7,16 @@ from tests.support.shared_data import ROOT
 
 pytestmark = pytest.mark.packaging
 
+PROGRAM = """
+import importlib.resources, sys, obspy, quaketensor
+assert quaketensor.__file__.startswith(sys.prefix)
+result = quaketensor.solve("demo/scenario/regional", method="regional")
+result.plot().savefig("tensor.png"), result._repr_html_(), result.to_html()
+inventory = obspy.read_inventory("demo/scenario/regional/stations.xml")
+stream = quaketensor.synthetics(result.to_event(), inventory)
+print(result.grade, len(stream), (importlib.resources.files(quaketensor) / "py.typed").is_file())
+"""
+
 
 def run(*command, cwd):
     done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
@@ -15,7 +25,7 @@ def run(*command, cwd):
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
-def test_an_installed_copy_runs_the_demo_outside_the_checkout(route, tmp_path):
+def test_an_installed_copy_runs_the_demo_and_the_api_outside_the_checkout(route, tmp_path):
     target = f"git+file://{ROOT}"
     if route == "wheel":
         run("git", "clone", "--quiet", ROOT, "source", cwd=tmp_path)
@@ -25,7 +35,11 @@ def test_an_installed_copy_runs_the_demo_outside_the_checkout(route, tmp_path):
     pip = [tmp_path / "venv/bin/pip", "install", "--quiet", "--no-compile"]
     run(*pip, "--constraint", ROOT / "constraints.txt", target, cwd=tmp_path)
     command = tmp_path / "venv/bin/quaketensor"
-    output = run(command, "demo", "--exit", "--listen", "127.0.0.1:0", cwd=tmp_path)
+    output = run(
+        command, "demo", "--exit", "--data-dir", "demo", "--listen", "127.0.0.1:0", cwd=tmp_path
+    )
     assert "near-source, grade" in output
     assert "regional, grade" in output
+    python = tmp_path / "venv/bin/python"
+    assert run(python, "-c", PROGRAM, cwd=tmp_path).split() == ["A", "27", "True"]
     assert "Wrote" in run(command, "init", cwd=tmp_path)

@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,12 +33,32 @@ def load_settings(path: Path | None, environment: Mapping[str, str] = os.environ
         tree = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}{_toml_hint(text, str(error))}") from None
+    folder = path.absolute().parent if path else Path.cwd()
+    return _validated(tree, folder, environment, lambda at: f"{path}{_line_of(text, at)}")
+
+
+def settings_from(tree: Mapping[str, Any], environment: Mapping[str, str] = os.environ) -> Settings:
+    """From what a file would hold. Relative paths count from the current folder."""
+    return _validated(_copied(tree), Path.cwd(), environment, lambda _: "settings")
+
+
+def _copied(node: Any) -> Any:
+    if isinstance(node, Mapping):
+        return {key: _copied(value) for key, value in node.items()}
+    return [_copied(item) for item in node] if isinstance(node, list | tuple) else node
+
+
+def _validated(
+    tree: dict[str, Any],
+    folder: Path,
+    environment: Mapping[str, str],
+    source_of: Callable[[Location], str],
+) -> Settings:
     variables = {
         tuple(_override(tree, name, value)): name
         for name, value in sorted(environment.items())
         if name.startswith(_PREFIX) and not name.startswith(_NOT_SETTINGS)
     }
-    folder = path.absolute().parent if path else Path.cwd()
     try:
         return Settings.model_validate(_over_defaults(tree, Settings), context={"folder": folder})
     except ValidationError as error:
@@ -48,7 +68,7 @@ def load_settings(path: Path | None, environment: Mapping[str, str] = os.environ
             if problem["type"] == "too_short" and problem["input"]:
                 continue  # only a consequence of a wrong entry, which is reported itself
             names = (name for keys, name in variables.items() if keys == location[: len(keys)])
-            origin = next(names, None) or f"{path}{_line_of(text, location)}"
+            origin = next(names, None) or source_of(location)
             problems.append(f"{origin}: {_dotted(location)}: {_explained(problem)}")
         raise InputError("\n".join(problems)) from None
 

@@ -140,8 +140,13 @@ def _metadata(folder: Path, paths: list[Path], recorded_sites: dict[str, Site]) 
     metadata = read_metadata(paths[0])
     for path in paths[1:]:
         metadata.networks += read_metadata(path).networks
+    place_stations(metadata, recorded_sites, str(folder))
+    return metadata
+
+
+def place_stations(metadata: Any, recorded_sites: dict[str, Site], source: str) -> None:
+    """Completes an ObsPy inventory in place, and reports the channels that it has to drop."""
     if unplaced := place_channels(metadata, recorded_sites | sites_of(metadata)):
         if not any(station.channels for network in metadata for station in network):
-            raise InputError(f"{folder}: {unplaced_message(unplaced)}")
-        log.warning("%s: %s", folder, unplaced_message(unplaced))
-    return metadata
+            raise InputError(f"{source}: {unplaced_message(unplaced)}")
+        log.warning("%s: %s", source, unplaced_message(unplaced))

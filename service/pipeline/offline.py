@@ -1,11 +1,13 @@
 """The pipeline for a bundle: plan, solve and prefer, with no daemon and no database."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from service.config.fields import channel_pattern
 from service.config.schema import Settings
+from service.errors import InputError
 from service.ingest.bundles import Bundle
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import load_atlas
@@ -66,6 +68,28 @@ class BundleResult:
     @property
     def others(self) -> list[Solution | Refusal]:
         return [*self.ranked[1:], *self.refusals]
+
+
+def check_method(method: str | None) -> None:
+    if method not in (None, *METHODS):
+        raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+
+
+def excluding(settings: Settings, exclude: Iterable[str], bundle: Bundle, option: str) -> Settings:
+    """`option` is what the user called these patterns."""
+    channels = bundle.inventory.channels_open_after(-math.inf)
+    channels += [channel[:-1] + rotated for channel in channels for rotated in "RT"]
+    try:
+        patterns = [channel_pattern(part) for entry in exclude for part in entry.split(",")]
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+    for pattern in patterns:
+        if not any(matches(channel, [pattern]) for channel in channels):
+            raise InputError(f"{option}: no channel of the bundle matches {pattern}")
+    stations = settings.stations.model_copy(
+        update={"exclude": (*settings.stations.exclude, *patterns)}
+    )
+    return settings.model_copy(update={"stations": stations})
 
 
 def solve_bundle(

@@ -5,11 +5,12 @@ from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from obspy.geodetics import FlinnEngdahl
 
 from service import __version__
 from service.clock import iso
 from service.publish.documents import Document
+from service.publish.regions import region_name
+from service.publish.station_rows import station_rows
 from service.web.drawing import figures, plots
 
 _UNITS = {
@@ -30,22 +31,9 @@ def _environment() -> Environment:
     )
     environment.globals.update(figures=figures, plots=plots, software_version=__version__)
     environment.filters.update(
-        region=_region, utc=_utc, duration=_duration, name_and_unit=_name_and_unit
+        region=region_name, utc=_utc, duration=_duration, name_and_unit=_name_and_unit
     )
     return environment
-
-
-@cache
-def _regions() -> Any:
-    return FlinnEngdahl()
-
-
-def _region(trigger: Document) -> str:
-    """The catalog's words, or else the Flinn-Engdahl region."""
-    if trigger["description"]:
-        return str(trigger["description"])
-    name = str(_regions().get_region(trigger["longitude"], trigger["latitude"])).title()
-    return name.replace(" Of ", " of ")
 
 
 def _utc(time: float | str) -> str:
@@ -74,10 +62,15 @@ def result_context(result: Document, waveforms: Sequence[Document]) -> dict[str,
     return {
         "trigger": result["trigger"],
         "result": result,
-        "stations": plots.station_rows(result, waveforms),
+        "stations": station_rows(result, waveforms),
     }
 
 
 def report_page(result: Document, waveforms: Sequence[Document]) -> str:
     """The event page as one file, from the content of result.json."""
     return render("event.html", **result_context(result, waveforms))
+
+
+def notebook_view(result: Document) -> str:
+    """A fragment that needs no style sheet and no script, since notebooks remove both."""
+    return render("notebook.html", result=result, trigger=result["trigger"])

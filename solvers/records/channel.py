@@ -85,7 +85,7 @@ def with_shared_sites(channels: Sequence[Channel]) -> list[Channel]:
     """Sensors a stone's throw apart see the same waves, whatever their networks call them."""
     sites: dict[str, Place] = {}
     names = {}
-    for channel in sorted(channels, key=lambda each: each.response.motion):
+    for channel in sorted(channels, key=lambda each: each.response.sensor.motion):
         if channel.station not in names:
             near = (
                 name

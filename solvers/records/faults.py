@@ -30,20 +30,30 @@ def clipping(record: Record, max_velocity_m_s: float) -> Iterator[Fault]:
     counts, response = record.counts, record.channel.response
     swing = counts - np.median(counts[:: 1 + len(counts) // 2000])
     signs = []
-    if response.motion is Motion.VELOCITY:
+    if response.sensor.motion is Motion.VELOCITY:
         detail = f"over {1e3 * max_velocity_m_s:g} mm/s, beyond a seismometer's linear range"
-        signs.append((np.abs(swing) > max_velocity_m_s * abs(response.sensitivity), detail))
+        speed = np.abs(_as_velocity(swing, response.motion, record.interval_s))
+        signs.append((speed > max_velocity_m_s * abs(response.sensitivity), detail))
     # A digitiser's own filter lets clipped counts overshoot its full scale.
     extremes = np.array([counts.max(), -counts.min()]) / _FULL_SCALE_24_BIT
-    if ((extremes > 0.9) & (extremes < 1.3)).all():
+    if response.removed is None and ((extremes > 0.9) & (extremes < 1.3)).all():
         signs.append((np.abs(counts) > 0.9 * _FULL_SCALE_24_BIT, "24-bit full scale both ways"))
-    for side in (swing, -swing):
+    # Once integrated, a flat top is a static offset.
+    for side in (swing, -swing) if response.motion is response.sensor.motion else ():
         if _piles_up(side):
             signs.append((side > 0.97 * side.max(), "the peaks are cut flat"))
     found = [(int(is_clipped.argmax()), detail) for is_clipped, detail in signs if is_clipped.any()]
     if found:
         index, detail = min(found)
         yield Fault(record.start_s + index * record.interval_s, math.inf, Reason.CLIPPED, detail)
+
+
+def _as_velocity(swing: Array, motion: Motion, interval_s: float) -> Array:
+    if motion is Motion.DISPLACEMENT:
+        return np.gradient(swing, interval_s)
+    if motion is Motion.ACCELERATION:
+        return np.cumsum(swing - swing.mean()) * interval_s
+    return swing
 
 
 def _piles_up(swing: Array) -> bool:

@@ -40,6 +40,13 @@ class Response:
     zeros: tuple[complex, ...] = ()
     poles: tuple[complex, ...] = ()
     recursive: tuple[RecursiveFilter, ...] = ()
+    removed: "Response | None" = None
+    """Of records that are already in ground motion: the instrument that was taken out of them."""
+
+    @property
+    def sensor(self) -> "Response":
+        """What decides how far the records can be trusted, whatever unit they are in."""
+        return self.removed or self
 
     def shape(self, frequencies_hz: Array) -> Array:
         """The response over its size at the reference frequency."""
@@ -60,7 +67,7 @@ class Response:
         return self.sensitivity * self.shape(frequencies_hz) * derivative
 
     def lowest_usable_hz(self, level: float) -> float:
-        """Where the response, coming down from its passband, falls to `level` of it."""
-        frequencies_hz = np.geomspace(1e-4, max(self.reference_hz, 10), 200)
-        sizes = np.abs(self.shape(frequencies_hz))
+        """Where the sensor, coming down from its passband, falls to `level` of it."""
+        frequencies_hz = np.geomspace(1e-4, max(self.sensor.reference_hz, 10), 200)
+        sizes = np.abs(self.sensor.shape(frequencies_hz))
         return float(frequencies_hz[np.argmax(sizes >= level)])

@@ -104,7 +104,7 @@ def best_sensor(
     """The traces of the one sensor at a station that yields most. Seismometers are tried before
     accelerometers, and low sample rates first, so a clipped one falls back to the next."""
     sensors = defaultdict(list)
-    for record in sorted(records, key=lambda r: (r.channel.response.motion, -r.interval_s)):
+    for record in sorted(records, key=lambda r: (r.channel.response.sensor.motion, -r.interval_s)):
         sensors[record.channel.sensor].append(record)
     best: list[Trace] = []
     exclusions: list[Exclusion] = []

@@ -29,3 +29,14 @@ def oracle_records(case, array, stations, lead_s):
             counts = 1e6 * np.concatenate([np.zeros(lead), motion_m])
             records.append(Record(channel, -lead * interval_s, interval_s, counts))
     return tuple(records)
+
+
+def band_passed(accelerations):
+    """The oracle's own recipe."""
+    tapered = accelerations * np.r_[np.ones(2300), np.cos(np.linspace(0, np.pi / 2, 400)) ** 2]
+    mirrored = np.zeros((*tapered.shape[:-1], 16384))
+    mirrored[..., :2700], mirrored[..., -2699:] = tapered, tapered[..., :0:-1]
+    hz = np.fft.rfftfreq(16384, 4).clip(1e-9)
+    ramps = np.interp(hz, [0.002, 0.004, 0.016, 0.022], [0, 1, 1, 0])
+    transfer = -(np.sin(np.pi / 2 * ramps) ** 2) / (2 * np.pi * hz) ** 2
+    return np.fft.irfft(np.fft.rfft(mirrored) * transfer)[..., :1801]

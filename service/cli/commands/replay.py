@@ -8,7 +8,6 @@ from pathlib import Path
 
 from sqlalchemy import select
 
-from service.cli.commands.solve import summary_line
 from service.cli.terminal import make_folder, progress, stop_signal
 from service.clock import iso
 from service.config.fields import split_address
@@ -17,6 +16,7 @@ from service.config.schema import DEFAULT_WEB_PORT, Settings
 from service.errors import InputError
 from service.ingest.bundles import read_bundle
 from service.logs import configure_logging
+from service.pipeline.result_file import summary_line
 from service.replay.player import Player
 from service.replay.scenario import write_scenario
 from service.store.tables import Event, JobState

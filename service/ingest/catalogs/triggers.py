@@ -5,7 +5,7 @@ import logging
 import math
 from contextlib import suppress
 from copy import deepcopy
-from typing import Literal
+from typing import Any, Literal
 
 from lxml import etree
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -102,6 +102,24 @@ def parse_quakeml(data: bytes, source: str, skip_faulty: bool = False) -> list[T
                 raise
             log.warning("skipping an event: %s", error)
     return reports
+
+
+def trigger_of(event: Any) -> Trigger:
+    """From an ObsPy event, by way of QuakeML so that it is read exactly as its file would be."""
+    from obspy.core.event import Catalog
+    from obspy.io.quakeml.core import Pickler
+
+    # A reference that ObsPy has not resolved yet goes to the newest object with that id, and our
+    # QuakeML repeats the ids of the origin and the magnitude.
+    event.scope_resource_ids()
+    try:
+        document = Pickler().dumps(Catalog([event]))
+    except Exception as error:  # ObsPy raises whatever an odd field happens to cause
+        raise InputError(f"event: it cannot be written as QuakeML: {error}") from None
+    report = _report(parse_xml(document, "event").find(".//{*}event"), "event")
+    if isinstance(report, Deletion):
+        raise InputError(f"event: its type is {DELETED!r}")
+    return report
 
 
 def _nest_as_in_quakeml(root: Element) -> None:

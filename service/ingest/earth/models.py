@@ -1,17 +1,20 @@
 """Earth model files, and the atlas that the settings describe."""
 
-from collections.abc import Sequence
+import math
+import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from service.config.schema import ModelSettings, PhaseMapSettings, Settings
 from service.errors import InputError
 from service.files import decode, read_bytes, read_text
 from service.ingest.earth.layer_tables import parse_model
+from service.ingest.earth.nd_format import DEFAULT_Q, stacked
 from service.ingest.earth.phase_maps import load_phase_map
 from service.ingest.earth.whole_earth import parse_spherical
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.builtin import BUILTIN_MODELS
-from solvers.earth.layered import LayeredModel
+from solvers.earth.layered import Layer, LayeredModel
 from solvers.earth.phase_maps import PhaseMaps
 from solvers.earth.spherical import SphericalModel
 
@@ -25,6 +28,30 @@ def read_model(path: Path) -> LayeredModel:
         )
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def layered_model(given: str | os.PathLike[str] | Iterable[Sequence[float]]) -> LayeredModel:
+    """A built-in model's name, a file, or rows of thickness, vp, vs, density and optionally Qp, Qs."""
+    if isinstance(given, str) and given in BUILTIN_MODELS:
+        return BUILTIN_MODELS[given]
+    if isinstance(given, str) and not os.path.exists(given):  # noqa: PTH110 - takes any text
+        raise InputError(f"model: {given!r} is no file, and not one of {', '.join(BUILTIN_MODELS)}")
+    if isinstance(given, str | os.PathLike):
+        return read_model(Path(given))
+    try:
+        return stacked([_layer(number, row) for number, row in enumerate(given, 1)], "given")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"model: {error}") from None
+
+
+def _layer(number: int, row: Sequence[float]) -> Layer:
+    try:
+        values = [float(value) for value in row]
+        if len(values) not in (4, 6):
+            raise ValueError("expected thickness, vp, vs, density and optionally Qp and Qs")
+        return Layer(*values[:4], *([q or math.inf for q in values[4:]] or DEFAULT_Q))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"row {number}: {error}") from None
 
 
 def load_atlas(models: Sequence[ModelSettings], maps: Sequence[PhaseMapSettings] = ()) -> Atlas:

@@ -13,7 +13,7 @@ from lxml import etree
 from obspy.io.stationxml.core import _read_stationxml
 
 from service.errors import InputError
-from service.ingest.stations.responses import NO_RESPONSE, convert_response
+from service.ingest.stations.responses import NO_RESPONSE, convert_response, in_ground_motion
 from service.xml import Element, local_name, parse_xml
 from solvers.earth.geometry import Place
 from solvers.records.channel import Channel, Exclusion, Reason, UnusableError
@@ -143,16 +143,21 @@ def plain_id(channel_id: str) -> str:
     return channel_id.replace(" ", "").replace(".--.", "..").replace(".??.", "..")
 
 
-def epochs_of(inventory: Any) -> list[Epoch]:
-    return [_epoch(channel_id, channel) for channel_id, _, channel in channels_of(inventory)]
+def epochs_of(inventory: Any, unit: str | None = None) -> list[Epoch]:
+    """With a `unit`, for records that are in that unit of ground motion and not in counts."""
+    return [_epoch(channel_id, channel, unit) for channel_id, _, channel in channels_of(inventory)]
 
 
-def _epoch(channel_id: str, stated: Any) -> Epoch:
+def _epoch(channel_id: str, stated: Any, unit: str | None) -> Epoch:
     place = Place(float(stated.latitude), float(stated.longitude))
     start = stated.start_date.timestamp if stated.start_date else -math.inf
     end = stated.end_date.timestamp if stated.end_date else math.inf
     try:
-        response = convert_response(stated.response)
+        response = (
+            in_ground_motion(unit, stated.response, stated.code)
+            if unit
+            else convert_response(stated.response)
+        )
         channel = Channel(
             channel_id,
             place,

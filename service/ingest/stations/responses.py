@@ -86,6 +86,17 @@ def convert_response(response: Any) -> Response:
     return converted
 
 
+def in_ground_motion(unit: str, response: Any, channel_code: str) -> Response:
+    """For records from which the instrument is already removed. Where the metadata do not describe
+    it, the channel's second letter tells an accelerometer from a seismometer."""
+    motion, unit_si = parse_units(unit)
+    try:
+        sensor = convert_response(response)
+    except UnusableError:
+        sensor = Response(Motion.ACCELERATION if channel_code[1:2] == "N" else Motion.VELOCITY, 1)
+    return Response(motion, 1 / unit_si, removed=sensor)
+
+
 def _filters(
     stages: list[Any],
 ) -> tuple[tuple[complex, ...], tuple[complex, ...], tuple[RecursiveFilter, ...]]:

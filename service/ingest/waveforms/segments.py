@@ -48,10 +48,17 @@ class Segment:
 
 
 def segments_of(stream: Any) -> list[Segment]:
+    """Masked samples are gaps. Traces without numbers, such as logs, are passed over."""
     return [
-        Segment(plain_id(trace.id), trace.stats.starttime.timestamp, trace.stats.delta, trace.data)
+        Segment(
+            channel=plain_id(trace.id),
+            start=trace.stats.starttime.timestamp + run.start * trace.stats.delta,
+            interval_s=trace.stats.delta,
+            counts=np.ma.getdata(trace.data)[run],
+        )
         for trace in stream
-        if trace.stats.sampling_rate > 0 and trace.data.dtype.kind in "if" and len(trace.data)
+        if trace.stats.sampling_rate > 0 and trace.data.dtype.kind in "iuf" and len(trace.data)
+        for run in np.ma.clump_unmasked(trace.data)
     ]
 
 

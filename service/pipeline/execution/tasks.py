@@ -84,25 +84,27 @@ def make_task(
 
 
 @cache
-def _cache_in(directory: Path) -> ArrayCache:
+def cache_in(directory: Path) -> ArrayCache:
     return ArrayCache(directory)
 
 
 def _problem(task: Task, records: tuple[Record, ...]) -> Problem:
     settings = task.settings
     return Problem(
-        task.trigger.as_event(settings.triggers.default_depth_km),
-        records,
-        task.atlas,
-        settings.screening,
-        settings.grading,
-        task.usable_band_hz,
-        task.station_places,
-        _cache_in(settings.cache_dir),
-        replace(task.choices, excluded=(*task.choices.excluded, *settings.stations.exclude)),
-        task.path_delays_s,
-        task.earlier,
-        task.whole_earth or prem(),
+        event=task.trigger.as_event(settings.triggers.default_depth_km),
+        records=records,
+        atlas=task.atlas,
+        screening=settings.screening,
+        grading=settings.grading,
+        usable_band_hz=task.usable_band_hz,
+        station_places=task.station_places,
+        cache=cache_in(settings.cache_dir),
+        choices=replace(
+            task.choices, excluded=(*task.choices.excluded, *settings.stations.exclude)
+        ),
+        path_delays_s=task.path_delays_s,
+        earlier=task.earlier,
+        whole_earth=task.whole_earth or prem(),
     )
 
 
@@ -138,7 +140,7 @@ def warm_up(settings: Settings) -> None:
     """Load compiled code, and build what a typical event of each planned kind needs."""
     corners = settings.triggers.polygon
     place = Place(corners[0][1], corners[0][0]) if corners else Place(0, 0)
-    atlas, cache = load_atlas(settings.models, settings.phase_maps), _cache_in(settings.cache_dir)
+    atlas, cache = load_atlas(settings.models, settings.phase_maps), cache_in(settings.cache_dir)
     for name, method in METHODS.items():
         rules = [rule for rule in settings.plan.rules if rule.method == name]
         rules = [rule for rule in rules if rule.magnitude[1] > settings.triggers.min_magnitude]

@@ -194,7 +194,7 @@ class _Survey:
         ranks = {}
         for station in sorted(usable, key=lambda name: self.paths[name].distance_km):
             is_last = rule.accelerometers_last and all(
-                channel.response.motion is Motion.ACCELERATION for channel in usable[station]
+                channel.response.sensor.motion is Motion.ACCELERATION for channel in usable[station]
             )
             sector = is_last, self.paths[station].azimuth_deg // _SECTOR_DEG
             ranks[station] = is_last, taken[sector]

@@ -10,7 +10,8 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.source.faults import nodal_planes
-from solvers.source.tensor import MomentTensor, matrices
+from solvers.source.focal_sphere import p_radiation, projected
+from solvers.source.tensor import MomentTensor
 
 _MESH = np.linspace(-1.06, 1.06, 45)
 _DRAWN_MECHANISMS = 60
@@ -23,9 +24,8 @@ def polyline(x: Sequence[float] | Array, y: Sequence[float] | Array, decimals: i
 
 def on_focal_sphere(azimuth_deg: float, plunge_deg: float) -> tuple[float, float]:
     """Lower hemisphere, equal area, in a circle of radius 100 with north up."""
-    radius = 100 * math.sqrt(2) * math.sin(math.radians(90 - plunge_deg) / 2)
-    azimuth = math.radians(azimuth_deg)
-    return round(radius * math.sin(azimuth), 1), round(-radius * math.cos(azimuth), 1)
+    east, north = projected(azimuth_deg, plunge_deg)
+    return round(100 * east, 1), round(-100 * north, 1)
 
 
 def beachball(tensor_use_nm: Sequence[float], decimals: int = 0) -> str:
@@ -36,10 +36,7 @@ def beachball(tensor_use_nm: Sequence[float], decimals: int = 0) -> str:
 @lru_cache(maxsize=2048)
 def _beachball(tensor_use_nm: tuple[float, ...], decimals: int) -> str:
     east, north = np.meshgrid(_MESH, _MESH)
-    squared = np.minimum(east**2 + north**2, 1.5)
-    rays = np.stack([north * np.sqrt(2 - squared), east * np.sqrt(2 - squared), 1 - squared], -1)
-    tensor = MomentTensor.from_use(tensor_use_nm)
-    amplitude = np.einsum("...i,ij,...j", rays, matrices(tensor.ned / tensor.moment_nm), rays)
+    amplitude = p_radiation(MomentTensor.from_use(tensor_use_nm), east, north)
     generator = contourpy.contour_generator(east, north, amplitude, fill_type="OuterOffset")
     outlines = []
     for points, offsets in zip(*generator.filled(0, 1e3)[:2], strict=True):

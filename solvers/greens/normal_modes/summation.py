@@ -61,11 +61,21 @@ class Oscillators:
         self, depth_km: float, distances_km: Array, slopes: tuple[Slope, ...] = ("none",)
     ) -> Array:
         """[slope, distance, function, time] in m/s^2 for a step of 1 N m; slopes are per km."""
+        return self._sum(depth_km, distances_km, slopes, omega_power=0)
+
+    def displacements(self, depth_km: float, distances_km: Array) -> Array:
+        """[distance, function, time] in m, less the static level about which the modes swing."""
+        return np.asarray(-self._sum(depth_km, distances_km, ("none",), omega_power=-2)[0])
+
+    def _sum(
+        self, depth_km: float, distances_km: Array, slopes: tuple[Slope, ...], omega_power: int
+    ) -> Array:
         arcs = np.clip(distances_km / EARTH_RADIUS_KM, _NEAREST_RAD, np.pi - _NEAREST_RAD)
         top_order = max(int(modes.order.max()) for modes, _ in self._kinds)
         angular = _angular_terms(top_order, arcs)
         sigma = {
-            by_depth: self._sigma(depth_km, by_depth) for by_depth in {s == "depth" for s in slopes}
+            by_depth: self._sigma(depth_km, by_depth, omega_power)
+            for by_depth in {s == "depth" for s in slopes}
         }
         out = np.zeros((len(slopes), len(arcs), 10, len(self.times_s)))
         for result, slope in zip(out, slopes, strict=True):
@@ -80,7 +90,7 @@ class Oscillators:
                     result[:, 8 + index] -= _summed(sideways[m], horizontal[index])
         return out * _RESCALE
 
-    def _sigma(self, depth_km: float, by_depth: bool) -> list[Array]:
+    def _sigma(self, depth_km: float, by_depth: bool, omega_power: int) -> list[Array]:
         """For each kind of mode, [receiver component, source term, angular order, time]."""
         catalogue, sums = self.catalogue, []
         weights, r = catalogue.nodal_weights(depth_km), catalogue.model.radius_m - 1e3 * depth_km
@@ -99,6 +109,7 @@ class Oscillators:
                 sources[:2, modes.order == 0] = 0
             else:
                 sources = np.array([-over_r[0], slope[0] - over_r[0]]) / k
+            sources *= modes.omega**omega_power
             amplitudes = (self._receiver(modes)[:, None] * sources / _RESCALE).astype(np.float32)
             sigma = np.zeros(
                 (*amplitudes.shape[:2], modes.order[-1] + 1, series.shape[1]), np.float32

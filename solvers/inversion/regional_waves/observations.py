@@ -205,7 +205,10 @@ class _Preparer:
             )
             traces.append(tracing.as_recorded(channel, motion_m[len(earlier_s) :], noise_m))
             signals_m.append(tracing.rms(motion_m[(times_s >= onset_s) & (times_s <= end_s)]))
-            if abs(channel.dip_deg) > 45 and channel.response.motion is not Motion.ACCELERATION:
+            if (
+                abs(channel.dip_deg) > 45
+                and channel.response.sensor.motion is not Motion.ACCELERATION
+            ):
                 self.vertical_noise_m.append(noise_m)
         traces, noisy = tracing.without_noisy(traces, signals_m, self.settings.min_signal_to_noise)
         traces = tracing.rotated(traces, path.radial_deg) if traces else []

@@ -184,7 +184,8 @@ def _observed(
 
     traces, signals_m = [], []
     for record in sound:
-        if record.channel.response.motion is Motion.ACCELERATION:
+        response = record.channel.response
+        if response.motion is response.sensor.motion is Motion.ACCELERATION:
             record = with_level_baseline(record, quiet_until_s)
         times_s = station.p_onset_s + station.times_s
         motion_m = displacement_m(record, station.band, quiet_until_s, times_s)

@@ -17,6 +17,7 @@ from solvers.greens.normal_modes.catalogue import mode_catalogue
 from solvers.greens.normal_modes.summation import Oscillators
 from solvers.source.tensor import MomentTensor
 from tests.support.helpers import quaketensor
+from tests.support.oracle_records import band_passed
 from tests.support.shared_data import SHARED, misfit
 
 ORACLE = SHARED / "oracles" / "spherical"
@@ -61,17 +62,6 @@ def test_every_mode_is_there_under_its_name_with_its_frequency_and_q():
     assert np.quantile(errors[:, 0], 0.95) < 1e-4
     assert errors[:, 0].max() < 2e-3
     assert np.quantile(errors[:, 1], 0.95) < 0.02
-
-
-def band_passed(accelerations):
-    """The oracle's own recipe."""
-    tapered = accelerations * np.r_[np.ones(2300), np.cos(np.linspace(0, np.pi / 2, 400)) ** 2]
-    mirrored = np.zeros((*tapered.shape[:-1], 16384))
-    mirrored[..., :2700], mirrored[..., -2699:] = tapered, tapered[..., :0:-1]
-    hz = np.fft.rfftfreq(16384, 4).clip(1e-9)
-    ramps = np.interp(hz, [0.002, 0.004, 0.016, 0.022], [0, 1, 1, 0])
-    transfer = -(np.sin(np.pi / 2 * ramps) ** 2) / (2 * np.pi * hz) ** 2
-    return np.fft.irfft(np.fft.rfft(mirrored) * transfer)[..., :1801]
 
 
 @pytest.mark.shared

@@ -1,0 +1,52 @@
+"""The content of result.json, and its gist in one line."""
+
+from service.config.schema import Settings
+from service.ingest.catalogs.triggers import Trigger
+from service.pipeline.offline import BundleResult
+from service.pipeline.planning.plan import Decision
+from service.publish import documents
+from solvers.inversion.results import Refusal
+from solvers.records.channel import Reason
+
+
+def result_file(result: BundleResult, trigger: Trigger, settings: Settings) -> documents.Document:
+    best = result.preferred
+    document = documents.solution_document(best, trigger) if best else _declined(result)
+    document |= {
+        "trigger": documents.trigger_document(trigger),
+        "plan": [decision.summary() for decision in result.decisions],
+        "other_solutions": [documents.result_document(other, trigger) for other in result.others],
+    }
+    if best:
+        document["provenance"] = documents.provenance(best, trigger, settings)
+    return document
+
+
+def failed_attempts(result: BundleResult) -> list[Refusal] | list[Decision]:
+    """Of a result without a solution: the refusals, or else why no method was even tried."""
+    return result.refusals or result.decisions
+
+
+def _declined(result: BundleResult) -> documents.Document:
+    tried = failed_attempts(result)
+    # A channel that one method could not reach may have a real fault in the eyes of another.
+    exclusions = sorted(
+        (exclusion for each in tried for exclusion in each.exclusions),
+        key=lambda exclusion: exclusion.reason is not Reason.OUT_OF_RANGE,
+    )
+    return {
+        "status": "declined",
+        "reason": "; ".join(f"{each.method}: {each.reason}" for each in tried),
+        "excluded": documents.exclusion_rows({e.channel: e for e in exclusions}.values()),
+    }
+
+
+def summary_line(document: documents.Document) -> str:
+    if document["status"] == "declined":
+        return f"declined: {document['reason']}"
+    plane = "{strike_deg:.0f}/{dip_deg:.0f}/{rake_deg:.0f}".format(**document["nodal_planes"][0])
+    return (
+        "{method}, grade {grade}: Mw {mw:.2f} +/- {mw_sigma:.2f}, depth {depth_km:.0f} km, "
+        "plane {plane} +/- {kagan_90_deg:.0f} deg, fit {variance_reduction:.0f} %, "
+        "{station_count} stations"
+    ).format(plane=plane, **document)

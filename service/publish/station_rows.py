@@ -1,0 +1,35 @@
+"""A result's traces by station, as pages and figures lay them out."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.publish.documents import Document
+
+_COLUMNS = {"Z": 1, "R": 2, "N": 2, "1": 2, "T": 3, "E": 3, "2": 3}
+
+
+@dataclass(frozen=True)
+class StationRow:
+    """`lines` hold the traces of one kind of wave each, which share a scale."""
+
+    name: str
+    first: Document
+    lines: list[list[Document]]
+    variance_reduction: float
+
+
+def station_rows(result: Document, waveforms: Sequence[Document]) -> list[StationRow]:
+    stations: dict[str, dict[str, list[Document]]] = defaultdict(lambda: defaultdict(list))
+    for trace, samples in zip(result.get("traces", ()), waveforms, strict=True):
+        letter, _, wave = trace["component"].partition(" ")
+        placed = trace | samples | {"column": _COLUMNS.get(letter, "auto")}
+        stations[trace["station"]][wave].append(placed)
+    rows = []
+    for name, waves in stations.items():
+        lines = [sorted(line, key=lambda trace: str(trace["column"])) for line in waves.values()]
+        fit = float(np.median([trace["variance_reduction"] for line in lines for trace in line]))
+        rows.append(StationRow(name, lines[0][0], lines, fit))
+    return sorted(rows, key=lambda row: row.first["distance_km"])
