@@ -12,7 +12,7 @@ def test_the_reference_pages_match_the_code(name):
 
 
 def test_every_link_leads_to_a_file():
-    pages = [ROOT / "README.md", *FOLDER.rglob("*.md")]
+    pages = [*ROOT.glob("*.md"), *FOLDER.rglob("*.md")]
     links = [(p, link) for p in pages for link in re.findall(r"\]\(([^):#]+)[)#]", p.read_text())]
     assert links
     assert [(p.name, link) for p, link in links if not (p.parent / link).exists()] == []
