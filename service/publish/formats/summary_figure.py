@@ -68,7 +68,9 @@ def _beachball(axes: Any, result: Document) -> None:
     )
     rim = axes.add_patch(Circle((0, 0), 1, fill=False, color=_INK, zorder=3))
     colour = _GRADE_COLOURS[result["grade"]]
-    filled = axes.contourf(east, north, p_radiation(tensor, east, north), (0, 9), colors=colour)
+    filled = axes.contourf(
+        east, north, p_radiation(tensor, east, north), (0, 9), colors=colour, antialiased=True
+    )
     filled.set_clip_path(rim)
     for name in "tp":
         axis = result["principal_axes"][name]
