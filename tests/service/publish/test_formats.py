@@ -15,7 +15,8 @@ from obspy.io.seiscomp.core import validate as is_valid_scml
 from service.config.schema import PublisherSettings
 from service.publish import documents
 from service.publish.entries import Entry, Standing, summary_of
-from service.publish.formats.gcmt import conventions
+from service.publish.formats.gcmt.cmtsolution import cmtsolution
+from service.publish.formats.gcmt.ndk import ndk
 from service.publish.formats.quakeml.solution import Identity, solution_quakeml
 from service.publish.formats.registry import FORMATS
 from solvers.earth.geometry import Place
@@ -48,7 +49,7 @@ def written(name, entry, **standing):
     return FORMATS[name].write([entry], PUBLISHER)
 
 
-@pytest.mark.parametrize("write", [conventions.cmtsolution, conventions.ndk])
+@pytest.mark.parametrize("write", [cmtsolution, ndk])
 @settings(max_examples=25)
 @given(
     seed=st.integers(0, 999),
