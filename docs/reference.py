@@ -114,16 +114,23 @@ def metrics_reference() -> str:
     return f"{table}\nThe reasons of `quaketensor_failures_total` are {reasons}.\n"
 
 
-def api_reference() -> str:
-    description, rows = create_app(None).openapi(), []
+def described_routes() -> Iterator[tuple[str, str, list[str], str]]:
+    """The verb, the path, the names that it takes, and the meaning of each."""
+    description = create_app(None).openapi()
     for path, methods in description["paths"].items():
         for method, route in methods.items():
             names = [each["name"] for each in route.get("parameters", ()) if each["in"] == "query"]
             if body := route.get("requestBody"):
                 model = body["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
                 names += description["components"]["schemas"][model]["properties"]
-            takes = ", ".join(f"`{name}`" for name in names)
-            rows.append([f"`{method.upper()} {path}`", takes, route["description"]])
+            yield method.upper(), path, names, route["description"]
+
+
+def api_reference() -> str:
+    rows = [
+        [f"`{verb} {path}`", ", ".join(f"`{name}`" for name in names), meaning]
+        for verb, path, names, meaning in described_routes()
+    ]
     return _table(["Route", "Takes", "Meaning"], rows)
 
 

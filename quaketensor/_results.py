@@ -3,7 +3,7 @@
 import io
 import json
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import obspy
@@ -14,7 +14,7 @@ from quaketensor._calls import quietly
 from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Trigger, event_id_of
 from service.pipeline.offline import BundleResult
-from service.pipeline.result_file import failed_attempts, result_file, summary_line
+from service.pipeline.result_file import reasons_for_declining, result_file, summary_line
 from service.publish import documents
 from service.publish.formats.quakeml.solution import Identity, solution_quakeml, trigger_quakeml
 from solvers.arrays import Array
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Grade = Literal["A", "B", "C", "D"]
+
+_OF_THE_WHOLE_RESULT = ("plan", "other_solutions", "provenance")
 
 
 @dataclass(frozen=True)
@@ -183,21 +185,23 @@ def result_of(
     identity = Identity(settings.publisher, event_id_of(trigger), 1, time.time())
     whole = _Report(found.preferred, result_file(found, trigger, settings), trigger, identity)
 
-    def public(solution: results.Solution, version: int) -> Solution:
-        document = documents.solution_document(solution, trigger)
-        document["trigger"] = whole.document["trigger"]
-        numbered = Identity(settings.publisher, identity.event_id, version, identity.created_at)
-        return _solution(_Report(solution, document, trigger, numbered))
+    def public(solution: results.Solution, written: documents.Document, version: int) -> Solution:
+        own = {name: value for name, value in written.items() if name not in _OF_THE_WHOLE_RESULT}
+        own["trigger"] = whole.document["trigger"]
+        return _solution(_Report(solution, own, trigger, replace(identity, version=version)))
 
-    preferred = public(found.preferred, 1) if found.preferred else None
+    preferred = public(found.preferred, whole.document, 1) if found.preferred else None
+    others = zip(found.others, whole.document["other_solutions"], strict=True)
     return Result(
         preferred=preferred,
-        others=tuple(public(each, version) for version, each in enumerate(found.ranked[1:], 2)),
+        others=tuple(
+            public(each, written, version)
+            for version, (each, written) in enumerate(others, 2)
+            if isinstance(each, results.Solution)
+        ),
         refusals={each.method: each.reason for each in found.refusals},
         grade=preferred.grade if preferred else None,
-        reasons=preferred.reasons
-        if preferred
-        else tuple(f"{each.method}: {each.reason}" for each in failed_attempts(found)),
+        reasons=preferred.reasons if preferred else tuple(reasons_for_declining(found)),
         warnings=tuple(warnings),
         _report=whole,
     )

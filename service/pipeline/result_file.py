@@ -22,21 +22,24 @@ def result_file(result: BundleResult, trigger: Trigger, settings: Settings) -> d
     return document
 
 
-def failed_attempts(result: BundleResult) -> list[Refusal] | list[Decision]:
+def reasons_for_declining(result: BundleResult) -> list[str]:
+    return [f"{each.method}: {each.reason}" for each in _failed_attempts(result)]
+
+
+def _failed_attempts(result: BundleResult) -> list[Refusal] | list[Decision]:
     """Of a result without a solution: the refusals, or else why no method was even tried."""
     return result.refusals or result.decisions
 
 
 def _declined(result: BundleResult) -> documents.Document:
-    tried = failed_attempts(result)
     # A channel that one method could not reach may have a real fault in the eyes of another.
     exclusions = sorted(
-        (exclusion for each in tried for exclusion in each.exclusions),
+        (exclusion for each in _failed_attempts(result) for exclusion in each.exclusions),
         key=lambda exclusion: exclusion.reason is not Reason.OUT_OF_RANGE,
     )
     return {
         "status": "declined",
-        "reason": "; ".join(f"{each.method}: {each.reason}" for each in tried),
+        "reason": "; ".join(reasons_for_declining(result)),
         "excluded": documents.exclusion_rows({e.channel: e for e in exclusions}.values()),
     }
 

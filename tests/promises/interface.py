@@ -13,12 +13,11 @@ import typer.main
 from lxml import etree
 from prometheus_client.parser import text_string_to_metric_families
 
-from docs.reference import metric_families
+from docs.reference import described_routes, metric_families
 from service.cli.main import app
 from service.config.loading import section_type
 from service.config.schema import Settings
 from service.store.tables import JobState, Status
-from service.web.app import create_app
 from solvers.records.channel import Reason
 from tests.promises.contents import parsed
 from tests.promises.installation import FOLDER, SUFFIXES, Installation, unpack
@@ -103,16 +102,9 @@ def settings(section=Settings, path="settings"):
 
 
 def routes():
-    application = create_app(None)
-    description = application.openapi()
-    for path, methods in description["paths"].items():
-        for method, route in methods.items():
-            names = [each["name"] for each in route.get("parameters", ()) if each["in"] == "query"]
-            if body := route.get("requestBody"):
-                model = body["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
-                names += description["components"]["schemas"][model]["properties"]
-            yield f"routes {method.upper()}", path
-            yield from ((f"route {method.upper()} {path}", name) for name in names)
+    for verb, path, names, _ in described_routes():
+        yield f"routes {verb}", path
+        yield from ((f"route {verb} {path}", name) for name in names)
 
 
 def metrics():

@@ -1,6 +1,5 @@
 """Earth model files, and the atlas that the settings describe."""
 
-import math
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,7 +8,7 @@ from service.config.schema import ModelSettings, PhaseMapSettings, Settings
 from service.errors import InputError
 from service.files import decode, read_bytes, read_text
 from service.ingest.earth.layer_tables import parse_model
-from service.ingest.earth.nd_format import DEFAULT_Q, stacked
+from service.ingest.earth.nd_format import qualities, stacked
 from service.ingest.earth.phase_maps import load_phase_map
 from service.ingest.earth.whole_earth import parse_spherical
 from solvers.earth.atlas import Atlas, Province
@@ -49,7 +48,7 @@ def _layer(number: int, row: Sequence[float]) -> Layer:
         values = [float(value) for value in row]
         if len(values) not in (4, 6):
             raise ValueError("expected thickness, vp, vs, density and optionally Qp and Qs")
-        return Layer(*values[:4], *([q or math.inf for q in values[4:]] or DEFAULT_Q))
+        return Layer(*values[:4], *qualities(values[4:]))
     except (TypeError, ValueError) as error:
         raise ValueError(f"row {number}: {error}") from None
 

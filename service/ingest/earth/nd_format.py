@@ -68,6 +68,11 @@ def format_nd(model: LayeredModel) -> str:
     return "\n".join(lines) + "\n"
 
 
+def qualities(stated: Sequence[float]) -> Sequence[float]:
+    """Qp and Qs, or the usual ones if none are stated. Fluids are listed with 0, for no loss."""
+    return [q or math.inf for q in stated] or DEFAULT_Q
+
+
 def _row(values: list[float], previous_depth_km: float | None) -> list[float]:
     if len(values) not in (4, 6):
         raise ValueError(f"expected 'depth vp vs density [Qp Qs]', not {len(values)} numbers")
@@ -75,8 +80,7 @@ def _row(values: list[float], previous_depth_km: float | None) -> list[float]:
         raise ValueError(f"the first depth must be 0, not {values[0]:g}")
     if previous_depth_km is not None and values[0] < previous_depth_km:
         raise ValueError(f"depth {values[0]:g} km is above the line before it")
-    # Fluids are listed with Qs = 0.
-    values[4:] = [q or math.inf for q in values[4:]] or DEFAULT_Q
+    values[4:] = qualities(values[4:])
     Layer(0, *values[1:])
     if values[0] > EARTH_RADIUS_KM + 10:
         raise ValueError(f"depth {values[0]:g} is beyond the Earth's centre; depths are in km")

@@ -94,7 +94,7 @@ def stream_records(
     stop: threading.Event,
     on_connect: Callable[[int], None],
 ) -> Iterator[bytes]:
-    """As `seedlink_v3.stream_records`."""
+    """As `version3.stream_records`."""
     link, is_over = _Link(server, subscriptions), threading.Event()
 
     def is_silent() -> bool:
