@@ -13,7 +13,7 @@ import psutil
 from sqlalchemy import insert, select
 
 from benchmarks.daemons import fresh_rig
-from service.pipeline.events.intake import unit_vector
+from service.pipeline.events.association import unit_vector
 from service.store.tables import Event, Solution
 
 YEAR_S = 365 * 86400

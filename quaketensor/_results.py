@@ -183,7 +183,7 @@ def result_of(
     found: BundleResult, trigger: Trigger, settings: Settings, warnings: list[str]
 ) -> Result:
     identity = Identity(settings.publisher, event_id_of(trigger), 1, time.time())
-    whole = _Report(found.preferred, result_file(found, trigger, settings), trigger, identity)
+    whole = _Report(found.preferred, result_file(found, trigger), trigger, identity)
 
     def public(solution: results.Solution, written: documents.Document, version: int) -> Solution:
         own = {name: value for name, value in written.items() if name not in _OF_THE_WHOLE_RESULT}

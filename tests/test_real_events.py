@@ -63,3 +63,9 @@ def test_sumatra_is_published_as_great_from_its_first_25_minutes(tmp_path):
         solution = wait_until(published, 120)
     assert solution.method == "wphase"
     assert solution.mw >= 8.8
+
+
+def test_poor_triggers_are_repaired():
+    limits = "--min-published=17", "--min-inside=0.85"
+    options = "--all", "--class=regional", "--routine", "--off", "40", "8", "--trials=3"
+    assert score(*options, *limits).startswith("0 of 21")

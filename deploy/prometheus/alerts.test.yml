@@ -129,3 +129,14 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, channel: XX.A..HHZ, fault: reversed-polarity}
             exp_annotations: {summary: "XX.A..HHZ has a persistent fault: reversed-polarity."}
+
+  - interval: 1m
+    input_series:
+      - {series: quaketensor_doubted_events, values: 0x10 2x30}
+    alert_rule_test:
+      - {alertname: QuaketensorConfirmedSolutionInDoubt, eval_time: 8m, exp_alerts: []}
+      - alertname: QuaketensorConfirmedSolutionInDoubt
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The catalog no longer bears out 2 confirmed solutions."}

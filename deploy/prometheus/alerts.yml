@@ -71,6 +71,12 @@ groups:
         annotations:
           summary: "Station metadata have not been refreshed for two days."
 
+      - alert: QuaketensorConfirmedSolutionInDoubt
+        expr: quaketensor_doubted_events > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The catalog no longer bears out {{ $value }} confirmed solutions."
+
       - alert: QuaketensorChannelFault
         expr: quaketensor_channel_fault > 0
         labels: {severity: info}

@@ -11,7 +11,7 @@ from service.files import read_text
 from solvers.settings import LocalPath, Section
 
 FormatName = Literal[
-    "quakeml", "scml", "geojson", "csv", "ndk", "cmtsolution", "psmeca", "bulletin"
+    "quakeml", "scml", "seiscomp", "geojson", "csv", "ndk", "cmtsolution", "psmeca", "bulletin"
 ]
 Mailbox = Annotated[str, Field(pattern=r"^[^@\s<>,;]+@[^@\s<>,;]+$")]
 

@@ -113,17 +113,24 @@ class TriggerSettings(Section):
     """Larger events are ignored."""
     event_types: tuple[str, ...] = (
         "earthquake",
+        "volcano-tectonic",
         "induced or triggered event",
+        "induced earthquake",
+        "anthropogenic event",
+        "fluid injection",
+        "fluid extraction",
+        "reservoir loading",
         "explosion",
+        "mining explosion",
         "chemical explosion",
         "nuclear explosion",
         "collapse",
         "mine collapse",
         "rock burst",
         "not reported",
-        "other event",
     )
-    """QuakeML types to accept. An event without a type is always accepted."""
+    """Types to accept. An event without a type is always accepted. SeisComP gives duplicates and
+    events that it cannot locate the type `other event`."""
     default_depth_km: float = Field(default=10.0, ge=0)
     """For an origin that gives no depth."""
     same_event_s: float = Field(default=16.0, ge=0)
@@ -136,3 +143,9 @@ class TriggerSettings(Section):
     """Likewise in epicentre or depth."""
     revised_magnitude: float = Field(default=0.3, gt=0)
     """Likewise in magnitude."""
+    max_repair_km: float = Field(default=100.0, ge=0)
+    """A solution whose waves started farther than this from the epicentre waits for review."""
+    max_repair_s: float = Field(default=30.0, ge=0)
+    """Likewise in time."""
+    max_magnitude_step: float = Field(default=1.0, gt=0)
+    """Likewise for an Mw that is this far from the catalog's magnitude, unless it is confirmed."""

@@ -26,6 +26,7 @@ EVENT_FILE = "event.xml"
 STATIONS_FILE = "stations.xml"
 WAVEFORMS_FILE = "waveforms.mseed"
 MODEL_FILE = "model.nd"
+RECIPE_FILE = "quaketensor-job.json"
 
 MAX_WAVEFORM_BYTES = 2**32
 MAX_CHANNELS = 20_000
@@ -42,6 +43,7 @@ class Bundle:
     inventory: Inventory
     segments: list[Segment]
     model: LayeredModel | None
+    recipe_file: Path | None = None
 
 
 def read_bundle(folder: Path, given: GivenOrigin | None = None) -> Bundle:
@@ -58,7 +60,9 @@ def read_bundle(folder: Path, given: GivenOrigin | None = None) -> Bundle:
         raise InputError(f"{folder} has no {STATIONS_FILE} and no other station metadata")
     segments, sites = _waveforms(folder, contents, trigger.time)
     metadata = _metadata(folder, contents[Kind.METADATA], sites)
-    return Bundle(folder, trigger, metadata, Inventory([epochs_of(metadata)]), segments, model)
+    recipe_file = folder / RECIPE_FILE if (folder / RECIPE_FILE).exists() else None
+    inventory = Inventory([epochs_of(metadata)])
+    return Bundle(folder, trigger, metadata, inventory, segments, model, recipe_file)
 
 
 def _only(paths: list[Path], stem: str) -> Path | None:

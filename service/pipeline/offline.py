@@ -8,12 +8,14 @@ from functools import cached_property
 from service.config.fields import channel_pattern
 from service.config.schema import Settings
 from service.errors import InputError
-from service.ingest.bundles import Bundle
+from service.ingest.bundles import RECIPE_FILE, Bundle
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import load_atlas
 from service.ingest.stations.inventory import matches
-from service.ingest.waveforms.segments import within
-from service.pipeline.events.assessment import Assessment, assess
+from service.ingest.waveforms.segments import Request, within
+from service.pipeline.assessment.cases import Candidate, Case
+from service.pipeline.assessment.verdict import Assessment, assess
+from service.pipeline.execution.recipes import read_recipe
 from service.pipeline.execution.tasks import Outcome, make_task, run_task
 from service.pipeline.planning.plan import Decision, plan
 from solvers.earth.atlas import Province
@@ -26,39 +28,47 @@ from solvers.records.channel import Exclusion, Reason
 
 @dataclass(frozen=True)
 class BundleResult:
-    """`trigger` is the one that was planned for, with our own Mw if that was needed."""
+    """`trigger` is the one that was last planned for, with our own Mw and origin if they were
+    needed. `before` is the pass that called for them."""
 
     trigger: Trigger
+    settings: Settings
     decisions: list[Decision]
     outcomes: list[Outcome]
+    before: "BundleResult | None" = None
 
     @cached_property
-    def _solutions(self) -> list[Solution]:
-        return [each.result for each in self.outcomes if isinstance(each.result, Solution)]
+    def _solved(self) -> list[tuple[Solution, Trigger]]:
+        own = [(e.result, self.trigger) for e in self.outcomes if isinstance(e.result, Solution)]
+        return (self.before._solved if self.before else []) + own
 
     @cached_property
     def assessment(self) -> Assessment | None:
-        return assess(self.trigger, [solution.opinion for solution in self._solutions])
+        candidates = [Candidate(solution.opinion, trigger) for solution, trigger in self._solved]
+        return assess(Case(self.trigger, candidates, is_wanted=True), self.settings.triggers)
 
     @property
     def ranked(self) -> list[Solution]:
-        """The best first, each with its own grade."""
-        ranking = self.assessment.ranking if self.assessment else ()
-        return [self._solutions[index] for index in ranking]
+        """The best of each method, the best first, each with its own grade."""
+        by_method: dict[str, Solution] = {}
+        for index in self.assessment.ranking if self.assessment else ():
+            by_method.setdefault(self._solved[index][0].method, self._solved[index][0])
+        return list(by_method.values())
 
     @property
     def opinions(self) -> tuple[Opinion, ...]:
-        return tuple(solution.opinion for solution in self.ranked)
+        """What later methods may build on."""
+        foundations = self.assessment.foundations if self.assessment else ()
+        return tuple(self._solved[index][0].opinion for index in foundations)
 
     @cached_property
     def preferred(self) -> Solution | None:
-        """With the grade that a dispute has left it."""
+        """With the grade that a dispute or a doubt has left it."""
         if (assessment := self.assessment) is None:
             return None
-        best = self._solutions[assessment.preferred]
-        if not assessment.dispute:
-            return best
-        shortfalls = (assessment.dispute, *best.verdict.shortfalls)
+        best, doubt = self._solved[assessment.preferred][0], assessment.doubt
+        objections = filter(None, (assessment.dispute, doubt.sentence if doubt else ""))
+        shortfalls = (*objections, *best.verdict.shortfalls)
         return replace(best, verdict=Verdict(assessment.grade, shortfalls))
 
     @property
@@ -99,13 +109,20 @@ def solve_bundle(
     usable_band_hz: tuple[float, float] = (0, math.inf),
     on_start: Callable[[str], None] = lambda method: None,
 ) -> BundleResult:
-    """If our Mw is far from the catalog's, the event is planned and solved again with it."""
+    """If our Mw or origin is far from the catalog's, the event is planned and solved again.
+    A bundle that the daemon kept repeats its job, unless another method or origin is asked for."""
+    recipe = read_recipe(bundle.recipe_file) if bundle.recipe_file else None
+    if recipe and method in (None, recipe.method) and recipe.is_for(bundle.trigger):
+        on_start(recipe.method)
+        task = replace(recipe.task(bundle, settings), usable_band_hz=usable_band_hz)
+        requests = tuple(Request(each.id, -math.inf, math.inf) for each in task.channels)
+        decision = Decision(task.method, f"{RECIPE_FILE} names it", requests)
+        return BundleResult(task.trigger, task.settings, [decision], [run_task(task)])
     solver = _Solver(bundle, settings, usable_band_hz, on_start)
-    result = solver.solve(bundle.trigger, method)
-    if not (own_mw := result.assessment and result.assessment.replanning_mw):
-        return result
-    again = solver.solve(bundle.trigger.model_copy(update={"own_mw": own_mw}), method)
-    return again if again.preferred else result
+    result = solver.solve(bundle.trigger, method, None)
+    while result.assessment and (again := result.assessment.replanned):
+        result = solver.solve(again, method, result)
+    return result
 
 
 @dataclass(frozen=True)
@@ -115,15 +132,17 @@ class _Solver:
     usable_band_hz: tuple[float, float]
     on_start: Callable[[str], None]
 
-    def solve(self, trigger: Trigger, forced: str | None) -> BundleResult:
-        decisions = self._plan(trigger, forced)
+    def solve(
+        self, trigger: Trigger, forced: str | None, before: BundleResult | None
+    ) -> BundleResult:
+        result = BundleResult(trigger, self.settings, self._plan(trigger, forced), [], before)
         earlier: tuple[Opinion, ...] = ()
         if forced and METHODS[forced].builds_on_earlier:
             basic = [
                 d for d in self._plan(trigger, None) if not METHODS[d.method].builds_on_earlier
             ]
-            earlier = BundleResult(trigger, basic, self._run(trigger, basic, ())).opinions
-        return BundleResult(trigger, decisions, self._run(trigger, decisions, earlier))
+            earlier = self._run(replace(result, decisions=basic, before=None), ()).opinions
+        return self._run(result, earlier)
 
     def _plan(self, trigger: Trigger, forced: str | None) -> list[Decision]:
         epochs, settings = self.bundle.inventory.at(trigger.time), self.settings
@@ -139,23 +158,21 @@ class _Solver:
         }
         return [replace(d, exclusions=d.exclusions + undescribed) for d in last_stages.values()]
 
-    def _run(
-        self, trigger: Trigger, decisions: list[Decision], earlier: tuple[Opinion, ...]
-    ) -> list[Outcome]:
-        bundle, settings = self.bundle, self.settings
-        atlas, epochs = (
-            load_atlas(settings.models, settings.phase_maps),
-            bundle.inventory.at(trigger.time),
-        )
+    def _run(self, result: BundleResult, earlier: tuple[Opinion, ...]) -> BundleResult:
+        bundle, settings, trigger = self.bundle, self.settings, result.trigger
+        atlas = load_atlas(settings.models, settings.phase_maps)
+        epochs = bundle.inventory.at(trigger.time)
         if bundle.model:
             atlas = replace(atlas, provinces=(Province(bundle.model),))
-        outcomes: list[Outcome] = []
-        for decision in sorted(decisions, key=lambda each: METHODS[each.method].builds_on_earlier):
-            if decision.is_chosen:
-                self.on_start(decision.method)
-                segments = within(bundle.segments, decision.requests)
-                task = make_task(decision, trigger, epochs, segments, settings, atlas)
-                known = BundleResult(trigger, decisions, outcomes).opinions + earlier
-                task = replace(task, usable_band_hz=self.usable_band_hz, earlier=known)
-                outcomes.append(run_task(task))
-        return outcomes
+        chosen = [decision for decision in result.decisions if decision.is_chosen]
+        for decision in sorted(chosen, key=lambda each: METHODS[each.method].builds_on_earlier):
+            is_outdated = result.assessment and result.assessment.replanned
+            if is_outdated and METHODS[decision.method].builds_on_earlier:
+                break
+            self.on_start(decision.method)
+            segments = within(bundle.segments, decision.requests)
+            task = make_task(decision, trigger, epochs, segments, settings, atlas)
+            known = earlier or result.opinions
+            task = replace(task, usable_band_hz=self.usable_band_hz, earlier=known)
+            result = replace(result, outcomes=[*result.outcomes, run_task(task)])
+        return result

@@ -1,6 +1,5 @@
 """The content of result.json, and its gist in one line."""
 
-from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.offline import BundleResult
 from service.pipeline.planning.plan import Decision
@@ -9,7 +8,7 @@ from solvers.inversion.results import Refusal
 from solvers.records.channel import Reason
 
 
-def result_file(result: BundleResult, trigger: Trigger, settings: Settings) -> documents.Document:
+def result_file(result: BundleResult, trigger: Trigger) -> documents.Document:
     best = result.preferred
     document = documents.solution_document(best, trigger) if best else _declined(result)
     document |= {
@@ -18,7 +17,7 @@ def result_file(result: BundleResult, trigger: Trigger, settings: Settings) -> d
         "other_solutions": [documents.result_document(other, trigger) for other in result.others],
     }
     if best:
-        document["provenance"] = documents.provenance(best, trigger, settings)
+        document["provenance"] = documents.provenance(best, trigger, result.settings)
     return document
 
 

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from service import __version__
-from service.clock import iso
+from service.clock import iso, parse_time
 from service.config.schema import Settings
-from service.ingest.catalogs.triggers import Trigger
+from service.ingest.catalogs.triggers import Hypocentre, Trigger
 from service.ingest.earth.nd_format import format_nd
-from solvers.earth.geometry import Place
+from solvers.earth.geometry import Place, path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel, prem
 from solvers.inversion.results import Refusal, Solution, Trial, WaveformFit
-from solvers.quality.agreement import Opinion
+from solvers.quality.agreement import Opinion, Origin
 from solvers.quality.grade import Grade
 from solvers.quality.uncertainty import Uncertainty
 from solvers.records.channel import Exclusion
@@ -70,11 +70,38 @@ def exclusion_rows(exclusions: Iterable[Exclusion]) -> list[Document]:
 
 
 def trigger_document(trigger: Trigger) -> Document:
-    return trigger.model_dump(mode="json", exclude={"picks"}) | {"time": iso(trigger.time)}
+    document: Document = trigger.model_dump(mode="json", exclude={"picks"})
+    document["time"] = iso(trigger.time)
+    if trigger.own_origin:
+        document["own_origin"]["time"] = iso(trigger.own_origin.time)
+    return document
+
+
+def trigger_from(document: Document) -> Trigger:
+    """The reverse of `trigger_document`, without the picks."""
+    own = document.get("own_origin")
+    own = own and own | {"time": parse_time(own["time"])}
+    return Trigger.model_validate(
+        document | {"time": parse_time(document["time"]), "own_origin": own}
+    )
+
+
+def _own_origin(origin: Origin, trigger: Trigger) -> Document:
+    found = Hypocentre.of(origin, trigger.time)
+    return found.model_dump() | {"time": iso(found.time), "time_shift_s": round(origin.time_s, 3)}
+
+
+def own_origin_in_words(trigger: Trigger, origin: Origin) -> str:
+    away_km = path_between(trigger.place, origin.place).distance_km
+    return (
+        f"it was solved for an origin of our own, {away_km:.0f} km and {origin.time_s:+.0f} s "
+        "from the catalog's"
+    )
 
 
 def solution_document(solution: Solution, trigger: Trigger) -> Document:
     tensor, centroid, axes = solution.tensor, solution.centroid, solution.tensor.principal_axes()
+    moved = [own_origin_in_words(trigger, solution.own_origin)] if solution.own_origin else []
     return {
         "status": "solved",
         "method": solution.method,
@@ -87,6 +114,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "depth_km": round(centroid.depth_km, 3),
         "time": iso(trigger.time + centroid.time_s),
         "time_shift_s": round(centroid.time_s, 3),
+        "own_origin": solution.own_origin and _own_origin(solution.own_origin, trigger),
         "variance_reduction": round(solution.variance_reduction_percent, 2),
         "kagan_90_deg": round(solution.uncertainty.kagan_90_deg, 1),
         "mw_sigma": round(solution.uncertainty.mw_sigma, 3),
@@ -100,7 +128,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "models": [model.name for model in solution.models],
         "station_count": len(solution.stations),
         "azimuthal_gap_deg": round(solution.azimuthal_gap_deg, 1),
-        "notes": list(solution.notes),
+        "notes": [*moved, *solution.notes],
         "traces": [_trace(fit) for fit in solution.fits],
         "excluded": exclusion_rows(solution.exclusions),
         "depth_scan": [_trial(trial) for trial in solution.depth_scan],
@@ -113,6 +141,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
 
 def opinion_of(document: Document) -> Opinion:
     """What a stored solution tells later methods, and is compared by."""
+    own = document.get("own_origin")
     return Opinion(
         document["method"],
         MomentTensor.from_use(document["tensor_use_nm"]),
@@ -123,7 +152,10 @@ def opinion_of(document: Document) -> Opinion:
         Grade(document["grade"]),
         tuple(document["band_hz"]),
         tuple(document["models"]),
-        {(row["station"], row["component"]): row["shift_s"] for row in document["traces"]},
+        {(row["station"], row["component"]): row["shift_s"] for row in document.get("traces", ())},
+        Origin(Place(own["latitude"], own["longitude"]), own["depth_km"], own["time_shift_s"])
+        if own
+        else None,
     )
 
 

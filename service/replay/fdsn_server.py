@@ -13,7 +13,7 @@ from obspy import Inventory, UTCDateTime
 
 from service.clock import parse_time
 from service.config.schema import PublisherSettings
-from service.ingest.catalogs.event_service import query_id
+from service.ingest.catalogs.event_service import query_ids
 from service.ingest.catalogs.triggers import Trigger, event_id_of
 from service.publish.formats.quakeml.feed import event_element, merged_quakeml
 from service.publish.formats.quakeml.solution import Identity, trigger_quakeml
@@ -67,7 +67,7 @@ def _events(tape: Tape, query: Query) -> bytes:
 
     def is_wanted(trigger: Trigger) -> bool:
         return (
-            query.get("eventid") in (None, trigger.public_id, query_id(trigger.public_id))
+            query.get("eventid") in (None, trigger.public_id, query_ids(trigger.public_id)[0])
             and start <= trigger.time <= end
             and _is_in_area(query, trigger.place)
             and _within(query, "depth", trigger.depth_km)

@@ -133,16 +133,21 @@ class Event(Base):
     revision: Mapped[int] = mapped_column(default=0)
     decisions: Mapped[list[Json]] = mapped_column(default=list)
     own_mw: Mapped[float | None]
+    own_origin: Mapped[Json | None]
     batch: Mapped[str] = mapped_column(default=LIVE)
     updated_at: Mapped[float] = mapped_column(UtcTime)
 
-    # What follows from its solutions and their review. The grade is lowered by a dispute.
+    # What follows from its solutions and their review. The grade is lowered by a dispute. A doubt
+    # keeps the solution from being published, unless an operator has confirmed it.
     status: Mapped[str] = mapped_column(default=Status.WAITING)
     review: Mapped[str] = mapped_column(default=Review.NONE)
     preferred_version: Mapped[int | None]
     grade: Mapped[str | None]
     mw: Mapped[float | None]
     dispute: Mapped[str] = mapped_column(default="")
+    doubt: Mapped[str] = mapped_column(default="", server_default="")
+    duplicate_of: Mapped[str | None] = mapped_column(index=True)
+    centroid_at: Mapped[float | None] = mapped_column(UtcTime, index=True)
 
     # What the world was last told. Nothing is pushed about a quiet event.
     is_published: Mapped[bool] = mapped_column(default=False)
@@ -156,6 +161,11 @@ class Event(Base):
     jobs: Mapped[list["Job"]] = relationship(back_populates="event", order_by="Job.id")
     solutions: Mapped[list["Solution"]] = relationship(order_by="Solution.version")
     actions: Mapped[list["Action"]] = relationship(order_by="Action.id")
+    duplicates: Mapped[list["Event"]] = relationship(
+        primaryjoin="Event.id == remote(foreign(Event.duplicate_of))",
+        order_by="Event.id",
+        viewonly=True,
+    )
 
     @property
     def preferred(self) -> "Solution | None":
@@ -268,6 +278,7 @@ class Delivery(Base):
     sequence: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
     kind: Mapped[str]
     standing: Mapped[Json]
+    replaces: Mapped[int | None]  # the version that receivers held before, if it is another
     created_at: Mapped[float] = mapped_column(UtcTime)
     not_before: Mapped[float] = mapped_column(UtcTime)
     attempts: Mapped[int] = mapped_column(default=0)

@@ -79,7 +79,9 @@ def list_events(session: Session, wanted: EventFilter) -> tuple[list[Document], 
 
 def event_overview(event: Event, preferred: Document | None) -> Document:
     origin = {
-        name: value for name, value in event.trigger.items() if name not in ("picks", "own_mw")
+        name: value
+        for name, value in event.trigger.items()
+        if name not in ("picks", "own_mw", "own_origin")
     }
     return {
         "id": event.id,
@@ -88,6 +90,8 @@ def event_overview(event: Event, preferred: Document | None) -> Document:
         "review": event.review or None,
         "grade": event.grade,
         "dispute": event.dispute or None,
+        "doubt": event.doubt or None,
+        "duplicate_of": event.duplicate_of,
         "updated": iso(event.updated_at),
         "catalog": event.catalog,
         "trigger": origin | {"time": iso(event.time)},
@@ -97,6 +101,7 @@ def event_overview(event: Event, preferred: Document | None) -> Document:
 
 
 def event_in_full(event: Event) -> Document:
+    own = event.own_origin
     versions = [
         {
             "version": row.version,
@@ -116,6 +121,8 @@ def event_in_full(event: Event) -> Document:
     ]
     return event_overview(event, event.preferred.summary if event.preferred else None) | {
         "own_mw": event.own_mw,
+        "own_origin": own and own | {"time": iso(own["time"])},
+        "duplicates": [each.id for each in event.duplicates],
         "plan": event.decisions,
         "versions": versions,
         "jobs": [job_overview(job) for job in event.jobs],

@@ -157,6 +157,9 @@ class Status(Collector):
             unreviewed = session.scalar(
                 select(func.count()).where(Event.status == EventStatus.REVIEW)
             )
+            doubted = session.scalar(
+                select(func.count()).where(Event.is_published, Event.doubt != "")
+            )
         yield _family(
             "queue_age_seconds",
             "How long the oldest unfinished job has had its data.",
@@ -182,6 +185,12 @@ class Status(Collector):
             faulty,
         )
         yield _family("review_events", "Events that wait for review.", [], {(): unreviewed or 0})
+        yield _family(
+            "doubted_events",
+            "Confirmed solutions that the catalog no longer bears out.",
+            [],
+            {(): doubted or 0},
+        )
 
     def _stream_metrics(self) -> Iterator[Metric]:
         latencies_s, gaps, gap_s = self.latencies_s(), self.buffer.gaps, self.buffer.gap_s

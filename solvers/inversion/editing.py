@@ -24,6 +24,16 @@ _MIN_TURN_DEG = 25.0
 _TOLERATED_RESIDUAL = 2.0
 _LEAST_RESIDUAL = 0.01
 
+EDITED = {
+    Reason.WRONG_GAIN,
+    Reason.MISORIENTED,
+    Reason.REVERSED,
+    Reason.PULSE,
+    Reason.TIMING,
+    Reason.MISFIT,
+}
+"""The reasons that rest on synthetics."""
+
 Rejections = dict[Trace, Exclusion]
 
 

@@ -30,6 +30,8 @@ class Event:
     depth_km: float
     magnitude: float
     picks: tuple[Pick, ...] = ()
+    is_relocated: bool = False
+    """By us, from long periods, which is coarser than a catalog's location from picks."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from solvers.earth.geometry import Place, azimuthal_gap_deg
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel
 from solvers.inversion.figures import Figure
-from solvers.quality.agreement import Opinion
+from solvers.quality.agreement import Opinion, Origin
 from solvers.quality.grade import Verdict
 from solvers.quality.uncertainty import Uncertainty
 from solvers.records.channel import Exclusion, Reason
@@ -95,6 +95,10 @@ class Solution:
     details: dict[str, float | str | None] = field(default_factory=dict)
     """What only this method knows, under names that carry their units. None means unresolved."""
     figures: tuple[Figure, ...] = ()
+    edges: tuple[str, ...] = ()
+    """The quantities whose best value lies at the edge of their search."""
+    own_origin: Origin | None = None
+    """What it was solved for, if not the catalog's origin."""
 
     @property
     def opinion(self) -> Opinion:
@@ -109,6 +113,7 @@ class Solution:
             band_hz=self.band_hz,
             models=tuple(model.name for model in self.models),
             shifts_s={(fit.station, fit.component): fit.shift_s for fit in self.fits},
+            own_origin=self.own_origin,
         )
 
     @property

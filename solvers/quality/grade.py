@@ -1,12 +1,16 @@
 """The grade: whether a solution may be published without review."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 from pydantic import Field
 
+from solvers.arrays import Array
 from solvers.quality.uncertainty import Uncertainty
 from solvers.settings import Section
+
+_SHALLOW_KM = 15.0
 
 
 class Grade(StrEnum):
@@ -57,9 +61,24 @@ class Verdict:
     shortfalls: tuple[str, ...]
 
 
+def depth_edge(depth_km: float, searched_km: Array | Sequence[float]) -> tuple[str, ...]:
+    """Near the surface the search ends because the Earth does. One or two depths are no search.
+
+    >>> [depth_edge(depth, [3, 20, 40]) for depth in (3, 20, 40)]
+    [(), (), ('depth',)]
+    """
+    is_at_top = _SHALLOW_KM < depth_km <= searched_km[0]
+    return ("depth",) * bool(len(searched_km) > 2 and (is_at_top or depth_km >= searched_km[-1]))
+
+
 def judge(
-    uncertainty: Uncertainty, fit_percent: float, stations: int, settings: GradeSettings
+    uncertainty: Uncertainty,
+    fit_percent: float,
+    stations: int,
+    settings: GradeSettings,
+    edges: Sequence[str] = (),
 ) -> Verdict:
+    """`edges` name the quantities whose best value lies at the edge of their search."""
     shortfalls: tuple[str, ...] = ()
     for grade, limits in ((Grade.A, settings.a), (Grade.B, settings.b), (Grade.C, settings.c)):
         checks = (
@@ -73,6 +92,7 @@ def judge(
                 f"a variance reduction of {limits.min_variance_reduction_percent:g} %",
             ),
             (stations >= limits.min_stations, f"{limits.min_stations} stations"),
+            *((not grade.is_publishable, f"a {name} inside its search") for name in edges),
         )
         unmet = tuple(f"grade {grade} needs {need}" for met, need in checks if not met)
         if not unmet:

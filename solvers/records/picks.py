@@ -10,6 +10,8 @@ from solvers.records.channel import Record
 
 _MIN_ONSET_CONTRAST = 3.0
 _FAINTEST = 0.005  # of the peak; a digitiser's filter rings at about this level before an onset
+_SHAKING_INTERVAL_S = 0.1
+_ONSET_WINDOWS_S = (10.0, 4.0)
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,21 @@ def p_onset_s(record: Record, earliest_s: float, latest_s: float) -> float | Non
     onset_s = piece.start_s + index * piece.interval_s
     is_clear = _contrast(changes, index) >= _MIN_ONSET_CONTRAST
     return onset_s if is_clear and onset_s >= earliest_s else None
+
+
+def onset_strength(record: Record, times_s: Array) -> Array:
+    """From 0 to 1, where the shaking of the next seconds is ten times that of the last ones."""
+    step = max(round(_SHAKING_INTERVAL_S / record.interval_s), 1)
+    blocks = record.counts[: len(record.counts) // step * step].reshape(-1, step).mean(axis=1)
+    power = np.diff(blocks, 2) ** 2
+    if np.isnan(power).all():
+        return np.zeros(len(times_s))
+    total = np.cumsum(np.nan_to_num(power, nan=np.nanmedian(power)))
+    clock_s = record.start_s + step * record.interval_s * (2 + np.arange(len(power)))
+    before_s, after_s = _ONSET_WINDOWS_S
+    then, now, soon = (np.interp(times_s + s, clock_s, total) for s in (-before_s, 0, after_s))
+    ratio = (soon - now) / after_s / np.maximum((now - then) / before_s, 1e-100)
+    return np.log10(np.clip(ratio, 1, 100)) / 2 * (times_s - before_s >= clock_s[0])
 
 
 def _contrast(samples: Array, index: int) -> float:

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import time
+from dataclasses import asdict
 from pathlib import Path
 
 import httpx
@@ -66,3 +67,12 @@ def metric(url, name, **labels):
 
 def quakeml(trigger):
     return trigger_quakeml(trigger, Identity(PublisherSettings(), "test", 0, 0))
+
+
+def moved(trigger, km=0, seconds=0, name=None, azimuth_deg=0, **changes):
+    """Another origin, of the same event unless it is given a name."""
+    north_km, east_km = km * np.cos(np.radians(azimuth_deg)), km * np.sin(np.radians(azimuth_deg))
+    fields = asdict(trigger.place.moved(north_km, east_km)) | {"time": trigger.time + seconds}
+    fields["origin_id"] = f"smi:test.catalog/origin/{km:g}/{azimuth_deg:g}/{fields['time']:.1f}"
+    fields |= {"public_id": f"smi:test.catalog/{name}"} if name else {}
+    return Trigger.model_validate(trigger.model_dump() | fields | changes)

@@ -128,7 +128,7 @@ def _metadata(settings: Settings, metadata: StationMetadata) -> str:
 
 def _catalog(settings: Settings, catalog: Catalog) -> str:
     now = time.time()
-    client = CatalogClient(catalog, settings.triggers.polygon)
+    client = CatalogClient(catalog, settings.triggers)
     listing = client.between(now - catalog.window_hours * 3600, now)
     return f"{len(listing.ids)} events in the last {catalog.window_hours:g} hours"
 

@@ -9,7 +9,7 @@ from sqlalchemy import or_, select
 from service.cli.terminal import make_folder, progress, required_settings
 from service.config.schema import Settings
 from service.errors import InputError
-from service.ingest.catalogs.event_service import CatalogClient, query_id
+from service.ingest.catalogs.event_service import CatalogClient
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import load_atlas
 from service.ingest.fdsn import ServiceError
@@ -79,7 +79,7 @@ def _from_catalogs(event_id: str, settings: Settings) -> Trigger:
     failures = []
     for catalog in settings.catalogs:
         try:
-            if trigger := CatalogClient(catalog).by_id(query_id(event_id)):
+            if trigger := CatalogClient(catalog).by_id(event_id):
                 return trigger
         except ServiceError as error:
             failures.append(str(error))

@@ -109,13 +109,14 @@ def _enter_events(
     with database.reading() as session:
         known = set(session.scalars(entered))
     for catalog in settings.catalogs:
-        client = CatalogClient(catalog, settings.triggers.polygon)
+        client = CatalogClient(catalog, settings.triggers)
         try:
             reports = client.between(*span).reports
         except ServiceError as error:
             raise InputError(f"catalog {catalog.name}: {error}") from None
         for report in (each for each in reports if each.public_id not in known):
-            if isinstance(report, Trigger) and not why_ignored(report, settings.triggers):
+            is_wanted = isinstance(report, Trigger) and not why_ignored(report, settings.triggers)
+            if isinstance(report, Trigger) and is_wanted and not report.is_rejected:
                 intake.receive_again(catalog.name, client.with_picks(report), batch)
 
 

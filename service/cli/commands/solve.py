@@ -64,7 +64,7 @@ def write_result(
 ) -> documents.Document:
     """result.json goes last, and no file of an earlier run is left to contradict it."""
     best = result.preferred
-    document = result_file(result, trigger, settings)
+    document = result_file(result, trigger)
     files: dict[str, bytes | str | None] = dict.fromkeys(SOLUTION_FILES)
     if best:
         identity = Identity(settings.publisher, event_id_of(trigger), 1, time.time())

@@ -131,7 +131,7 @@ def _fdsn_text(lines: list[str], source: str) -> list[Trigger | Deletion]:
         row = dict.fromkeys(_FDSN_COLUMNS, "") | dict(zip(names, cells, strict=False))
         time = _time(row["time"], place)
         public_id = row["eventid"] or f"smi:local/{iso(time)}"
-        if row["eventtype"].lower() == DELETED:
+        if row["eventtype"].lower().replace("_", " ") == DELETED:
             reports.append(Deletion(public_id=public_id))
             continue
         trigger = make_trigger(
@@ -143,7 +143,7 @@ def _fdsn_text(lines: list[str], source: str) -> list[Trigger | Deletion]:
             depth_km=_number(row["depthkm"], "depth", place),
             magnitude=_number(row["magnitude"], "magnitude", place),
             magnitude_type=row["magtype"],
-            event_type=row["eventtype"].lower(),
+            event_type=row["eventtype"].lower().replace("_", " "),
             description=row["eventlocationname"],
             agency=row["author"],
         )

@@ -8,7 +8,7 @@ from copy import deepcopy
 from typing import Any, Literal
 
 from lxml import etree
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from service.clock import as_datetime, parse_time
 from service.errors import InputError
@@ -16,15 +16,42 @@ from service.ingest.stations.inventory import wrapped_longitude
 from service.xml import Element, local_name, parse_xml
 from solvers.earth.geometry import Place
 from solvers.inversion.protocol import Event
+from solvers.quality.agreement import Origin
 from solvers.records.picks import Pick
 
 log = logging.getLogger(__name__)
 
 DELETED = "not existing"
+_NO_TYPES = ("unknown", "null")
 _POLARITIES = {"positive": 1, "negative": -1}
 _FIRST_ARRIVALS: dict[str, Literal["P", "S"]] = {
     "P": "P", "PG": "P", "PB": "P", "PN": "P", "S": "S", "SG": "S", "SB": "S", "SN": "S",
 }  # fmt: skip
+
+
+class Hypocentre(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    time: float
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    depth_km: float
+
+    @property
+    def place(self) -> Place:
+        return Place(self.latitude, self.longitude)
+
+    @classmethod
+    def of(cls, origin: Origin, zero_time: float) -> "Hypocentre":
+        return cls(
+            time=round(zero_time + origin.time_s, 3),
+            latitude=round(origin.place.latitude, 4),
+            longitude=round(origin.place.longitude, 4),
+            depth_km=origin.depth_km,
+        )
+
+    def since(self, zero_time: float) -> Origin:
+        return Origin(self.place, self.depth_km, self.time - zero_time)
 
 
 class Trigger(BaseModel):
@@ -47,6 +74,15 @@ class Trigger(BaseModel):
     picks: tuple[Pick, ...] = ()
     own_mw: float | None = None
     """Plans and methods use it in place of a catalog magnitude that has proved far off."""
+    own_origin: Hypocentre | None = None
+    """Likewise for the catalog's origin."""
+    is_rejected: bool = False
+    """The catalog has rejected this origin, and prefers no other."""
+
+    @field_validator("event_type")
+    @classmethod
+    def _plain_type(cls, event_type: str) -> str:
+        return "" if event_type in _NO_TYPES else event_type
 
     @property
     def place(self) -> Place:
@@ -58,9 +94,29 @@ class Trigger(BaseModel):
         depth_km = default_depth_km if self.depth_km is None else self.depth_km
         return Event(self.place, depth_km, self.own_mw or self.magnitude, self.picks)
 
+    def hypocentre(self, default_depth_km: float) -> Hypocentre:
+        """The catalog's."""
+        depth_km = default_depth_km if self.depth_km is None else self.depth_km
+        return Hypocentre(
+            time=self.time, latitude=self.latitude, longitude=self.longitude, depth_km=depth_km
+        )
+
+    def at_own_origin(self) -> "Trigger":
+        """For planning, which needs no picks."""
+        if self.own_origin is None:
+            return self
+        return self.model_copy(update=self.own_origin.model_dump() | {"picks": ()})
+
 
 class Deletion(BaseModel):
     public_id: str
+
+
+class Renaming(BaseModel):
+    """A catalog now lists under another id what it used to call `public_id`."""
+
+    public_id: str
+    trigger: Trigger
 
 
 def event_id_of(trigger: Trigger) -> str:
@@ -178,9 +234,11 @@ def _time(element: Element, source: str) -> float:
 def _preferred(event: Element, kind: str) -> Element:
     wanted = _text(event, f"preferred{kind.title()}ID")
     choices = event.findall(f"{{*}}{kind}")
-    return next(
-        (c for c in choices if c.get("publicID") == wanted), choices[0] if choices else None
-    )
+    return min(choices, key=lambda c: (c.get("publicID") != wanted, _is_rejected(c)), default=None)
+
+
+def _is_rejected(element: Element) -> bool:
+    return _text(element, "evaluationStatus").lower() == "rejected"
 
 
 def _report(event: Element, source: str) -> Trigger | Deletion:
@@ -206,6 +264,7 @@ def _report(event: Element, source: str) -> Trigger | Deletion:
         description=_text(event, "description/text"),
         agency=_text(origin, "creationInfo/agencyID"),
         picks=_picks(event, origin, time, source),
+        is_rejected=_is_rejected(origin),
     )
 
 
@@ -215,7 +274,7 @@ def _picks(event: Element, origin: Element, origin_time: float, source: str) -> 
     for pick in event.iterfind("{*}pick"):
         name = phases.get(pick.get("publicID")) or _text(pick, "phaseHint")
         phase, stream = _FIRST_ARRIVALS.get(name.upper()), pick.find("{*}waveformID")
-        if phase and stream is not None and _text(pick, "evaluationStatus") != "rejected":
+        if phase and stream is not None and not _is_rejected(pick):
             station = f"{stream.get('networkCode', '')}.{stream.get('stationCode', '')}"
             delay_s = round(_time(pick, source) - origin_time, 4)
             picks.append(Pick(station, phase, delay_s, _POLARITIES.get(_text(pick, "polarity"), 0)))

@@ -60,13 +60,21 @@ class Courier:
             or_(Delivery.not_before <= now, Delivery.not_before > horizon),
             ~is_behind,
         )
+        # Where a solution passes from one event to another, the withdrawal goes first.
+        order = Delivery.attempts, Delivery.created_at, Delivery.kind != "retracted"
         with self._database.reading() as session:
-            row = session.scalar(query.order_by(Delivery.attempts, Delivery.created_at).limit(1))
+            row = session.scalar(query.order_by(*order).limit(1))
             if row is None:
                 return None
             standing = Standing(**row.standing)
             solution = session.get_one(Solution, (row.event_id, standing.version))
-            return Notice(row.kind, row.sequence, entry_of(solution, standing, row.created_at))
+            entry, replaced = entry_of(solution, standing, row.created_at), None
+            if row.replaces is not None:
+                old = session.get_one(Solution, (row.event_id, row.replaces))
+                why = f"version {standing.version} replaces it"
+                standing = Standing(old.version, old.grade, withdrawal=why)
+                replaced = entry_of(old, standing, old.created_at)
+            return Notice(row.kind, row.sequence, entry, replaced)
 
     def _record(self, notice: Notice, error: str) -> None:
         target, now = self._target, self._clock()

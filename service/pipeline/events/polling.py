@@ -1,15 +1,21 @@
 """One pass over a catalog's sliding window."""
 
+import logging
+
 from sqlalchemy import select
 
 from service.clock import Clock
 from service.config.schema import Settings
 from service.config.sources import Catalog
 from service.ingest.catalogs.event_service import CatalogClient
-from service.ingest.catalogs.triggers import Deletion, Trigger
+from service.ingest.catalogs.triggers import Deletion, Renaming, Trigger
+from service.ingest.fdsn import ServiceError
+from service.pipeline.events.association import is_our_own, mismatch_s
 from service.pipeline.events.intake import Intake, why_ignored
 from service.store.database import Database
 from service.store.tables import CatalogCursor, Report
+
+log = logging.getLogger(__name__)
 
 _CLOCK_SKEW_S = 300.0
 
@@ -22,8 +28,8 @@ class CatalogPoller:
     ) -> None:
         self.catalog = catalog
         self.polled_at: float | None = None
-        self._client = CatalogClient(catalog, settings.triggers.polygon)
-        self._filters = settings.triggers
+        self._client = CatalogClient(catalog, settings.triggers)
+        self._filters, self._looked_up = settings.triggers, set[str]()
         self._database, self._intake, self._clock = database, intake, clock
 
     def poll(self) -> None:
@@ -39,19 +45,60 @@ class CatalogPoller:
                 for report in session.scalars(query.where(~Report.is_deleted))
             }
         listing = self._client.between(start, now + _CLOCK_SKEW_S)
-        news = [r for r in listing.reports if not _is_unchanged(r, known.get(r.public_id))]
-        news.sort(key=lambda report: isinstance(report, Trigger))  # deletions make room first
+        with self._database.reading() as session:
+            news = [
+                report
+                for report in listing.reports
+                if not _is_unchanged(report, known.get(report.public_id))
+                and not (isinstance(report, Trigger) and is_our_own(session, catalog.name, report))
+            ]
+        triggers = [self._completed(report) for report in news if isinstance(report, Trigger)]
+        newcomers = {each.public_id: each for each in triggers if each.public_id not in known}
+        deleted = {each.public_id for each in news if isinstance(each, Deletion)}
         vanished = {key for key, trigger in known.items() if trigger.time <= now} - listing.ids
-        self._intake.receive(catalog.name, self._client.fate_of(vanished))
-        self._intake.receive(catalog.name, map(self._completed, news))
+        self._looked_up &= vanished
+        fates = [
+            self._fate(known[key], key in deleted, newcomers, listing.ids)
+            if key in known
+            else Deletion(public_id=key)
+            for key in sorted((vanished - self._looked_up) | deleted)
+        ]
+        # What has gone makes room first. A renamed event has come with its fate.
+        rest = (each for each in triggers if each.public_id in known or each.public_id in newcomers)
+        self._intake.receive(catalog.name, [*filter(None, fates), *rest])
+        self._looked_up |= {fate.public_id for fate in fates if fate}
         with self._database.writing() as session:
             session.merge(CatalogCursor(catalog=catalog.name, polled_at=now))
         self.polled_at = now
 
-    def _completed(self, report: Trigger | Deletion) -> Trigger | Deletion:
-        if isinstance(report, Trigger) and not why_ignored(report, self._filters):
-            return self._client.with_picks(report)
-        return report
+    def _fate(
+        self, old: Trigger, is_deleted: bool, newcomers: dict[str, Trigger], listed: set[str]
+    ) -> Trigger | Deletion | Renaming | None:
+        """Of an id that is no longer listed; its successor is taken from the `newcomers`. An event
+        also leaves the list when it moves out of the query, so ask before deciding."""
+        found, is_known = None, True
+        try:
+            found = None if is_deleted else self._client.by_id(old.public_id)
+        except ServiceError as error:
+            log.warning("cannot tell whether %s was deleted: %s", old.public_id, error)
+            is_known = False
+        if found and found.public_id == old.public_id:
+            return found
+        if successor := self._successor(found or old, newcomers):
+            return Renaming(public_id=old.public_id, trigger=newcomers.pop(successor))
+        if found and found.public_id not in listed:
+            return found.model_copy(update={"public_id": old.public_id})
+        return Deletion(public_id=old.public_id) if is_known else None
+
+    def _successor(self, old: Trigger, newcomers: dict[str, Trigger]) -> str | None:
+        if old.public_id in newcomers:
+            return old.public_id
+        apart_s = {key: mismatch_s(old, new, self._filters) for key, new in newcomers.items()}
+        close = [(each, key) for key, each in apart_s.items() if each is not None]
+        return min(close)[1] if close else None
+
+    def _completed(self, trigger: Trigger) -> Trigger:
+        return trigger if why_ignored(trigger, self._filters) else self._client.with_picks(trigger)
 
 
 def _is_unchanged(report: Trigger | Deletion, known: Trigger | None) -> bool:

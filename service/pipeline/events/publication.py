@@ -1,14 +1,17 @@
 """What follows from an event's solutions and their review, and telling the world of it."""
 
+import logging
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.config.outputs import PushTarget
-from service.ingest.catalogs.triggers import Trigger
-from service.pipeline.events.assessment import Assessment, assess
-from service.publish.documents import opinion_of
+from service.config.schema import Settings
+from service.pipeline.assessment.verdict import Assessment, assess
+from service.pipeline.events.cases import case_of, neighbours_of
 from service.publish.entries import Entry, Standing
 from service.store.tables import (
     UNFINISHED,
@@ -21,68 +24,93 @@ from service.store.tables import (
 )
 from solvers.quality.grade import Grade
 
+log = logging.getLogger(__name__)
 
-def planning_trigger(event: Event) -> Trigger:
-    return Trigger.model_validate(event.trigger | {"own_mw": event.own_mw})
-
-
-def assessment_of(event: Event) -> Assessment | None:
-    """Its positions are those of `event.solutions`."""
-    rows = event.solutions
-    chosen = event.preferred if event.review else None
-    return assess(
-        planning_trigger(event),
-        # A summary is enough to rank and compare by, and spares loading the whole result.
-        [opinion_of(row.summary | {"traces": ()}) for row in rows],
-        trials={index for index, row in enumerate(rows) if row.operator},
-        chosen=rows.index(chosen) if chosen else None,
-    )
+REJECTED_ORIGIN = "the catalog rejected its origin"
 
 
-def settle(session: Session, event: Event, targets: Sequence[PushTarget], now: float) -> None:
+def settle(session: Session, event: Event, settings: Settings, now: float) -> None:
     """Call it in every transaction that changes an event. Without news it tells nobody."""
     session.flush()
     event.updated_at = now
-    if assessment := assessment_of(event):
+    neighbours = _judge(session, event, settings)
+    held = session.scalars(select(Event).where(Event.duplicate_of == event.id))
+    others = list(dict.fromkeys([*neighbours, *held]))
+    for other in others:
+        before = other.status, other.doubt
+        _judge(session, other, settings)
+        if (other.status, other.doubt) != before:
+            other.updated_at = now
+    for each in (event, *others):
+        standing = _standing(each)
+        if standing and _gist(standing) != (each.standing and _gist(Standing(**each.standing))):
+            _announce(session, each, standing, settings.push, now)
+
+
+def _judge(session: Session, event: Event, settings: Settings) -> list[Event]:
+    """Enters the verdict in the event's row, and returns its neighbours."""
+    case, neighbours = case_of(event), []
+    if assessment := assess(case, settings.triggers):
         preferred = event.solutions[assessment.preferred]
         event.preferred_version, event.mw = preferred.version, preferred.mw
+        event.centroid_at = case.candidates[assessment.preferred].centroid_at
+        neighbours = neighbours_of(session, event)
+        if neighbours and event.state != EventState.RETRACTED:
+            cases = [case_of(each) for each in neighbours]
+            assessment = assess(case, settings.triggers, cases) or assessment
         event.grade, event.dispute = assessment.grade, assessment.dispute
-    event.status = _status(event)
+        event.duplicate_of, doubt = assessment.duplicate_of, _doubt(event, assessment)
+        if doubt and not event.doubt:
+            log.warning("event %s: %s", event.id, doubt)
+        event.doubt = doubt
+    event.status = _status(event, assessment)
     if event.status == Status.UNSOLVED and event.jobs:
         last = {job.method: job for job in event.jobs if job.revision == event.revision}
         reasons = (f"{job.method} {job.state}: {job.reason}" for job in last.values())
         event.reason = "; ".join(reasons) or event.reason
     elif event.solutions and event.state == EventState.PLANNED:
         event.reason = ""
-    standing = _standing(event)
-    if standing and asdict(standing) != event.standing:
-        _announce(session, event, standing, targets, now)
+    return neighbours
 
 
-def _status(event: Event) -> Status:
-    preferred = event.preferred
+def _doubt(event: Event, assessment: Assessment) -> str:
+    """Of the preferred solution, or else of the one that had to be withdrawn for it."""
+    if assessment.doubt:
+        return assessment.doubt.sentence
+    told = event.solution(event.announced_version)
+    doubt = (
+        told and not assessment.is_publishable and assessment.doubts[event.solutions.index(told)]
+    )
+    return f"version {event.announced_version}: {doubt.sentence}" if doubt else ""
+
+
+def _status(event: Event, assessment: Assessment | None) -> Status:
     if event.state == EventState.RETRACTED:
         return Status.RETRACTED
     if event.review == Review.REJECTED:
         return Status.REJECTED
-    if preferred:
-        grade, is_trial = Grade(str(event.grade)), preferred.operator and not event.review
-        if event.review == Review.CONFIRMED or (grade.is_publishable and not is_trial):
-            return Status.PUBLISHED
-        if grade != Grade.D:
-            return Status.REVIEW
+    if assessment and assessment.is_publishable:
+        return Status.PUBLISHED
+    if event.preferred and event.preferred.grade != Grade.D:
+        return Status.REVIEW
     if event.state == EventState.PENDING or any(job.state in UNFINISHED for job in event.jobs):
         return Status.SOLVING
-    if preferred:
+    if event.preferred:
         return Status.UNRELIABLE
     return Status.UNSOLVED if event.state == EventState.PLANNED else Status(event.state)
+
+
+def _gist(standing: Standing) -> Standing:
+    """That a dispute is now about 61 degrees and not 60 is no news."""
+    return replace(standing, dispute=re.sub(r"[-+.\d]", "", standing.dispute))
 
 
 def current_standing(event: Event, solution: Solution) -> Standing:
     """Of any version, published or not."""
     if solution.version != event.preferred_version:
         return Standing(solution.version, solution.grade)
-    standing = Standing(solution.version, str(event.grade), event.dispute, bool(event.review))
+    objections = "; ".join(filter(None, (event.dispute, event.doubt)))
+    standing = Standing(solution.version, str(event.grade), objections, bool(event.review))
     is_withdrawn = event.status in (Status.RETRACTED, Status.REJECTED)
     return _withdrawn(event, standing) if is_withdrawn else standing
 
@@ -103,10 +131,14 @@ def _standing(event: Event) -> Standing | None:
 
 def _withdrawn(event: Event, standing: Standing) -> Standing:
     reasons: dict[str, str] = {
-        Status.RETRACTED: "the event was deleted from the catalog",
+        Status.RETRACTED: event.reason
+        if event.reason == REJECTED_ORIGIN
+        else "the event was deleted from the catalog",
         Status.REJECTED: "an operator rejected the solution",
     }
-    reason = reasons.get(event.status) or event.dispute or "the solution waits for review"
+    reason = (
+        reasons.get(event.status) or event.doubt or event.dispute or "the solution waits for review"
+    )
     return replace(standing, withdrawal=reason, is_deleted=event.status == Status.RETRACTED)
 
 
@@ -114,11 +146,13 @@ def _announce(
     session: Session, event: Event, standing: Standing, targets: Sequence[PushTarget], now: float
 ) -> None:
     kind = "retracted" if standing.withdrawal else "revised" if event.is_published else "published"
+    held = event.announced_version if event.is_published else None
     event.is_published, event.standing = not standing.withdrawal, asdict(standing)
     event.announced_version, event.announced_at = standing.version, now
     event.sequence += 1
     if solution := event.solution(standing.version):
         solution.was_published = True
+        solution.is_surveyed = False  # station health counts only what is published
     session.add_all(
         Delivery(
             event_id=event.id,
@@ -126,6 +160,7 @@ def _announce(
             sequence=event.sequence,
             kind=kind,
             standing=event.standing,
+            replaces=None if held == standing.version else held,
             created_at=now,
             not_before=now,
         )

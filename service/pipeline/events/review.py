@@ -73,9 +73,13 @@ class ReviewDesk:
             if (event := session.get(Event, event_id)) is None:
                 raise UnknownEventError(event_id)
             if event.state == EventState.RETRACTED:
-                raise InputError(f"event {event_id} was deleted from every catalog")
+                raise InputError(f"event {event_id} is retracted: {event.reason}")
             yield event, action
             event.actions.append(action)
-            settle(session, event, self._settings.push, now)
+            settle(session, event, self._settings, now)
+            if name == "confirm" and event.duplicate_of:
+                raise InputError(
+                    f"{event.doubt}; release or reject that event before you confirm this one"
+                )
         self._metrics.reviews.labels(name).inc()
         log.info("event %s: %s: %s %s", event_id, operator, name, action.detail)

@@ -51,7 +51,7 @@ def make_runner(
         metadata,
         sources,
         KeptRecords(settings.records_dir),
-        StationHealth(database, settings.health),
+        StationHealth(database, settings),
         Readiness(settings.plan, buffer, feeds, sources, clock()),
         executor,
         Metrics(),

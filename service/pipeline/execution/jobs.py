@@ -11,8 +11,10 @@ from sqlalchemy.orm import Session, aliased
 from service.clock import Clock
 from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Trigger
+from service.pipeline.assessment.verdict import assess
+from service.pipeline.events.cases import case_of, planning_trigger
 from service.pipeline.events.intake import supersede_jobs
-from service.pipeline.events.publication import assessment_of, planning_trigger, settle
+from service.pipeline.events.publication import settle
 from service.pipeline.planning.overrides import Overrides
 from service.pipeline.planning.plan import Decision
 from service.publish import documents
@@ -90,7 +92,8 @@ class JobBook:
             is_pending = event.state == EventState.PENDING and event.batch == self._batch
             if not is_pending or planning_trigger(event) != trigger:
                 return  # revised meanwhile; it will be planned again
-            cause = "our own Mw" if trigger.own_mw else "a revised origin"
+            cause = "our own origin" if trigger.own_origin else "a revised origin"
+            cause = "our own Mw" if trigger.own_mw else cause
             supersede_jobs(event, f"planned again with {cause}", now)
             event.state, event.planned_trigger = EventState.PLANNED, event.trigger
             event.revision += 1
@@ -98,7 +101,7 @@ class JobBook:
             chosen = [decision for decision in decisions if decision.is_chosen]
             event.reason = "" if chosen else "no method applies"
             event.jobs.extend(new_job(event, trigger, each, self._batch) for each in chosen)
-            settle(session, event, self._settings.push, now)
+            settle(session, event, self._settings, now)
         for decision in decisions:
             verb = "chosen" if decision.is_chosen else "not chosen"
             log.info("event %s: %s %s: %s", event_id, decision.method, verb, decision.reason)
@@ -136,7 +139,7 @@ class JobBook:
 
     def preview(self, job_id: int) -> Assignment:
         with self._database.reading() as session:
-            return _assignment(session.get_one(Job, job_id))
+            return _assignment(session.get_one(Job, job_id), self._settings)
 
     def enqueue(self, job_id: int) -> None:
         with self._database.writing() as session:
@@ -159,7 +162,7 @@ class JobBook:
             if job is None or (self._batch != LIVE and session.scalar(select(live_work))):
                 return None
             job.state, job.attempts = JobState.RUNNING, job.attempts + 1
-            return _assignment(job)
+            return _assignment(job, self._settings)
 
     def is_running(self, assignment: Assignment) -> bool:
         with self._database.reading() as session:
@@ -189,7 +192,7 @@ class JobBook:
                     job.not_before = now + (plan.retry_s if pause_s is None else pause_s)
                 else:
                     job.state, job.finished_at = ending, now
-                settle(session, job.event, self._settings.push, now)
+                settle(session, job.event, self._settings, now)
 
     def finish(
         self,
@@ -220,7 +223,8 @@ class JobBook:
                 successor.samples_before = samples if row else None
                 successor.not_before = now + plan.retry_s
                 event.jobs.append(successor)
-            settle(session, event, self._settings.push, now)
+            _consider_replanning(event, self._settings)
+            settle(session, event, self._settings, now)
         return True
 
     def unfinished(self) -> dict[str, int]:
@@ -257,7 +261,6 @@ class JobBook:
         identity = Identity(self._settings.publisher, job.event_id, row.version, row.created_at)
         row.quakeml = solution_quakeml(solution, trigger, identity).decode()
         job.event.solutions.append(row)
-        _consider_replanning(job.event, row)
 
 
 def _still_ours(session: Session, job_id: int, attempt: int) -> Job | None:
@@ -266,26 +269,34 @@ def _still_ours(session: Session, job_id: int, attempt: int) -> Job | None:
     return job if job and job.state == JobState.RUNNING and job.attempts == attempt else None
 
 
-def _assignment(job: Job) -> Assignment:
-    assessment, rows = assessment_of(job.event), job.event.solutions
-    ranking = assessment.ranking if assessment else ()
+def _assignment(job: Job, settings: Settings) -> Assignment:
+    case, trigger = case_of(job.event), Trigger.model_validate(job.trigger)
+    assessment = assess(case, settings.triggers)
+    earlier = (
+        documents.opinion_of(job.event.solutions[index].result).later_by(
+            round(case.candidates[index].trigger.time - trigger.time, 3)
+        )
+        for index in (assessment.foundations if assessment else ())
+    )
     return Assignment(
         job_id=job.id,
         event_id=job.event_id,
         attempt=job.attempts,
-        trigger=Trigger.model_validate(job.trigger),
+        trigger=trigger,
         decision=_DECISION.validate_python(job.decision),
         overrides=Overrides.model_validate(job.wish) if job.wish else None,
         queued_at=job.queued_at,
         samples_before=job.samples_before,
-        earlier=tuple(documents.opinion_of(rows[index].result) for index in ranking),
+        earlier=tuple(earlier),
     )
 
 
-def _consider_replanning(event: Event, new: tables.Solution) -> None:
-    """Only as a solution becomes the preferred one: an older one may belong to an older origin.
-    `own_mw` stays set until the catalog revises the event, so this happens once a revision."""
-    assessment = assessment_of(event) if event.state == EventState.PLANNED else None
-    if assessment and assessment.replanning_mw and event.solutions[assessment.preferred] is new:
-        event.state, event.own_mw = EventState.PENDING, assessment.replanning_mw
-        log.info("event %s: planning again with Mw %s", event.id, event.own_mw)
+def _consider_replanning(event: Event, settings: Settings) -> None:
+    """Our own values stay set until the catalog revises the event."""
+    is_planned = event.state == EventState.PLANNED
+    assessment = assess(case_of(event), settings.triggers) if is_planned else None
+    if assessment and (again := assessment.replanned):
+        event.state, event.own_mw = EventState.PENDING, again.own_mw
+        event.own_origin = again.own_origin.model_dump() if again.own_origin else None
+        own = "origin" if again.own_mw is None else f"Mw {again.own_mw}"
+        log.info("event %s: planning again with our own %s", event.id, own)

@@ -6,11 +6,12 @@ from contextlib import closing
 from pathlib import Path
 
 from service.errors import InputError
-from service.files import read_bytes
-from service.ingest.bundles import EVENT_FILE, STATIONS_FILE, WAVEFORMS_FILE
+from service.files import read_bytes, write_atomically
+from service.ingest.bundles import EVENT_FILE, RECIPE_FILE, STATIONS_FILE, WAVEFORMS_FILE
 from service.ingest.stations.inventory import Epoch, epochs_of, read_stationxml
 from service.ingest.waveforms.sds import LIBMSEED, decode_records
 from service.ingest.waveforms.segments import Segment
+from service.pipeline.execution.recipes import Recipe
 from service.pipeline.execution.tasks import Task
 from service.publish.bundles import write_bundle
 from service.publish.formats.stationxml import channels_stationxml
@@ -27,7 +28,9 @@ class KeptRecords:
     def folder(self, event_id: str, job_id: int) -> Path:
         return self._root / event_id / str(job_id)
 
-    def keep(self, event_id: str, job_id: int, task: Task) -> None:
+    def keep(self, event_id: str, job_id: int, task: Task, is_model_chosen: bool) -> None:
+        recipe = Recipe.of(task, is_model_chosen).model_dump_json()
+        write_atomically(self.folder(event_id, job_id) / RECIPE_FILE, recipe)
         start = task.trigger.time - _EPOCH_LEAD_S
         metadata = channels_stationxml(task.channels, start, f"As used for event {event_id}")
         with closing(_in_turn(task.segments)) as segments:

@@ -135,7 +135,8 @@ class Runner:
         """A full disk costs the copy, not the solution."""
         try:
             if task.segments:
-                self.kept.keep(assignment.event_id, assignment.job_id, task)
+                is_model_chosen = bool(assignment.overrides and assignment.overrides.model)
+                self.kept.keep(assignment.event_id, assignment.job_id, task, is_model_chosen)
         except Exception as error:
             self.metrics.failures.labels("records").inc()
             log.error("event %s: cannot keep its records: %r", assignment.event_id, error)

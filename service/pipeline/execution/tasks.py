@@ -22,6 +22,7 @@ from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
 from solvers.earth.spherical import SphericalModel, prem
 from solvers.greens.cache import ArrayCache
+from solvers.inversion.own_origin import solve_from
 from solvers.inversion.protocol import Choices, Event, Problem
 from solvers.inversion.results import Refusal, Solution
 from solvers.methods.registry import METHODS
@@ -120,8 +121,12 @@ def run_task(task: Task) -> Outcome:
             records.append(join(channel, segments[channel.id], task.trigger.time))
     if records:
         with threadpool_limits(1):  # our matrices are small, and workers run side by side
-            problem = _problem(task, tuple(records))
-            result = METHODS[task.method].solve(problem, task.settings.of_method(task.method))
+            own, settings = task.trigger.own_origin, task.settings.of_method(task.method)
+            result = solve_from(
+                own.since(task.trigger.time) if own else None,
+                _problem(task, tuple(records)),
+                lambda problem: METHODS[task.method].solve(problem, settings),
+            )
     else:
         reason = f"none of the {len(absent)} channels has samples in the window"
         result = Refusal(task.method, "no-data", reason)
@@ -133,7 +138,8 @@ def prepare_task(task: Task) -> None:
     """Build the Green's functions that a task will need, while its waves are still travelling."""
     if prepare := METHODS[task.method].prepare:
         with threadpool_limits(1):
-            prepare(_problem(task, ()), task.channels, task.settings.of_method(task.method))
+            problem = _problem(replace(task, trigger=task.trigger.at_own_origin()), ())
+            prepare(problem, task.channels, task.settings.of_method(task.method))
 
 
 def warm_up(settings: Settings) -> None:

@@ -1,7 +1,7 @@
 """Solving an event again as an operator asks."""
 
 from service.errors import InputError
-from service.pipeline.events.publication import planning_trigger
+from service.pipeline.events.cases import planning_trigger
 from service.pipeline.events.review import ReviewDesk, UnknownEventError
 from service.pipeline.execution.jobs import new_job
 from service.pipeline.execution.runner import Runner

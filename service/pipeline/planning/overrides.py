@@ -1,6 +1,7 @@
 """What an operator asks for when an event is solved again."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import AfterValidator, Field, field_validator
@@ -54,7 +55,9 @@ class Overrides(Section):
         models = models_by_name(usual)
         if self.model is not None and self.model not in models:
             raise InputError(f"there is no model {self.model!r}; choose from {', '.join(models)}")
-        return usual if self.model is None else Atlas((Province(models[self.model]),))
+        if self.model is None:
+            return usual
+        return replace(usual, provinces=(Province(models[self.model]),))
 
     def check_exclusions(self, channels: Sequence[str]) -> None:
         """A typing error must not look like a station that made no difference."""

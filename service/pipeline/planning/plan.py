@@ -51,6 +51,7 @@ def plan(
     forced: str | None = None,
 ) -> list[Decision]:
     """A decision for each method and stage. A forced method is alone, whatever the magnitude."""
+    trigger = trigger.at_own_origin()
     event = trigger.as_event(settings.triggers.default_depth_km)
     stations = defaultdict(list)
     for epoch in epochs:

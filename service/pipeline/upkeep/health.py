@@ -10,7 +10,9 @@ from typing import Any
 from sqlalchemy import delete, func, insert, select
 from sqlalchemy.orm import Session
 
-from service.config.schema import HealthSettings
+from service.config.schema import Settings
+from service.pipeline.assessment.verdict import assess
+from service.pipeline.events.cases import case_of
 from service.publish.documents import Document
 from service.store.database import Database
 from service.store.tables import ChannelHealth, Event, Reading, Solution
@@ -33,22 +35,23 @@ _SOLUTIONS_A_PASS = 50
 
 
 class StationHealth:
-    def __init__(self, database: Database, settings: HealthSettings) -> None:
-        self._database, self._settings = database, settings
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database, self._settings, self._triggers = (
+            database,
+            settings.health,
+            settings.triggers,
+        )
 
     def survey(self) -> int:
-        """Take readings from new solutions, and return how many there were. Only a good automatic
-        solution is a yardstick, and a method's later one replaces its earlier."""
-        query = select(Solution.event_id, Solution.version).where(~Solution.is_surveyed)
+        """Take readings from the events that have changed, and return how many solutions were due.
+        Only a published event is a yardstick, so an earthquake counts once."""
+        query = select(Solution.event_id).join(Event).where(~Solution.is_surveyed)
         with self._database.reading() as session:
-            keys = session.execute(query.order_by(Solution.version).limit(_SOLUTIONS_A_PASS)).all()
-        for key in keys:
+            due = session.scalars(query.order_by(Event.is_published).limit(_SOLUTIONS_A_PASS)).all()
+        for event_id in dict.fromkeys(due):
             with self._database.writing() as session:
-                solution = session.get_one(Solution, tuple(key))
-                solution.is_surveyed = True
-                if Grade(solution.grade).is_publishable and not solution.operator:
-                    self._take_readings(session, solution)
-        return len(keys)
+                self._take_readings(session, session.get_one(Event, event_id))
+        return len(due)
 
     def path_delays_s(
         self, event_id: str, method: str, place: Place
@@ -90,17 +93,25 @@ class StationHealth:
                 delays_s[path] = round(typical_s, 2)
         return delays_s
 
-    def _take_readings(self, session: Session, solution: Solution) -> None:
-        event = session.get_one(Event, solution.event_id)
-        session.execute(delete(Reading).filter_by(event_id=event.id, method=solution.method))
-        shared = {"event_id": event.id, "method": solution.method, "time": event.time}
+    def _take_readings(self, session: Session, event: Event) -> None:
+        """From each method's best automatic solution, if that is good and fits the origin."""
+        taken = delete(Reading).filter_by(event_id=event.id).returning(Reading.channel)
+        channels, rows = set(session.scalars(taken)), {}
+        assessment = assess(case_of(event), self._triggers) if event.is_published else None
+        best: dict[str, Solution] = {}
+        for index in assessment.ranking if assessment else ():
+            if assessment and not assessment.doubts[index]:
+                best.setdefault(event.solutions[index].method, event.solutions[index])
+        for solution in event.solutions:
+            solution.is_surveyed = True
+        shared = {"event_id": event.id, "time": event.time}
         shared |= {"latitude": event.latitude, "longitude": event.longitude}
-        rows = {
-            (row["channel"], row["component"]): shared | row for row in self._rows(solution.result)
-        }
+        for method, solution in best.items():
+            for row in self._rows(solution.result) if Grade(solution.grade).is_publishable else ():
+                rows[method, row["channel"], row["component"]] = shared | row | {"method": method}
         if rows:
             session.execute(insert(Reading), list(rows.values()))
-            self._judge(session, {channel for channel, _ in rows})
+        self._judge(session, channels | {channel for _, channel, _ in rows})
 
     def _rows(self, result: Document) -> Iterable[Document]:
         measures = ("distance_km", "amplitude_ratio", "correlation", "shift_s")
@@ -129,6 +140,8 @@ class StationHealth:
             readings[row.channel].append(row)
         known = select(ChannelHealth).where(ChannelHealth.channel.in_(channels))
         before = {health.channel: health for health in session.scalars(known)}
+        for channel in before.keys() - readings.keys():
+            session.delete(before[channel])
         for channel, rows in readings.items():
             health = self._summed(channel, rows)
             if health.fault and health.fault != getattr(before.get(channel), "fault", ""):

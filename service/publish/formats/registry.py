@@ -13,7 +13,7 @@ from service.publish.formats.gcmt.ndk import ndk
 from service.publish.formats.gcmt.psmeca import psmeca
 from service.publish.formats.geojson import geojson
 from service.publish.formats.quakeml.feed import quakeml
-from service.publish.formats.scml import scml
+from service.publish.formats.seiscomp import mechanisms, whole_events
 
 _TEXT = "text/plain; charset=utf-8"
 
@@ -26,6 +26,8 @@ class Format:
     suffix: str
     media_type: str
     write: Writer
+    keeps_versions: bool = False
+    """Its receiver holds each version apart, and must hear which one a notice replaces."""
 
 
 def _as_a_whole(write: Callable[[Sequence[Entry]], str]) -> Writer:
@@ -41,7 +43,10 @@ def _standing_only(write: Callable[[Entry], str]) -> Writer:
 
 FORMATS: dict[FormatName, Format] = {
     "quakeml": Format("QuakeML", "xml", "application/xml", quakeml),
-    "scml": Format("SeisComP XML", "scml", "application/xml", scml),
+    "scml": Format("SeisComP XML", "scml", "application/xml", whole_events),
+    "seiscomp": Format(
+        "SeisComP import", "seiscomp", "application/xml", mechanisms, keeps_versions=True
+    ),
     "geojson": Format("GeoJSON", "geojson", "application/geo+json", _as_a_whole(geojson)),
     "csv": Format("CSV", "csv", "text/csv; charset=utf-8", _as_a_whole(csv_table)),
     "ndk": Format(

@@ -16,6 +16,8 @@ class Notice:
     kind: str
     sequence: int
     entry: Entry
+    replaced: Entry | None = None
+    """The version that it takes the place of."""
 
     @property
     def key(self) -> str:

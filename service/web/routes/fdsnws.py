@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from sqlalchemy import ColumnElement, false, or_, select
 
 from service.clock import iso
-from service.pipeline.events.intake import unit_vector
+from service.pipeline.events.association import unit_vector
 from service.publish.formats.fdsn_text import fdsn_text
 from service.publish.formats.quakeml.feed import quakeml
 from service.publish.plain_text import one_line

@@ -6,11 +6,11 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.geometry import azimuthal_gap_deg
-from solvers.inversion.centroid.iteration import Fit
+from solvers.inversion.centroid.iteration import Fit, is_under_way
 from solvers.inversion.figures import Figure, Series, plain
 from solvers.inversion.protocol import Problem
 from solvers.inversion.results import Centroid, Solution, Trial, WaveformFit
-from solvers.quality.grade import judge
+from solvers.quality.grade import depth_edge, judge
 from solvers.quality.resampling import LinearFamily
 from solvers.quality.uncertainty import Uncertainty, from_clouds, model_doubt
 from solvers.records.channel import Exclusion
@@ -43,6 +43,7 @@ def as_solution(
     fits, fit_percent = _waveform_fits(fit), 100 * (1 - fit.misfit)
     bands = [waves.kind.band for waves in fit.sets]
     kinds = {waves.kind.name for waves in fit.sets}
+    edges = _edges(fit)
     return Solution(
         method=method,
         tensor=tensor,
@@ -58,13 +59,16 @@ def as_solution(
         models=(problem.whole_earth,),
         variance_reduction_percent=fit_percent,
         uncertainty=bounds,
-        verdict=judge(bounds, fit_percent, len({each.station for each in fits}), problem.grading),
+        verdict=judge(
+            bounds, fit_percent, len({each.station for each in fits}), problem.grading, edges
+        ),
         fits=fits,
         exclusions=tuple(exclusions),
         depth_scan=tuple(Trial(f.tensor, f.source.depth_km, 100 * (1 - f.misfit)) for f in scan),
         notes=("the depth is held at its limit",) * (source.depth_km in fit.depth_range_km),
         cloud=clouds[0].sample(),
         details=_details(fit),
+        edges=edges,
         figures=(
             Figure(
                 "Convergence",
@@ -80,6 +84,15 @@ def as_solution(
             ),
         ),
     )
+
+
+def _edges(fit: Fit) -> tuple[str, ...]:
+    """The floor under shallow sources is no edge, but a centroid that is still on its way is."""
+    top_km, bottom_km = fit.depth_range_km
+    depths_km = sorted({top_km, (top_km + bottom_km) / 2, bottom_km})
+    is_floor = fit.source.depth_km <= fit.settings.min_depth_km
+    depth = () if is_floor else depth_edge(fit.source.depth_km, depths_km)
+    return ("centroid",) * is_under_way(fit) + depth
 
 
 def _model_error(fit: Fit, edited_share: float) -> Uncertainty:

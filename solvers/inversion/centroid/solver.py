@@ -24,6 +24,7 @@ _DEPTH_LADDER_KM = np.array(
 _DURATION_FACTORS = (0.5, 0.7, 1.4, 2.0)
 _ENOUGH_TO_START = 12  # traces
 _POOR_MISFIT = 0.6
+_POOR_TIME_S = 25.0
 _ROUNDS = 2
 
 
@@ -100,8 +101,14 @@ def _started(fit: Fit) -> Fit:
     longest = active[:1] if len(active[0].traces) >= _ENOUGH_TO_START else active
     probe, half_s = replace(fit, sets=tuple(longest)), fit.source.half_duration_s
     shortest_s = 1 / longest[-1].kind.band.high_hz
-    times_s = np.arange(0, 2.5 * half_s + 0.4 * shortest_s, max(0.06 * shortest_s, half_s / 5))
-    probe = _best(probe.at(time_s=t, half_duration_s=max(half_s / 2, t)) for t in times_s.tolist())
+    step_s, latest_s = max(0.06 * shortest_s, half_s / 5), 2.5 * half_s
+    steps = np.arange(
+        -(_POOR_TIME_S // step_s), (latest_s + max(0.4 * shortest_s, _POOR_TIME_S)) / step_s
+    )
+    probe = _best(
+        probe.at(time_s=t, half_duration_s=min(max(half_s / 2, t), latest_s))
+        for t in (step_s * steps).tolist()
+    )
 
     top_km, bottom_km = fit.depth_range_km
     ladder_km = _DEPTH_LADDER_KM[(top_km <= _DEPTH_LADDER_KM) & (bottom_km >= _DEPTH_LADDER_KM)]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from solvers.inversion.own_origin import solve_from
 from solvers.inversion.protocol import Event, Method, Problem, Rule, SettingsT, Window
 from solvers.inversion.refinement.material import RECORDS, REFINED_METHOD
 from solvers.inversion.regional_waves import bands as regional_bands
@@ -26,6 +27,11 @@ def refinement(
         ]
         return Window(min(w.start_s for w in each), max(w.end_s for w in each))
 
+    def from_parents_origin(problem: Problem, settings: SettingsT) -> Solution | Refusal:
+        parents = (each for each in problem.earlier if each.method == REFINED_METHOD)
+        origin = next((each.own_origin for each in parents), None)
+        return solve_from(origin, problem, lambda moved: solve(moved, settings))
+
     rule = Rule(
         method=name,
         magnitude=(2.5, 5.6),
@@ -40,7 +46,7 @@ def refinement(
         rules=(rule,),
         bands=bands,
         window=window,
-        solve=solve,
+        solve=from_parents_origin,
         builds_on_earlier=True,
         refines=REFINED_METHOD,
     )

@@ -85,12 +85,17 @@ class Observations:
 
 
 def empty_observations(
-    event: Event, places: dict[str, Place], band: Band, settings: RegionalWaveSettings
+    event: Event,
+    places: dict[str, Place],
+    band: Band,
+    settings: RegionalWaveSettings,
+    spare_km: float = 0.0,
 ) -> Observations:
-    """The stations within the band's reach, and the time axis that they need."""
+    """The stations within the band's reach, and the time axis that they need for a source up to
+    `spare_km` from the epicentre."""
     sites = {name: Site(place, path_between(event.place, place)) for name, place in places.items()}
     sites = {name: s for name, s in sites.items() if s.path.distance_km <= reach_km(band, settings)}
-    farthest_km = max((site.path.distance_km for site in sites.values()), default=0)
+    farthest_km = max((site.path.distance_km for site in sites.values()), default=0) + spare_km
     end_s = record_window(event, farthest_km, band, settings).end_s
     # Powers of two, so that most events share their cached Green's functions. Modes ring for long,
     # while the complete wavefield is damped against wrap-around.

@@ -101,10 +101,6 @@ class Synthesiser:
         self, observed: Observations, distances_km: dict[str, Array], depths_km: Array
     ) -> dict[str, Array]:
         """For each station, [depth, distance, function, time]."""
-        grid, frequencies_hz = observed.grid, observed.grid.frequencies_hz
-        shaping = np.abs(self.source_function.spectrum(frequencies_hz)) / grid.interval_s
-        shaping = shaping * observed.band.displacement_transfer(frequencies_hz)
-        shaping *= np.exp(2j * np.pi * frequencies_hz * observed.times_s[0])
         sharing = defaultdict(list)
         for name in distances_km:
             is_near = observed.sites[name].path.distance_km <= complete_within_km(
@@ -113,16 +109,39 @@ class Synthesiser:
             sharing[self.models[name], is_near].append(name)
         functions: dict[str, Array] = {}
         for (model, is_near), names in sharing.items():
-            wanted_km = np.maximum(
-                np.concatenate([distances_km[name] for name in names]), _NEAREST_KM
-            )
-            engine = (self._complete if is_near else self.modal)(model, observed, depths_km.max())
-            spectra = engine.spectra(depths_km, wanted_km, grid) * shaping
-            series = fft.irfft(spectra.astype(np.complex64), grid.samples)[
-                ..., : len(observed.times_s)
-            ]
+            wanted_km = np.concatenate([distances_km[name] for name in names])
+            series = self._series(model, is_near, observed, wanted_km, depths_km)
             functions.update(zip(names, np.split(series, len(names), axis=1), strict=True))
         return functions
+
+    def profile(
+        self, model: LayeredModel, observed: Observations, distances_km: Array, depths_km: Array
+    ) -> Array:
+        """[depth, distance, function, time] for rising distances."""
+        is_near = distances_km <= complete_within_km(self.event, observed.band, self.settings)
+        parts = (
+            self._series(model, near, observed, distances_km[is_near == near], depths_km)
+            for near in (True, False)
+            if near in is_near
+        )
+        return np.concatenate(list(parts), axis=1)
+
+    def _series(
+        self,
+        model: LayeredModel,
+        is_near: bool,
+        observed: Observations,
+        distances_km: Array,
+        depths_km: Array,
+    ) -> Array:
+        grid, frequencies_hz = observed.grid, observed.grid.frequencies_hz
+        shaping = np.abs(self.source_function.spectrum(frequencies_hz)) / grid.interval_s
+        shaping = shaping * observed.band.displacement_transfer(frequencies_hz)
+        shaping *= np.exp(2j * np.pi * frequencies_hz * observed.times_s[0])
+        engine = (self._complete if is_near else self.modal)(model, observed, depths_km.max())
+        spectra = engine.spectra(depths_km, np.maximum(distances_km, _NEAREST_KM), grid) * shaping
+        series = fft.irfft(spectra.astype(np.complex64), grid.samples)
+        return np.asarray(series[..., : len(observed.times_s)])
 
     def _listed_km(self, model: LayeredModel, deepest_km: float) -> Array:
         deepest_km = max(deepest_km, search_range_km(self.event.depth_km)[1])

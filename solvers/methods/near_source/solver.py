@@ -39,6 +39,9 @@ from solvers.source.time_functions import typical_rupture_length_km
 
 _MIN_STATIONS_TO_OUTVOTE = 3
 _HOME_ADVANTAGE = 0.05
+_MIN_STATIONS_TO_LOCATE = 3
+_UNLOCATED_DEG = 15.0
+_MISTIMED_MW_SIGMA = 0.5
 
 
 def solve(problem: Problem, settings: NearSourceSettings) -> Solution | Refusal:
@@ -115,10 +118,17 @@ def _model_error(problem: Problem, search: Search, mw: float) -> Uncertainty:
     growth = math.sqrt(1 + (flatness / 1.5) ** 2 + (2 * extent) ** 2)
     # A large step from the catalog's magnitude points to amplification that all sites share.
     surprise = (mw - problem.event.magnitude) / 4
+    # The hypocentre is taken on trust, and only the times of P and S can bear it out.
+    is_located = sum(station.is_timed for station in stations) >= _MIN_STATIONS_TO_LOCATE
+    mistimed = _MISTIMED_MW_SIGMA * max(2 * _mistimed_share(stations) - 1, 0)
     return Uncertainty(
-        search.settings.model_kagan_deg * growth,
-        math.hypot(search.settings.model_mw_sigma * math.sqrt(growth), surprise),
+        math.hypot(search.settings.model_kagan_deg * growth, 0 if is_located else _UNLOCATED_DEG),
+        math.hypot(search.settings.model_mw_sigma * math.sqrt(growth), surprise, mistimed),
     )
+
+
+def _mistimed_share(stations: list[Station]) -> float:
+    return sum(not station.is_timed for station in stations) / len(stations)
 
 
 def _has_own_amplitudes(search: Search) -> bool:
@@ -155,6 +165,7 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
     best = mechanisms[0]
     clouds = [replace(c, tensors_ned=c.tensors_ned * scale) for c in search.clouds(event.depth_km)]
     bounds = from_clouds(best.tensor.ned, clouds, _model_error(problem, search, best.tensor.mw))
+    edges = ("time of P and S",) * (_mistimed_share(stations) > 0.5)
     return Solution(
         method=NAME,
         tensor=best.tensor,
@@ -166,13 +177,16 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
         models=tuple(dict.fromkeys(station.model for station in stations)),
         variance_reduction_percent=best.variance_reduction_percent,
         uncertainty=bounds,
-        verdict=judge(bounds, best.variance_reduction_percent, len(stations), problem.grading),
+        verdict=judge(
+            bounds, best.variance_reduction_percent, len(stations), problem.grading, edges
+        ),
         fits=_waveform_fits(search),
         exclusions=tuple(exclusions),
         mechanisms=mechanisms,
         cloud=clouds[0].sample(),
         notes=notes,
         details=dict(details),
+        edges=edges,
     )
 
 

@@ -50,6 +50,8 @@ class Station:
     traces: tuple[Trace, ...] = ()
     is_interrupted: bool = False
     """By another earthquake, after the window."""
+    is_timed: bool = False
+    """P and S were both found when the hypocentre has them due."""
 
     @property
     def range_km(self) -> float:
@@ -179,7 +181,8 @@ def _observed(
             exclusions.append(error.about(record.channel.id))
     if not sound:
         return station, exclusions
-    station = replace(station, p_onset_s=_p_onset_s(event, station, sound))
+    onset_s = _p_onset_s(event, station, sound)
+    station = station if onset_s is None else replace(station, p_onset_s=onset_s)
     quiet_until_s = max(station.p_onset_s - 0.1, earliest_s)
 
     traces, signals_m = [], []
@@ -205,7 +208,10 @@ def _observed(
     is_interrupted = any(record.cut_for is Reason.OTHER_EARTHQUAKE for record in sound)
     station = replace(station, traces=tuple(kept), is_interrupted=is_interrupted)
     if kept:
-        station = replace(station, s_minus_p_s=_s_minus_p_s(event, station, sound))
+        delay_s = _s_minus_p_s(event, station, sound)
+        low_s, high_s = _s_minus_p_range_s(station)
+        is_timed = onset_s is not None and low_s < delay_s < high_s
+        station = replace(station, s_minus_p_s=delay_s, is_timed=is_timed)
     return station, exclusions
 
 
@@ -218,20 +224,24 @@ def _catalog_time_s(event: Event, station: Station, phase: str) -> float | None:
     return min(times_s, default=None)
 
 
-def _p_onset_s(event: Event, station: Station, records: list[Record]) -> float:
-    """The catalog's pick if it is plausible, else our own, else the model's time."""
+def _p_onset_s(event: Event, station: Station, records: list[Record]) -> float | None:
+    """The catalog's pick if it is plausible, else our own."""
     due_s, tolerance_s = station.p_travel_s, _onset_tolerance_s(station)
     onset_s = _catalog_time_s(event, station, "P")
     if onset_s is None or abs(onset_s - due_s) > 2 * tolerance_s:
         steepest = max(records, key=lambda record: abs(record.channel.dip_deg))
         latest_s = due_s + min(tolerance_s + 0.3, 0.9 * station.s_minus_p_s)
         onset_s = p_onset_s(steepest, due_s - tolerance_s, latest_s)
-    return due_s if onset_s is None else onset_s
+    return onset_s
+
+
+def _s_minus_p_range_s(station: Station) -> Array:
+    return np.multiply(_S_MINUS_P_RANGE, station.s_travel_s - station.p_travel_s)
 
 
 def _s_minus_p_s(event: Event, station: Station, records: list[Record]) -> float:
     """From the catalog's S pick, else from where the horizontal velocity rises to its peak."""
-    low_s, high_s = np.multiply(_S_MINUS_P_RANGE, station.s_travel_s - station.p_travel_s)
+    low_s, high_s = _s_minus_p_range_s(station)
     picked_s = _catalog_time_s(event, station, "S")
     if picked_s is not None and low_s <= picked_s - station.p_onset_s <= high_s:
         return picked_s - station.p_onset_s

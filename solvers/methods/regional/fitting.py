@@ -9,7 +9,7 @@ from solvers.arrays import Array
 from solvers.earth.geometry import Place
 from solvers.inversion import editing
 from solvers.inversion.priors import Priors
-from solvers.inversion.protocol import Event
+from solvers.inversion.protocol import Event, Window
 from solvers.inversion.regional_waves.bands import (
     WAVE_SPEED_KM_S,
     centroid_time_range_s,
@@ -49,6 +49,8 @@ class Fit:
     """Five for a deviatoric tensor, six for a full one."""
     weights: dict[Trace, float] | None = None
     """None lets `default_weights` decide; fits that are compared must share their weights."""
+    spare_s: float = 0.0
+    """How far the search of the centroid time reaches beyond the usual, on both sides."""
 
     def changed(self, **changes: object) -> "Fit":
         """With other weights or unknowns, which leave the costly arrays as they are."""
@@ -98,6 +100,7 @@ class Fit:
             centroid_s = replace(
                 centroid_s, start_s=centroid_s.start_s + slack_s, end_s=centroid_s.end_s - slack_s
             )
+        centroid_s = Window(centroid_s.start_s - self.spare_s, centroid_s.end_s + self.spare_s)
         return inversion.ShiftLimits.of(centroid_s, reach_s, self.observed.grid.interval_s)
 
     @cached_property
@@ -208,6 +211,10 @@ class Fit:
     @property
     def depth_km(self) -> float:
         return float(self.depths_km[self.candidates.depth_index[self.best]])
+
+    @property
+    def is_at_edge_in_time(self) -> bool:
+        return self.candidates.centroid_lag[self.best] in self.limits.centroid[[0, -1]]
 
     def tensor(self, candidate: int | None = None) -> MomentTensor:
         coefficients = self.candidates.coefficients[self.best if candidate is None else candidate]

@@ -18,6 +18,7 @@ from solvers.quality.uncertainty import Uncertainty, from_clouds, model_doubt, o
 from solvers.source.faults import kagan_angle_deg
 
 _PERTURBATIONS = ((0.96, 1.15), (1.04, 0.85))  # factors on the crust's speeds and thickness
+_RELOCATION_DEG = 9.0  # what an epicentre that is 10 km off does to a mechanism
 _SENSITIVE_HZ = 0.12  # from about here up, structure that no layered model holds takes over
 
 
@@ -54,16 +55,22 @@ def _model_error(fit: Fit, rivals: list[Synthesiser], edited_share: float) -> Un
     )
     doubt += 2.5 * one_sidedness(azimuths_deg) ** 2
     roughness = math.hypot(1, min(fit.observed.band.high_hz / _SENSITIVE_HZ, 2))
+    kagan_deg = max(
+        settings.model_kagan_deg * doubt * roughness, np.sqrt(np.mean(credence * angles_deg**2))
+    )
     return Uncertainty(
-        max(
-            settings.model_kagan_deg * doubt * roughness, np.sqrt(np.mean(credence * angles_deg**2))
-        ),
+        math.hypot(kagan_deg, _RELOCATION_DEG * fit.event.is_relocated),
         max(settings.model_mw_sigma * doubt * roughness, np.sqrt(np.mean(credence * steps**2))),
     )
 
 
 def as_solution(
-    problem: Problem, fit: Fit, rivals: list[Synthesiser], edited_share: float, details: Details
+    problem: Problem,
+    fit: Fit,
+    rivals: list[Synthesiser],
+    edited_share: float,
+    details: Details,
+    edges: tuple[str, ...],
 ) -> Solution:
     observed, tensor, family = fit.observed, fit.tensor(), fit.family()
     clouds = [family.posterior(fit.priors.costs), family.bootstrap()]
@@ -88,7 +95,7 @@ def as_solution(
         models=tuple(dict.fromkeys(fit.synthesiser.models[name] for name in observed.stations)),
         variance_reduction_percent=fit_percent,
         uncertainty=bounds,
-        verdict=judge(bounds, fit_percent, len(observed.stations), problem.grading),
+        verdict=judge(bounds, fit_percent, len(observed.stations), problem.grading, edges),
         fits=waveform_fits(
             observed,
             tapers=fit.terms.tapers,
@@ -106,4 +113,5 @@ def as_solution(
         notes=notes,
         cloud=clouds[0].sample(),
         details=details,
+        edges=edges,
     )

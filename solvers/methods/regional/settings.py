@@ -6,10 +6,14 @@ from pydantic import Field
 
 from solvers.inversion.editing import EditingSettings
 from solvers.inversion.priors import PriorSettings
+from solvers.inversion.protocol import Event
 from solvers.inversion.regional_waves.settings import RegionalWaveSettings
 from solvers.settings import Range
+from solvers.source.time_functions import typical_rupture_length_km
 
 NAME = "regional"
+
+_LOCATION_ERROR_KM = 10.0
 
 
 class RegionalSettings(RegionalWaveSettings, EditingSettings, PriorSettings):
@@ -22,9 +26,18 @@ class RegionalSettings(RegionalWaveSettings, EditingSettings, PriorSettings):
     position_radius_km: float | None = Field(default=None, ge=0)
     """How far the centroid may lie from the epicentre; 0 fixes it. By default 10 km plus half a
     typical rupture length."""
+    repair_radius_km: float = Field(default=120.0, ge=0, le=500)
+    """How far from the catalog's epicentre the source is looked for; 0 trusts the catalog."""
+    repair_s: float = Field(default=40.0, ge=0, le=300)
+    """The same for the origin time."""
     min_stations: int = Field(default=2, ge=1)
     """With fewer usable stations the method declines."""
     model_kagan_deg: float = Field(default=7.0, ge=0)
     """Error of the mechanism that comes from the Earth model even when the fit is perfect."""
     model_mw_sigma: float = Field(default=0.05, ge=0)
     """The same for Mw."""
+
+    def usual_radius_km(self, event: Event) -> float:
+        if self.position_radius_km is not None:
+            return self.position_radius_km
+        return _LOCATION_ERROR_KM + typical_rupture_length_km(event.magnitude) / 2

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.earth.geometry import path_between
 from solvers.inversion import editing
 from solvers.inversion.priors import Priors
 from solvers.inversion.protocol import Problem
@@ -19,6 +21,7 @@ from solvers.inversion.regional_waves.synthetics import (
 )
 from solvers.inversion.results import Refusal, Solution, tally, too_few_stations
 from solvers.methods.regional.fitting import Fit
+from solvers.methods.regional.repair import with_trigger_repaired
 from solvers.methods.regional.report import as_solution, perturbed
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.source_type import (
@@ -27,13 +30,15 @@ from solvers.methods.regional.source_type import (
     phase_ratio,
     with_source_type,
 )
+from solvers.methods.regional.survey import Grid, survey, table
+from solvers.quality.grade import depth_edge
 from solvers.records.channel import Channel, Reason
 from solvers.records.filters import Band
-from solvers.source.time_functions import typical_rupture_length_km
 
 _EDITING_ROUNDS = 2
 _ENOUGH_TRACES = 15
-_LOCATION_ERROR_KM = 10.0
+_RIM = 0.9  # of the radius of the search
+_SPARE_PERIODS = (0.15, 0.3)
 _COMPASS = [(math.cos(a), math.sin(a)) for a in np.radians([0, 60, 120, 180, 240, 300])]
 
 
@@ -46,11 +51,20 @@ def _as_chosen(problem: Problem, settings: RegionalSettings) -> tuple[RegionalSe
 
 
 def solve(problem: Problem, settings: RegionalSettings) -> Solution | Refusal:
-    """Long periods forgive a poor Earth model, so a higher band is tried only if they fail."""
     settings, bands = _as_chosen(problem, settings)
     if not bands:
         reason = "the records' usable band leaves out the periods needed at this magnitude"
         return Refusal(NAME, "no-usable-band", reason)
+    solve_there = partial(_in_best_band, bands=bands, settings=settings)
+    if not settings.repair_radius_km:
+        return solve_there(problem)
+    return with_trigger_repaired(problem, survey(problem, bands, settings), solve_there)
+
+
+def _in_best_band(
+    problem: Problem, bands: list[Band], settings: RegionalSettings
+) -> Solution | Refusal:
+    """Long periods forgive a poor Earth model, so a higher band is tried only if they fail."""
     ratio = None if settings.tensor == "deviatoric" else phase_ratio(problem)
     if ratio and ratio.p_value < settings.isotropic_p_value:
         depths_km = settings.depth_km or EXPLOSION_DEPTHS_KM
@@ -111,6 +125,10 @@ def prepare(problem: Problem, channels: Sequence[Channel], settings: RegionalSet
     for each in synthesisers + (perturbed(synthesisers[0]) if len(synthesisers) == 1 else []):
         if depths_km.size:
             each.functions(observed, distances_km, depths_km)
+    if depths_km.size and settings.repair_radius_km and not is_split(bands[0], settings):
+        grid = Grid.of(event, places, bands[0], settings)
+        for model in set(synthesisers[0].models.values()):
+            table(problem, grid, model, depths_km, settings)
 
 
 def _solve_band(
@@ -143,9 +161,23 @@ def _solve_band(
             fit = fit.without(rejected)
             if refusal := _refusal(fit.observed, settings):
                 return refusal
-    fit, source_type = with_source_type(_at_best_position(_with_depths_widened(fit)), ratio)
+    fit = _with_times_widened(_with_depths_widened(fit))
+    fit = _with_times_widened(_with_depths_widened(_at_best_position(fit)))
+    fit, source_type = with_source_type(fit, ratio)
     rivals = synthesisers[1:3] or perturbed(fit.synthesiser)
-    return as_solution(problem, fit, rivals, 1 - len(fit.traces) / len(observed.cuts), source_type)
+    edited_share = 1 - len(fit.traces) / len(observed.cuts)
+    return as_solution(problem, fit, rivals, edited_share, source_type, _edges(fit))
+
+
+def _edges(fit: Fit) -> tuple[str, ...]:
+    radius_km = _radius_km(fit)
+    is_at_rim = 0 < _RIM * radius_km <= path_between(fit.event.place, fit.place).distance_km
+    is_explosion = fit.settings.depth_km is EXPLOSION_DEPTHS_KM
+    return (
+        ("position",) * is_at_rim
+        + ("centroid time",) * fit.is_at_edge_in_time
+        + (() if is_explosion else depth_edge(fit.depth_km, fit.depths_km))
+    )
 
 
 def _refusal(observed: Observations, settings: RegionalSettings) -> Refusal | None:
@@ -195,13 +227,23 @@ def _with_depths_widened(fit: Fit) -> Fit:
     return fit
 
 
+def _with_times_widened(fit: Fit) -> Fit:
+    for spare_s in (periods / fit.observed.band.high_hz for periods in _SPARE_PERIODS):
+        if fit.is_at_edge_in_time and spare_s > fit.spare_s:
+            fit = replace(fit, spare_s=spare_s)
+    return fit
+
+
+def _radius_km(fit: Fit) -> float:
+    settings, band = fit.settings, fit.observed.band
+    if is_split(band, settings) and settings.position_radius_km is None:
+        return 0.0
+    return min(settings.usual_radius_km(fit.event), 0.4 * WAVE_SPEED_KM_S / band.high_hz)
+
+
 def _at_best_position(fit: Fit) -> Fit:
     """A pattern search at the best depth, then the depth search again where it ends."""
-    radius_km, band = fit.settings.position_radius_km, fit.observed.band
-    if radius_km is None:
-        radius_km = _LOCATION_ERROR_KM + typical_rupture_length_km(fit.event.magnitude) / 2
-        radius_km *= not is_split(band, fit.settings)
-    radius_km = min(radius_km, 0.4 * WAVE_SPEED_KM_S / band.high_hz)
+    radius_km = _radius_km(fit)
     if radius_km == 0:
         return fit
     nearby = fit.synthesiser.around(fit.observed, fit.depth_km, radius_km)

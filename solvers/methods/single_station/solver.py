@@ -36,7 +36,7 @@ from solvers.methods.single_station.inversion import Estimate, System, estimate,
 from solvers.methods.single_station.isolation import Isolated, isolate
 from solvers.methods.single_station.path_model import PathModel, Start, invert_path
 from solvers.methods.single_station.settings import NAME, SingleStationSettings
-from solvers.quality.grade import judge
+from solvers.quality.grade import depth_edge, judge
 from solvers.quality.uncertainty import Cloud, Uncertainty, from_clouds
 from solvers.records.channel import Exclusion, Reason, UnusableError
 from solvers.records.filters import Band
@@ -276,6 +276,7 @@ def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]
             tuple(Series(label, plain(depths_km), plain(values)) for label, values in curves),
         )
     )
+    edges = depth_edge(depths_km[source.depth], depths_km)
     return Solution(
         NAME,
         MomentTensor.from_ned(source.ned),
@@ -291,7 +292,7 @@ def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]
         (path_model.for_wave("love"),),
         float(fit_percent),
         uncertainty,
-        judge(uncertainty, fit_percent, 1, station.problem.grading),
+        judge(uncertainty, fit_percent, 1, station.problem.grading, edges),
         fits,
         tuple(exclusions),
         tuple(
@@ -310,6 +311,7 @@ def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]
             else None,
         },
         figures=tuple(figures),
+        edges=edges,
     )
 
 

@@ -14,6 +14,34 @@ from solvers.source.time_functions import typical_duration_s, typical_rupture_le
 _LONGEST = 3  # frequencies
 _SIGMA_RAD = 0.35
 _TRIALS = np.linspace(-2.4, 2.4, 7)  # of each centroid coordinate, in standard deviations
+# One trigger in five is poor. Half a period away, the opposite mechanism has the same phase.
+_POOR_SHARE = 0.2
+_POOR_SIGMAS = np.array([13.0, 45.0, 45.0])
+_POOR_TRIALS = (np.linspace(-2.4, 2.4, 15), *[np.linspace(-2, 2, 9)] * 2)
+
+
+def _trial_centroids(event: Event) -> tuple[Array, Array]:
+    """Rows of time in s and of north and east in km, and their log probabilities."""
+    half_s = typical_duration_s(event.magnitude) / 2
+    sigma_km = 12 + typical_rupture_length_km(event.magnitude) / 4
+    usual = np.array([2 + 0.4 * half_s, sigma_km, sigma_km])
+    centroids, chances = [], []
+    for trials, sigmas, share in (
+        ([_TRIALS] * 3, usual, 1 - _POOR_SHARE),
+        (_POOR_TRIALS, np.hypot(usual, _POOR_SIGMAS), _POOR_SHARE),
+    ):
+        steps = np.stack(np.meshgrid(*trials), axis=-1).reshape(-1, 3)
+        density = np.exp(-(steps**2).sum(axis=1) / 2)
+        centroids.append(steps * sigmas + [1.2 * half_s, 0, 0])
+        chances.append(share * density / density.sum())
+    return np.vstack(centroids), np.log(np.concatenate(chances))
+
+
+def centroid_edges(event: Event, centroid: Array) -> tuple[str, ...]:
+    """Of a mean over the trials, which cannot quite reach their limit."""
+    trials = _trial_centroids(event)[0]
+    is_out = np.abs(centroid - trials.mean(axis=0)) > 0.45 * np.ptp(trials, axis=0)
+    return ("centroid time",) * bool(is_out[0]) + ("position",) * bool(is_out[1:].any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +70,7 @@ class PhaseFit:
         concentrations = measured.shares * clarity / (_SIGMA_RAD**2 + path_errors**2)
         concentrations *= effective_count(arrivals, 60) / arrivals / _LONGEST
 
-        half_s = typical_duration_s(event.magnitude) / 2
-        sigma_km = 12 + typical_rupture_length_km(event.magnitude) / 4
-        steps = np.stack(np.meshgrid(*[_TRIALS] * 3), axis=-1).reshape(-1, 3)
-        centroids = steps * [2 + 0.4 * half_s, sigma_km, sigma_km] + [1.2 * half_s, 0, 0]
+        centroids, log_prior = _trial_centroids(event)
         azimuths = np.radians(measured.azimuths_deg)[:, None]
         omega = 2 * np.pi * measured.frequencies_hz + 0 * wavenumbers
         slopes = np.stack(
@@ -59,7 +84,7 @@ class PhaseFit:
             concentrations[is_used],
             turned,
             centroids,
-            -(steps**2).sum(1) / 2,
+            log_prior,
         )
 
     def __call__(self, synthetic: Array) -> list[tuple[Array, Array, Array]]:

@@ -21,6 +21,7 @@ GRID_NED = double_couples_ned(angles_deg(GRID))
 _CANDIDATES = 1200
 _TEMPERING = 0.6  # candidates are drawn more widely than the amplitudes alone would have it
 _LEAST_RESIDUAL = 0.05
+_USUAL_PHASE_RESIDUAL = 0.15  # in half cycles
 _WRONG_POLARITY_ODDS = 0.2
 
 
@@ -115,7 +116,10 @@ class Search:
         likelihoods, centroids, phase_residuals = map(np.concatenate, zip(*by_form, strict=True))
         ned = ned.reshape(-1, 6)
         wrong = polarities.wrong(ned)
-        logs = np.tile(logs, 4) + likelihoods + wrong * np.log(_WRONG_POLARITY_ODDS)
+        logs = np.tile(logs, 4)
+        # Where even the best source misses the phases, their errors are larger than assumed.
+        missed = phase_residuals[(logs + likelihoods).argmax()] / _USUAL_PHASE_RESIDUAL
+        logs += likelihoods / max(missed, 1) ** 2 + wrong * np.log(_WRONG_POLARITY_ODDS)
         weights = np.exp(logs - logs.max())
         return Candidates(
             ned=ned,

@@ -11,10 +11,11 @@ from solvers.inversion.surface_waves.sources import heart_of, trial_depths_km
 from solvers.inversion.surface_waves.stations import allowed_band, no_band
 from solvers.methods.spectra.amplitudes import EQUIVALENTS
 from solvers.methods.spectra.figures import axis_figures, depth_figure
+from solvers.methods.spectra.phases import centroid_edges
 from solvers.methods.spectra.polarities import Polarities, catalog_polarities
 from solvers.methods.spectra.search import GRID_NED, Candidates, Search
 from solvers.methods.spectra.settings import NAME, SpectraSettings
-from solvers.quality.grade import judge
+from solvers.quality.grade import depth_edge, judge
 from solvers.quality.uncertainty import Cloud, Uncertainty, from_clouds
 from solvers.source.faults import kagan_angle_deg, nodal_planes, principal_frames
 from solvers.source.tensor import MomentTensor, scalar_moment_nm
@@ -23,7 +24,7 @@ from solvers.source.time_functions import typical_duration_s
 _DEPTHS_KM = np.array(
     [3, 6, 10, 14, 19, 26, 33, 41, 50, 62, 76, 92, 110, 135, 165, 200, 240, 290.0]
 )
-_FLOOR_DEG = 20.0
+_FLOOR_DEG, _USUAL_RESIDUAL = 20.0, 0.4
 _GENTLE_DIP_DEG = 22.0
 _FLOOR_MW = 0.09
 
@@ -77,11 +78,14 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
     (residual,), (moment_nm,) = search.fit(depth, tensor.ned[None])
     # Dip trades against moment, and the mean moment of that valley lies above its middle's.
     ned, fit_percent = tensor.ned * scalar_moment_nm(heart.ned), float(100 * (1 - residual**2))
-    time_s, north_km, east_km = (heart.weights @ found.centroids).tolist()
+    time_s, north_km, east_km = (centroid := heart.weights @ found.centroids).tolist()
+    edges = centroid_edges(problem.event, centroid) + depth_edge(depths_km[depth], depths_km)
 
     # The duration is only a guess, and matters the more the closer it comes to the periods.
     lost = -np.log10(abs(search.source_function.spectrum(measured.frequencies_hz))).mean()
-    floor = Uncertainty(_FLOOR_DEG, float(np.hypot(_FLOOR_MW, lost)))
+    floor = Uncertainty(
+        _FLOOR_DEG * max(residual / _USUAL_RESIDUAL, 1), float(np.hypot(_FLOOR_MW, lost))
+    )
     cloud = Cloud(found.ned[heart.draws], depths_km[found.depths[heart.draws]])
     uncertainty = from_clouds(
         ned, [cloud, _megathrust_cloud(search, found)], floor, depth_error_km=5.0
@@ -115,7 +119,7 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
         (measured.structures.at(problem.event.place, "rayleigh"),),
         fit_percent,
         uncertainty,
-        judge(uncertainty, fit_percent, len(measured.stations), problem.grading),
+        judge(uncertainty, fit_percent, len(measured.stations), problem.grading, edges),
         measured.fits(abs(search.kernels[depth] @ tensor.ned) * moment_nm),
         measured.exclusions,
         tuple(scan),
@@ -140,4 +144,5 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
             *axis_figures(search, ned),
             dispersion_figure(title, clearest.curve),
         ),
+        edges=edges,
     )

@@ -118,6 +118,23 @@ def test_seiscomp_xml_is_valid_and_meets_the_rules_of_import(entry):
     assert [bool(m.origin_id) for m in event.magnitudes if m.magnitude_type == "Mw"] == [True]
 
 
+@pytest.mark.parametrize("origin_id", ["smi:test.catalog/Origin/77", "Origin#2025:01.77", ""])
+def test_an_import_into_seiscomp_holds_nothing_but_our_own_objects(entry, origin_id):
+    summary = entry.summary | {"trigger": entry.trigger | {"origin_id": origin_id}}
+    content = written("seiscomp", replace(entry, summary=summary), is_reviewed=True)
+    assert is_valid_scml(io.BytesIO(content))
+    centroid, mechanism = etree.fromstring(content).find("{*}EventParameters").iterfind("{*}*")
+    assert [centroid.findtext(f"{{*}}{name}") for name in ("type", "evaluationMode")] == [
+        "centroid",
+        "automatic",
+    ]
+    assert [each.findtext("{*}type") for each in centroid.iterfind("{*}magnitude")] == ["Mw"]
+    assert mechanism.findtext("{*}evaluationMode") == "manual"
+    assert mechanism.findtext("{*}triggeringOriginID", "") == origin_id.removeprefix(
+        "smi:test.catalog/"
+    )
+
+
 def test_csv_keeps_a_formula_as_text_and_geojson_keeps_the_text_as_it_is(entry):
     (row,) = csv.DictReader(io.StringIO(written("csv", entry).decode()))
     assert row["region"].startswith("'=1+1|<script>")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from service.config.loading import load_settings
+from service.config.schema import Settings
 from service.ingest.waveforms.segments import by_channel
 from service.pipeline.execution.tasks import Outcome
 from service.pipeline.offline import BundleResult, solve_bundle
@@ -133,7 +134,7 @@ def test_a_method_that_disagrees_lowers_the_grade_and_the_result_says_so():
         tensor=FaultPlane(0, 45, 90).tensor(best.tensor.moment_nm),
     )
     preferred = BundleResult(
-        bundle(ILLINOIS).trigger, [], [Outcome(best, 0), Outcome(rival, 0)]
+        bundle(ILLINOIS).trigger, Settings(), [], [Outcome(best, 0), Outcome(rival, 0)]
     ).preferred
     assert (best.verdict.grade, preferred.verdict.grade) == ("A", "B")
     assert preferred.verdict.shortfalls[0].startswith("cmt disagrees")

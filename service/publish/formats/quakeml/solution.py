@@ -12,6 +12,7 @@ from obspy.io.quakeml.core import Pickler
 from service import __version__
 from service.config.schema import PublisherSettings
 from service.ingest.catalogs.triggers import Trigger
+from service.publish.documents import own_origin_in_words
 from service.xml import xml_text
 from solvers.inversion.results import Solution
 from solvers.source.faults import nodal_planes
@@ -21,6 +22,10 @@ _VALID_ID = re.compile(
     r"(smi|quakeml):[A-Za-z0-9][\w\-.*()~']{2,}/[\w\-.*()~'][\w\-.*()+?~'=,;#/&]*", re.ASCII
 )
 _POLARITIES = {1: "positive", -1: "negative"}
+_STANDARD_TYPES = {
+    "volcano-tectonic": "earthquake",
+    "induced earthquake": "induced or triggered event",
+}
 _TELESEISMIC_KM = 2000
 
 
@@ -62,9 +67,12 @@ def trigger_event(trigger: Trigger, identity: Identity, public_id: str) -> Any:
         longitude=trigger.longitude,
         depth=None if trigger.depth_km is None else round(trigger.depth_km * 1e3, 3),
         creation_info=bed.CreationInfo(agency_id=trigger.agency[:64]) if trigger.agency else None,
+        evaluation_status="rejected" if trigger.is_rejected else None,
     )
     event = bed.Event(
-        resource_id=public_id, origins=[origin], event_type=EventType(trigger.event_type)
+        resource_id=public_id,
+        origins=[origin],
+        event_type=EventType(_STANDARD_TYPES.get(trigger.event_type, trigger.event_type)),
     )
     event.preferred_origin_id = origin.resource_id
     if trigger.description:
@@ -112,6 +120,9 @@ def solution_quakeml(solution: Solution, trigger: Trigger, identity: Identity) -
         azimuthal_gap=round(solution.azimuthal_gap_deg, 1),
     )
     mechanism = _mechanism(solution, identity)
+    if solution.own_origin:
+        remark = own_origin_in_words(trigger, solution.own_origin)
+        mechanism.comments = [bed.Comment(text=remark, resource_id=identity.of("own-origin"))]
     mechanism.triggering_origin_id = event.preferred_origin_id
     mechanism.moment_tensor.derived_origin_id = centroid.resource_id
     mechanism.moment_tensor.moment_magnitude_id = magnitude.resource_id

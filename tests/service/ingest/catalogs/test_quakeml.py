@@ -1,7 +1,7 @@
 import pytest
 
 from service.errors import InputError
-from service.ingest.catalogs.event_service import query_id
+from service.ingest.catalogs.event_service import query_ids
 from service.ingest.catalogs.triggers import parse_quakeml
 from solvers.records.picks import Pick
 from tests.support.helpers import make_trigger, quakeml
@@ -37,4 +37,4 @@ def test_an_unlisted_event_type_is_kept_and_a_faulty_event_is_named():
     ],
 )
 def test_the_query_id_is_found_in_each_providers_public_id(public_id):
-    assert query_id(public_id) == "ab12"
+    assert query_ids(public_id)[0] == "ab12"

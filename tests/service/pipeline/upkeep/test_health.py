@@ -13,7 +13,7 @@ from tests.support.office import variant
 
 @pytest.fixture
 def health(office):
-    return StationHealth(office.database, office.settings.health)
+    return StationHealth(office.database, office.settings)
 
 
 @pytest.fixture

@@ -1,0 +1,97 @@
+"""What is known about an event at one moment, and how each solution relates to its origin."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from service.config.sources import TriggerSettings
+from service.ingest.catalogs.triggers import Hypocentre, Trigger
+from solvers.earth.geometry import path_between
+from solvers.quality.agreement import Opinion
+from solvers.source.time_functions import typical_duration_s
+
+WAVE_SPEED_KM_S = 3.5
+
+# A shift of the origin is large from about a quarter of the shortest wave that a solution used.
+_LARGE_PERIODS = 0.28
+_LEAST_LARGE_S = 4.0
+_DEPTH_SLACK_KM = 25.0  # catalogs know depths least
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A solution, and the trigger that it was solved for. A trial is one that an operator asked
+    for."""
+
+    opinion: Opinion
+    trigger: Trigger
+    is_trial: bool = False
+
+    @property
+    def own_origin(self) -> Hypocentre | None:
+        origin = self.opinion.own_origin
+        return Hypocentre.of(origin, self.trigger.time) if origin else None
+
+    @property
+    def centroid_at(self) -> float:
+        return self.trigger.time + self.opinion.time_s
+
+    @property
+    def half_duration_s(self) -> float:
+        return typical_duration_s(self.opinion.tensor.mw) / 2
+
+    @property
+    def shortest_period_s(self) -> float:
+        return 1 / self.opinion.band_hz[1] if self.opinion.band_hz else 0.0
+
+    def can_tell_apart(self, first: Hypocentre, second: Hypocentre) -> bool:
+        limit_s = max(_LARGE_PERIODS * self.shortest_period_s, _LEAST_LARGE_S)
+        limit_km = WAVE_SPEED_KM_S * limit_s
+        away_km, apart_s = separation(first, second)
+        is_deeper = abs(first.depth_km - second.depth_km) > limit_km + _DEPTH_SLACK_KM
+        return away_km > limit_km or apart_s > limit_s or is_deeper
+
+
+@dataclass(frozen=True)
+class Case:
+    """`candidates` are in the order in which they were found, and are named by their positions."""
+
+    trigger: Trigger
+    candidates: Sequence[Candidate]
+    event_id: str = ""
+    pending: Collection[str] = ()
+    """The methods that have yet to finish for this trigger."""
+    announced: int | None = None
+    """What readers last heard of. They still hold it unless it is withdrawn."""
+    is_withdrawn: bool = False
+    chosen: int | None = None
+    """By an operator, who may also have confirmed or rejected it."""
+    is_confirmed: bool = False
+    is_rejected: bool = False
+    is_wanted: bool = False
+    """Whatever its type in the catalog, as when a user asks for it."""
+
+    @property
+    def published(self) -> int | None:
+        return None if self.is_withdrawn else self.announced
+
+
+def separation(first: Hypocentre, second: Hypocentre) -> tuple[float, float]:
+    """In km and in s."""
+    return path_between(first.place, second.place).distance_km, abs(first.time - second.time)
+
+
+def has_moved(old: Trigger, new: Trigger, settings: TriggerSettings) -> bool:
+    before, after = (each.hypocentre(settings.default_depth_km) for each in (old, new))
+    away_km, apart_s = separation(before, after)
+    shift_km = max(away_km, abs(after.depth_km - before.depth_km))
+    return apart_s >= settings.revised_s or shift_km >= settings.revised_km
+
+
+def is_revised(old: Trigger, new: Trigger, settings: TriggerSettings) -> bool:
+    """Enough to be solved again."""
+    step = 0 if old.magnitude is None or new.magnitude is None else new.magnitude - old.magnitude
+    return has_moved(old, new, settings) or abs(step) >= settings.revised_magnitude - 1e-9
+
+
+def has_unwanted_type(trigger: Trigger, settings: TriggerSettings) -> bool:
+    return bool(trigger.event_type) and trigger.event_type not in settings.event_types

@@ -1,0 +1,70 @@
+"""Stored events as the assessment takes them."""
+
+from sqlalchemy import and_, or_, select
+from sqlalchemy.orm import Session
+
+from service.ingest.catalogs.triggers import Trigger
+from service.pipeline.assessment.cases import Candidate, Case
+from service.pipeline.assessment.neighbours import explain_same_waves, might_explain_same_waves
+from service.publish.documents import Document, opinion_of, trigger_from
+from service.store.tables import UNFINISHED, Event, EventState, Review, Solution, Status
+from solvers.methods.registry import METHODS
+
+_NEIGHBOURHOOD_S = 900.0  # more than the longest period and the longest rupture together
+
+
+def planning_trigger(event: Event) -> Trigger:
+    own = {"own_mw": event.own_mw, "own_origin": event.own_origin}
+    return Trigger.model_validate(event.trigger | own)
+
+
+def _candidate(summary: Document, operator: str = "") -> Candidate:
+    """A summary is enough to rank and compare by, and spares loading the whole result."""
+    return Candidate(opinion_of(summary), trigger_from(summary["trigger"]), bool(operator))
+
+
+def case_of(event: Event) -> Case:
+    """Its positions are those of `event.solutions`."""
+    positions = {row.version: index for index, row in enumerate(event.solutions)}
+    unfinished = {job.method for job in event.jobs if job.state in UNFINISHED and not job.operator}
+    return Case(
+        trigger=planning_trigger(event),
+        candidates=[_candidate(row.summary, row.operator) for row in event.solutions],
+        event_id=event.id,
+        pending=METHODS.keys() if event.state == EventState.PENDING else unfinished,
+        announced=positions.get(event.announced_version or 0),
+        is_withdrawn=not event.is_published,
+        chosen=positions.get(event.preferred_version or 0) if event.review else None,
+        is_confirmed=event.review == Review.CONFIRMED,
+        is_rejected=event.review == Review.REJECTED,
+    )
+
+
+def neighbours_of(session: Session, event: Event) -> list[Event]:
+    """The events that explain the same waves as its preferred solution, or may once solved."""
+    if event.preferred is None:
+        return []
+    mine = _candidate(event.preferred.summary)
+    span = mine.centroid_at - _NEIGHBOURHOOD_S, mine.centroid_at + _NEIGHBOURHOOD_S
+    is_preferred = and_(Solution.event_id == Event.id, Solution.version == Event.preferred_version)
+    rows = session.execute(
+        select(Event, Solution.summary)
+        .outerjoin(Solution, is_preferred)
+        .where(
+            or_(
+                Event.centroid_at.between(*span),
+                and_(Event.status == Status.SOLVING, Event.time.between(*span)),
+            ),
+            Event.state != EventState.RETRACTED,
+            Event.id != event.id,
+        )
+    )
+    return [
+        other
+        for other, summary in rows
+        if (summary and explain_same_waves(mine, _candidate(summary)))
+        or (
+            other.status == Status.SOLVING
+            and might_explain_same_waves(mine, planning_trigger(other))
+        )
+    ]

@@ -1,0 +1,146 @@
+"""All that a job was given besides its records and their metadata, as a kept bundle holds it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+
+from service.config.schema import PhaseMapSettings, Settings
+from service.errors import InputError
+from service.files import read_text
+from service.ingest.bundles import Bundle
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.earth.models import load_atlas, whole_earth_of
+from service.pipeline.execution.tasks import Task
+from solvers.earth.atlas import Province
+from solvers.earth.geometry import Place
+from solvers.inversion.protocol import Choices
+from solvers.methods.registry import METHODS
+from solvers.quality.agreement import Opinion
+from solvers.quality.grade import GradeSettings
+from solvers.records.channel import Channel, Exclusion
+from solvers.records.screening import ScreeningSettings
+
+_Delays = list[tuple[str, str, float]]
+
+
+def _rows(by_trace: Any) -> _Delays:
+    return [(station, component, delay_s) for (station, component), delay_s in by_trace.items()]
+
+
+def _by_trace(rows: _Delays) -> dict[tuple[str, str], float]:
+    return {(station, component): delay_s for station, component, delay_s in rows}
+
+
+class Recipe(BaseModel):
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
+
+    format: Literal[1] = 1
+    method: str
+    trigger: Trigger
+    channels: list[str]
+    exclusions: tuple[Exclusion, ...]
+    station_places: dict[str, Place]
+    choices: Choices
+    path_delays_s: _Delays
+    earlier: list[tuple[Opinion, _Delays]]
+    provinces: tuple[Province, ...]
+    is_model_chosen: bool
+    """By an operator, so that no configuration replaces it."""
+    phase_maps: tuple[PhaseMapSettings, ...]
+    method_settings: dict[str, Any]
+    screening: ScreeningSettings
+    grading: GradeSettings
+    default_depth_km: float
+
+    @field_validator("method")
+    @classmethod
+    def _known_method(cls, method: str) -> str:
+        if method not in METHODS:
+            raise ValueError(f"there is no method {method!r}")
+        return method
+
+    @classmethod
+    def of(cls, task: Task, is_model_chosen: bool) -> "Recipe":
+        settings, excluded = task.settings, task.settings.stations.exclude
+        return cls(
+            method=task.method,
+            trigger=task.trigger,
+            channels=[channel.id for channel in task.channels],
+            exclusions=task.exclusions,
+            station_places=task.station_places,
+            choices=replace(task.choices, excluded=(*task.choices.excluded, *excluded)),
+            path_delays_s=_rows(task.path_delays_s),
+            earlier=[(replace(each, shifts_s={}), _rows(each.shifts_s)) for each in task.earlier],
+            provinces=task.atlas.provinces,
+            is_model_chosen=is_model_chosen,
+            phase_maps=settings.phase_maps,
+            method_settings=settings.of_method(task.method).model_dump(mode="json"),
+            screening=settings.screening,
+            grading=settings.grading,
+            default_depth_km=settings.triggers.default_depth_km,
+        )
+
+    def is_for(self, trigger: Trigger) -> bool:
+        """Not once the bundle's origin or magnitude has been changed."""
+        mine, theirs = (each.hypocentre(0).model_dump() for each in (self.trigger, trigger))
+        is_same_origin = all(abs(mine[name] - theirs[name]) < 1e-3 for name in mine)
+        return is_same_origin and trigger.magnitude == self.trigger.magnitude
+
+    def task(self, bundle: Bundle, given: Settings) -> Task:
+        """What the user's settings state, and a model in the bundle, go before what was recorded."""
+        settings = self._under(given)
+        atlas = load_atlas(settings.models, settings.phase_maps)
+        if bundle.model:
+            atlas = replace(atlas, provinces=(Province(bundle.model),))
+        elif self.is_model_chosen or not settings.models:
+            atlas = replace(atlas, provinces=self.provinces)
+        described = {epoch.id: epoch.channel for epoch in bundle.inventory.at(self.trigger.time)}
+        channels = (described.get(name) for name in self.channels)
+        return Task(
+            method=self.method,
+            trigger=self.trigger,
+            channels=tuple(channel for channel in channels if isinstance(channel, Channel)),
+            segments=tuple(bundle.segments),
+            exclusions=self.exclusions,
+            station_places=self.station_places,
+            settings=settings,
+            atlas=atlas,
+            choices=self.choices,
+            path_delays_s=_by_trace(self.path_delays_s)
+            if atlas.provinces == self.provinces
+            else {},
+            earlier=tuple(replace(each, shifts_s=_by_trace(rows)) for each, rows in self.earlier),
+            whole_earth=whole_earth_of(settings, self.method),
+        )
+
+    def _under(self, given: Settings) -> Settings:
+        def filled(section: Any, **recorded: Any) -> Any:
+            unset = {k: v for k, v in recorded.items() if k not in section.model_fields_set}
+            return section.model_copy(update=unset)
+
+        own = METHODS[self.method].settings_type.model_validate(self.method_settings)
+        settings: Settings = filled(
+            given, screening=self.screening, grading=self.grading, phase_maps=self.phase_maps
+        )
+        return settings.model_copy(
+            update={
+                "methods": filled(given.methods, **{self.method: own}),
+                "triggers": filled(given.triggers, default_depth_km=self.default_depth_km),
+            }
+        )
+
+
+def read_recipe(path: Path) -> Recipe:
+    try:
+        recipe = Recipe.model_validate_json(read_text(path))
+        METHODS[recipe.method].settings_type.model_validate(recipe.method_settings)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        where = ".".join(map(str, problem["loc"]))
+        raise InputError(
+            f"{path}: {where}{where and ': '}{problem['msg']}; without this file the bundle is "
+            "solved afresh"
+        ) from None
+    return recipe

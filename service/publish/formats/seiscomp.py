@@ -1,0 +1,53 @@
+"""SeisComP XML: whole events to read, and bare mechanisms for `scdispatch` to import."""
+
+from collections.abc import Sequence
+from importlib import resources
+
+from lxml import etree
+
+from service.clock import iso
+from service.config.schema import PublisherSettings
+from service.publish.entries import Entry
+from service.publish.formats.quakeml.feed import merged_quakeml, standing_event
+from service.xml import Element, xml_text
+
+_STYLESHEET = "quakeml_1.2__sc3ml_0.12.xsl"
+_USUAL_PREFIX = "smi:org.gfz-potsdam.de/geofon/"
+
+
+def _converted(entries: Sequence[Entry], publisher: PublisherSettings) -> Element:
+    """SeisComP prefers the newest mechanism, so each is dated to when it became our choice."""
+    events = [standing_event(entry) for entry in entries]
+    for event, entry in zip(events, entries, strict=True):
+        created = event.find("{*}focalMechanism/{*}creationInfo/{*}creationTime")
+        created.text = iso(entry.updated_at, "microseconds")
+    stylesheet = resources.files("obspy.io.seiscomp") / "data" / _STYLESHEET
+    prefix = etree.XSLT.strparam(publisher.seiscomp_id_prefix or _USUAL_PREFIX)
+    convert = etree.XSLT(etree.parse(str(stylesheet)))
+    return convert(etree.fromstring(merged_quakeml(events, publisher)), ID_PREFIX=prefix)
+
+
+def whole_events(entries: Sequence[Entry], publisher: PublisherSettings) -> bytes:
+    return bytes(_converted(entries, publisher))
+
+
+def mechanisms(entries: Sequence[Entry], publisher: PublisherSettings) -> bytes:
+    """Only centroid, Mw and mechanism. An event would become a second one there, a copy of the
+    catalog's origin would overwrite it, and a manual centroid could displace the hypocentre."""
+    document = _converted(entries, publisher)
+    parameters = document.getroot().find("{*}EventParameters")
+    for element in [*parameters.findall("{*}event"), *parameters.findall("{*}origin")]:
+        if element.findtext("{*}type") == "centroid":
+            element.find("{*}evaluationMode").text = "automatic"
+            if element.findtext("{*}evaluationStatus") == "reviewed":
+                element.find("{*}evaluationStatus").text = "preliminary"
+        else:
+            parameters.remove(element)
+    for mechanism, entry in zip(parameters.findall("{*}focalMechanism"), entries, strict=True):
+        trigger, origin_id = mechanism.find("{*}triggeringOriginID"), entry.trigger["origin_id"]
+        trigger.text = xml_text(origin_id).removeprefix(
+            publisher.seiscomp_id_prefix or _USUAL_PREFIX
+        )
+        if not origin_id:
+            mechanism.remove(trigger)
+    return bytes(document)

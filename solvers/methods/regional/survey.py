@@ -1,0 +1,330 @@
+"""Where and when the waves started, whatever the catalog says: a coarse search at long periods.
+
+Every station is scaled to the same energy, in the records and in the synthetics, so a wrong gain
+does no harm. There are no station shifts; one factor on all travel times stands in for them.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from solvers.arrays import Array
+from solvers.earth.builtin import with_mantle
+from solvers.earth.geometry import Place
+from solvers.earth.layered import LayeredModel
+from solvers.earth.travel_times import first_arrival
+from solvers.greens.interface import radiation
+from solvers.inversion.protocol import Event, Problem
+from solvers.inversion.regional_waves.bands import (
+    WAVE_SPEED_KM_S,
+    is_split,
+    record_window,
+    signal_window,
+)
+from solvers.inversion.regional_waves.observations import Observations, empty_observations
+from solvers.inversion.regional_waves.synthetics import (
+    DEPTH_LADDER_KM,
+    Synthesiser,
+    search_range_km,
+)
+from solvers.methods.regional.settings import RegionalSettings
+from solvers.quality.agreement import Origin
+from solvers.quality.resampling import solve_normal
+from solvers.quality.uncertainty import azimuth_weights
+from solvers.records import traces as tracing
+from solvers.records.channel import Exclusion, Record, UnusableError
+from solvers.records.filters import Band, displacement_m, rising_edge
+from solvers.records.picks import onset_strength
+from solvers.records.screening import sound_stretch
+from solvers.records.traces import Trace
+from solvers.source.tensor import ELEMENTARY_NED
+from solvers.source.time_functions import typical_duration_s
+
+_STATIONS = (3, 16)  # with fewer, place trades against time and mechanism without limit
+_SECTOR_DEG = 30
+# In the band's shortest periods and wavelengths. No model holds over more of them.
+_WIDEST_PERIODS, _WIDEST_WAVELENGTHS = 4.0, 3.0
+_STEP_WAVELENGTHS, _NODE_WAVELENGTHS = 0.18, 0.07
+_DEPTHS = 3
+_SLOWNESS_ERRORS = np.array([-0.08, -0.04, 0.0, 0.04, 0.08])
+# What a trial loses at the limit of each of these, so that the likelier of two equals wins.
+_SLOWNESS_COST, _OFFSET_COST = 0.04, 0.15
+_ONSET_STEP_S, _ONSET_ERROR_S = 0.5, 2.5
+_FAINT_ONSET = 0.4  # onsets much weaker than this have little say
+_CRUSTAL_KM = 10.0
+_LEADS = 3
+_NOISE_SAMPLES = 50
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A trial origin, and the share of the records' energy that a source there explains."""
+
+    origin: Origin
+    explained: float
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`leads` are distinct peaks, the best first. `at_trigger` is the most that is explained
+    within the usual errors of a catalog."""
+
+    leads: tuple[Lead, ...]
+    at_trigger: float
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`axis` is that of the synthetics. `offsets_km` are rows of north and east, and `lags` are
+    trial centroid times in samples."""
+
+    axis: Observations
+    radius_km: float
+    offsets_km: Array
+    lags: Array
+
+    @classmethod
+    def of(
+        cls, event: Event, places: dict[str, Place], band: Band, settings: RegionalSettings
+    ) -> "Grid":
+        wavelength_km = WAVE_SPEED_KM_S / band.high_hz
+        radius_km = min(settings.repair_radius_km, _WIDEST_WAVELENGTHS * wavelength_km)
+        axis = empty_observations(event, places, band, settings, spare_km=radius_km)
+        step_km = _STEP_WAVELENGTHS * wavelength_km
+        steps_km = step_km * _symmetric(radius_km / step_km)
+        offsets_km = np.array([(north, east) for north in steps_km for east in steps_km])
+        reach_s = min(settings.repair_s, _WIDEST_PERIODS / band.high_hz)
+        return cls(
+            axis=axis,
+            radius_km=radius_km,
+            offsets_km=offsets_km[np.hypot(*offsets_km.T) <= radius_km],
+            lags=_symmetric(reach_s / (2 * axis.grid.interval_s)),
+        )
+
+    @property
+    def interval_s(self) -> float:
+        """Every other sample will do."""
+        return 2 * self.axis.grid.interval_s
+
+    @property
+    def reach_s(self) -> float:
+        return float(self.lags[-1] * self.interval_s)
+
+    @property
+    def record_times_s(self) -> Array:
+        """The synthetics' times, with room for every lag on both sides."""
+        times_s = self.axis.times_s[::2]
+        room = self.lags[-1] + math.ceil(_SLOWNESS_ERRORS[-1] * times_s[-1] / self.interval_s) + 1
+        return np.asarray(times_s[0] + self.interval_s * np.arange(-room, len(times_s) + room))
+
+    @property
+    def nodes_km(self) -> Array:
+        farthest_km = max((site.path.distance_km for site in self.axis.sites.values()), default=0)
+        step_km = _NODE_WAVELENGTHS * WAVE_SPEED_KM_S / self.axis.band.high_hz
+        return np.arange(step_km / 2, farthest_km + self.radius_km + step_km, step_km)
+
+    def toward_km(self, station: str) -> Array:
+        """From each place to a station, as north + i east."""
+        path = self.axis.sites[station].path
+        station_km = path.distance_km * np.exp(1j * math.radians(path.azimuth_deg))
+        return np.asarray(station_km - self.offsets_km @ [1, 1j])
+
+
+def _symmetric(reach: float) -> Array:
+    return np.arange(-int(reach), int(reach) + 1)
+
+
+def survey(problem: Problem, bands: list[Band], settings: RegionalSettings) -> Survey | None:
+    """In the first band that enough stations have signal in; None if there is none."""
+    stations = tracing.by_station(problem.records)
+    places = {name: records[0].channel.place for name, records in stations.items()}
+    for band in bands if settings.repair_radius_km else ():
+        if not is_split(band, settings):
+            grid = Grid.of(problem.event, places, band, settings)
+            traces = _observed(problem, grid, stations, settings)
+            if len(traces) >= _STATIONS[0]:
+                return _searched(problem, grid, traces, settings)
+    return None
+
+
+def _observed(
+    problem: Problem, grid: Grid, stations: dict[str, list[Record]], settings: RegionalSettings
+) -> dict[str, list[Trace]]:
+    """The nearest station of each direction first."""
+    sectors: dict[float, list[str]] = defaultdict(list)
+    for name, site in sorted(grid.axis.sites.items(), key=lambda pair: pair[1].path.distance_km):
+        sectors[site.path.azimuth_deg // _SECTOR_DEG].append(name)
+    found: dict[str, list[Trace]] = {}
+    for _, name in sorted(pair for names in sectors.values() for pair in enumerate(names)):
+        prepare = partial(_traces, problem, grid, name, settings)
+        if len(found) < _STATIONS[1] and (own := tracing.best_sensor(stations[name], prepare)[0]):
+            found[name] = own
+    return found
+
+
+def _traces(
+    problem: Problem, grid: Grid, station: str, settings: RegionalSettings, records: list[Record]
+) -> tuple[list[Trace], list[Exclusion]]:
+    """Screened for an origin that may be anywhere within reach."""
+    event, band, path = problem.event, grid.axis.band, grid.axis.sites[station].path
+    due, times_s = signal_window(event, path.distance_km, band), grid.record_times_s
+    earliest_s = signal_window(event, max(path.distance_km - grid.radius_km, 0), band).start_s
+    latest_s = signal_window(event, path.distance_km + grid.radius_km, band).end_s + grid.reach_s
+    start_s = record_window(event, path.distance_km, band, settings).start_s - grid.reach_s
+    needed_s = (due.start_s + due.end_s) / 2
+    traces, signals_m = [], []
+    for whole in records:
+        record = whole.between(start_s, latest_s)
+        quiet_s = max(earliest_s - grid.reach_s, (2 * record.start_s + due.start_s) / 3)
+        try:
+            record = sound_stretch(record, quiet_s, needed_s, band, problem.screening)
+        except UnusableError:
+            continue
+        before_s = np.linspace((record.start_s + quiet_s) / 2, quiet_s, _NOISE_SAMPLES)
+        noise_m, motion_m = np.split(
+            displacement_m(record, band, quiet_s, np.concatenate([before_s, times_s])),
+            [_NOISE_SAMPLES],
+        )
+        motion_m = np.nan_to_num(motion_m) * (times_s >= quiet_s)
+        traces.append(tracing.as_recorded(record.channel, motion_m, tracing.rms(noise_m)))
+        signals_m.append(tracing.rms(motion_m[(times_s >= quiet_s) & (times_s <= record.end_s)]))
+    traces, _ = tracing.without_noisy(traces, signals_m, settings.min_signal_to_noise)
+    traces = tracing.rotated(traces, path.radial_deg) if traces else []
+    return tracing.without_excluded(traces, problem.choices.excluded)
+
+
+def _searched(
+    problem: Problem, grid: Grid, traces: dict[str, list[Trace]], settings: RegionalSettings
+) -> Survey:
+    event, atlas, sites = problem.event, problem.atlas, grid.axis.sites
+    models = {
+        name: atlas.along(event.place, name, sites[name].place) or atlas.fallbacks[0]
+        for name in traces
+    }
+    depths_km = _depths_km(event, max(model.water_depth_km for model in models.values()), settings)
+    tables = {m: table(problem, grid, m, depths_km, settings) for m in set(models.values())}
+    weights = azimuth_weights(np.array([sites[name].path.azimuth_deg for name in traces]))
+    normal = np.zeros((len(grid.offsets_km), len(depths_km), 5, 5))
+    cross = np.zeros((*normal.shape[:2], len(_SLOWNESS_ERRORS), 5, len(grid.lags)), np.float32)
+    for (name, own), weight in zip(traces.items(), (weights / weights.sum()).tolist(), strict=True):
+        own_normal, own_cross = _terms(grid, name, own, tables[models[name]])
+        normal += weight * own_normal
+        cross += weight * own_cross
+    inverse = solve_normal(normal[:, :, None], np.eye(5)).astype(np.float32)
+    explained = ((inverse[:, :, None] @ cross) * cross).sum(axis=-2)
+    explained *= 1 - _SLOWNESS_COST * (_SLOWNESS_ERRORS[:, None] / _SLOWNESS_ERRORS[-1]) ** 2
+    onsets = _onsets(problem, grid, traces, next(iter(models.values())), depths_km)
+    return _peaks(event, grid, explained.max(axis=2) * onsets, depths_km, settings)
+
+
+def _onsets(
+    problem: Problem,
+    grid: Grid,
+    traces: dict[str, list[Trace]],
+    model: LayeredModel,
+    depths_km: Array,
+) -> Array:
+    """A factor as [place, depth, lag], which is lowest where no P wave comes when it is due. Long
+    periods alone can hardly tell a source from its opposite half a period later."""
+    nodes_km = grid.nodes_km[-1] * np.linspace(0, 1, 12) ** 2
+    model, half_s = with_mantle(model), typical_duration_s(problem.event.magnitude) / 2
+    curves_s = [[first_arrival(model, "P", z, x).time_s for x in nodes_km] for z in depths_km]
+    starts_s = grid.lags * grid.interval_s - half_s
+    times_s = np.arange(starts_s[0], starts_s[-1] + np.max(curves_s), _ONSET_STEP_S)
+    records, strengths = {record.channel.id: record for record in problem.records}, []
+    for name, own in traces.items():
+        distances_km = np.abs(grid.toward_km(name))
+        due_s = np.array([np.interp(distances_km, nodes_km, curve) for curve in curves_s]).T
+        reach = round((_ONSET_ERROR_S + half_s + 0.03 * due_s.mean()) / _ONSET_STEP_S)
+        strength = np.pad(onset_strength(records[own[0].channels[0]], times_s), reach)
+        strength = sliding_window_view(strength, 2 * reach + 1).max(axis=1)
+        strengths.append(np.interp(due_s[..., None] + starts_s, times_s, strength))
+    mean = np.mean(strengths, axis=0)
+    return np.asarray((mean + _FAINT_ONSET) / (mean.max() + _FAINT_ONSET))
+
+
+def _depths_km(event: Event, water_km: float, settings: RegionalSettings) -> Array:
+    top_km, bottom_km = settings.depth_km or search_range_km(event.depth_km)
+    ladder_km = DEPTH_LADDER_KM[water_km < DEPTH_LADDER_KM]
+    wanted_km = np.linspace(max(top_km, 0), bottom_km, 2 * _DEPTHS + 1)[1::2]
+    if top_km > _CRUSTAL_KM and not settings.depth_km:  # a false origin is often too deep
+        wanted_km = np.append(wanted_km, _CRUSTAL_KM)
+    return np.unique(ladder_km[np.abs(ladder_km - wanted_km[:, None]).argmin(axis=1)])
+
+
+def table(
+    problem: Problem, grid: Grid, model: LayeredModel, depths_km: Array, settings: RegionalSettings
+) -> Array:
+    """Windowed Green's functions as [node, depth, function, time]."""
+    event, axis, nodes_km = problem.event, grid.axis, grid.nodes_km
+    synthesiser = Synthesiser({}, event, settings, problem.cache)
+    functions = synthesiser.profile(model, axis, nodes_km, depths_km)[..., ::2].swapaxes(0, 1)
+    ends_s = np.array([signal_window(event, km, axis.band).end_s for km in nodes_km])
+    tapers = rising_edge(ends_s[:, None] - axis.times_s[::2], 0, 0.5 / axis.band.high_hz)
+    return np.asarray(functions / np.abs(functions).max() * tapers[:, None, None], np.float32)
+
+
+@cache
+def _patterns() -> Array:
+    """[degree of azimuth, Z R T, elementary tensor, function]"""
+    return np.array([ELEMENTARY_NED[:, :5].T @ radiation(degrees) for degrees in range(360)])
+
+
+def _terms(grid: Grid, station: str, traces: list[Trace], functions: Array) -> tuple[Array, Array]:
+    """A as [place, depth, i, j] and b as [place, depth, slowness, i, lag], for unit energy."""
+    path, nodes_km = grid.axis.sites[station].path, grid.nodes_km
+    toward_km = grid.toward_km(station)
+    distances_km, azimuths_deg = np.abs(toward_km), np.angle(toward_km, deg=True)
+    nearest = np.rint(np.interp(distances_km, nodes_km, np.arange(len(nodes_km)))).astype(int)
+    used, nodes = np.unique(nearest, return_inverse=True)
+    functions = functions[used]
+
+    directions = np.array([trace.direction_neu for trace in traces])
+    turns = np.exp(-1j * np.radians(path.radial_deg + azimuths_deg - path.azimuth_deg))
+    radial = np.outer(turns, directions[:, :2] @ [1, 1j])
+    shares_zrt = np.stack([directions[:, 2] + 0 * radial.real, radial.real, radial.imag], axis=-1)
+    patterns = _patterns()[np.rint(azimuths_deg).astype(int) % 360].reshape(len(nodes), 3, -1)
+    factors = (shares_zrt @ patterns).reshape(len(nodes), 1, -1, 5, 10).astype(np.float32)
+    products = (functions @ functions.swapaxes(2, 3))[nodes, :, None]
+    normal = (factors @ products @ factors.swapaxes(3, 4)).sum(axis=2)
+    sizes = np.trace(normal, axis1=2, axis2=3)[..., None, None]
+
+    records = np.array([trace.displacement_m for trace in traces])
+    records = (records / np.linalg.norm(records)).astype(np.float32)
+    lagged = sliding_window_view(records, functions.shape[-1], axis=1)
+    matches = np.tensordot(functions, lagged, (3, 2))
+    matches = matches.reshape(*matches.shape[:2], -1, matches.shape[-1])
+    by_lag = np.moveaxis(factors, 2, 4).reshape(len(nodes), 1, 5, -1) @ matches[nodes]
+    by_lag /= np.sqrt(sizes)
+    delays = np.outer(distances_km / WAVE_SPEED_KM_S / grid.interval_s, _SLOWNESS_ERRORS)
+    firsts = by_lag.shape[-1] // 2 + grid.lags[0] + np.rint(delays).astype(int)
+    windows = sliding_window_view(by_lag, len(grid.lags), axis=3)
+    return normal / sizes, windows[np.arange(len(nodes))[:, None], :, :, firsts].swapaxes(1, 2)
+
+
+def _peaks(
+    event: Event, grid: Grid, explained: Array, depths_km: Array, settings: RegionalSettings
+) -> Survey:
+    """`explained` is [place, depth, centroid time]."""
+    best_depths, explained = explained.argmax(axis=1), explained.max(axis=1)
+    half_s, period_s = typical_duration_s(event.magnitude) / 2, 1 / grid.axis.band.high_hz
+    times_s, away_km = grid.lags * grid.interval_s - half_s, np.hypot(*grid.offsets_km.T)
+    offsets = np.hypot(away_km[:, None] / grid.radius_km, times_s / max(grid.reach_s, period_s))
+    explained = explained * (1 - _OFFSET_COST * offsets)
+    is_near = away_km <= settings.usual_radius_km(event)
+    is_on_time = np.abs(times_s) <= settings.time_error_s + half_s + grid.interval_s / 2
+    at_trigger, leads = float(explained[np.ix_(is_near, is_on_time)].max()), []
+    for _ in range(_LEADS):
+        place, time = np.unravel_index(explained.argmax(), explained.shape)
+        depth_km = float(depths_km[best_depths[place, time]])
+        depth_km = event.depth_km if depth_km >= search_range_km(event.depth_km)[0] else depth_km
+        origin = Origin(event.place.moved(*grid.offsets_km[place]), depth_km, float(times_s[time]))
+        leads.append(Lead(origin, float(explained[place, time])))
+        apart_km = np.hypot(*(grid.offsets_km - grid.offsets_km[place]).T)
+        is_same_place = apart_km <= 0.5 * WAVE_SPEED_KM_S * period_s
+        explained[np.ix_(is_same_place, np.abs(times_s - times_s[time]) <= 0.4 * period_s)] = 0
+    return Survey(tuple(leads), at_trigger)
