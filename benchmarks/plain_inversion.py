@@ -10,7 +10,10 @@ from solvers.inversion.regional_waves.bands import candidate_bands
 from solvers.inversion.regional_waves.observations import observe
 from solvers.inversion.regional_waves.synthetics import DEPTH_LADDER_KM, Synthesiser
 from solvers.methods.regional.fitting import Fit
+from solvers.methods.regional.inversion import Constraint
+from solvers.methods.regional.material import Material, Trials
 from solvers.methods.regional.settings import RegionalSettings
+from solvers.methods.regional.weights import default_weights
 from tests.support.shared_data import bundle
 
 ITERATIONS = 6
@@ -28,36 +31,30 @@ def regional_fit(name):
     synthesiser = Synthesiser(
         dict.fromkeys(observed.stations, event.model), problem.event, settings, problem.cache
     )
-    priors = Priors.of(problem, settings)
+    material = Material.of(observed, Trials(synthesiser, problem.event.place, DEPTH_LADDER_KM[:18]))
     return Fit(
-        problem.event,
-        settings,
-        observed,
-        synthesiser,
-        priors,
-        problem.event.place,
-        DEPTH_LADDER_KM[:18],
-        5,
+        material, Priors.of(problem, settings), Constraint.DEVIATORIC, default_weights(material)
     )
 
 
 def plain_inversion(fit):
     """For each depth and time: np.linalg.lstsq on the waveforms, then each station's best shift."""
-    scales = fit.terms.tapers * np.sqrt(fit.trace_weights)[:, None]
-    records, lags = fit.terms.lagged * scales[:, None], fit.limits.lags
-    groups = [np.flatnonzero(fit.groups == group) for group in np.unique(fit.groups)]
+    material = fit.material
+    scales = material.terms.tapers * np.sqrt(fit.trace_weights)[:, None]
+    records, lags = material.terms.lagged * scales[:, None], material.limits.lags
+    groups = [np.flatnonzero(material.groups == group) for group in np.unique(material.groups)]
     best = (np.inf, None)
-    for depth in range(len(fit.depths_km)):
-        kernels = fit.kernels[:, depth, :5] * scales[:, None]
+    for depth in range(len(material.trials.depths_km)):
+        kernels = material.kernels[:, depth, :5] * scales[:, None]
         matrix = kernels.swapaxes(1, 2).reshape(-1, 5)
-        for centroid in fit.limits.centroid:
+        for centroid in material.limits.centroid:
             chosen = np.full(len(records), centroid - lags[0])
             for _ in range(ITERATIONS + 1):
                 data = records[np.arange(len(records)), chosen].ravel()
                 tensor = np.linalg.lstsq(matrix, data)[0]
                 total = 0.0
                 for rows in groups:
-                    reach = fit.limits.per_trace[rows[0]]
+                    reach = material.limits.per_trace[rows[0]]
                     costs = ((records[rows] - (tensor @ kernels[rows])[:, None]) ** 2).sum(
                         axis=(0, 2)
                     )

@@ -1,12 +1,14 @@
 """Wall time and peak memory of whole `quaketensor solve` processes, cold and warm.
 
-python -m benchmarks.solve [BUNDLE...]
+python -m benchmarks.solve [--against COMMAND] [BUNDLE...]
+
+With --against, the warm runs alternate with those of another release's command.
 """
 
+import argparse
 import os
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -24,11 +26,11 @@ BUNDLES = (
 WARM_RUNS = 3
 
 
-def measure(arguments, environment=None):
+def measure(arguments, environment=None, command=COMMAND):
     """Seconds, and MiB of resident memory."""
     started = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([COMMAND, *arguments], env=environment, **quiet)
+    process = subprocess.Popen([command, *arguments], env=environment, **quiet)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -36,18 +38,34 @@ def measure(arguments, environment=None):
     return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
-def main(folders):
-    print("| Bundle | Cold, s | Warm, s | Peak, MiB |\n|---|---|---|---|")
+def main(folders, other):
+    print("| Bundle | Cold, s | Warm, s | Peak, MiB | Times the other's |\n|---|---|---|---|---|")
+    commands = [COMMAND, *filter(None, [other])]
     for folder in folders:
         with tempfile.TemporaryDirectory() as scratch:
             # Cold means no Green's functions and no compiled code either.
             environment = os.environ | {"XDG_CACHE_HOME": scratch, "NUMBA_CACHE_DIR": scratch}
             arguments = ["solve", folder, "--out", scratch]
-            runs = [measure(arguments, environment) for _ in range(1 + WARM_RUNS)]
-        warm_s = statistics.median(seconds for seconds, _ in runs[1:])
-        peak_mib = max(memory for _, memory in runs)
-        print(f"| {folder.name} | {runs[0][0]:.1f} | {warm_s:.1f} | {peak_mib:.0f} |", flush=True)
+            runs = [
+                [measure(arguments, environment, each) for each in commands]
+                for _ in range(1 + WARM_RUNS)
+            ]
+        warm_s = [statistics.median(run[n][0] for run in runs[1:]) for n in range(len(commands))]
+        peak_mib, ratio = (
+            max(run[0][1] for run in runs),
+            f"{warm_s[0] / warm_s[1]:.2f}" if other else "",
+        )
+        print(
+            f"| {folder.name} | {runs[0][0][0]:.1f} | {warm_s[0]:.1f} | {peak_mib:.0f} | {ratio} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    main([Path(argument) for argument in sys.argv[1:]] or [EVENTS / name for name in BUNDLES])
+    parser = argparse.ArgumentParser()
+    parser.add_argument(
+        "bundles", nargs="*", type=Path, default=[EVENTS / name for name in BUNDLES]
+    )
+    parser.add_argument("--against")
+    given = parser.parse_args()
+    main(given.bundles, given.against)

@@ -18,7 +18,7 @@ from solvers.earth.geometry import Place, path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel, prem
 from solvers.inversion.results import Refusal, Solution, Trial, WaveformFit
-from solvers.quality.agreement import Opinion, Origin
+from solvers.quality.agreement import VOLUME_CHANGES, Opinion, Origin
 from solvers.quality.grade import Grade
 from solvers.quality.uncertainty import Uncertainty
 from solvers.records.channel import Exclusion
@@ -61,6 +61,7 @@ def _trace(fit: WaveformFit) -> Document:
         "variance_reduction": round(fit.variance_reduction_percent, 1),
         "amplitude_ratio": float(f"{fit.amplitude_ratio:.4g}"),
         "correlation": round(fit.correlation, 3),
+        **({"band_hz": list(fit.band_hz), "reason": fit.reason} if fit.band_hz else {}),
         **(asdict(fit.place) if fit.place else {}),
     }
 
@@ -152,10 +153,16 @@ def opinion_of(document: Document) -> Opinion:
         Grade(document["grade"]),
         tuple(document["band_hz"]),
         tuple(document["models"]),
-        {(row["station"], row["component"]): row["shift_s"] for row in document.get("traces", ())},
+        {
+            (row["station"], row["component"]): row["shift_s"]
+            for row in document.get("traces", ())
+            if row.get("band_hz") in (None, document["band_hz"])
+        },
         Origin(Place(own["latitude"], own["longitude"]), own["depth_km"], own["time_shift_s"])
         if own
         else None,
+        is_volume_free=document["constraint"] == "general",
+        changes_volume=document["details"].get("source_type") in VOLUME_CHANGES,
     )
 
 

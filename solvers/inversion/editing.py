@@ -54,9 +54,14 @@ def _station_mean(values: Array, index: Array) -> Array:
     return (np.bincount(index, values) / np.bincount(index))[index]
 
 
-def expected_energy(traces: Sequence[Trace], recorded: Array, per_unit_moment: Array) -> Array:
+def expected_energy(
+    traces: Sequence[Trace], recorded: Array, per_unit_moment: Array, bands: Sequence[Band] = ()
+) -> Array:
     """What each trace would hold for an average mechanism of the size that most stations see."""
     index = station_index(traces)
+    if len(distinct := list(dict.fromkeys(bands))) > 1:
+        keys = index * len(distinct) + [distinct.index(band) for band in bands]
+        index = np.unique(keys, return_inverse=True)[1]
     ratios = _station_mean(recorded, index) / _station_mean(per_unit_moment, index)
     typical = np.median(ratios[np.unique(index, return_index=True)[1]])
     return typical * (per_unit_moment + _station_mean(per_unit_moment, index)) / 2
@@ -88,14 +93,14 @@ def _correlation(first: Array, second: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Records against a solution's synthetics in one band, as [trace, time], before tapering."""
+    """Records against a solution's synthetics, as [trace, time], before tapering."""
 
     traces: Sequence[Trace]
     records: Array
     synthetics: Array
     tapers: Array
     expected_energy: Array
-    band: Band
+    bands: Sequence[Band]
     interval_s: float
 
     @cached_property
@@ -203,7 +208,7 @@ class Comparison:
         if (
             is_clear
             and own.sum() > 1
-            and abs(lag) * self.interval_s > _CLOCK_ERROR_PERIODS / self.band.high_hz
+            and abs(lag) * self.interval_s > _CLOCK_ERROR_PERIODS / self.bands[index].high_hz
         ):
             return (
                 Reason.TIMING,
@@ -215,7 +220,9 @@ class Comparison:
         """A step in acceleration has the same shape in any sensor, once the response is removed."""
         taper, length = self.tapers[index], 4 * self.records.shape[1]
         frequencies_hz = np.maximum(np.fft.rfftfreq(length, self.interval_s), 1e-9)
-        shape = np.fft.irfft(self.band.transfer(frequencies_hz) / (1j * frequencies_hz) ** 3)
+        shape = np.fft.irfft(
+            self.bands[index].transfer(frequencies_hz) / (1j * frequencies_hz) ** 3
+        )
         residual = self.observed[index] - self.predicted[index]
 
         def slid(values: Array, template: Array) -> Array:

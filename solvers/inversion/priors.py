@@ -1,5 +1,6 @@
-"""What is known besides the waveforms: first motions and the region's style of faulting."""
+"""What is known besides the waveforms: first motions, S to P ratios and the usual faulting."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,15 @@ from scipy import special
 
 from solvers.arrays import Array
 from solvers.earth.geometry import path_between
-from solvers.earth.travel_times import first_arrival
+from solvers.inversion.direct_waves.arrivals import Arrival, ray_ned
 from solvers.inversion.protocol import Problem
 from solvers.settings import Section
 from solvers.source.faults import FaultPlane, kagan_angle_deg
-from solvers.source.tensor import scalar_moment_nm
+from solvers.source.tensor import matrices, scalar_moment_nm
 
 _NODAL_WIDTH = 0.25  # P amplitude, out of 1, within which an error in the ray can flip the sign
+_OWN_WEIGHT = 0.6  # our own readings are cruder, and share the error of the catalog's depth
+_RATIO_SIGMA, _LEAST_RATIOS = 0.33, 3
 
 
 class Prior(Section):
@@ -30,47 +33,78 @@ class Prior(Section):
 class PriorSettings(Section):
     polarity_error_rate: float = Field(default=0.1, gt=0, le=0.5)
     """Share of the catalog's first motions expected to be wrong; 0.5 ignores them."""
+    direct_waves: bool = True
+    """Below magnitude 5, use our own first motions, S to P ratios and Mw from S spectra."""
     prior: Prior | None = None
     """Chooses among mechanisms that fit equally well."""
 
 
 @dataclass(frozen=True)
 class Priors:
-    """`first_motions` are [pick, ned element]: times a tensor, positive where it agrees."""
+    """Rays are unit vectors, one a row. `polarity_weights` carry the first motions' signs."""
 
-    first_motions: Array
+    polarity_rays: Array
+    polarity_weights: Array
+    ratio_rays: Array
+    log_s_over_p: Array
     settings: PriorSettings
 
     @classmethod
-    def of(cls, problem: Problem, settings: PriorSettings) -> "Priors":
-        event = problem.event
+    def of(
+        cls, problem: Problem, settings: PriorSettings, found: Sequence[Arrival] = ()
+    ) -> "Priors":
+        """The catalog's first motion at a station goes before our own."""
+        event, model = problem.event, problem.atlas.at(problem.event.place)
         places = {r.channel.station: r.channel.place for r in problem.records}
         places.update(problem.station_places)
-        polarities = {p.station: p.polarity for p in event.picks if p.phase == "P" and p.polarity}
-        rows = []
-        for station in sorted(polarities.keys() & places.keys()):
-            path = path_between(event.place, places[station])
-            ray = first_arrival(
-                problem.atlas.at(event.place), "P", event.depth_km, path.distance_km
-            )
-            takeoff, azimuth = np.radians([ray.takeoff_deg, path.azimuth_deg])
-            x, y = np.sin(takeoff) * np.array([np.cos(azimuth), np.sin(azimuth)])
-            z = np.cos(takeoff)
-            pattern = np.array([x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z])
-            rows.append(polarities[station] * pattern)
-        return cls(np.array(rows).reshape(-1, 6), settings)
+        motions = {a.station: (a.ray_ned, _OWN_WEIGHT * a.polarity) for a in found if a.polarity}
+        for pick in event.picks:
+            if pick.phase == "P" and pick.polarity and pick.station in places:
+                path = path_between(event.place, places[pick.station])
+                ray = ray_ned(model, event.depth_km, path.distance_km, path.azimuth_deg)
+                motions[pick.station] = ray, pick.polarity
+        ratios = [each for each in found if each.log_s_over_p is not None]
+        return cls(
+            polarity_rays=np.reshape([ray for ray, _ in motions.values()], (-1, 3)),
+            polarity_weights=np.array([weight for _, weight in motions.values()], float),
+            ratio_rays=np.reshape([each.ray_ned for each in ratios], (-1, 3)),
+            log_s_over_p=np.array([each.log_s_over_p for each in ratios], float),
+            settings=settings,
+        )
 
     def costs(self, mechanisms_ned: Array) -> Array:
         """The negative log probability of tensors, whatever their size."""
         unit_ned = mechanisms_ned / scalar_moment_nm(mechanisms_ned)[:, None]
         errors, prior = self.settings.polarity_error_rate, self.settings.prior
-        agreement = special.ndtr(unit_ned @ self.first_motions.T / _NODAL_WIDTH)
-        costs = -np.log(errors + (1 - 2 * errors) * agreement).sum(axis=1)
+        agreement = special.ndtr(self._agreement(unit_ned) / _NODAL_WIDTH)
+        costs = -np.log(errors + (1 - 2 * errors) * agreement) @ np.abs(self.polarity_weights)
+        if len(self.log_s_over_p) >= _LEAST_RATIOS:
+            costs += self._ratio_costs(unit_ned)
         if prior:
             usual = FaultPlane(prior.strike_deg, prior.dip_deg, prior.rake_deg).tensor()
             costs += 0.5 * (kagan_angle_deg(mechanisms_ned, usual.ned) / prior.spread_deg) ** 2
-        return costs
+        return np.asarray(costs)
+
+    def _agreement(self, ned: Array) -> Array:
+        return np.asarray(ned @ _p_patterns(self.polarity_rays).T * np.sign(self.polarity_weights))
+
+    def _ratio_costs(self, unit_ned: Array) -> Array:
+        """What all stations share is the model's doing. Scattering fills the nodes."""
+        p_power = (unit_ned @ _p_patterns(self.ratio_rays).T) ** 2
+        s_power = ((matrices(unit_ned) @ self.ratio_rays.T) ** 2).sum(axis=1) - p_power
+        misses = (
+            self.log_s_over_p
+            - np.log10((s_power + _NODAL_WIDTH**2) / (p_power + _NODAL_WIDTH**2)) / 2
+        )
+        misses -= misses.mean(axis=1, keepdims=True)
+        return np.asarray(_OWN_WEIGHT * 2 * np.log1p((misses / _RATIO_SIGMA) ** 2 / 3).sum(axis=1))
 
     def notes(self, mechanism_ned: Array) -> tuple[str, ...]:
-        agreeing, total = (self.first_motions @ mechanism_ned > 0).sum(), len(self.first_motions)
+        agreeing, total = (self._agreement(mechanism_ned) > 0).sum(), len(self.polarity_weights)
         return (f"{agreeing} of {total} first motions agree",) if total else ()
+
+
+def _p_patterns(rays: Array) -> Array:
+    """[ray, ned element]: times a tensor, the amplitude of P."""
+    x, y, z = rays.T
+    return np.stack([x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z], axis=-1)

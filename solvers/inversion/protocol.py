@@ -30,6 +30,8 @@ class Event:
     depth_km: float
     magnitude: float
     picks: tuple[Pick, ...] = ()
+    is_called_explosion: bool = False
+    """By the catalog, which is a hint and no proof."""
     is_relocated: bool = False
     """By us, from long periods, which is coarser than a catalog's location from picks."""
 
@@ -74,6 +76,8 @@ class Rule(Section):
     """From the first catalog magnitude up to, but not including, the second."""
     distance_km: Range
     """Epicentral distances of the stations to use."""
+    reach_km: Range | None = None
+    """A wider range, whose stations fill the directions in which the first has too few."""
     max_distance_over_depth: float | None = Field(default=None, gt=0)
     """Use only stations within this many source depths of the epicentre."""
     min_stations: int = Field(default=1, ge=1)

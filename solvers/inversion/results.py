@@ -12,7 +12,7 @@ from solvers.earth.geometry import Place, azimuthal_gap_deg
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel
 from solvers.inversion.figures import Figure
-from solvers.quality.agreement import Opinion, Origin
+from solvers.quality.agreement import VOLUME_CHANGES, Opinion, Origin
 from solvers.quality.grade import Verdict
 from solvers.quality.uncertainty import Uncertainty
 from solvers.records.channel import Exclusion, Reason
@@ -43,6 +43,9 @@ class WaveformFit:
     observed_m: Array
     synthetic_m: Array
     place: Place | None = None
+    band_hz: tuple[float, float] | None = None
+    """Where traces have bands of their own; `reason` says why this one left the first."""
+    reason: str = ""
 
     @property
     def variance_reduction_percent(self) -> float:
@@ -112,7 +115,13 @@ class Solution:
             grade=self.verdict.grade,
             band_hz=self.band_hz,
             models=tuple(model.name for model in self.models),
-            shifts_s={(fit.station, fit.component): fit.shift_s for fit in self.fits},
+            shifts_s={
+                (fit.station, fit.component): fit.shift_s
+                for fit in self.fits
+                if fit.band_hz in (None, self.band_hz)
+            },
+            is_volume_free=self.constraint == "general",
+            changes_volume=self.details.get("source_type") in VOLUME_CHANGES,
             own_origin=self.own_origin,
         )
 

@@ -10,6 +10,8 @@ from solvers.quality.uncertainty import Uncertainty
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.tensor import MomentTensor
 
+VOLUME_CHANGES = ("explosive", "implosive")
+
 # An error of this size in one counts as much as in the other; they are the limits of grade A.
 _KAGAN_UNIT_DEG, _MW_UNIT = 15.0, 0.1
 _MW_SIGMAS = 3.0
@@ -39,9 +41,12 @@ class Opinion:
     band_hz: tuple[float, float] | None = None
     models: tuple[str, ...] = ()
     shifts_s: Mapping[tuple[str, str], float] = field(default_factory=dict)
-    """Of every (station, component) that it used."""
+    """Of every (station, component) that it used in that band."""
     own_origin: Origin | None = None
     """What it was solved for, if not the catalog's origin."""
+    is_volume_free: bool = False
+    changes_volume: bool = False
+    """The records demand it."""
 
     def later_by(self, seconds: float) -> "Opinion":
         """For a zero of time that is so much earlier."""

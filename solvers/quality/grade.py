@@ -60,6 +60,13 @@ class Verdict:
     grade: Grade
     shortfalls: tuple[str, ...]
 
+    def held_for(self, need: str) -> "Verdict":
+        """At grade C at best."""
+        if self.grade > Grade.C:
+            return self
+        others = self.shortfalls if self.grade is Grade.C else ()
+        return Verdict(Grade.C, (*others, f"grade B needs {need}"))
+
 
 def depth_edge(depth_km: float, searched_km: Array | Sequence[float]) -> tuple[str, ...]:
     """Near the surface the search ends because the Earth does. One or two depths are no search.

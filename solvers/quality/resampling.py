@@ -12,7 +12,7 @@ _REPLICATES = 200
 _PROPOSALS = 6000
 _RIDGE = 1e-7
 _PERFECT_MISFIT = 0.01
-_HIDDEN_MISFIT = 0.15  # error of the Earth model that a wrong source and shifts can absorb
+HIDDEN_MISFIT = 0.15  # error of the Earth model that a wrong source and shifts can absorb
 
 
 def solve_normal(normal: Array, cross: Array) -> Array:
@@ -68,11 +68,13 @@ class LinearFamily:
         choices = costs.argmin(axis=1)
         return self._cloud(coefficients[np.arange(_REPLICATES), choices], choices)
 
-    def posterior(self, other_costs: Callable[[Array], Array] | None = None) -> Cloud:
+    def posterior(
+        self, other_costs: Callable[[Array], Array] | None = None, is_any_type: bool = False
+    ) -> Cloud:
         """Sample the sources that fit about as well. This shows what the geometry cannot resolve."""
         random, unknowns = np.random.default_rng(0), self.cross.shape[-1]
         coefficients, misfit, _ = self._solved(np.ones(self.energy.shape[1]))
-        misfit = np.hypot(misfit, _HIDDEN_MISFIT)
+        misfit = np.hypot(misfit, HIDDEN_MISFIT)
         costs = misfit_cost(misfit, self.independent_data) + self.prior_costs
         freedom = max(self.independent_data - unknowns, 1.0)
         variance = misfit * self.energy.sum(axis=1) / freedom
@@ -86,7 +88,7 @@ class LinearFamily:
         draws = spreads[choices] * random.standard_normal((_PROPOSALS, unknowns))
         steps = (vectors[choices] @ draws[..., None])[..., 0] / scale[choices]
         proposals = self._cloud(coefficients[choices] + steps, choices)
-        odds = plausibility(proposals.tensors_ned, self.basis_ned.shape[1])
+        odds = plausibility(proposals.tensors_ned, self.basis_ned.shape[1], is_any_type)
         if other_costs:
             costs = other_costs(proposals.tensors_ned)
             odds *= np.exp(costs.min() - costs)

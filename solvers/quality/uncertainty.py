@@ -52,16 +52,16 @@ def effective_count(observations: float, ceiling: float) -> float:
     return 1 / (1 / observations + 1 / ceiling)
 
 
-def plausibility(ned: Array, unknowns: int) -> Array:
+def plausibility(ned: Array, unknowns: int, is_any_type: bool = False) -> Array:
     """The prior density of tensors, to weigh samples that least squares drew without one.
 
     Every magnitude is as likely as any other, which is M0^-unknowns; without this, an element that
     the data barely see could inflate the moment at no cost. Sources are mostly near a double
-    couple, but the tail is heavy, so data can say otherwise.
+    couple, but the tail is heavy, so data can say otherwise. `is_any_type` drops that.
     """
     values = np.linalg.eigvalsh(matrices(ned))
     values -= values.mean(axis=-1, keepdims=True)
-    epsilon = values[..., 1] / np.abs(values).max(axis=-1)
+    epsilon = (not is_any_type) * values[..., 1] / np.abs(values).max(axis=-1)
     moments_nm = scalar_moment_nm(ned)
     return (moments_nm / np.median(moments_nm)) ** -unknowns / (
         1 + (epsilon / _USUAL_EPSILON) ** 2

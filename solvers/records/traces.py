@@ -76,6 +76,10 @@ def rotated(traces: Sequence[Trace], radial_deg: float) -> list[Trace]:
     return result + [trace for trace in traces if trace not in consumed]
 
 
+def is_excluded(channel: str, patterns: Sequence[str]) -> bool:
+    return any(fnmatchcase(channel, pattern) for pattern in patterns)
+
+
 def without_excluded(
     traces: Iterable[Trace], patterns: Sequence[str]
 ) -> tuple[list[Trace], list[Exclusion]]:
@@ -83,7 +87,7 @@ def without_excluded(
     kept, exclusions = [], []
     for trace in traces:
         exclusion = trace.left_out(Reason.OPERATOR, "it is on the list of exclusions")
-        if any(fnmatchcase(exclusion.channel, pattern) for pattern in patterns):
+        if is_excluded(exclusion.channel, patterns):
             exclusions.append(exclusion)
         else:
             kept.append(trace)

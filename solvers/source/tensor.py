@@ -125,6 +125,10 @@ def _shares(ned: Array) -> Array:
     return parts / np.abs(parts).sum(axis=0)
 
 
+def isotropic_share(ned: Array) -> Array:
+    return np.asarray(_shares(ned)[0])
+
+
 def non_double_couple_share(ned: Array) -> Array:
     return 1 - _shares(ned)[2]
 

@@ -92,7 +92,13 @@ class Trigger(BaseModel):
         if self.magnitude is None:
             raise InputError(f"the event {self.public_id} has no magnitude")
         depth_km = default_depth_km if self.depth_km is None else self.depth_km
-        return Event(self.place, depth_km, self.own_mw or self.magnitude, self.picks)
+        return Event(
+            self.place,
+            depth_km,
+            self.own_mw or self.magnitude,
+            self.picks,
+            is_called_explosion="explosion" in self.event_type,
+        )
 
     def hypocentre(self, default_depth_km: float) -> Hypocentre:
         """The catalog's."""

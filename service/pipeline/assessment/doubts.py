@@ -28,6 +28,7 @@ class Cause(Enum):
     ORIGIN = auto()
     MAGNITUDE = auto()
     TYPE = auto()
+    SOURCE_TYPE = auto()
     SAME_WAVES = auto()
 
 
@@ -86,6 +87,7 @@ class Scrutiny:
             self._beyond_repair(each)
             or self._left_behind(index)
             or self._contradicted(index)
+            or self._assumes_too_much(index)
             or self._type()
             or self._size(each)
             for index, each in enumerate(self.case.candidates)
@@ -149,6 +151,16 @@ class Scrutiny:
         new = min(successors, key=rank)
         how = new.grade <= Grade.C and difference(old, new)
         return Doubt(Cause.ORIGIN, f"solved again, {how}") if how else None
+
+    def _assumes_too_much(self, index: int) -> Doubt | None:
+        candidates = self.case.candidates
+        if candidates[index].opinion.is_volume_free:
+            return None
+        for other, is_unrevised in zip(candidates, self._unrevised, strict=True):
+            if other.opinion.changes_volume and is_unrevised and not other.is_trial:
+                sentence = f"{other.opinion.method} finds a change of volume, which it rules out"
+                return Doubt(Cause.SOURCE_TYPE, sentence)
+        return None
 
     def _type(self) -> Doubt | None:
         trigger = self.case.trigger

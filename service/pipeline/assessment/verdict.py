@@ -116,6 +116,8 @@ def _standing(scrutiny: Scrutiny, index: int) -> tuple[Grade, int, tuple[Grade, 
     is_present = scrutiny.is_current[index] or scrutiny.is_being_replaced(index)
     doubt = scrutiny.doubts[index]
     is_outdated = not is_present or _has_cause(doubt, Cause.ORIGIN)
+    if _has_cause(doubt, Cause.SOURCE_TYPE):
+        return Grade.D, 3, rank(opinion)
     age = is_outdated * (1 if index == scrutiny.case.announced else 2)
     return max(opinion.grade, Grade.C if doubt else Grade.B), age, rank(opinion)
 
@@ -126,6 +128,7 @@ def _rivals(scrutiny: Scrutiny, ranking: list[int]) -> list[Opinion]:
     for index in sorted(ranking, key=lambda index: not scrutiny.is_current[index]):
         candidate, doubt = scrutiny.case.candidates[index], scrutiny.doubts[index]
         is_other_source = _has_cause(doubt, Cause.MAGNITUDE) and scrutiny.is_repaired(candidate)
+        is_other_source |= _has_cause(doubt, Cause.SOURCE_TYPE)
         if not (is_other_source or _has_cause(doubt, Cause.ORIGIN)):
             by_method.setdefault(candidate.opinion.method, candidate.opinion)
     return list(by_method.values())

@@ -8,7 +8,7 @@ from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.stations.inventory import Epoch, matches
 from service.ingest.waveforms.segments import Request
-from solvers.earth.geometry import Path, path_between
+from solvers.earth.geometry import Path, azimuthal_gap_deg, path_between
 from solvers.inversion.protocol import Event, Rule
 from solvers.methods.registry import METHODS
 from solvers.records.channel import Channel, Exclusion, Reason, UnusableError, station_of
@@ -16,6 +16,9 @@ from solvers.records.response import Motion
 from solvers.records.screening import check_band
 
 _SECTOR_DEG = 30
+_ENOUGH_IN_A_SECTOR = 2
+_STATIONS_WORTH_A_JOB = 3
+_GOOD_GAP_DEG, _PLENTY = 120, 12
 _MIN_DEPTH_KM = 4.0  # a catalog depth near zero is rarely meant literally
 
 
@@ -28,6 +31,8 @@ class Decision:
     requests: tuple[Request, ...] = ()
     exclusions: tuple[Exclusion, ...] = ()
     parent_due: float | None = None
+    is_stretched: bool = False
+    """It has too few stations at its usual distances."""
 
     @property
     def is_chosen(self) -> bool:
@@ -70,9 +75,29 @@ def plan(
     decisions: dict[str, list[Decision]] = {}
     rules = {name: [r for r in settings.plan.rules if r.method == name] for name in METHODS}
     for name in sorted(METHODS, key=lambda name: any(r.unless_chosen for r in rules[name])):
-        chosen = {method for method, made in decisions.items() if made[0].is_chosen}
+        chosen = {
+            method
+            for method, made in decisions.items()
+            if made[0].is_chosen and not made[0].is_stretched
+        }
         decisions[name] = _by_table(name, rules[name], survey, chosen)
-    return [_after_its_parent(each, decisions) for name in METHODS for each in decisions[name]]
+    made = [_after_its_parent(each, decisions) for name in METHODS for each in decisions[name]]
+    return [_unless_others_serve(each, made) for each in made]
+
+
+def _stations_of(decision: Decision) -> set[str]:
+    return {station_of(request.channel) for request in decision.requests}
+
+
+def _unless_others_serve(decision: Decision, made: list[Decision]) -> Decision:
+    """A method is stretched to a station or two only so that their records are not lost."""
+    stations = _stations_of(decision)
+    if decision.is_stretched and len(stations) < _STATIONS_WORTH_A_JOB:
+        for other in made:
+            is_basic = not other.is_stretched and not METHODS[other.method].builds_on_earlier
+            if is_basic and stations <= _stations_of(other):
+                return Decision(decision.method, f"{decision.reason}, which {other.method} uses")
+    return decision
 
 
 def _after_its_parent(decision: Decision, decisions: dict[str, list[Decision]]) -> Decision:
@@ -136,6 +161,8 @@ class _Survey:
             depth_km = max(self.event.depth_km, _MIN_DEPTH_KM)
             far_km = min(far_km, rule.max_distance_over_depth * depth_km)
         span = f"{near_km:.0f}-{far_km:.0f} km"
+        nearest_km, farthest_km = rule.reach_km or (near_km, far_km)
+        nearest_km, farthest_km = min(nearest_km, near_km), max(farthest_km, far_km)
 
         usable: dict[str, list[Channel]] = defaultdict(list)
         exclusions = []
@@ -143,35 +170,83 @@ class _Survey:
             distance_km = self.paths[station].distance_km
             for epoch in members:
                 try:
-                    if not near_km <= distance_km <= far_km:
-                        detail = f"{distance_km:.0f} km is outside {span}"
+                    if not nearest_km <= distance_km <= farthest_km:
+                        detail = (
+                            f"{distance_km:.0f} km is outside {nearest_km:.0f}-{farthest_km:.0f} km"
+                        )
                         raise UnusableError(Reason.OUT_OF_RANGE, detail)
                     channel = self._usable(epoch, rule.method)
                     usable[station].append(channel)
                 except UnusableError as error:
                     exclusions.append(error.about(epoch.id))
 
-        found = f"{len(usable)} station{'' if len(usable) == 1 else 's'} at {span}"
-        if len(usable) < rule.min_stations:
+        home = [name for name in usable if near_km <= self.paths[name].distance_km <= far_km]
+        found = f"{len(home)} station{'' if len(home) == 1 else 's'} at {span}"
+        if len(usable) < (1 if rule.reach_km else rule.min_stations):
             reason = f"{found}, {rule.min_stations} needed"
             faults = Counter(e.reason for e in exclusions if e.reason is not Reason.OUT_OF_RANGE)
             reason += "".join(f"; {count} channels {fault}" for fault, count in faults.items())
             return Decision(rule.method, reason, exclusions=tuple(exclusions))
-        ranked = self._spread_in_azimuth(usable, rule)
+        ranked = self._spread_in_azimuth({name: usable[name] for name in home}, rule)
         exclusions += [
             Exclusion(channel.id, Reason.NOT_NEEDED, f"{rule.max_stations} other stations are used")
             for station in ranked[rule.max_stations :]
             for channel in usable[station]
         ]
+        outside = [name for name in usable if name not in set(home)]
+        added = self._to_fill_in(home, outside, (near_km, far_km))
+        added = added[: max(rule.max_stations - len(home), 0)]
+        exclusions += [
+            Exclusion(
+                channel.id,
+                Reason.OUT_OF_RANGE,
+                f"it is outside {span}, and its direction has enough",
+            )
+            for station in outside
+            if station not in added
+            for channel in usable[station]
+        ]
+        if added:
+            found += f", and {len(added)} beyond that where there are too few"
         requests = []
-        for station in ranked[: rule.max_stations]:
+        for station in ranked[: rule.max_stations] + added:
             window = METHODS[rule.method].window(
                 self.event, self.paths[station].distance_km, self.settings.of_method(rule.method)
             )
             start, end = self.origin_time + window.start_s, self.origin_time + window.end_s
             requests += [Request(channel.id, start, end) for channel in usable[station]]
         reason = f"magnitude {self.event.magnitude:g} with {found}"
-        return Decision(rule.method, reason, tuple(requests), tuple(exclusions))
+        return Decision(
+            rule.method,
+            reason,
+            tuple(requests),
+            tuple(exclusions),
+            is_stretched=len(home) < rule.min_stations,
+        )
+
+    def _to_fill_in(
+        self, home: list[str], outside: list[str], span_km: tuple[float, float]
+    ) -> list[str]:
+        """The least far outside first. A dense network all round needs none, and one that is dense
+        on one side only needs those of the other."""
+        azimuths_deg = [self.paths[name].azimuth_deg for name in home]
+        is_dense = len(home) >= _PLENTY
+        if is_dense and azimuthal_gap_deg(azimuths_deg) <= _GOOD_GAP_DEG:
+            return []
+        taken = Counter(azimuth // _SECTOR_DEG for azimuth in azimuths_deg)
+
+        def excess(name: str) -> float:
+            distance_km = max(self.paths[name].distance_km, 1)
+            return max(span_km[0] / distance_km, distance_km / max(span_km[1], 1))
+
+        added: list[str] = []
+        for name in sorted(outside, key=excess):
+            sector = self.paths[name].azimuth_deg // _SECTOR_DEG
+            is_sparse = len(home) + len(added) < _PLENTY
+            if is_sparse or taken[sector] < (1 if is_dense else _ENOUGH_IN_A_SECTOR):
+                taken[sector] += 1
+                added.append(name)
+        return added
 
     def _usable(self, epoch: Epoch, method: str) -> Channel:
         if matches(epoch.id, self.settings.stations.exclude):

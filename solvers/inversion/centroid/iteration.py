@@ -127,7 +127,7 @@ class Fit:
                 synthetics=self.coefficients @ kernels,
                 tapers=waves.tapers,
                 expected_energy=waves.expected_energy,
-                band=waves.kind.band,
+                bands=[waves.kind.band] * len(waves.traces),
                 interval_s=waves.grid.interval_s,
             )
             for waves, kernels in zip(self.sets, self.kernels, strict=True)

@@ -27,7 +27,7 @@ class CentroidSettings(EditingSettings):
     """Of the centroid, at most, in each round; 0 keeps the epicentre."""
     min_signal_to_noise: float = Field(default=2.0, ge=0)
     """Per channel and kind of wave, as a ratio of RMS amplitudes."""
-    min_stations: int = Field(default=3, ge=1)
+    min_stations: int = Field(default=1, ge=1)
     """With fewer usable stations the method declines."""
     model_kagan_deg: float = Field(default=7.0, ge=0)
     """Error of the mechanism that comes from the Earth model even when the fit is perfect."""

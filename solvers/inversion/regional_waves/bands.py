@@ -1,6 +1,7 @@
 """Frequency bands and time windows by magnitude and distance."""
 
 import math
+from collections.abc import Iterable
 
 from solvers.inversion.protocol import Event, Window
 from solvers.inversion.regional_waves.settings import RegionalWaveSettings
@@ -16,17 +17,50 @@ MANY_MODES_HZ = 0.11
 WAVE_SPEED_KM_S = 3.5
 
 
-def candidate_bands(
-    event: Event, settings: RegionalWaveSettings, usable_hz: tuple[float, float] = (0, math.inf)
-) -> list[Band]:
-    rows = sorted(settings.bands, key=lambda row: row.from_magnitude)
-    row = next((row for row in reversed(rows) if row.from_magnitude <= event.magnitude), rows[0])
+# From each magnitude up, where to begin, and where to begin again if that fails.
+_FIRST_BANDS_HZ = (
+    (-math.inf, ((0.06, 0.14), (0.1, 0.25), (0.25, 0.6))),
+    (3.3, ((0.04, 0.1), (0.06, 0.14), (0.1, 0.25), (0.25, 0.6))),
+    (3.8, ((0.025, 0.06), (0.04, 0.1), (0.1, 0.25), (0.25, 0.6))),
+    (4.3, ((0.02, 0.05), (0.03, 0.08), (0.05, 0.12))),
+    (5.6, ((0.01, 0.04), (0.02, 0.05), (0.03, 0.08))),
+    (6.5, ((0.006, 0.025), (0.01, 0.04), (0.02, 0.05))),
+    (7.2, ((0.006, 0.025), (0.01, 0.03))),
+    (7.8, ((0.003, 0.012), (0.006, 0.025))),
+)
+_LADDER_HZ = (
+    *((0.003, 0.012), (0.006, 0.025), (0.01, 0.04), (0.02, 0.05), (0.03, 0.08)),
+    *((0.04, 0.1), (0.06, 0.14), (0.1, 0.25)),
+)
+_SHORTEST_DURATIONS = 1.3  # at shorter periods the source is no point in time
+
+
+def _usable(bands_hz: Iterable[tuple[float, float]], usable_hz: tuple[float, float]) -> list[Band]:
     bands = []
-    for low_hz, high_hz in row.bands_hz:
+    for low_hz, high_hz in bands_hz:
         band = Band(max(low_hz, usable_hz[0]), min(high_hz, usable_hz[1]))
         if band.high_hz / band.low_hz >= min(_MIN_BANDWIDTH, high_hz / low_hz):
             bands.append(band)
     return bands
+
+
+def candidate_bands(
+    event: Event, settings: RegionalWaveSettings, usable_hz: tuple[float, float] = (0, math.inf)
+) -> list[Band]:
+    """In which an inversion may begin, in order of preference."""
+    own = sorted((row.from_magnitude, row.bands_hz) for row in settings.bands)
+    rows = own or list(_FIRST_BANDS_HZ)
+    bands_hz = next((bands for low, bands in rows[::-1] if low <= event.magnitude), rows[0][1])
+    return _usable(bands_hz, usable_hz)
+
+
+def other_bands(
+    event: Event, settings: RegionalWaveSettings, usable_hz: tuple[float, float] = (0, math.inf)
+) -> list[Band]:
+    """To which single stations may move, the longest first. A user's table allows none."""
+    highest_hz = 1 / (_SHORTEST_DURATIONS * typical_duration_s(event.magnitude))
+    rungs_hz = (band for band in _LADDER_HZ if band[1] <= highest_hz)
+    return [] if settings.bands else _usable(rungs_hz, usable_hz)
 
 
 def signal_window(event: Event, distance_km: float, band: Band) -> Window:
@@ -74,6 +108,11 @@ def record_window(
 
 
 def needed_window(event: Event, distance_km: float, settings: RegionalWaveSettings) -> Window:
+    """A station beyond the reach of the first band needs a longer one."""
     bands = candidate_bands(event, settings)
+    if distance_km > reach_km(bands[0], settings):
+        bands += [b for b in other_bands(event, settings) if distance_km <= reach_km(b, settings)][
+            -1:
+        ]
     windows = [record_window(event, distance_km, band, settings) for band in bands]
     return Window(min(w.start_s for w in windows), max(w.end_s for w in windows))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -22,6 +22,12 @@ from solvers.inversion.regional_waves.bands import (
 )
 from solvers.inversion.regional_waves.settings import RegionalWaveSettings
 from solvers.records import traces as tracing
+from solvers.records.baseline import (
+    baseline_noise_m,
+    from_rest,
+    is_accelerogram,
+    with_level_baseline,
+)
 from solvers.records.channel import Exclusion, Reason, Record, UnusableError
 from solvers.records.filters import Band, displacement_m, rising_edge
 from solvers.records.picks import p_onset_s
@@ -34,6 +40,7 @@ _SAMPLES_PER_SHORTEST_PERIOD = 12
 _SURFACE_WAVE_KM_S = 3.0
 _SLOWEST_SHAKING_KM_S = 2.0
 _S_OVER_P_DELAY = 1.75
+_LATEST_START_KM_S = 4.7  # still before S; P carries little at long periods
 
 
 @dataclass(frozen=True)
@@ -45,11 +52,13 @@ class Site:
 @dataclass(frozen=True)
 class Cut:
     """Where a trace is compared. `delay_s` has already been taken out of it, and `phase` is P or S
-    where those are fitted apart."""
+    where those are fitted apart. `reason` says why it is not in the first band."""
 
     window: Window
+    band: Band
     delay_s: float = 0.0
     phase: str = ""
+    reason: str = ""
 
     def label(self, trace: Trace) -> str:
         return f"{trace.component} {self.phase}".strip()
@@ -57,7 +66,8 @@ class Cut:
 
 @dataclass(frozen=True)
 class Observations:
-    """Every trace is sampled at `times_s`, a whole number of grid steps from the origin."""
+    """Every trace is sampled at `times_s`, a whole number of grid steps from the origin. `band`
+    is that of most traces."""
 
     band: Band
     grid: FrequencyGrid
@@ -74,8 +84,12 @@ class Observations:
     def stations(self) -> list[str]:
         return list(dict.fromkeys(trace.station for trace in self.cuts))
 
+    @cached_property
+    def bands(self) -> tuple[Band, ...]:
+        return tuple(cut.band for cut in self.cuts.values())
+
     def taper(self, trace: Trace) -> Array:
-        window, edge_s = self.cuts[trace].window, 0.5 / self.band.high_hz
+        window, edge_s = self.cuts[trace].window, 0.5 / self.cuts[trace].band.high_hz
         rise = rising_edge(self.times_s, window.start_s - edge_s, edge_s)
         return rise * rising_edge(-self.times_s, -window.end_s, edge_s)
 
@@ -96,16 +110,47 @@ def empty_observations(
     sites = {name: Site(place, path_between(event.place, place)) for name, place in places.items()}
     sites = {name: s for name, s in sites.items() if s.path.distance_km <= reach_km(band, settings)}
     farthest_km = max((site.path.distance_km for site in sites.values()), default=0) + spare_km
+    grid = grid_for(event, farthest_km, band, settings)
     end_s = record_window(event, farthest_km, band, settings).end_s
-    # Powers of two, so that most events share their cached Green's functions. Modes ring for long,
-    # while the complete wavefield is damped against wrap-around.
-    room = 2.5 if farthest_km > complete_within_km(event, band, settings) else 1.3
-    period_s = 2.0 ** math.ceil(math.log2(room * end_s))
-    samples = 2 ** math.ceil(math.log2(_SAMPLES_PER_SHORTEST_PERIOD * band.high_hz * period_s))
-    grid = FrequencyGrid(samples, period_s / samples, band.max_hz)
     first = -math.ceil(1.5 / band.high_hz / grid.interval_s)
     times_s = np.arange(first, math.ceil(end_s / grid.interval_s)) * grid.interval_s
     return Observations(band, grid, times_s, sites, {})
+
+
+def grid_for(
+    event: Event, farthest_km: float, band: Band, settings: RegionalWaveSettings
+) -> FrequencyGrid:
+    """Powers of two, so that most events share their cached Green's functions. Modes ring for long,
+    while the complete wavefield is damped against wrap-around."""
+    room = 2.5 if farthest_km > complete_within_km(event, band, settings) else 1.3
+    end_s = record_window(event, farthest_km, band, settings).end_s
+    period_s = 2.0 ** math.ceil(math.log2(room * end_s))
+    samples = 2 ** math.ceil(math.log2(_SAMPLES_PER_SHORTEST_PERIOD * band.high_hz * period_s))
+    return FrequencyGrid(samples, period_s / samples, band.max_hz)
+
+
+def _axis(problem: Problem, band: Band, settings: RegionalWaveSettings) -> Observations:
+    stations = tracing.by_station(problem.records)
+    places = {name: records[0].channel.place for name, records in stations.items()}
+    return empty_observations(problem.event, places, band, settings)
+
+
+def observe_together(parts: dict[Band, Problem], settings: RegionalWaveSettings) -> Observations:
+    """Each part in its own band, on a time axis that is long and fine enough for all."""
+    axes = [_axis(problem, band, settings) for band, problem in parts.items()]
+    finest = min(axes, key=lambda axis: axis.grid.interval_s)
+    step_s = finest.grid.interval_s
+    first_s, last_s = min(a.times_s[0] for a in axes), max(a.times_s[-1] for a in axes)
+    times_s = np.arange(round(first_s / step_s), round(last_s / step_s) + 1) * step_s
+    filled = [
+        _filled(replace(axis, grid=finest.grid, times_s=times_s), problem, settings, None)
+        for axis, problem in zip(axes, parts.values(), strict=True)
+    ]
+    return replace(
+        filled[0],
+        sites={name: site for each in filled for name, site in each.sites.items()},
+        cuts={trace: cut for each in filled for trace, cut in each.cuts.items()},
+    )
 
 
 def observe(
@@ -115,9 +160,16 @@ def observe(
     known_shifts_s: Mapping[tuple[str, str], float] | None = None,
 ) -> Observations:
     """With `known_shifts_s`, only those (station, component) are kept, each moved by its shift."""
-    stations = tracing.by_station(problem.records)
-    places = {name: records[0].channel.place for name, records in stations.items()}
-    observed = empty_observations(problem.event, places, band, settings)
+    return _filled(_axis(problem, band, settings), problem, settings, known_shifts_s)
+
+
+def _filled(
+    observed: Observations,
+    problem: Problem,
+    settings: RegionalWaveSettings,
+    known_shifts_s: Mapping[tuple[str, str], float] | None,
+) -> Observations:
+    band, stations = observed.band, tracing.by_station(problem.records)
     preparer = _Preparer(problem, settings, observed, [])
     cuts: dict[Trace, Cut] = {}
     exclusions: list[Exclusion] = []
@@ -153,7 +205,7 @@ class _Preparer:
         event, band, site = self.problem.event, self.observed.band, self.observed.sites[station]
         distance_km = site.path.distance_km
         if not is_split(band, self.settings):
-            return [Cut(signal_window(event, distance_km, band))]
+            return [Cut(signal_window(event, distance_km, band), band)]
         # At these frequencies the model's travel times can be a cycle off, so onsets align them.
         atlas = self.problem.atlas
         model = atlas.along(event.place, station, site.place) or atlas.fallbacks[0]
@@ -172,9 +224,12 @@ class _Preparer:
             s_delay_s = _S_OVER_P_DELAY * p_delay_s
         end_s = s_s + 1.2 / band.low_hz + 0.02 * distance_km
         if s_s - p_s < 1.2 / band.high_hz:
-            return [Cut(Window(p_s, end_s), s_delay_s)]
+            return [Cut(Window(p_s, end_s), band, s_delay_s)]
         p_end_s = min(s_s + 0.2 / band.high_hz, p_s + 1.5 / band.low_hz)
-        return [Cut(Window(p_s, p_end_s), p_delay_s, "P"), Cut(Window(s_s, end_s), s_delay_s, "S")]
+        return [
+            Cut(Window(p_s, p_end_s), band, p_delay_s, "P"),
+            Cut(Window(s_s, end_s), band, s_delay_s, "S"),
+        ]
 
     def traces(
         self, station: str, cuts: list[Cut], records: list[Record]
@@ -197,6 +252,8 @@ class _Preparer:
         traces, signals_m, exclusions = [], [], []
         for whole in records:
             record = whole.between(wanted.start_s, wanted.end_s)
+            if is_accelerogram(record):
+                record = from_rest(record, onset_s, range_km / _LATEST_START_KM_S)
             try:
                 record = sound_stretch(
                     record, onset_s, shortest_s, band, problem.screening, peak_by_s
@@ -204,10 +261,15 @@ class _Preparer:
             except UnusableError as error:
                 exclusions.append(error.about(record.channel.id))
                 continue
-            motion_m, channel = displacement_m(record, band, onset_s, times_s), record.channel
+            channel, doubt_m = record.channel, 0.0
+            if is_accelerogram(record):
+                record, given = with_level_baseline(record, onset_s, only_if_clear=True), record
+                doubt_m = baseline_noise_m(given, record, band, onset_s)
+            motion_m = displacement_m(record, band, onset_s, times_s)
             noise_m = tracing.rms(
                 motion_m[(times_s >= (record.start_s + onset_s) / 2) & (times_s < onset_s)]
             )
+            noise_m = max(noise_m, doubt_m)
             traces.append(tracing.as_recorded(channel, motion_m[len(earlier_s) :], noise_m))
             signals_m.append(tracing.rms(motion_m[(times_s >= onset_s) & (times_s <= end_s)]))
             if (

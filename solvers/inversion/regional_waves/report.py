@@ -35,6 +35,8 @@ def waveform_fits(
                     observed_m=records_m[row, inside],
                     synthetic_m=synthetics_m[row, inside],
                     place=site.place,
+                    band_hz=(cut.band.low_hz, cut.band.high_hz),
+                    reason=cut.reason,
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -13,22 +13,8 @@ class BandChoice(Section):
 
 
 class RegionalWaveSettings(Section):
-    bands: tuple[BandChoice, ...] = Field(
-        default=(
-            BandChoice(from_magnitude=0, bands_hz=((0.06, 0.14), (0.1, 0.25), (0.25, 0.6))),
-            BandChoice(
-                from_magnitude=3.3, bands_hz=((0.04, 0.1), (0.06, 0.14), (0.1, 0.25), (0.25, 0.6))
-            ),
-            BandChoice(
-                from_magnitude=3.8, bands_hz=((0.025, 0.06), (0.04, 0.1), (0.1, 0.25), (0.25, 0.6))
-            ),
-            BandChoice(from_magnitude=4.3, bands_hz=((0.02, 0.05), (0.03, 0.08), (0.05, 0.12))),
-            BandChoice(from_magnitude=5.6, bands_hz=((0.01, 0.04), (0.02, 0.05))),
-            BandChoice(from_magnitude=6.5, bands_hz=((0.006, 0.025), (0.01, 0.03))),
-        ),
-        min_length=1,
-    )
-    """Frequency bands by magnitude."""
+    bands: tuple[BandChoice, ...] = ()
+    """One band for all stations, by magnitude. By default each gets the band that suits it."""
     time_error_s: float = Field(default=2.0, ge=0)
     """How far the origin time may be off. The source duration widens the search further."""
     shift_s: float = Field(default=2.5, ge=0)

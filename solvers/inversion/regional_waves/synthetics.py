@@ -17,9 +17,15 @@ from solvers.greens.modes.summation import ModalSum
 from solvers.greens.tabulated import Tabulated, cubic_weights
 from solvers.greens.wavenumber.integration import CompleteWavefield
 from solvers.inversion.protocol import Event
-from solvers.inversion.regional_waves.bands import MANY_MODES_HZ, complete_within_km, is_split
-from solvers.inversion.regional_waves.observations import Observations
+from solvers.inversion.regional_waves.bands import (
+    MANY_MODES_HZ,
+    complete_within_km,
+    is_split,
+    record_window,
+)
+from solvers.inversion.regional_waves.observations import Observations, grid_for
 from solvers.inversion.regional_waves.settings import RegionalWaveSettings
+from solvers.records.filters import Band
 from solvers.source.tensor import ELEMENTARY_NED
 from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
 
@@ -41,6 +47,13 @@ _TABLE_MARGIN = 1.2  # leaves room to move the centroid
 _TABLE_STEP_KM = 200
 _OFFSETS = np.array([-1, -1 / 3, 1 / 3, 1])
 
+Route = tuple[str, Band]
+"""A station, and a band in which it is used."""
+
+
+def routes_of(observed: Observations) -> list[Route]:
+    return list(dict.fromkeys((trace.station, cut.band) for trace, cut in observed.cuts.items()))
+
 
 @dataclass(frozen=True)
 class Synthesiser:
@@ -50,11 +63,15 @@ class Synthesiser:
     event: Event
     settings: RegionalWaveSettings
     cache: ArrayCache
-    _nearby: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+    duration_s: float | None = None
+    """By default, what is typical of the magnitude."""
+    _nearby: dict[Route, tuple[Array, Array]] = field(default_factory=dict)
 
     @property
     def source_function(self) -> SourceTimeFunction:
-        return SourceTimeFunction("triangle", typical_duration_s(self.event.magnitude))
+        return SourceTimeFunction(
+            "triangle", self.duration_s or typical_duration_s(self.event.magnitude)
+        )
 
     def kernels(self, observed: Observations, place: Place, depths_km: Array) -> Array:
         """Filtered displacement in m per N m, as [trace, depth, elementary tensor, time], for a
@@ -62,56 +79,54 @@ class Synthesiser:
         paths = {
             name: path_between(place, observed.sites[name].place) for name in observed.stations
         }
+        distances_km = {r: np.array([paths[r[0]].distance_km]) for r in routes_of(observed)}
         if self._nearby:
-            functions = {
-                name: self._interpolated(name, path.distance_km) for name, path in paths.items()
-            }
+            functions = {r: self._interpolated(r, km[0]) for r, km in distances_km.items()}
         else:
-            distances_km = {name: np.array([path.distance_km]) for name, path in paths.items()}
-            functions = {
-                n: f[:, 0] for n, f in self.functions(observed, distances_km, depths_km).items()
-            }
+            found = self.functions(observed, distances_km, depths_km)
+            functions = {route: each[:, 0] for route, each in found.items()}
         patterns = {
             name: ELEMENTARY_NED.T @ radiation(path.azimuth_deg) for name, path in paths.items()
         }
         kernels = np.empty((len(observed.cuts), len(depths_km), 6, len(observed.times_s)))
-        for kernel, trace in zip(kernels, observed.cuts, strict=True):
+        for kernel, (trace, cut) in zip(kernels, observed.cuts.items(), strict=True):
             share_zrt = trace.share_zrt(paths[trace.station].radial_deg)
             factors = (share_zrt @ patterns[trace.station].reshape(3, -1)).reshape(6, 10)
-            np.matmul(factors, functions[trace.station], out=kernel)
+            np.matmul(factors, functions[trace.station, cut.band], out=kernel)
         return kernels
 
     def around(self, observed: Observations, depth_km: float, radius_km: float) -> "Synthesiser":
         """One that is quick for sources at this depth near the epicentre, and good for no others."""
         distances_km = {
-            name: max(observed.sites[name].path.distance_km, radius_km + _NEAREST_KM)
+            route: max(observed.sites[route[0]].path.distance_km, radius_km + _NEAREST_KM)
             + radius_km * _OFFSETS
-            for name in observed.stations
+            for route in routes_of(observed)
         }
         functions = self.functions(observed, distances_km, np.array([depth_km]))
         return replace(self, _nearby={n: (distances_km[n], f) for n, f in functions.items()})
 
-    def _interpolated(self, station: str, distance_km: float) -> Array:
-        nodes_km, functions = self._nearby[station]
+    def _interpolated(self, route: Route, distance_km: float) -> Array:
+        nodes_km, functions = self._nearby[route]
         return np.tensordot(
             cubic_weights(nodes_km, np.array([distance_km]))[1][0], functions, (0, 1)
         )
 
     def functions(
-        self, observed: Observations, distances_km: dict[str, Array], depths_km: Array
-    ) -> dict[str, Array]:
-        """For each station, [depth, distance, function, time]."""
+        self, observed: Observations, distances_km: dict[Route, Array], depths_km: Array
+    ) -> dict[Route, Array]:
+        """For each route, [depth, distance, function, time]."""
         sharing = defaultdict(list)
-        for name in distances_km:
-            is_near = observed.sites[name].path.distance_km <= complete_within_km(
-                self.event, observed.band, self.settings
-            )
-            sharing[self.models[name], is_near].append(name)
-        functions: dict[str, Array] = {}
-        for (model, is_near), names in sharing.items():
-            wanted_km = np.concatenate([distances_km[name] for name in names])
-            series = self._series(model, is_near, observed, wanted_km, depths_km)
-            functions.update(zip(names, np.split(series, len(names), axis=1), strict=True))
+        for name, band in distances_km:
+            within_km = complete_within_km(self.event, band, self.settings)
+            is_near = observed.sites[name].path.distance_km <= within_km
+            sharing[self.models[name], is_near, band].append((name, band))
+        functions: dict[Route, Array] = {}
+        for (model, is_near, band), routes in sharing.items():
+            wanted_km = np.concatenate([distances_km[route] for route in routes])
+            farthest_km = max(observed.sites[name].path.distance_km for name, _ in routes)
+            axis = replace(observed, band=band)
+            series = self._series(model, is_near, axis, wanted_km, depths_km, farthest_km)
+            functions.update(zip(routes, np.split(series, len(routes), axis=1), strict=True))
         return functions
 
     def profile(
@@ -120,9 +135,9 @@ class Synthesiser:
         """[depth, distance, function, time] for rising distances."""
         is_near = distances_km <= complete_within_km(self.event, observed.band, self.settings)
         parts = (
-            self._series(model, near, observed, distances_km[is_near == near], depths_km)
+            self._series(model, near, observed, own_km, depths_km, own_km[-1])
             for near in (True, False)
-            if near in is_near
+            if (own_km := distances_km[is_near == near]).size
         )
         return np.concatenate(list(parts), axis=1)
 
@@ -133,15 +148,23 @@ class Synthesiser:
         observed: Observations,
         distances_km: Array,
         depths_km: Array,
+        farthest_km: float,
     ) -> Array:
-        grid, frequencies_hz = observed.grid, observed.grid.frequencies_hz
-        shaping = np.abs(self.source_function.spectrum(frequencies_hz)) / grid.interval_s
-        shaping = shaping * observed.band.displacement_transfer(frequencies_hz)
+        """Computed on the shortest grid that these distances allow, and then put on the axis."""
+        band, interval_s, length = observed.band, observed.grid.interval_s, len(observed.times_s)
+        if is_near and band.high_hz <= MANY_MODES_HZ:  # one table serves every event
+            farthest_km = complete_within_km(self.event, band, self.settings)
+        grid = grid_for(self.event, farthest_km, band, self.settings)
+        frequencies_hz, period_s = grid.frequencies_hz, grid.samples * grid.interval_s
+        shaping = np.abs(self.source_function.spectrum(frequencies_hz)) / interval_s
+        shaping = shaping * band.displacement_transfer(frequencies_hz)
         shaping *= np.exp(2j * np.pi * frequencies_hz * observed.times_s[0])
-        engine = (self._complete if is_near else self.modal)(model, observed, depths_km.max())
+        end_s = record_window(self.event, farthest_km, band, self.settings).end_s
+        own_axis = replace(observed, times_s=np.array([end_s]))
+        engine = (self._complete if is_near else self.modal)(model, own_axis, depths_km.max())
         spectra = engine.spectra(depths_km, np.maximum(distances_km, _NEAREST_KM), grid) * shaping
-        series = fft.irfft(spectra.astype(np.complex64), grid.samples)
-        return np.asarray(series[..., : len(observed.times_s)])
+        series = fft.irfft(spectra.astype(np.complex64), round(period_s / interval_s))[..., :length]
+        return np.pad(series, [(0, 0)] * 3 + [(0, length - series.shape[-1])])
 
     def _listed_km(self, model: LayeredModel, deepest_km: float) -> Array:
         deepest_km = max(deepest_km, search_range_km(self.event.depth_km)[1])

@@ -15,6 +15,7 @@ CMT = Method(
             method=NAME,
             magnitude=(5.0, 10),
             distance_km=(1100, round(far_deg * KM_PER_DEGREE)),
+            reach_km=(1100, 20040) if far_deg > 90 else None,
             min_stations=min_stations,
             max_stations=120,
             accelerometers_last=True,

@@ -8,6 +8,8 @@ import numpy as np
 
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.wavenumber.integration import CompleteWavefield
+from solvers.inversion.direct_waves.arrivals import arrivals
+from solvers.inversion.direct_waves.magnitude import with_spectral_mw
 from solvers.inversion.priors import Priors
 from solvers.inversion.protocol import Problem
 from solvers.inversion.results import (
@@ -64,7 +66,8 @@ def solve(problem: Problem, settings: NearSourceSettings) -> Solution | Refusal:
     duration_s = expected_duration_s(event, settings)
     pulse_s = pulse_length_s(event, settings, bands[0])
     terms = [_terms(station, duration_s, pulse_s, settings) for station in stations]
-    priors = Priors.of(problem, settings)
+    found = arrivals(problem) if settings.direct_waves else []
+    priors = Priors.of(problem, settings, found)
     functions = windows.source_functions(stations, duration_s, pulse_s, settings)
     search = Search(terms, functions[len(functions) // 4], priors, settings)
     if rejected := _wrong_gains(search):
@@ -78,7 +81,7 @@ def solve(problem: Problem, settings: NearSourceSettings) -> Solution | Refusal:
     if not search.distinct:
         reason = "no mechanism within the search limits resembles the records"
         return Refusal(NAME, "no-fit", reason, tuple(exclusions))
-    return _solution(problem, search, exclusions)
+    return with_spectral_mw(_solution(problem, search, exclusions), found, problem)
 
 
 def _terms(

@@ -12,11 +12,10 @@ from solvers.earth.travel_times import first_arrival
 from solvers.inversion.protocol import Event, Problem, Window
 from solvers.methods.near_source.settings import NearSourceSettings, StationOverride
 from solvers.records import traces as tracing
-from solvers.records.baseline import with_level_baseline
+from solvers.records.baseline import from_rest, is_accelerogram, with_level_baseline
 from solvers.records.channel import Exclusion, Reason, Record, UnusableError
 from solvers.records.filters import Band, displacement_m
 from solvers.records.picks import change_point, p_onset_s
-from solvers.records.response import Motion
 from solvers.records.screening import sound_stretch
 from solvers.records.traces import Trace
 from solvers.source.time_functions import typical_duration_s
@@ -173,6 +172,9 @@ def _observed(
     sound, exclusions = [], []
     for whole in records:
         record = whole.between(wanted.start_s, max(wanted.end_s, end_s + 1))
+        if is_accelerogram(record):
+            latest_s = (station.p_travel_s + station.s_travel_s) / 2
+            record = from_rest(record, earliest_s, latest_s, lead_s=1.5)
         try:
             sound.append(
                 sound_stretch(record, earliest_s, end_s, station.band, problem.screening, end_s)
@@ -187,8 +189,7 @@ def _observed(
 
     traces, signals_m = [], []
     for record in sound:
-        response = record.channel.response
-        if response.motion is response.sensor.motion is Motion.ACCELERATION:
+        if is_accelerogram(record):
             record = with_level_baseline(record, quiet_until_s)
         times_s = station.p_onset_s + station.times_s
         motion_m = displacement_m(record, station.band, quiet_until_s, times_s)

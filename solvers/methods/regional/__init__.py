@@ -1,7 +1,7 @@
 """A moment tensor from long-period regional waveforms, on sums of Love and Rayleigh modes."""
 
 from solvers.inversion.protocol import Method, Rule
-from solvers.inversion.regional_waves.bands import candidate_bands, needed_window
+from solvers.inversion.regional_waves.bands import candidate_bands, needed_window, other_bands
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.solver import prepare, solve
 
@@ -13,17 +13,21 @@ REGIONAL = Method(
             method=NAME,
             magnitude=magnitude,
             distance_km=distance_km,
+            reach_km=(0, reach_km),
             min_stations=2,
             accelerometers_last=True,
         )
-        for magnitude, distance_km in (
-            ((2.5, 4.3), (5, 300)),
-            ((4.3, 5.6), (20, 500)),
-            ((5.6, 6.5), (50, 750)),
-            ((6.5, 8.0), (200, 1100)),
+        for magnitude, distance_km, reach_km in (
+            ((2.5, 3.3), (5, 300), 450),
+            ((3.3, 4.3), (5, 300), 1300),
+            ((4.3, 5.0), (20, 500), 2000),
+            ((5.0, 5.6), (20, 500), 1500),
+            ((5.6, 6.5), (50, 750), 1500),
+            ((6.5, 7.5), (100, 1100), 1500),
+            ((7.5, 10), (200, 1100), 1500),
         )
     ),
-    bands=candidate_bands,
+    bands=lambda event, settings: candidate_bands(event, settings) + other_bands(event, settings),
     window=needed_window,
     solve=solve,
     prepare=prepare,

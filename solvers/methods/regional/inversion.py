@@ -7,6 +7,8 @@ T has another, because Rayleigh and Love waves err differently.
 
 import math
 from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,9 +17,36 @@ from solvers.arrays import Array
 from solvers.inversion.protocol import Window
 from solvers.inversion.regional_waves.observations import Observations
 from solvers.quality.resampling import solve_normal
+from solvers.source.faults import double_couples_ned
+from solvers.source.tensor import ELEMENTARY_NED, matrices
 
 _ITERATIONS = 6
 _SHIFT_COST = 0.1  # share of a trace's energy that a shift to its bound must explain
+# A shallow source hardly excites its vertical elements, which could then take any size. They are
+# held to that of the others as firmly as this many independent data would hold them.
+_GUARDING_DATA = 20.0
+_GRID_STEP_DEG = 20
+_TURNS = 3
+
+
+class Constraint(Enum):
+    """Near the surface a change of volume looks just like a vertical CLVD. FULL then takes it for
+    the former, and OPEN leaves that open."""
+
+    DOUBLE_COUPLE = auto()
+    DEVIATORIC = auto()
+    FULL = auto()
+    OPEN = auto()
+
+    @property
+    def guard(self) -> Array:
+        """1 on the diagonal for each elementary tensor that is guarded."""
+        flags = [0, self.unknowns == 6, 0, 1, 1, self is Constraint.OPEN]
+        return np.diag(np.array(flags[: self.unknowns], float))
+
+    @property
+    def unknowns(self) -> int:
+        return 6 if self in (Constraint.FULL, Constraint.OPEN) else 5
 
 
 @dataclass(frozen=True)
@@ -96,12 +125,15 @@ class Candidates:
     cross: Array
     energy: Array
     shift_cost: Array
+    damping: Array
 
 
 def invert(
-    terms: Correlations, weights: Array, groups: Array, limits: ShiftLimits, unknowns: int
+    terms: Correlations, weights: Array, groups: Array, limits: ShiftLimits, constraint: Constraint
 ) -> Candidates:
     """Alternate between the tensor and the lags, starting from no shifts at each centroid time."""
+    unknowns = constraint.unknowns
+    solve = _best_double_couple if constraint is Constraint.DOUBLE_COUPLE else solve_normal
     membership = (groups == np.arange(groups.max() + 1)[:, None]) * weights
     normal = np.tensordot(membership, terms.normal[..., :unknowns, :unknowns], 1).swapaxes(0, 1)
     cross = np.tensordot(membership, terms.cross[:, :, :unknowns], 1).swapaxes(0, 1)
@@ -120,15 +152,57 @@ def invert(
 
     rows, columns = np.ogrid[: len(depth_index), :group_count]
     lag_index, total_normal = cost.argmin(axis=2), normal.sum(axis=1)
-    for _ in range(_ITERATIONS):
-        coefficients = solve_normal(total_normal, cross[rows, columns, :, lag_index].sum(axis=1))
-        match = (coefficients[:, None, None, :] @ cross)[:, :, 0]
-        lag_index = (energy - 2 * match + cost).argmin(axis=2)
-    cross, energy = cross[rows, columns, :, lag_index], energy[columns, lag_index]
-    cost = cost[rows, columns, lag_index]
-    coefficients = solve_normal(total_normal, cross.sum(axis=1))
-    explained = (coefficients * cross.sum(axis=1)).sum(axis=1)
-    misfit = 1 - (explained - cost.sum(axis=1)) / energy.sum(axis=1)
+    strength = (total_normal[:, 0, 0] + total_normal[:, 2, 2]) / 2 / _GUARDING_DATA
+    misfit = np.full(len(depth_index), 0.3)
+    for iteration in range(_ITERATIONS + 1):
+        own_cross, own_energy = cross[rows, columns, :, lag_index], energy[columns, lag_index]
+        own_cost, total_cross = cost[rows, columns, lag_index], own_cross.sum(axis=1)
+        damping = (strength * np.clip(misfit, 0, 1))[:, None, None] * constraint.guard
+        coefficients = solve(total_normal + damping, total_cross)
+        explained = (coefficients * total_cross).sum(axis=1)
+        misfit = 1 - (explained - own_cost.sum(axis=1)) / own_energy.sum(axis=1)
+        if iteration < _ITERATIONS:
+            match = (coefficients[:, None, None, :] @ cross)[:, :, 0]
+            lag_index = (energy - 2 * match + cost).argmin(axis=2)
     return Candidates(
-        depth_index, centroid_lag, coefficients, lag_index, misfit, normal, cross, energy, cost
+        depth_index=depth_index,
+        centroid_lag=centroid_lag,
+        coefficients=coefficients,
+        lag_index=lag_index,
+        misfit=misfit,
+        normal=normal,
+        cross=own_cross,
+        energy=own_energy,
+        shift_cost=own_cost,
+        damping=damping,
     )
+
+
+@cache
+def _double_couples() -> Array:
+    """A coarse grid of them, up to their sign, as coefficients."""
+    axes = (np.arange(first, end, _GRID_STEP_DEG) for first, end in ((0, 360), (10, 91), (-90, 90)))
+    angles_deg = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+    return _coefficients(double_couples_ned(angles_deg))
+
+
+def _coefficients(ned: Array) -> Array:
+    return np.asarray(ned @ np.linalg.pinv(ELEMENTARY_NED)[:5].T)
+
+
+def _best_double_couple(normal: Array, cross: Array) -> Array:
+    """The best on a grid, then turned: with its null axis n held, n'Mn = 0 is linear in M."""
+    grid, elements = _double_couples(), matrices(ELEMENTARY_NED[:, :5].T)
+    sizes = normal.reshape(-1, 25) @ (grid[:, :, None] * grid[:, None]).reshape(-1, 25).T
+    coefficients = grid[((cross @ grid.T) ** 2 / sizes).argmax(axis=1)]
+    free = solve_normal(normal, cross)
+    for _ in range(_TURNS):
+        null = np.linalg.eigh(np.tensordot(coefficients, elements, 1))[1][..., 1]
+        slope = np.einsum("ci,eij,cj->ce", null, elements, null)
+        pull = solve_normal(normal, slope)
+        coefficients = free - pull * ((slope * free).sum(1) / (slope * pull).sum(1))[:, None]
+    _, vectors = np.linalg.eigh(np.tensordot(coefficients, elements, 1))
+    pure = (vectors * [-1, 0, 1]) @ vectors.swapaxes(1, 2)
+    unit = np.tensordot(pure, elements, ((1, 2), (1, 2)))
+    scale = (unit * cross).sum(axis=1) / np.einsum("ci,cij,cj->c", unit, normal, unit)
+    return np.asarray(unit * scale[:, None])

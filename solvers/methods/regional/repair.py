@@ -11,6 +11,7 @@ from solvers.inversion.results import Refusal, Solution
 from solvers.methods.regional.survey import Survey
 from solvers.quality.agreement import Origin
 from solvers.quality.grade import Grade, judge
+from solvers.quality.resampling import HIDDEN_MISFIT
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.time_functions import typical_duration_s
 
@@ -28,31 +29,23 @@ def with_trigger_repaired(
     problem: Problem, survey: Survey | None, solve: Solver
 ) -> Solution | Refusal:
     """The catalog's origin stands unless another one explains the records clearly better."""
-    if survey is None or (most := survey.leads[0].explained) < max(
-        _BETTER * survey.at_trigger, _LEAST_EXPLAINED
-    ):
+    most = survey.leads[0].explained if survey else 0.0
+    if survey is None or most < max(_BETTER * survey.at_trigger, _LEAST_EXPLAINED):
         return _inside_its_search(None, problem, solve)
-    is_home_credible = survey.at_trigger >= _CONTENDING * most
-    at_trigger = _inside_its_search(None, problem, solve) if is_home_credible else solve(problem)
     leads = (lead.origin for lead in survey.leads if lead.explained >= _CONTENDING * most)
-    results = [at_trigger, *(_inside_its_search(lead, problem, solve) for lead in leads)]
-    solutions = [
-        result
-        for result in results
-        if isinstance(result, Solution) and (result is at_trigger or result.verdict.grade < Grade.D)
-    ]
-    if not solutions:
-        return at_trigger
-    misfits = [_misfit(each) for each in solutions]
-    if solutions[0] is at_trigger and is_home_credible:
-        misfits[0] *= _HOME_ADVANTAGE
-    best = solutions[misfits.index(min(misfits))]
-    rivals = [
-        each
-        for each, misfit in zip(solutions, misfits, strict=True)
-        if misfit <= _AS_GOOD * min(misfits) and (is_home_credible or each is not at_trigger)
-    ]
-    return _covering(best, rivals, problem)
+    results = (_inside_its_search(lead, problem, solve) for lead in leads)
+    repairs = [r for r in results if isinstance(r, Solution) and r.verdict.grade <= Grade.C]
+    scored = [(_misfit(each), each) for each in repairs]
+    is_promising = any(each.verdict.grade.is_publishable for each in repairs)
+    is_home_credible = survey.at_trigger >= _CONTENDING * most
+    if is_home_credible or not is_promising:
+        home = _inside_its_search(None, problem, solve) if is_home_credible else solve(problem)
+        if not repairs or (is_home_credible and isinstance(home, Solution) and not is_promising):
+            return home
+        if isinstance(home, Solution):
+            scored.append((_misfit(home) * (_HOME_ADVANTAGE if is_home_credible else 1), home))
+    least, best = min(scored, key=lambda pair: pair[0])
+    return _covering(best, [each for misfit, each in scored if misfit <= _AS_GOOD * least], problem)
 
 
 def _inside_its_search(
@@ -76,7 +69,8 @@ def _misfit(solution: Solution) -> float:
     """At a wrong origin, editing flatters the fit."""
     kept = len(solution.fits)
     edited = sum(each.reason in EDITED for each in solution.exclusions)
-    return 1 - solution.variance_reduction_percent / 100 * math.sqrt(kept / (kept + edited))
+    explained = solution.variance_reduction_percent / 100 * math.sqrt(kept / (kept + edited))
+    return math.hypot(1 - explained, HIDDEN_MISFIT)
 
 
 def _covering(best: Solution, rivals: list[Solution], problem: Problem) -> Solution:
@@ -90,9 +84,10 @@ def _covering(best: Solution, rivals: list[Solution], problem: Problem) -> Solut
     bounds = replace(bounds, kagan_90_deg=angle_deg)
     fit_percent, stations = best.variance_reduction_percent, len(best.stations)
     note = f"from another origin, a mechanism {angle_deg:.0f} degrees away fits about as well"
+    verdict = judge(bounds, fit_percent, stations, problem.grading, best.edges)
     return replace(
         best,
         uncertainty=bounds,
-        verdict=judge(bounds, fit_percent, stations, problem.grading, best.edges),
+        verdict=max(verdict, best.verdict, key=lambda each: each.grade),
         notes=(*best.notes, note),
     )

@@ -4,7 +4,6 @@ Every station is scaled to the same energy, in the records and in the synthetics
 does no harm. There are no station shifts; one factor on all travel times stands in for them.
 """
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache, partial
@@ -14,7 +13,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from solvers.arrays import Array
 from solvers.earth.builtin import with_mantle
-from solvers.earth.geometry import Place
 from solvers.earth.layered import LayeredModel
 from solvers.earth.travel_times import first_arrival
 from solvers.greens.interface import radiation
@@ -25,13 +23,13 @@ from solvers.inversion.regional_waves.bands import (
     record_window,
     signal_window,
 )
-from solvers.inversion.regional_waves.observations import Observations, empty_observations
 from solvers.inversion.regional_waves.synthetics import (
     DEPTH_LADDER_KM,
     Synthesiser,
     search_range_km,
 )
 from solvers.methods.regional.settings import RegionalSettings
+from solvers.methods.regional.survey_grid import SLOWNESS_ERRORS, Grid
 from solvers.quality.agreement import Origin
 from solvers.quality.resampling import solve_normal
 from solvers.quality.uncertainty import azimuth_weights
@@ -46,15 +44,12 @@ from solvers.source.time_functions import typical_duration_s
 
 _STATIONS = (3, 16)  # with fewer, place trades against time and mechanism without limit
 _SECTOR_DEG = 30
-# In the band's shortest periods and wavelengths. No model holds over more of them.
-_WIDEST_PERIODS, _WIDEST_WAVELENGTHS = 4.0, 3.0
-_STEP_WAVELENGTHS, _NODE_WAVELENGTHS = 0.18, 0.07
 _DEPTHS = 3
-_SLOWNESS_ERRORS = np.array([-0.08, -0.04, 0.0, 0.04, 0.08])
 # What a trial loses at the limit of each of these, so that the likelier of two equals wins.
 _SLOWNESS_COST, _OFFSET_COST = 0.04, 0.15
 _ONSET_STEP_S, _ONSET_ERROR_S = 0.5, 2.5
 _FAINT_ONSET = 0.4  # onsets much weaker than this have little say
+_PLAIN_ONSET, _BORNE_OUT = 0.4, 0.93
 _CRUSTAL_KM = 10.0
 _LEADS = 3
 _NOISE_SAMPLES = 50
@@ -77,89 +72,44 @@ class Survey:
     at_trigger: float
 
 
-@dataclass(frozen=True)
-class Grid:
-    """`axis` is that of the synthetics. `offsets_km` are rows of north and east, and `lags` are
-    trial centroid times in samples."""
-
-    axis: Observations
-    radius_km: float
-    offsets_km: Array
-    lags: Array
-
-    @classmethod
-    def of(
-        cls, event: Event, places: dict[str, Place], band: Band, settings: RegionalSettings
-    ) -> "Grid":
-        wavelength_km = WAVE_SPEED_KM_S / band.high_hz
-        radius_km = min(settings.repair_radius_km, _WIDEST_WAVELENGTHS * wavelength_km)
-        axis = empty_observations(event, places, band, settings, spare_km=radius_km)
-        step_km = _STEP_WAVELENGTHS * wavelength_km
-        steps_km = step_km * _symmetric(radius_km / step_km)
-        offsets_km = np.array([(north, east) for north in steps_km for east in steps_km])
-        reach_s = min(settings.repair_s, _WIDEST_PERIODS / band.high_hz)
-        return cls(
-            axis=axis,
-            radius_km=radius_km,
-            offsets_km=offsets_km[np.hypot(*offsets_km.T) <= radius_km],
-            lags=_symmetric(reach_s / (2 * axis.grid.interval_s)),
-        )
-
-    @property
-    def interval_s(self) -> float:
-        """Every other sample will do."""
-        return 2 * self.axis.grid.interval_s
-
-    @property
-    def reach_s(self) -> float:
-        return float(self.lags[-1] * self.interval_s)
-
-    @property
-    def record_times_s(self) -> Array:
-        """The synthetics' times, with room for every lag on both sides."""
-        times_s = self.axis.times_s[::2]
-        room = self.lags[-1] + math.ceil(_SLOWNESS_ERRORS[-1] * times_s[-1] / self.interval_s) + 1
-        return np.asarray(times_s[0] + self.interval_s * np.arange(-room, len(times_s) + room))
-
-    @property
-    def nodes_km(self) -> Array:
-        farthest_km = max((site.path.distance_km for site in self.axis.sites.values()), default=0)
-        step_km = _NODE_WAVELENGTHS * WAVE_SPEED_KM_S / self.axis.band.high_hz
-        return np.arange(step_km / 2, farthest_km + self.radius_km + step_km, step_km)
-
-    def toward_km(self, station: str) -> Array:
-        """From each place to a station, as north + i east."""
-        path = self.axis.sites[station].path
-        station_km = path.distance_km * np.exp(1j * math.radians(path.azimuth_deg))
-        return np.asarray(station_km - self.offsets_km @ [1, 1j])
-
-
-def _symmetric(reach: float) -> Array:
-    return np.arange(-int(reach), int(reach) + 1)
-
-
 def survey(problem: Problem, bands: list[Band], settings: RegionalSettings) -> Survey | None:
-    """In the first band that enough stations have signal in; None if there is none."""
-    stations = tracing.by_station(problem.records)
+    """In the first band that enough stations have signal in. None if there is none, or no need."""
+    event, stations = problem.event, tracing.by_station(problem.records)
     places = {name: records[0].channel.place for name, records in stations.items()}
-    for band in bands if settings.repair_radius_km else ():
-        if not is_split(band, settings):
-            grid = Grid.of(problem.event, places, band, settings)
-            traces = _observed(problem, grid, stations, settings)
-            if len(traces) >= _STATIONS[0]:
-                return _searched(problem, grid, traces, settings)
+    models = {
+        name: problem.atlas.along(event.place, name, place) or problem.atlas.fallbacks[0]
+        for name, place in places.items()
+    }
+    depths_km = _depths_km(event, max(model.water_depth_km for model in models.values()), settings)
+    for band in (band for band in bands if not is_split(band, settings)):
+        grid = Grid.of(event, places, band, settings)
+        if len(grid.axis.sites) < _STATIONS[0]:
+            return None
+        onsets = _onsets(problem, grid, depths_km)
+        if _is_borne_out(event, grid, onsets):
+            return None
+        if len(traces := _observed(problem, grid, stations, settings)) >= _STATIONS[0]:
+            explained = _explained(problem, grid, traces, models, depths_km, settings)
+            explained *= (onsets + _FAINT_ONSET) / (onsets.max() + _FAINT_ONSET)
+            return _peaks(event, grid, explained, depths_km, settings)
     return None
+
+
+def _spread(grid: Grid) -> list[str]:
+    """The nearest station of each direction first."""
+    sectors: dict[float, list[str]] = defaultdict(list)
+    for name, site in sorted(grid.axis.sites.items(), key=lambda pair: pair[1].path.distance_km):
+        sectors[site.path.azimuth_deg // _SECTOR_DEG].append(name)
+    return [
+        name for _, name in sorted(pair for names in sectors.values() for pair in enumerate(names))
+    ]
 
 
 def _observed(
     problem: Problem, grid: Grid, stations: dict[str, list[Record]], settings: RegionalSettings
 ) -> dict[str, list[Trace]]:
-    """The nearest station of each direction first."""
-    sectors: dict[float, list[str]] = defaultdict(list)
-    for name, site in sorted(grid.axis.sites.items(), key=lambda pair: pair[1].path.distance_km):
-        sectors[site.path.azimuth_deg // _SECTOR_DEG].append(name)
     found: dict[str, list[Trace]] = {}
-    for _, name in sorted(pair for names in sectors.values() for pair in enumerate(names)):
+    for name in _spread(grid):
         prepare = partial(_traces, problem, grid, name, settings)
         if len(found) < _STATIONS[1] and (own := tracing.best_sensor(stations[name], prepare)[0]):
             found[name] = own
@@ -197,54 +147,59 @@ def _traces(
     return tracing.without_excluded(traces, problem.choices.excluded)
 
 
-def _searched(
-    problem: Problem, grid: Grid, traces: dict[str, list[Trace]], settings: RegionalSettings
-) -> Survey:
-    event, atlas, sites = problem.event, problem.atlas, grid.axis.sites
-    models = {
-        name: atlas.along(event.place, name, sites[name].place) or atlas.fallbacks[0]
-        for name in traces
-    }
-    depths_km = _depths_km(event, max(model.water_depth_km for model in models.values()), settings)
-    tables = {m: table(problem, grid, m, depths_km, settings) for m in set(models.values())}
+def _explained(
+    problem: Problem,
+    grid: Grid,
+    traces: dict[str, list[Trace]],
+    models: dict[str, LayeredModel],
+    depths_km: Array,
+    settings: RegionalSettings,
+) -> Array:
+    """The share of the energy, as [place, depth, lag]."""
+    sites, used = grid.axis.sites, {models[name] for name in traces}
+    tables = {model: table(problem, grid, model, depths_km, settings) for model in used}
     weights = azimuth_weights(np.array([sites[name].path.azimuth_deg for name in traces]))
     normal = np.zeros((len(grid.offsets_km), len(depths_km), 5, 5))
-    cross = np.zeros((*normal.shape[:2], len(_SLOWNESS_ERRORS), 5, len(grid.lags)), np.float32)
+    cross = np.zeros((*normal.shape[:2], len(SLOWNESS_ERRORS), 5, len(grid.lags)), np.float32)
     for (name, own), weight in zip(traces.items(), (weights / weights.sum()).tolist(), strict=True):
         own_normal, own_cross = _terms(grid, name, own, tables[models[name]])
         normal += weight * own_normal
         cross += weight * own_cross
     inverse = solve_normal(normal[:, :, None], np.eye(5)).astype(np.float32)
     explained = ((inverse[:, :, None] @ cross) * cross).sum(axis=-2)
-    explained *= 1 - _SLOWNESS_COST * (_SLOWNESS_ERRORS[:, None] / _SLOWNESS_ERRORS[-1]) ** 2
-    onsets = _onsets(problem, grid, traces, next(iter(models.values())), depths_km)
-    return _peaks(event, grid, explained.max(axis=2) * onsets, depths_km, settings)
+    explained *= 1 - _SLOWNESS_COST * (SLOWNESS_ERRORS[:, None] / SLOWNESS_ERRORS[-1]) ** 2
+    return np.asarray(explained.max(axis=2))
 
 
-def _onsets(
-    problem: Problem,
-    grid: Grid,
-    traces: dict[str, list[Trace]],
-    model: LayeredModel,
-    depths_km: Array,
-) -> Array:
-    """A factor as [place, depth, lag], which is lowest where no P wave comes when it is due. Long
-    periods alone can hardly tell a source from its opposite half a period later."""
+def _onsets(problem: Problem, grid: Grid, depths_km: Array) -> Array:
+    """From 0 to 1 as [place, depth, lag]: how plainly P waves come when they are due. Long periods
+    alone can hardly tell a source from its opposite half a period later."""
     nodes_km = grid.nodes_km[-1] * np.linspace(0, 1, 12) ** 2
-    model, half_s = with_mantle(model), typical_duration_s(problem.event.magnitude) / 2
+    model = with_mantle(problem.atlas.at(problem.event.place))
+    half_s = typical_duration_s(problem.event.magnitude) / 2
     curves_s = [[first_arrival(model, "P", z, x).time_s for x in nodes_km] for z in depths_km]
     starts_s = grid.lags * grid.interval_s - half_s
     times_s = np.arange(starts_s[0], starts_s[-1] + np.max(curves_s), _ONSET_STEP_S)
-    records, strengths = {record.channel.id: record for record in problem.records}, []
-    for name, own in traces.items():
+    stations, strengths = tracing.by_station(problem.records), []
+    for name in _spread(grid)[: _STATIONS[1]]:
+        record = min(stations[name], key=lambda r: (abs(r.channel.dip_deg) < 45, r.interval_s))
         distances_km = np.abs(grid.toward_km(name))
         due_s = np.array([np.interp(distances_km, nodes_km, curve) for curve in curves_s]).T
         reach = round((_ONSET_ERROR_S + half_s + 0.03 * due_s.mean()) / _ONSET_STEP_S)
-        strength = np.pad(onset_strength(records[own[0].channels[0]], times_s), reach)
+        strength = np.pad(onset_strength(record, times_s), reach)
         strength = sliding_window_view(strength, 2 * reach + 1).max(axis=1)
         strengths.append(np.interp(due_s[..., None] + starts_s, times_s, strength))
-    mean = np.mean(strengths, axis=0)
-    return np.asarray((mean + _FAINT_ONSET) / (mean.max() + _FAINT_ONSET))
+    return np.asarray(np.mean(strengths, axis=0))
+
+
+def _is_borne_out(event: Event, grid: Grid, onsets: Array) -> bool:
+    """No other origin explains the P waves better than the trigger does."""
+    half_s = typical_duration_s(event.magnitude) / 2
+    place, lag = (
+        np.hypot(*grid.offsets_km.T).argmin(),
+        np.abs(grid.lags * grid.interval_s - half_s).argmin(),
+    )
+    return bool(onsets[place, :, lag].max() >= max(_PLAIN_ONSET, _BORNE_OUT * onsets.max()))
 
 
 def _depths_km(event: Event, water_km: float, settings: RegionalSettings) -> Array:
@@ -300,7 +255,7 @@ def _terms(grid: Grid, station: str, traces: list[Trace], functions: Array) -> t
     matches = matches.reshape(*matches.shape[:2], -1, matches.shape[-1])
     by_lag = np.moveaxis(factors, 2, 4).reshape(len(nodes), 1, 5, -1) @ matches[nodes]
     by_lag /= np.sqrt(sizes)
-    delays = np.outer(distances_km / WAVE_SPEED_KM_S / grid.interval_s, _SLOWNESS_ERRORS)
+    delays = np.outer(distances_km / WAVE_SPEED_KM_S / grid.interval_s, SLOWNESS_ERRORS)
     firsts = by_lag.shape[-1] // 2 + grid.lags[0] + np.rint(delays).astype(int)
     windows = sliding_window_view(by_lag, len(grid.lags), axis=3)
     return normal / sizes, windows[np.arange(len(nodes))[:, None], :, :, firsts].swapaxes(1, 2)

@@ -117,7 +117,7 @@ def test_a_list_that_is_too_long_is_split_by_time_with_only_common_parameters(pr
     provider.mood = mood
     assert provider.poll() == ["pending"] * 2
     names = [name for _, query in provider.asked for name in query]
-    assert set(names) == {"starttime", "endtime", "eventid", "includearrivals"}
+    assert set(names) == {"starttime", "endtime", "minmagnitude", "eventid", "includearrivals"}
     assert names.count("includearrivals") == 1
 
 

@@ -133,3 +133,26 @@ def test_a_local_event_is_fitted_in_separate_p_and_s_windows():
     assert angle_deg(solution.tensor, FaultPlane(295, 15, 90).tensor()) < 5
     assert solution.tensor.moment_nm == pytest.approx(1e17, rel=0.15)
     assert solution.centroid.depth_km == 20
+
+
+@pytest.mark.parametrize(("north_km", "late_s"), [(50, 15), (0, -13), (-60, -10)])
+def test_a_poor_trigger_is_repaired_and_without_repair_it_is_not_published(
+    problem, north_km, late_s
+):
+    poor = replace(
+        problem,
+        event=replace(problem.event, place=EPICENTRE.moved(north_km, 0)),
+        records=tuple(replace(r, start_s=r.start_s - late_s) for r in problem.records),
+    )
+    solution = solve(poor)
+    assert angle_deg(solution.tensor, TRUTH) < min(solution.uncertainty.kagan_90_deg, 10)
+    assert path_between(solution.centroid.place, EPICENTRE).distance_km < 8
+    assert solution.centroid.time_s == pytest.approx(1 - late_s, abs=2)
+    assert solution.own_origin.time_s == pytest.approx(-late_s, abs=4)
+    assert not north_km or not solve(poor, repair_radius_km=0).verdict.grade.is_publishable
+
+
+def test_a_best_depth_at_the_end_of_the_allowed_range_is_not_published(problem):
+    free, held = solve(problem), solve(problem, depth_km=(2, 10))
+    assert (free.edges, free.verdict.grade.is_publishable) == ((), True)
+    assert (held.edges, held.verdict.grade.is_publishable) == (("depth",), False)

@@ -1,7 +1,5 @@
 """Catalogs that name, type and filter events as ComCat, SeisComP and GeoNet do."""
 
-from dataclasses import replace
-
 import pytest
 from sqlalchemy import select
 
@@ -62,9 +60,8 @@ def test_picks_are_taken_from_an_answer_with_another_id_and_origin_time(server):
     pick = Pick("XX.A", "P", 5.0)
     server.by_id = {"one": moved(ONE, 0, 0.5, "contributed", picks=[pick])}
     (event,) = server.lists(ONE)
-    assert event.trigger == ONE.model_copy(
-        update={"picks": (replace(pick, time_s=5.5),)}
-    ).model_dump(mode="json")
+    assert (event.trigger["public_id"], event.time) == (ONE.public_id, ORIGIN)
+    assert [each["time_s"] for each in event.trigger["picks"]] == [5.5]
 
 
 def test_an_event_that_falls_below_the_query_is_found_by_an_id_with_a_slash(server):

@@ -1,0 +1,169 @@
+"""P and S at the nearest stations: first motion, ratio of amplitudes and spectrum."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.earth.geometry import path_between
+from solvers.earth.layered import LayeredModel
+from solvers.earth.travel_times import first_arrival
+from solvers.inversion.protocol import Problem
+from solvers.records import traces as tracing
+from solvers.records.channel import Record, UnusableError
+from solvers.records.filters import Band, displacement_m
+from solvers.records.picks import first_motion, p_onset_s
+from solvers.records.screening import sound_stretch
+
+LARGEST_MAGNITUDE = 5.0  # above it, the corner frequency is below what a short window holds
+
+_FARTHEST_KM = 100.0
+_MOST_STATIONS = 20
+_SLOWEST_RATE_HZ = 8.0
+_RATIO_BAND = Band(1.0, 2.0, poles=2)
+_SPECTRUM_HZ = np.geomspace(0.3, 15, 18)
+_S_OVER_P_DELAY = 1.75
+_MIN_SIGNAL_TO_NOISE = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival:
+    """`ray_ned` leaves the source. `polarity` is 0 and the ratio None where they are unclear.
+    `spectrum_m_s` is that of S on all components, at the frequencies where it is above the noise."""
+
+    station: str
+    model: LayeredModel
+    range_km: float
+    ray_ned: Array
+    polarity: int
+    log_s_over_p: float | None
+    frequencies_hz: Array
+    spectrum_m_s: Array
+
+
+def ray_ned(model: LayeredModel, depth_km: float, distance_km: float, azimuth_deg: float) -> Array:
+    takeoff_deg = first_arrival(model, "P", depth_km, distance_km).takeoff_deg
+    takeoff, azimuth = np.radians([takeoff_deg, azimuth_deg])
+    return np.append(
+        np.sin(takeoff) * np.array([np.cos(azimuth), np.sin(azimuth)]), np.cos(takeoff)
+    )
+
+
+def arrivals(problem: Problem) -> list[Arrival]:
+    event, stations = problem.event, tracing.by_station(problem.records)
+    if event.magnitude >= LARGEST_MAGNITUDE:
+        return []
+    away_km = {
+        n: path_between(event.place, r[0].channel.place).distance_km for n, r in stations.items()
+    }
+    found: list[Arrival] = []
+    for name in sorted(stations, key=away_km.__getitem__):
+        if away_km[name] <= _FARTHEST_KM and len(found) < _MOST_STATIONS:
+            each = (_arrival(problem, name, sensor) for sensor in _sensors(problem, stations[name]))
+            found += filter(None, [next(filter(None, each), None)])
+    return found
+
+
+def _sensors(problem: Problem, records: list[Record]) -> list[list[Record]]:
+    """Those with three components, seismometers first and the steepest component first."""
+    sensors: dict[str, list[Record]] = {}
+    for record in sorted(
+        records, key=lambda r: (r.channel.response.sensor.motion, -abs(r.channel.dip_deg))
+    ):
+        if record.interval_s <= 1 / _SLOWEST_RATE_HZ:
+            sensors.setdefault(record.channel.sensor, []).append(record)
+    return [
+        members
+        for sensor, members in sensors.items()
+        if len(members) == 3
+        and not any(tracing.is_excluded(sensor + c, problem.choices.excluded) for c in "ZRT")
+    ]
+
+
+def _arrival(problem: Problem, station: str, records: list[Record]) -> Arrival | None:
+    event, channel = problem.event, records[0].channel
+    path = path_between(event.place, channel.place)
+    model = problem.atlas.along(event.place, station, channel.place) or problem.atlas.at(
+        event.place
+    )
+    depth_km = max(event.depth_km + channel.elevation_km, 0.5)
+    p_s, s_s = (first_arrival(model, w, depth_km, path.distance_km).time_s for w in ("P", "S"))
+    tolerance_s, length_s = 1.0 + 0.1 * p_s, 4.0 + 0.05 * path.distance_km
+    end_s = s_s + 2 * tolerance_s + length_s
+    try:
+        records = [
+            sound_stretch(
+                each.between(p_s - tolerance_s - length_s - 2, end_s + 2),
+                *(p_s - tolerance_s, end_s, _RATIO_BAND, problem.screening, end_s),
+            )
+            for each in records
+        ]
+    except UnusableError:
+        return None
+    onset_s = p_onset_s(records[0], p_s - tolerance_s, min(p_s + tolerance_s, s_s))
+    if onset_s is None:
+        return None
+    s_s = max(s_s + _S_OVER_P_DELAY * (onset_s - p_s), onset_s + 0.3)
+    frequencies_hz, spectrum_m_s = _spectrum(
+        records, onset_s, s_s, length_s, problem.usable_band_hz
+    )
+    return Arrival(
+        station=station,
+        model=model,
+        range_km=math.hypot(path.distance_km, depth_km),
+        ray_ned=ray_ned(model, depth_km, path.distance_km, path.azimuth_deg),
+        polarity=first_motion(records[0], onset_s),
+        log_s_over_p=_log_s_over_p(records, onset_s, s_s),
+        frequencies_hz=frequencies_hz,
+        spectrum_m_s=spectrum_m_s,
+    )
+
+
+def _log_s_over_p(records: Sequence[Record], p_s: float, s_s: float) -> float | None:
+    times_s = np.arange(p_s - 2, s_s + 2.5, 0.02)
+    sizes_m = np.linalg.norm(
+        [displacement_m(r, _RATIO_BAND, p_s - 0.1, times_s) for r in records], axis=0
+    )
+    noise_m, p_m, s_m = (
+        np.nanmax(sizes_m[(times_s >= start_s) & (times_s <= end_s)], initial=0)
+        for start_s, end_s in (
+            (p_s - 2, p_s - 0.3),
+            (p_s, min(p_s + 1.5, s_s - 0.2)),
+            (s_s - 0.2, s_s + 2.5),
+        )
+    )
+    is_clear = s_s - p_s > 1 and p_m > _MIN_SIGNAL_TO_NOISE * noise_m and s_m > 0
+    return math.log10(s_m / p_m) if is_clear else None
+
+
+def _spectrum(
+    records: Sequence[Record],
+    p_s: float,
+    s_s: float,
+    length_s: float,
+    usable_hz: tuple[float, float],
+) -> tuple[Array, Array]:
+    start_s = max(s_s - 1, (p_s + s_s) / 2)
+    signal = sum(_power(each.between(start_s, start_s + length_s), length_s) for each in records)
+    noise = sum(_power(each.between(p_s - 0.5 - length_s, p_s - 0.5), length_s) for each in records)
+    lowest_hz = max(1.5 / length_s, usable_hz[0], records[0].channel.response.lowest_usable_hz(0.1))
+    highest_hz = min(0.35 / records[0].interval_s, usable_hz[1])
+    is_clear = (signal > _MIN_SIGNAL_TO_NOISE**2 * noise) & (lowest_hz <= _SPECTRUM_HZ)
+    is_clear &= highest_hz >= _SPECTRUM_HZ
+    return _SPECTRUM_HZ[is_clear], np.sqrt(signal)[is_clear]
+
+
+def _power(piece: Record, length_s: float) -> Array:
+    """Of displacement, smoothed over a fifth of the frequency, as for a piece of the full length."""
+    count = len(piece.counts)
+    if count < 8:
+        return np.full(len(_SPECTRUM_HZ), np.inf)
+    edge = np.minimum(np.arange(count), np.arange(count)[::-1]) * piece.interval_s / 0.4
+    tapered = (piece.counts - piece.counts.mean()) * np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
+    frequencies_hz = np.fft.rfftfreq(4 * count, piece.interval_s)[1:]
+    spectrum = np.fft.rfft(tapered, 4 * count)[1:] * piece.interval_s
+    power = np.abs(spectrum / piece.channel.response.counts_per_metre(frequencies_hz)) ** 2
+    weights = np.exp(-0.5 * (np.log(frequencies_hz / _SPECTRUM_HZ[:, None]) / 0.15) ** 2) + 1e-30
+    return np.asarray(weights @ power / weights.sum(axis=1) * length_s / (count * piece.interval_s))
