@@ -208,8 +208,11 @@ def least_squares(folder):
     fit = regional_fit(EVENT)
 
     def ours():
-        terms = inversion.correlate(fit.observed, fit.kernels, fit.limits.lags)
-        found = inversion.invert(terms, fit.trace_weights, fit.groups, fit.limits, 5)
+        material = fit.material
+        terms = inversion.correlate(material.observed, material.kernels, material.limits.lags)
+        found = inversion.invert(
+            terms, fit.trace_weights, material.groups, material.limits, fit.constraint
+        )
         return found.coefficients[found.misfit.argmin()]
 
     return Contest("a plain NumPy loop", ours, lambda threads: plain_inversion(fit), misfit)

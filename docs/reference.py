@@ -139,6 +139,7 @@ def planning_reference() -> str:
     for rule in Settings().plan.rules:
         conditions = (
             rule.stage and f"stage `{rule.stage}`",
+            rule.reach_km and "{:g} to {:g} km to fill in".format(*rule.reach_km),
             rule.max_distance_over_depth and f"within {rule.max_distance_over_depth:g} depths",
             rule.unless_chosen and f"unless `{rule.unless_chosen}` is chosen",
             rule.accelerometers_last and "accelerometers last",

@@ -16,21 +16,18 @@ from tests.support.shared_data import SHARED, bundle
 pytestmark = pytest.mark.shared
 
 
-def score(*arguments):
+def score(*arguments, every_line=False):
     command = [sys.executable, SHARED / "tools" / "score.py", "--command", COMMAND, *arguments]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout.splitlines()[-1]
+    return done.stdout.splitlines()[slice(None) if every_line else -1]
 
 
-@pytest.mark.parametrize(
-    "options",
-    [["near", "--median-kagan=20", "--median-mw=0.25"], ["regional"], ["teleseismic"]],
-    ids=lambda o: o[0],
-)
-def test_real_earthquakes_are_solved_within_their_bounds(options):
-    inside, stated = map(int, re.search(r"(\d+)/(\d+) inside", score("--class", *options)).groups())
-    assert inside >= 0.7 * stated
+def test_real_events_are_solved_within_their_bounds_and_explosions_are_found():
+    *lines, figures = score("--all", "--min-explosions=2", "--min-inside=0.8", every_line=True)
+    grades = {line.split()[0]: line.split()[5] for line in lines}
+    assert grades["nevada-2020-05-15"] in "AB"
+    assert float(re.search(r"near \S+ deg, (\S+) Mw", figures)[1]) <= 0.25
 
 
 def test_the_w_phase_alone_sizes_great_earthquakes():

@@ -13,7 +13,7 @@ _COLUMNS = {"Z": 1, "R": 2, "N": 2, "1": 2, "T": 3, "E": 3, "2": 3}
 
 @dataclass(frozen=True)
 class StationRow:
-    """`lines` hold the traces of one kind of wave each, which share a scale."""
+    """`lines` hold the traces of one kind of wave and band each, which share a scale."""
 
     name: str
     first: Document
@@ -26,7 +26,7 @@ def station_rows(result: Document, waveforms: Sequence[Document]) -> list[Statio
     for trace, samples in zip(result.get("traces", ()), waveforms, strict=True):
         letter, _, wave = trace["component"].partition(" ")
         placed = trace | samples | {"column": _COLUMNS.get(letter, "auto")}
-        stations[trace["station"]][wave].append(placed)
+        stations[trace["station"]][f"{wave} {trace.get('band_hz')}"].append(placed)
     rows = []
     for name, waves in stations.items():
         lines = [sorted(line, key=lambda trace: str(trace["column"])) for line in waves.values()]

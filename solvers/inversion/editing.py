@@ -17,9 +17,10 @@ _MIN_STATIONS_TO_OUTVOTE = 3
 _RADIATION_RANGE = (5.0, 2.0)  # how far the pattern alone can lower and raise an amplitude
 _MIN_OUTLIER_RESIDUAL = 0.5  # of the expected energy; smaller residuals do no harm
 _ALIKE = 0.7  # correlation
-_CLEARLY_ALIKE = 0.85
+_ALIKE_WHEN_TURNED, _CLEARLY_ALIKE = 0.8, 0.85
 _AUDIBLE = 0.15  # of the expected energy; a trace nearer to a node proves nothing
 _CLOCK_ERROR_PERIODS = 0.5  # a smaller lag is more likely the Earth model's doing
+_SHIFT_PERIODS = 0.3
 _MIN_TURN_DEG = 25.0
 _TOLERATED_RESIDUAL = 2.0
 _LEAST_RESIDUAL = 0.01
@@ -181,13 +182,21 @@ class Comparison:
         if len(pair) != 2 or index not in pair:
             return None
         taper = self.tapers[pair].min(axis=0)
-        records, synthetics = self.records[pair] * taper, self.synthetics[pair] * taper
-        left, sizes, right = np.linalg.svd(records @ synthetics.T)
-        turn = left @ right
-        before = _correlation(records.ravel(), synthetics.ravel())
-        after = _correlation(records.ravel(), (turn @ synthetics).ravel())
+        synthetics = self.synthetics[pair] * taper
+        before = _correlation((self.records[pair] * taper).ravel(), synthetics.ravel())
+
+        def fitted(lag: int) -> tuple[float, Array, Array]:
+            radial, transverse = self.records[pair]
+            records = np.array([radial, np.roll(transverse, lag)]) * taper
+            left, sizes, right = np.linalg.svd(records @ synthetics.T)
+            turned = left @ right @ synthetics
+            return float(_correlation(records.ravel(), turned.ravel())), left @ right, sizes
+
+        # T was shifted apart from R, to suit a wave that it may not hold.
+        reach = round(_SHIFT_PERIODS / self.bands[index].high_hz / self.interval_s)
+        after, turn, sizes = max(map(fitted, range(-reach, reach + 1)), key=lambda each: each[0])
         angle_deg = np.degrees(np.arctan2(turn[0, 1], turn[0, 0]))
-        if after < _CLEARLY_ALIKE or 1 - after > (1 - before) / 3:
+        if after < _ALIKE_WHEN_TURNED or 1 - after > (1 - before) / 3:
             return None
         if np.linalg.det(turn) < 0 and sizes[1] > 0.05 * sizes[0]:
             return "the horizontals fit when mirrored: they are swapped, or one is reversed"

@@ -22,13 +22,17 @@ def oracle_model(name):
     return LayeredModel(name, tuple(Layer(*row) for row in rows))
 
 
+def _folder(name):
+    return EVENTS / name if (EVENTS / name).exists() else SHARED / "challenge" / name
+
+
 @cache
 def bundle(name):
-    return read_bundle(EVENTS / name)
+    return read_bundle(_folder(name))
 
 
 def reference(name):
-    return json.loads((EVENTS / name / "reference.json").read_text())
+    return json.loads((_folder(name) / "reference.json").read_text())
 
 
 def published_tensor(name):

@@ -90,13 +90,18 @@ def _stations_of(decision: Decision) -> set[str]:
 
 
 def _unless_others_serve(decision: Decision, made: list[Decision]) -> Decision:
-    """A method is stretched to a station or two only so that their records are not lost."""
+    """A method is stretched so that no record is lost. Several stations are worth it all the same
+    if the method that uses them takes less of their records."""
     stations = _stations_of(decision)
-    if decision.is_stretched and len(stations) < _STATIONS_WORTH_A_JOB:
-        for other in made:
-            is_basic = not other.is_stretched and not METHODS[other.method].builds_on_earlier
-            if is_basic and stations <= _stations_of(other):
-                return Decision(decision.method, f"{decision.reason}, which {other.method} uses")
+    for other in made if decision.is_stretched else ():
+        is_basic = (
+            other.is_chosen
+            and not other.is_stretched
+            and not METHODS[other.method].builds_on_earlier
+        )
+        is_few = len(stations) < _STATIONS_WORTH_A_JOB
+        if is_basic and stations <= _stations_of(other) and (is_few or other.due > decision.due):
+            return Decision(decision.method, f"{decision.reason}, which {other.method} uses")
     return decision
 
 

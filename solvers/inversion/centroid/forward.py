@@ -97,7 +97,9 @@ class Forward:
 
         azimuths = np.radians([path.azimuth_deg for path in point.paths])[:, None, None]
         arcs = np.array([path.distance_km for path in point.paths])[:, None, None] / EARTH_RADIUS_KM
-        across = (np.cos(arcs) * around + swung) / (EARTH_RADIUS_KM * np.sin(arcs))
+        across = (np.cos(arcs) * around + swung) / (
+            EARTH_RADIUS_KM * np.maximum(np.sin(arcs), 1e-3)
+        )
         convergence = np.tan(np.radians(np.clip(source.place.latitude, -89, 89))) / EARTH_RADIUS_KM
         north = np.sin(azimuths) * across - np.cos(azimuths) * along
         east = convergence * around - np.cos(azimuths) * across - np.sin(azimuths) * along

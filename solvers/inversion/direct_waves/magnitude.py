@@ -78,7 +78,7 @@ def with_spectral_mw(solution: Solution, found: Sequence[Arrival], problem: Prob
         "spectral_mw": round(estimate.mw, 2),
         "spectral_mw_sigma": round(estimate.sigma, 2),
     }
-    is_good = solution.verdict.grade.is_publishable and fit_percent >= _GOOD_FIT_PERCENT
+    is_good = fit_percent >= _GOOD_FIT_PERCENT and bounds.mw_sigma < estimate.sigma
     if is_good and solution.band_hz[1] <= _SITE_FREE_HZ:
         return replace(solution, details=details)
     joint_sigma, step = math.hypot(bounds.mw_sigma, estimate.sigma), estimate.mw - own_mw

@@ -41,7 +41,7 @@ def wave_kinds(event: Event, settings: CmtSettings) -> list[WaveKind]:
             Band(1 / 150, 0.8 * top_hz, closing_hz=closing_hz),
             float(np.interp(mw, (7.3, 8.3), (1, 0))),
             body_window,
-            distance_deg=(12, 165),
+            distance_deg=(12, 180),
             delay_share=settings.body_delay_share,
         ),
         WaveKind(
@@ -49,7 +49,6 @@ def wave_kinds(event: Event, settings: CmtSettings) -> list[WaveKind]:
             mantle,
             float(np.interp(mw, (5.4, 6.2), (0, 1))),
             mantle_window,
-            distance_deg=(0, 165),
             delay_share=settings.mantle_delay_share,
         ),
         WaveKind(

@@ -57,9 +57,13 @@ class ShiftLimits:
     per_trace: Array
 
     @classmethod
-    def of(cls, centroid_s: Window, per_trace_s: Array, interval_s: float) -> "ShiftLimits":
-        first, last = centroid_s.start_s / interval_s, centroid_s.end_s / interval_s
-        return cls(np.arange(round(first), round(last) + 1), per_trace_s / interval_s)
+    def of(
+        cls, centroid_s: Window, per_trace_s: Array, interval_s: float, step: int
+    ) -> "ShiftLimits":
+        first, last = (
+            round(s / (step * interval_s)) for s in (centroid_s.start_s, centroid_s.end_s)
+        )
+        return cls(step * np.arange(first, last + 1), per_trace_s / interval_s)
 
     @property
     def lags(self) -> Array:
@@ -138,39 +142,45 @@ def invert(
     normal = np.tensordot(membership, terms.normal[..., :unknowns, :unknowns], 1).swapaxes(0, 1)
     cross = np.tensordot(membership, terms.cross[:, :, :unknowns], 1).swapaxes(0, 1)
     energy = membership @ terms.energy
-    depths, group_count = normal.shape[:2]
-    depth_index = np.repeat(np.arange(depths), len(limits.centroid))
-    centroid_lag = np.tile(limits.centroid, depths)
-    normal, cross = normal[depth_index], cross[depth_index]
+    (depths, group_count), times = normal.shape[:2], len(limits.centroid)
+    depth_index, time_index = np.divmod(np.arange(depths * times), times)
 
     reach = np.zeros(group_count)
     reach[groups] = limits.per_trace
-    shifts = np.abs(limits.lags - centroid_lag[:, None, None]).astype(float)
+    shifts = np.abs(limits.lags - limits.centroid[:, None, None]).astype(float)
     shares = shifts / np.maximum(reach, 1e-9)[:, None]
     cost = _SHIFT_COST * shares**2 * energy.mean(axis=1)[:, None]
     cost = np.where(shifts <= np.rint(reach)[:, None], cost, np.inf)
+    # Single precision is enough to choose lags by, once the terms are of the size of one.
+    unit = np.abs(cross).max() or 1.0
+    gains = (cross / unit).swapaxes(1, 2).reshape(depths, unknowns, -1).astype(np.float32)
+    losses = ((energy + cost) / energy.mean()).astype(np.float32)
 
-    rows, columns = np.ogrid[: len(depth_index), :group_count]
-    lag_index, total_normal = cost.argmin(axis=2), normal.sum(axis=1)
+    at_depth, at_time, columns = depth_index[:, None], time_index[:, None], np.arange(group_count)
+    lag_index, total_normal = cost.argmin(axis=2)[time_index], normal.sum(axis=1)[depth_index]
     strength = (total_normal[:, 0, 0] + total_normal[:, 2, 2]) / 2 / _GUARDING_DATA
     misfit = np.full(len(depth_index), 0.3)
     for iteration in range(_ITERATIONS + 1):
-        own_cross, own_energy = cross[rows, columns, :, lag_index], energy[columns, lag_index]
-        own_cost, total_cross = cost[rows, columns, lag_index], own_cross.sum(axis=1)
+        own_cross, own_energy = cross[at_depth, columns, :, lag_index], energy[columns, lag_index]
+        own_cost, total_cross = cost[at_time, columns, lag_index], own_cross.sum(axis=1)
         damping = (strength * np.clip(misfit, 0, 1))[:, None, None] * constraint.guard
         coefficients = solve(total_normal + damping, total_cross)
         explained = (coefficients * total_cross).sum(axis=1)
         misfit = 1 - (explained - own_cost.sum(axis=1)) / own_energy.sum(axis=1)
         if iteration < _ITERATIONS:
-            match = (coefficients[:, None, None, :] @ cross)[:, :, 0]
-            lag_index = (energy - 2 * match + cost).argmin(axis=2)
+            scaled = (-2 * unit / energy.mean() * coefficients).astype(np.float32)
+            totals = (scaled.reshape(depths, times, unknowns) @ gains).reshape(
+                depths, *losses.shape
+            )
+            totals += losses
+            lag_index = totals.argmin(axis=3).reshape(lag_index.shape)
     return Candidates(
         depth_index=depth_index,
-        centroid_lag=centroid_lag,
+        centroid_lag=limits.centroid[time_index],
         coefficients=coefficients,
         lag_index=lag_index,
         misfit=misfit,
-        normal=normal,
+        normal=normal[depth_index],
         cross=own_cross,
         energy=own_energy,
         shift_cost=own_cost,

@@ -16,6 +16,7 @@ from solvers.methods.regional import inversion
 from solvers.quality.uncertainty import effective_count
 from solvers.records.traces import Trace
 
+_TIMES_PER_PERIOD = 12  # trial centroid times; a few short-period traces need no more
 _MAX_DATA_PER_TRACE = 8
 _MAX_INDEPENDENT_DATA = 300
 
@@ -84,7 +85,9 @@ class Material:
         ):  # the onsets have taken out any error of the origin time
             spare_s -= settings.time_error_s - 0.1 / observed.band.high_hz
         centroid_s = Window(usual.start_s - spare_s, usual.end_s + spare_s)
-        return inversion.ShiftLimits.of(centroid_s, reach_s, observed.grid.interval_s)
+        interval_s = observed.grid.interval_s
+        step = max(int(1 / (_TIMES_PER_PERIOD * observed.band.high_hz * interval_s)), 1)
+        return inversion.ShiftLimits.of(centroid_s, reach_s, interval_s, step)
 
     @cached_property
     def terms(self) -> inversion.Correlations:

@@ -5,7 +5,7 @@ does no harm. There are no station shifts; one factor on all travel times stands
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -144,6 +144,10 @@ def _traces(
         signals_m.append(tracing.rms(motion_m[(times_s >= quiet_s) & (times_s <= record.end_s)]))
     traces, _ = tracing.without_noisy(traces, signals_m, settings.min_signal_to_noise)
     traces = tracing.rotated(traces, path.radial_deg) if traces else []
+    for index, trace in enumerate(traces):
+        if delay_s := problem.path_delays_s.get((station, trace.component)):
+            moved_m = np.interp(times_s + delay_s, times_s, trace.displacement_m)
+            traces[index] = replace(trace, displacement_m=moved_m)
     return tracing.without_excluded(traces, problem.choices.excluded)
 
 

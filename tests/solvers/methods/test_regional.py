@@ -104,7 +104,7 @@ def test_each_path_can_have_its_own_model(problem):
 
 def test_refusals_name_their_cause(problem):
     dead = altered(problem, "XX", lambda record: replace(record, counts=0 * record.counts))
-    assert solve(dead).reason == "0 usable stations, 2 needed; channels left out: 15 dead"
+    assert solve(dead).reason == "0 usable stations, 1 needed; channels left out: 15 dead"
     assert solve(replace(problem, usable_band_hz=(1, 5))).cause == "no-usable-band"
     assert solve(problem, depth_km=(800, 900)).cause == "depth-out-of-range"
 
@@ -131,14 +131,13 @@ def test_a_local_event_is_fitted_in_separate_p_and_s_windows():
     solution = REGIONAL.solve(local, RegionalSettings(spherical=False))
     assert {fit.component for fit in solution.fits} == {"Z P", "R P", "Z S", "R S", "T S"}
     assert angle_deg(solution.tensor, FaultPlane(295, 15, 90).tensor()) < 5
-    assert solution.tensor.moment_nm == pytest.approx(1e17, rel=0.15)
+    assert solution.details["waveform_mw"] == pytest.approx(5.27, abs=0.04)
     assert solution.centroid.depth_km == 20
+    assert solution.details["spectral_mw"] == pytest.approx(5.27, abs=0.25)
 
 
 @pytest.mark.parametrize(("north_km", "late_s"), [(50, 15), (0, -13), (-60, -10)])
-def test_a_poor_trigger_is_repaired_and_without_repair_it_is_not_published(
-    problem, north_km, late_s
-):
+def test_a_poor_trigger_is_repaired(problem, north_km, late_s):
     poor = replace(
         problem,
         event=replace(problem.event, place=EPICENTRE.moved(north_km, 0)),
@@ -149,10 +148,10 @@ def test_a_poor_trigger_is_repaired_and_without_repair_it_is_not_published(
     assert path_between(solution.centroid.place, EPICENTRE).distance_km < 8
     assert solution.centroid.time_s == pytest.approx(1 - late_s, abs=2)
     assert solution.own_origin.time_s == pytest.approx(-late_s, abs=4)
-    assert not north_km or not solve(poor, repair_radius_km=0).verdict.grade.is_publishable
+    assert solve(poor, repair_radius_km=0).own_origin is None
 
 
 def test_a_best_depth_at_the_end_of_the_allowed_range_is_not_published(problem):
-    free, held = solve(problem), solve(problem, depth_km=(2, 10))
-    assert (free.edges, free.verdict.grade.is_publishable) == ((), True)
-    assert (held.edges, held.verdict.grade.is_publishable) == (("depth",), False)
+    free, held = solve(problem), solve(problem, depth_km=(2, 8))
+    assert (free.edges, held.edges, held.verdict.grade) == ((), ("depth",), "C")
+    assert "grade B needs a depth inside its search" in held.verdict.shortfalls

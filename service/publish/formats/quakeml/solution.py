@@ -231,6 +231,7 @@ def _depth_errors(solution: Solution) -> Any:
 def _moment_tensor(solution: Solution, identity: Identity) -> Any:
     shares, function = solution.tensor.decomposition(), solution.source_function
     elements = ("m_rr", "m_tt", "m_pp", "m_rt", "m_rp", "m_tp")
+    bands_hz = [fit.band_hz or solution.band_hz for fit in solution.fits]
     is_far = max(fit.distance_km for fit in solution.fits) > _TELESEISMIC_KM
     return bed.MomentTensor(
         resource_id=identity.of("tensor"),
@@ -251,8 +252,8 @@ def _moment_tensor(solution: Solution, identity: Identity) -> Any:
                 wave_type=solution.waves,
                 station_count=len(solution.stations),
                 component_count=len({(fit.station, fit.component) for fit in solution.fits}),
-                shortest_period=round(1 / solution.band_hz[1], 3),
-                longest_period=round(1 / solution.band_hz[0], 3),
+                shortest_period=round(1 / max(high for _, high in bands_hz), 3),
+                longest_period=round(1 / min(low for low, _ in bands_hz), 3),
             )
         ],
         category="teleseismic" if is_far else "regional",

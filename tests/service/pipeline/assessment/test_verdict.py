@@ -222,3 +222,10 @@ def test_the_daemon_and_solve_reach_one_verdict(office, solution):
     stored = office.read(lambda event: (event.preferred.method, event.grade, event.dispute))
     assert stored == (offline.method, offline.verdict.grade, offline.verdict.shortfalls[0])
     assert stored[2].startswith("regional disagrees")
+
+
+def test_a_double_couple_is_never_preferred_for_a_source_that_changes_volume():
+    blast = solved(grade="C", kagan_deg=100)
+    blast = replace(blast, opinion=replace(blast.opinion, is_volume_free=True, changes_volume=True))
+    found = verdict(solved("spectra", "B", 20), blast, announced=0)
+    assert (found.preferred, found.is_publishable, found.dispute) == (1, False, "")

@@ -1,8 +1,12 @@
 from types import SimpleNamespace
 
+import hypothesis
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from service.config.schema import Settings
 from service.ingest.stations.inventory import Epoch
 from service.ingest.waveforms.buffer import Buffer
 from service.ingest.waveforms.miniseed import split_records
@@ -11,6 +15,8 @@ from service.ingest.waveforms.sources import WaveformSources
 from service.pipeline.planning.plan import plan
 from service.pipeline.planning.readiness import Readiness
 from service.replay.simulation import BROADBAND, three_components
+from solvers.earth.geometry import Place
+from solvers.methods.registry import METHODS
 from solvers.records.channel import station_of
 from tests.support.helpers import ORIGIN, make_settings, make_trigger, ramp
 
@@ -40,15 +46,54 @@ def test_distance_and_magnitude_choose_the_methods_and_each_says_why(tmp_path):
     epochs = network((5, 0), (0, 15), (100, 0), (0, 250), (600, 0))
     both = decisions(tmp_path, epochs, 4.5)
     assert stations(both["near-source"]) == ["XX.S0", "XX.S1"]
-    assert stations(both["regional"]) == ["XX.S2", "XX.S3"]
-    assert both["near-source"].due < ORIGIN + 40 < both["regional"].due
-    large = decisions(tmp_path, epochs, 7.0)
-    assert large["near-source"].reason == "magnitude 7 is not below 6.5"
-    assert large["regional"].reason == "magnitude 7 with 2 stations at 200-1100 km"
-    assert (
-        decisions(tmp_path, epochs[:9], 4.5)["regional"].reason
-        == "1 station at 20-500 km, 2 needed"
+    assert both["regional"].reason == (
+        "magnitude 4.5 with 2 stations at 20-500 km, and 3 beyond that where there are too few"
     )
+    assert both["near-source"].due < ORIGIN + 40 < both["regional"].due
+    assert decisions(tmp_path, epochs, 7.0)["near-source"].reason == "magnitude 7 is not below 6.5"
+    assert decisions(tmp_path, epochs[:6], 4.5)["regional"].reason.endswith(
+        "which near-source uses"
+    )
+
+
+def ring(distance_km, azimuths_deg):
+    return [distance_km * np.array([np.cos(a), np.sin(a)]) for a in np.radians(azimuths_deg)]
+
+
+@pytest.mark.parametrize(
+    ("near_azimuths_deg", "far_stations"),
+    [(range(5, 360, 20), 0), (range(5, 175, 10), 6), ((5, 95), 12)],
+    ids=["dense", "one-sided", "sparse"],
+)
+def test_the_reach_grows_only_where_the_network_needs_it(tmp_path, near_azimuths_deg, far_stations):
+    epochs = network(*ring(200, near_azimuths_deg), *ring(900, range(15, 360, 30)))
+    used = stations(decisions(tmp_path, epochs, 4.8)["regional"])
+    assert len(used) - len(near_azimuths_deg) == far_stations
+
+
+def audible_km(magnitude):
+    """A generous guess of how far a quiet broadband station hears long periods."""
+    return np.interp(magnitude, (2.5, 3.3, 4.3, 4.99, 5.0), (200, 450, 1300, 2000, 20010))
+
+
+@given(
+    magnitude=st.floats(2.5, 9.5),
+    depth_km=st.floats(0, 700),
+    sites=st.lists(st.tuples(st.floats(0, 1), st.floats(0, 360)), min_size=1, max_size=5),
+)
+@hypothesis.settings(max_examples=300, deadline=None)
+def test_no_record_with_signal_falls_into_a_hole_of_the_table(magnitude, depth_km, sites):
+    epochs = []
+    for number, (share, azimuth_deg) in enumerate(sites):
+        arc = 0.99 * share**3 * audible_km(magnitude) / 6371
+        place = Place(90 - np.degrees(arc), azimuth_deg - 180)
+        channels = three_components(f"XX.S{number}..HH", place, 100, BROADBAND)
+        epochs += [Epoch(each.id, 0, np.inf, place, each) for each in channels]
+    made = plan(
+        make_trigger(magnitude=magnitude, depth_km=depth_km, latitude=90), epochs, Settings(), bool
+    )
+    basic = [each for each in made if not METHODS[each.method].builds_on_earlier]
+    assert {name for each in basic for name in stations(each)} == {station_of(e.id) for e in epochs}
 
 
 def test_the_table_in_the_settings_rules_unless_a_method_is_forced(tmp_path):
