@@ -1,59 +1,99 @@
-"""Our own delay in a running daemon: from a job's data being in to its stored solution.
+"""How soon a running daemon publishes, and how much of that is our own delay.
 
-python -m benchmarks.latency
+python -m benchmarks.latency [EVENT...]
 
-A real event is replayed through sockets with only one method planned, after a first replay has
-filled the cache. The clock jumps to shortly before the job is due, and runs in real time while it is
-solved. The figures are the daemon's own metric, quaketensor_stage_duration_seconds.
+Each real event is replayed through sockets with the default settings, after a first replay has filled
+the cache. Records arrive as a digitiser sends them, when 512 bytes are full. The clock skips the
+waiting between passes, and runs in real time while one is solved. Beside that stands the earliest cut
+of the records, in steps of 5 %, from which `solve` publishes a right solution.
 """
 
+import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from sqlalchemy import select
 
 from service.config.schema import Settings
+from service.pipeline.offline import solve_bundle
 from service.replay.player import Player
-from service.store.tables import Job
+from service.store.tables import Event
+from solvers.source.tensor import MomentTensor
 from tests.support.helpers import make_settings, metric, wait_until
-from tests.support.shared_data import bundle
+from tests.support.shared_data import angle_deg, bundle, published_tensor, reference
 
-CASES = (
-    ("near-source", "california-2019-10-15"),
-    ("regional", "illinois-2008-04-18"),
-    ("regional", "alaska-2009-04-07"),
-    ("wphase", "sumatra-2004-12-26"),
-    ("cmt", "loyalty-2017-11-19"),
-)
-SPEED = 4
-LEAD_S = 20
+EVENTS = {
+    "illinois-2008-04-18": 60,
+    "alaska-2009-04-07": 30,
+    "mexico-2016-07-19": 40,
+    "newzealand-2026-07-16": 40,
+    "okhotsk-2008-11-24": 300,
+    "sumatra-2004-12-26": 400,
+}
+"""With a cut at which nothing is published yet."""
+SPEED = 5
 STAGES = ("queue", "gathering", "solving", "storing")
 
 
-def measure(method, name):
-    rules = [rule for rule in Settings().plan.rules if rule.method == method]
-    last_stage = [rule.model_dump() for rule in rules if rule.stage == rules[-1].stage]
+def is_right(name, tensor):
+    return (
+        angle_deg(tensor, published_tensor(name)) <= 35
+        and abs(tensor.mw - reference(name)["mw"]) <= 0.3
+    )
+
+
+def earliest_right_cut_s(name):
+    whole, cut_s = bundle(name), EVENTS[name]
+    while True:
+        end = whole.trigger.time + cut_s
+        segments = [
+            each.cut(0, end) for each in whole.segments if each.start < end - 3 * each.interval_s
+        ]
+        best = solve_bundle(replace(whole, segments=segments), Settings()).preferred
+        if best and best.verdict.grade.is_publishable and is_right(name, best.tensor):
+            assert cut_s > EVENTS[name], "the first cut must be too early"
+            return cut_s
+        cut_s *= 1.05
+
+
+def replayed(name, to_the_end):
     with tempfile.TemporaryDirectory() as scratch:
-        settings = make_settings(Path(scratch), plan={"rules": last_stage, "attempts": 1})
-        with Player([bundle(name)], settings, SPEED) as player:
-            wait_until(lambda: player.advance().unfinished_jobs)
-            with player.daemon.database.reading() as session:
-                due = session.scalar(select(Job.due_at))
-            player.clock.set(max(due - LEAD_S, player.clock()), SPEED)
-            wait_until(lambda: player.advance().is_complete)
-            url = player.daemon.url
-            wait_until(lambda: metric(url, "stage_duration_seconds_count", stage=STAGES[-1]), 120)
-            return [metric(url, "stage_duration_seconds_sum", stage=stage) for stage in STAGES]
+        with Player(
+            [bundle(name)], make_settings(Path(scratch), workers={"processes": 2}), SPEED
+        ) as player:
+
+            def published():
+                is_over = player.advance().is_complete
+                with player.daemon.database.reading() as session:
+                    event = session.scalar(select(Event).where(Event.is_published))
+                    return event and (is_over or not to_the_end) and (event, event.solutions)
+
+            event, solutions = wait_until(published, 900)
+            url, first = player.daemon.url, next(each for each in solutions if each.was_published)
+            stored = wait_until(
+                lambda: metric(url, "stage_duration_seconds_count", stage=STAGES[-1])
+            )
+            own_s = sum(metric(url, "stage_duration_seconds_sum", stage=stage) for stage in STAGES)
+            tensor = MomentTensor.from_use(first.summary["tensor_use_nm"])
+            return event.first_published_at - event.time, (
+                f"{first.method}, {first.grade}, {'right' if is_right(name, tensor) else 'WRONG'} | "
+                f"{metric(url, 'early_passes_total'):.0f} | {len(solutions)} | {event.sequence} | {own_s / stored:.1f}"
+            )
 
 
-def main():
-    print(f"| Method | Event | {' | '.join(STAGES)} | Total, s |\n" + "|---" * 7 + "|")
-    for method, name in CASES:
-        measure(method, name)
-        stages_s = measure(method, name)
-        cells = " | ".join(f"{seconds:.2f}" for seconds in (*stages_s, sum(stages_s)))
-        print(f"| {method} | {name} | {cells} |", flush=True)
+def main(names):
+    heads = "Event | First solution | Early passes | Versions | Notices | Our delay, s"
+    print(f"| {heads} | Right from a cut at, s | Published at, s | Ratio |\n" + "|---" * 9 + "|")
+    for name in names:
+        cut_s = earliest_right_cut_s(name)
+        replayed(name, to_the_end=False)
+        delay_s, cells = replayed(name, to_the_end=True)
+        print(
+            f"| {name} | {cells} | {cut_s:.0f} | {delay_s:.0f} | {delay_s / cut_s:.2f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or EVENTS)

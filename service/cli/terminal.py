@@ -1,5 +1,6 @@
 """What commands share: finding the settings, showing progress and hearing signals."""
 
+import logging
 import signal
 import sys
 import threading
@@ -45,6 +46,27 @@ def progress() -> Iterator[Callable[[str], None]]:
 
     with Console(stderr=True).status("") as status:
         yield lambda message: status.update(Text(message))
+
+
+@contextmanager
+def saying_when_compiling(say: Callable[[str], None]) -> Iterator[None]:
+    """The engines log it, since they cannot know who is waiting."""
+
+    class Saying(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            say(record.getMessage())
+
+    logger, handler = logging.getLogger("solvers.greens.compiling"), Saying()
+    level, propagates = logger.level, logger.propagate
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = propagates
 
 
 @contextmanager

@@ -92,6 +92,8 @@ class PushTarget(Section):
     """Or run this program with these arguments, with the document on standard input."""
     webhook: Webhook | None = None
     email: Email | None = None
+    final_only: bool = False
+    """Leave out preliminary solutions, and their withdrawals."""
     timeout_s: float = Field(default=30.0, gt=0)
     """For one attempt."""
     max_pause_s: float = Field(default=300.0, gt=0)

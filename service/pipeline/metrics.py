@@ -29,6 +29,14 @@ class Metrics:
         self.delay_s = self._histogram(
             "solution_delay", "From origin time to stored solution.", _DELAY_BUCKETS_S, "method"
         )
+        self.publication_s = self._histogram(
+            "publication_delay",
+            "From origin time to an event's first publication.",
+            _DELAY_BUCKETS_S,
+        )
+        self.passes = self._counter(
+            "early_passes", "Solves before a job's last waves were in.", "method"
+        )
         self.stage_s = self._histogram(
             "stage_duration",
             "The stages from a job's last needed sample to its stored solution.",
@@ -42,6 +50,7 @@ class Metrics:
         # A series that starts at zero lets rate() see its first increment.
         for method in METHODS:
             self.solve_s.labels(method)
+            self.passes.labels(method)
             self.delay_s.labels(method)
             for grade in Grade:
                 self.solutions.labels(method, grade)

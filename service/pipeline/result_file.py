@@ -48,7 +48,7 @@ def summary_line(document: documents.Document) -> str:
         return f"declined: {document['reason']}"
     plane = "{strike_deg:.0f}/{dip_deg:.0f}/{rake_deg:.0f}".format(**document["nodal_planes"][0])
     return (
-        "{method}, grade {grade}: Mw {mw:.2f} +/- {mw_sigma:.2f}, depth {depth_km:.0f} km, "
+        "{method}, grade {grade}: Mw {at_least}{mw:.2f} +/- {mw_sigma:.2f}, depth {depth_km:.0f} km, "
         "plane {plane} +/- {kagan_90_deg:.0f} deg, fit {variance_reduction:.0f} %, "
         "{station_count} stations"
-    ).format(plane=plane, **document)
+    ).format(plane=plane, at_least=documents.at_least(document), **document)

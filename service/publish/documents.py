@@ -109,6 +109,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "grade": solution.verdict.grade,
         "grade_shortfalls": list(solution.verdict.shortfalls),
         **_mechanism(tensor),
+        "is_lower_bound": solution.is_lower_bound,
         "moment_nm": tensor.moment_nm,
         "latitude": round(centroid.place.latitude, 4),
         "longitude": round(centroid.place.longitude, 4),
@@ -138,6 +139,11 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "details": solution.details,
         "figures": [asdict(figure) for figure in solution.figures],
     }
+
+
+def at_least(document: Document) -> str:
+    """What goes before its Mw."""
+    return "at least " if document.get("is_lower_bound") else ""
 
 
 def opinion_of(document: Document) -> Opinion:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from service.publish.documents import Document
+from service.publish.documents import Document, at_least
 
 _BULKY = ("traces", "excluded", "depth_scan", "mechanisms", "cloud_use_nm", "figures")
 
@@ -18,6 +18,11 @@ class Standing:
     is_reviewed: bool = False
     withdrawal: str = ""
     is_deleted: bool = False
+    is_final: bool = True
+
+    @property
+    def stage(self) -> str:
+        return "final" if self.is_final else "preliminary"
 
     @property
     def evaluation(self) -> str:
@@ -43,7 +48,9 @@ class Entry:
         region = " ".join(self.trigger["description"].split())
         place = region or "{latitude:.2f}, {longitude:.2f}".format(**self.trigger)
         prefix = "WITHDRAWN: " if self.standing.withdrawal else ""
-        return f"{prefix}Mw {self.summary['mw']:.1f}, {place}, grade {self.standing.grade}"
+        suffix = "" if self.standing.is_final else ", preliminary"
+        size = f"Mw {at_least(self.summary)}{self.summary['mw']:.1f}"
+        return f"{prefix}{size}, {place}, grade {self.standing.grade}{suffix}"
 
 
 def summary_of(result: Document, trigger: Document) -> Document:

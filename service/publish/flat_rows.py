@@ -34,6 +34,8 @@ COLUMNS = (
     "region",
     "dispute",
     "withdrawal",
+    "stage",
+    "is_lower_bound",
 )
 
 
@@ -53,5 +55,7 @@ def flat_row(entry: Entry) -> Document:
         entry.trigger["description"],
         standing.dispute,
         standing.withdrawal,
+        standing.stage,
+        result.get("is_lower_bound", False),
     )
     return dict(zip(COLUMNS, values, strict=True))

@@ -154,7 +154,9 @@ class Event(Base):
     is_quiet: Mapped[bool] = mapped_column(default=False)
     announced_version: Mapped[int | None]
     standing: Mapped[Json | None]
+    final_standing: Mapped[Json | None]  # as told to those who want only final solutions
     sequence: Mapped[int] = mapped_column(default=0)
+    first_published_at: Mapped[float | None] = mapped_column(UtcTime, index=True)
     announced_at: Mapped[float | None] = mapped_column(UtcTime, index=True)
 
     reports: Mapped[list["Report"]] = relationship(back_populates="event")
@@ -204,6 +206,7 @@ class Job(Base):
     state: Mapped[str] = mapped_column(index=True)
     reason: Mapped[str] = mapped_column(default="")
     attempts: Mapped[int] = mapped_column(default=0)
+    passes: Mapped[int] = mapped_column(default=0, server_default="0")  # before it was due
     trigger: Mapped[Json] = mapped_column(deferred=True)
     decision: Mapped[Json] = mapped_column(deferred=True)
     exclusions: Mapped[list[Json]] = mapped_column(default=list, deferred=True)

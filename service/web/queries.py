@@ -90,6 +90,10 @@ def event_overview(event: Event, preferred: Document | None) -> Document:
         "review": event.review or None,
         "grade": event.grade,
         "dispute": event.dispute or None,
+        "stage": Standing(**event.standing).stage
+        if event.is_published and event.standing
+        else None,
+        "first_published": event.first_published_at and iso(event.first_published_at),
         "doubt": event.doubt or None,
         "duplicate_of": event.duplicate_of,
         "updated": iso(event.updated_at),

@@ -89,7 +89,7 @@ class Rule(Section):
     unless_chosen: str | None = None
     """The row applies only if this other method is not chosen."""
     stage: str = ""
-    """Rows of one method with different stages each give a job, as more stations come in."""
+    """Rows of one method with different stages each give a job that waits for all its records."""
 
 
 @dataclass(frozen=True)
@@ -113,5 +113,8 @@ class Method(Generic[SettingsT]):
     """Its job waits for the event's other jobs that are due no later, and gets their solutions."""
     refines: str = ""
     """It is due no sooner than this method, if the event gets both."""
+    usable_after_s: Callable[[Event, float, SettingsT], float] | None = None
+    """When a station at a distance in km first has enough of its window. With it, a job is solved
+    again and again as the records grow."""
     prepare: Callable[[Problem, Sequence[Channel], SettingsT], None] | None = None
     """Fills the cache for an event whose records have not arrived yet."""

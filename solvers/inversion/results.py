@@ -100,6 +100,8 @@ class Solution:
     figures: tuple[Figure, ...] = ()
     edges: tuple[str, ...] = ()
     """The quantities whose best value lies at the edge of their search."""
+    is_lower_bound: bool = False
+    """The rupture may not have ended within the records, so Mw is at least this."""
     own_origin: Origin | None = None
     """What it was solved for, if not the catalog's origin."""
 

@@ -22,6 +22,7 @@ class Reason(StrEnum):
     NOT_NEEDED = "not-needed"
     SENSOR_BAND = "outside-sensor-band"
     GAP = "gap"
+    LATE = "late"
     DEAD = "dead"
     CLIPPED = "clipped"
     NOISY = "low-signal-to-noise"

@@ -12,6 +12,7 @@ from solvers.records.response import Motion
 
 _FULL_SCALE_24_BIT = 2**23
 _BLOCK = 16  # samples
+_SLOW_S = 0.5
 _GLITCH_CONTRAST = 10.0
 _HARMFUL_SPIKE, _HARMFUL_STEP = 0.3, 0.02  # of the record's largest sound swing
 _LATER_CONTRAST = 3.0
@@ -80,10 +81,12 @@ def glitches(record: Record) -> Iterator[Fault]:
     swing = np.ptp(
         np.delete(counts[: blocks.size].reshape(blocks.shape), suspects, axis=0), axis=1
     ).max()
+    # At 1 Hz a sharp S wave is over in a sample or two, but leaves its filter ringing.
+    isolation = 25 if record.interval_s >= _SLOW_S else 5
     for block in suspects.tolist():
         index = block * _BLOCK + int(blocks[block].argmax())
         first, last = max(index - _BLOCK, 0), min(index + _BLOCK, len(jumps))
-        if np.count_nonzero(jumps[first:last] > jumps[index] / 5) > 4:
+        if np.count_nonzero(jumps[first:last] > jumps[index] / isolation) > 4:
             continue
         lasting = np.median(counts[index + 1 : last + 1]) - np.median(counts[first : index + 1])
         is_step = abs(lasting) > jumps[index] / 2

@@ -14,6 +14,7 @@ _HIGH_NOISE_MODEL = (  # log10 of the period in s, and acceleration in dB
     np.log10([0.1, 0.22, 0.32, 0.8, 3.8, 4.6, 6.3, 7.9, 15.4, 20, 354.8, 1e4]),
     [-91.5, -97.4, -110.5, -120, -98, -96.5, -101, -113.5, -120, -138.5, -126, -80.1],
 )
+_BEHIND_S = 10.0
 _MIN_INDEPENDENCE = 0.5  # least singular value of the channels' directions
 
 
@@ -106,9 +107,15 @@ def best_sensor(
     prepare: Callable[[list[Record]], tuple[list[Trace], list[Exclusion]]],
 ) -> tuple[list[Trace], list[Exclusion]]:
     """The traces of the one sensor at a station that yields most. Seismometers are tried before
-    accelerometers, and low sample rates first, so a clipped one falls back to the next."""
-    sensors = defaultdict(list)
-    for record in sorted(records, key=lambda r: (r.channel.response.sensor.motion, -r.interval_s)):
+    accelerometers, and low sample rates first unless their records lag, so a clipped one falls back
+    to the next."""
+    sensors, last_s = defaultdict(list), max(record.end_s for record in records)
+
+    def order(record: Record) -> tuple[int, bool, float]:
+        is_behind = record.end_s < last_s - _BEHIND_S
+        return record.channel.response.sensor.motion, is_behind, -record.interval_s
+
+    for record in sorted(records, key=order):
         sensors[record.channel.sensor].append(record)
     best: list[Trace] = []
     exclusions: list[Exclusion] = []

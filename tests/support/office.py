@@ -66,7 +66,7 @@ class Office:
             self.book.enter_plan(event_id, pending, list(decisions))
 
     def next_job(self):
-        for job_id, _ in self.book.waiting():
+        for job_id, *_ in self.book.waiting():
             self.book.enqueue(job_id)
         return self.book.claim()
 

@@ -5,7 +5,7 @@ import math
 import time
 from pathlib import Path
 
-from service.cli.terminal import make_folder, progress
+from service.cli.terminal import make_folder, progress, saying_when_compiling
 from service.config.loading import load_settings
 from service.config.schema import Settings
 from service.errors import InputError
@@ -42,7 +42,7 @@ def solve_and_write(
         for name in filter(lambda name: (out / name).exists(), SOLUTION_FILES):
             raise InputError(f"--out: the result would replace the bundle's {name}")
     settings = load_settings(config)
-    with progress() as say:
+    with progress() as say, saying_when_compiling(say):
         say(f"Reading {folder}")
         bundle = read_bundle(folder, given)
         settings = excluding(settings, exclude, bundle, "--exclude")

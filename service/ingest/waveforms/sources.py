@@ -36,8 +36,14 @@ class WaveformSources:
     def has_source(self, channel: str) -> bool:
         return self.is_archived(channel) or matches(channel, self._streamed)
 
-    def gather(self, requests: Sequence[Request], kept: Iterable[list[Segment]] = ()) -> Gathered:
-        """`kept` are the records of earlier jobs; they come first."""
+    def gather(
+        self,
+        requests: Sequence[Request],
+        kept: Iterable[list[Segment]] = (),
+        is_early: bool = False,
+    ) -> Gathered:
+        """`kept` are the records of earlier jobs; they come first. Early, no service is asked for
+        what a stream has yet to bring."""
         found = Gathered()
         for segments in kept:
             found.segments += within(segments, still_missing(requests, found.segments))
@@ -50,6 +56,7 @@ class WaveformSources:
         for service in self._services:
             missing = still_missing(requests, found.segments)
             missing = [request for request in missing if matches(request.channel, service.channels)]
+            missing = [r for r in missing if not (is_early and matches(r.channel, self._streamed))]
             client = FdsnService(service, "dataselect")
             try:
                 for first in range(0, len(missing), _CHANNELS_PER_REQUEST):

@@ -20,11 +20,12 @@ _DEPTH_SLACK_KM = 25.0  # catalogs know depths least
 @dataclass(frozen=True)
 class Candidate:
     """A solution, and the trigger that it was solved for. A trial is one that an operator asked
-    for."""
+    for. An early one came before its last waves."""
 
     opinion: Opinion
     trigger: Trigger
     is_trial: bool = False
+    is_early: bool = False
 
     @property
     def own_origin(self) -> Hypocentre | None:
@@ -60,6 +61,9 @@ class Case:
     event_id: str = ""
     pending: Collection[str] = ()
     """The methods that have yet to finish for this trigger."""
+    is_ripening: bool = False
+    """More records are to come that may change the answer."""
+    is_told_final: bool = True
     announced: int | None = None
     """What readers last heard of. They still hold it unless it is withdrawn."""
     is_withdrawn: bool = False

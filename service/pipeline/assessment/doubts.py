@@ -72,13 +72,22 @@ class Scrutiny:
 
     @cached_property
     def is_current(self) -> list[bool]:
-        """Whether each was solved for the present plan."""
-        trigger = self.case.trigger
-        return [
+        """Whether each was solved for the present plan, and has not ripened into another since."""
+        trigger, candidates = self.case.trigger, self.case.candidates
+        is_planned = [
             is_unrevised
             and each.trigger.own_mw == trigger.own_mw
             and bool(each.trigger.own_origin) == bool(trigger.own_origin)
-            for each, is_unrevised in zip(self.case.candidates, self._unrevised, strict=True)
+            for each, is_unrevised in zip(candidates, self._unrevised, strict=True)
+        ]
+        ripest = {
+            c.opinion.method: i
+            for i, c in enumerate(candidates)
+            if is_planned[i] and not c.is_trial
+        }
+        return [
+            is_planned[index] and not (each.is_early and ripest.get(each.opinion.method) != index)
+            for index, each in enumerate(candidates)
         ]
 
     @cached_property
@@ -99,8 +108,17 @@ class Scrutiny:
 
     def is_being_replaced(self, index: int) -> bool:
         """What readers hold stays until its method has had its turn with the new origin."""
-        case = self.case
-        return index == case.published and case.candidates[index].opinion.method in case.pending
+        case, method = self.case, self.case.candidates[index].opinion.method
+        is_replaced = any(each.opinion.grade.is_publishable for each in self._current_of(method))
+        return index == case.published and method in case.pending and not is_replaced
+
+    def _current_of(self, method: str) -> list[Candidate]:
+        pairs = zip(self.case.candidates, self.is_current, strict=True)
+        return [
+            c
+            for c, is_current in pairs
+            if is_current and not c.is_trial and c.opinion.method == method
+        ]
 
     def _stated_origin(self, candidate: Candidate) -> Hypocentre:
         return candidate.trigger.hypocentre(self.settings.default_depth_km)
@@ -140,17 +158,16 @@ class Scrutiny:
         )
 
     def _contradicted(self, index: int) -> Doubt | None:
-        old = self.case.candidates[index].opinion
-        successors = [
-            each.opinion
-            for each, is_current in zip(self.case.candidates, self.is_current, strict=True)
-            if is_current and not each.is_trial and each.opinion.method == old.method
-        ]
+        old = self.case.candidates[index]
+        successors = self._current_of(old.opinion.method)
         if self.is_current[index] or not successors:
             return None
-        new = min(successors, key=rank)
-        how = new.grade <= Grade.C and difference(old, new)
-        return Doubt(Cause.ORIGIN, f"solved again, {how}") if how else None
+        new = min(successors, key=lambda each: rank(each.opinion))
+        if new.opinion.grade <= Grade.C and (how := difference(old.opinion, new.opinion)):
+            return Doubt(Cause.ORIGIN, f"solved again, {how}")
+        if old.is_early and not new.is_early and not new.opinion.grade.is_publishable:
+            return Doubt(Cause.ORIGIN, f"with all the records, it is of grade {new.opinion.grade}")
+        return None
 
     def _assumes_too_much(self, index: int) -> Doubt | None:
         candidates = self.case.candidates

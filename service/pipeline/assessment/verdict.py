@@ -17,8 +17,10 @@ from solvers.quality.grade import Grade
 from solvers.source.faults import kagan_angle_deg
 
 _REPLANNING_STEP = 0.5
+_GROWING_MW = 7.0
 # Smaller changes are lost on a reader.
 _NEWS_MW, _NEWS_DEG, _NEWS_ISOTROPIC_SHARE = 0.05, 5.0, 0.1
+_PRELIMINARY_NEWS_MW = 0.15
 _NEWS_DEPTH_KM, _NEWS_DEPTH_SHARE = 3.0, 0.15
 
 
@@ -67,6 +69,23 @@ def assess(
         is_publishable=False,
         duplicate_of=event_id,
     )
+
+
+def changes_verdict(case: Case, candidate: Candidate, settings: TriggerSettings) -> bool:
+    """Whether an early solution is worth a version: it would be published or withdraw another, it
+    would plan the event again, or it is the first with a useful Mw."""
+    before = _alone(case, settings)
+    after = _alone(replace(case, candidates=[*case.candidates, candidate]), settings)
+    assert after
+    if after.replanned:
+        return True
+    if before is None or case.candidates[before.preferred].opinion.grade is Grade.D:
+        return candidate.opinion.grade <= Grade.C
+    if before.is_publishable != after.is_publishable:
+        return True
+    # What is held back as another event's waves has no reader to tell.
+    is_new = after.preferred == len(case.candidates) and case.published is not None
+    return after.is_publishable and is_new
 
 
 def _alone(case: Case, settings: TriggerSettings) -> Assessment | None:
@@ -147,8 +166,20 @@ def _may_stay(scrutiny: Scrutiny, best: int, rivals: list[Opinion]) -> bool:
     old, new = case.candidates[case.published or 0], case.candidates[best]
     if old.is_trial or has_moved(old.trigger, case.trigger, scrutiny.settings):
         return False
-    grades = {_disputed(each.opinion, rivals)[0] for each in (old, new)}
-    return len(grades) == 1 and not _is_news(old.opinion, new.opinion)
+    grades = [_disputed(each.opinion, rivals)[0] for each in (old, new)]
+    if case.is_ripening and not case.is_told_final:
+        return grades[0].is_publishable and _holds_for_now(old.opinion, new.opinion)
+    is_last_word = not case.is_ripening and not case.is_told_final
+    return not is_last_word and grades[0] == grades[1] and not _is_news(old.opinion, new.opinion)
+
+
+def _holds_for_now(old: Opinion, new: Opinion) -> bool:
+    """A final notice will follow, so a preliminary one is revised only if it misleads."""
+    angle_deg, step = (
+        kagan_angle_deg(old.tensor.ned, new.tensor.ned),
+        abs(new.tensor.mw - old.tensor.mw),
+    )
+    return bool(angle_deg <= old.uncertainty.kagan_90_deg and step < _PRELIMINARY_NEWS_MW)
 
 
 def _is_news(old: Opinion, new: Opinion) -> bool:
@@ -162,18 +193,20 @@ def _is_news(old: Opinion, new: Opinion) -> bool:
 
 
 def _replanned(scrutiny: Scrutiny, preferred: int) -> Trigger | None:
-    """Our Mw and our origin each plan an event again at most once."""
-    trigger, opinion = scrutiny.case.trigger, scrutiny.case.candidates[preferred].opinion
+    """Our origin plans an event again at most once, and so does our Mw, unless a great rupture
+    keeps growing. An origin from the first few stations is not trusted so far."""
+    trigger, best = scrutiny.case.trigger, scrutiny.case.candidates[preferred]
     is_elsewhere = _has_cause(scrutiny.doubts[preferred], Cause.ORIGIN)
-    if not scrutiny.is_current[preferred] or is_elsewhere or opinion.grade > Grade.C:
+    if not scrutiny.is_current[preferred] or is_elsewhere or best.opinion.grade > Grade.C:
         return None
-    own_mw, margin = trigger.own_mw, max(_REPLANNING_STEP, 2 * opinion.uncertainty.mw_sigma)
-    if (
-        own_mw is None
-        and abs(opinion.tensor.mw - (trigger.magnitude or opinion.tensor.mw)) >= margin
-    ):
-        own_mw = round(opinion.tensor.mw, 2)
-    again = trigger.model_copy(update={"own_mw": own_mw, "own_origin": scrutiny.own_origin})
+    own_mw, mw = trigger.own_mw, best.opinion.tensor.mw
+    margin = max(_REPLANNING_STEP, 2 * best.opinion.uncertainty.mw_sigma)
+    step = mw - (own_mw or trigger.magnitude or mw)
+    is_first = own_mw is None and (step > 0 or not best.is_early)
+    if abs(step) >= margin and (is_first or (step > 0 and mw >= _GROWING_MW)):
+        own_mw = round(mw, 2)
+    own_origin = trigger.own_origin if best.is_early else scrutiny.own_origin
+    again = trigger.model_copy(update={"own_mw": own_mw, "own_origin": own_origin})
     return None if again == trigger else again
 
 

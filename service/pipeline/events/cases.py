@@ -20,7 +20,23 @@ def planning_trigger(event: Event) -> Trigger:
 
 def _candidate(summary: Document, operator: str = "") -> Candidate:
     """A summary is enough to rank and compare by, and spares loading the whole result."""
-    return Candidate(opinion_of(summary), trigger_from(summary["trigger"]), bool(operator))
+    return Candidate(
+        opinion_of(summary),
+        trigger_from(summary["trigger"]),
+        bool(operator),
+        summary.get("is_early", False),
+    )
+
+
+def is_ripening(event: Event) -> bool:
+    """Refinements add no records, and nor do the jobs that only hope for missing ones."""
+    return event.state == EventState.PENDING or any(
+        job.state in UNFINISHED
+        and not job.operator
+        and not METHODS[job.method].builds_on_earlier
+        and job.samples_before is None
+        for job in event.jobs
+    )
 
 
 def case_of(event: Event) -> Case:
@@ -32,6 +48,8 @@ def case_of(event: Event) -> Case:
         candidates=[_candidate(row.summary, row.operator) for row in event.solutions],
         event_id=event.id,
         pending=METHODS.keys() if event.state == EventState.PENDING else unfinished,
+        is_ripening=is_ripening(event),
+        is_told_final=(event.standing or {}).get("is_final", True),
         announced=positions.get(event.announced_version or 0),
         is_withdrawn=not event.is_published,
         chosen=positions.get(event.preferred_version or 0) if event.review else None,

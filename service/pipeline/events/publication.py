@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from service.config.outputs import PushTarget
 from service.config.schema import Settings
 from service.pipeline.assessment.verdict import Assessment, assess
-from service.pipeline.events.cases import case_of, neighbours_of
+from service.pipeline.events.cases import case_of, is_ripening, neighbours_of
 from service.publish.entries import Entry, Standing
 from service.store.tables import (
     UNFINISHED,
@@ -108,9 +108,17 @@ def _gist(standing: Standing) -> Standing:
 def current_standing(event: Event, solution: Solution) -> Standing:
     """Of any version, published or not."""
     if solution.version != event.preferred_version:
-        return Standing(solution.version, solution.grade)
+        return Standing(
+            solution.version, solution.grade, is_final=not solution.summary.get("is_early")
+        )
     objections = "; ".join(filter(None, (event.dispute, event.doubt)))
-    standing = Standing(solution.version, str(event.grade), objections, bool(event.review))
+    # What was once called final stays so while the event is solved again.
+    told = Standing(**event.standing) if event.standing else None
+    was_final = told is not None and told.is_final and told.version == solution.version
+    is_final = was_final or bool(event.review) or not is_ripening(event)
+    standing = Standing(
+        solution.version, str(event.grade), objections, bool(event.review), is_final=is_final
+    )
     is_withdrawn = event.status in (Status.RETRACTED, Status.REJECTED)
     return _withdrawn(event, standing) if is_withdrawn else standing
 
@@ -145,27 +153,43 @@ def _withdrawn(event: Event, standing: Standing) -> Standing:
 def _announce(
     session: Session, event: Event, standing: Standing, targets: Sequence[PushTarget], now: float
 ) -> None:
-    kind = "retracted" if standing.withdrawal else "revised" if event.is_published else "published"
-    held = event.announced_version if event.is_published else None
+    told, told_final = (
+        Standing(**each) if each else None for each in (event.standing, event.final_standing)
+    )
+    if event.sequence == 0:
+        event.first_published_at = now
     event.is_published, event.standing = not standing.withdrawal, asdict(standing)
     event.announced_version, event.announced_at = standing.version, now
     event.sequence += 1
     if solution := event.solution(standing.version):
         solution.was_published = True
         solution.is_surveyed = False  # station health counts only what is published
-    session.add_all(
-        Delivery(
-            event_id=event.id,
-            target=target.name,
-            sequence=event.sequence,
-            kind=kind,
-            standing=event.standing,
-            replaces=None if held == standing.version else held,
-            created_at=now,
-            not_before=now,
-        )
-        for target in (() if event.is_quiet else targets)
-    )
+    final = _for_final_only(standing, told_final)
+    event.final_standing = asdict(final) if final else event.final_standing
+    for target in () if event.is_quiet else targets:
+        before, news = (told_final, final) if target.final_only else (told, standing)
+        if news:
+            held = before.version if before and not before.withdrawal else None
+            session.add(
+                Delivery(
+                    event_id=event.id,
+                    target=target.name,
+                    sequence=event.sequence,
+                    kind="retracted" if news.withdrawal else "revised" if held else "published",
+                    standing=asdict(news),
+                    replaces=None if held == news.version else held,
+                    created_at=now,
+                    not_before=now,
+                )
+            )
+
+
+def _for_final_only(standing: Standing, told: Standing | None) -> Standing | None:
+    if not standing.withdrawal:
+        return standing if standing.is_final else None
+    if told is None or (told.withdrawal and told.is_deleted == standing.is_deleted):
+        return None
+    return replace(told, withdrawal=standing.withdrawal, is_deleted=standing.is_deleted)
 
 
 def entry_of(solution: Solution, standing: Standing, updated_at: float) -> Entry:

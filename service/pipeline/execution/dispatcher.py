@@ -68,6 +68,7 @@ class Dispatcher:
         self._work = threading.Semaphore(0)
         # A list: a job that was handed back can be claimed again before it has left this.
         self._claiming, self._in_hand = threading.Lock(), list[int]()
+        self._counted_until = runner.clock()
         self._prepared: set[int] = set()
         self._threads: list[threading.Thread] = []
         self._complaint = ""
@@ -124,8 +125,12 @@ class Dispatcher:
         for event_id, trigger in self._book.pending_events():
             self._book.enter_plan(event_id, trigger, self._plan(trigger))
             self.last_tick = time.monotonic()
-        for job_id, decision in self._book.waiting():
-            if self.runner.readiness.is_ready(decision.requests, decision.due, self.runner.clock()):
+        for job_id, decision, is_repeated in self._book.waiting():
+            now = self.runner.clock()
+            is_early = bool(decision.usable_from) and now < decision.due - _TICK_S
+            if is_early or self.runner.readiness.is_ready(
+                decision.requests, decision.due, now, is_repeated
+            ):
                 self._book.enqueue(job_id)
                 self._work.release()
 
@@ -143,6 +148,9 @@ class Dispatcher:
         with self._claiming:
             self._book.recover(self._in_hand)
         self._complaint = ""
+        for published_at, delay_s in self._book.first_publications(self._counted_until):
+            self.runner.metrics.publication_s.observe(delay_s)
+            self._counted_until = max(self._counted_until, published_at)
 
     def _prepare_next(self) -> None:
         if upcoming := self._book.upcoming():

@@ -2,21 +2,21 @@
 
 import logging
 from collections.abc import Collection
-from dataclasses import dataclass, replace
 
-from pydantic import TypeAdapter
 from sqlalchemy import and_, exists, func, or_, select, update
 from sqlalchemy.orm import Session, aliased
 
 from service.clock import Clock
 from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Trigger
-from service.pipeline.assessment.verdict import assess
+from service.pipeline.assessment.cases import Candidate
+from service.pipeline.assessment.verdict import assess, changes_verdict
 from service.pipeline.events.cases import case_of, planning_trigger
 from service.pipeline.events.intake import supersede_jobs
 from service.pipeline.events.publication import settle
-from service.pipeline.planning.overrides import Overrides
+from service.pipeline.execution.assignments import DECISION, Assignment, assignment_of, new_job
 from service.pipeline.planning.plan import Decision
+from service.pipeline.planning.ripening import next_pass
 from service.publish import documents
 from service.publish.entries import summary_of
 from service.publish.formats.quakeml.solution import Identity, solution_quakeml
@@ -25,41 +25,11 @@ from service.store.database import Database
 from service.store.tables import LIVE, UNFINISHED, Event, EventState, Job, JobState
 from solvers.inversion.results import Refusal, Solution
 from solvers.methods.registry import METHODS
-from solvers.quality.agreement import Opinion
-from solvers.records.channel import Reason
 
 log = logging.getLogger(__name__)
 
-_DECISION = TypeAdapter(Decision)
+_BUILDERS = [name for name, method in METHODS.items() if method.builds_on_earlier]
 _ABANDONED_S = 900.0  # a live job this old has no daemon, and no longer holds up a batch
-
-
-@dataclass(frozen=True)
-class Assignment:
-    job_id: int
-    event_id: str
-    attempt: int
-    trigger: Trigger
-    decision: Decision
-    overrides: Overrides | None
-    queued_at: float | None
-    samples_before: int | None
-    earlier: tuple[Opinion, ...]
-
-
-def new_job(event: Event, trigger: Trigger, decision: Decision, batch: str = LIVE) -> Job:
-    # A global inventory has thousands of channels that are simply somewhere else.
-    relevant = tuple(e for e in decision.exclusions if e.reason is not Reason.OUT_OF_RANGE)
-    return Job(
-        revision=event.revision,
-        method=decision.method,
-        state=JobState.WAITING,
-        trigger=trigger.model_dump(mode="json"),
-        decision=_DECISION.dump_python(replace(decision, exclusions=relevant), mode="json"),
-        due_at=decision.due,
-        not_before=decision.due,
-        batch=batch,
-    )
 
 
 class JobBook:
@@ -106,32 +76,36 @@ class JobBook:
             verb = "chosen" if decision.is_chosen else "not chosen"
             log.info("event %s: %s %s: %s", event_id, decision.method, verb, decision.reason)
 
-    def waiting(self) -> list[tuple[int, Decision]]:
-        """Those whose time has come, and that wait for no other job."""
+    def waiting(self) -> list[tuple[int, Decision, bool]]:
+        """Those whose time has come, and that wait for no other job; and whether each has been
+        solved without its late stations already."""
         now, other = self._clock(), aliased(Job)
-        builders = [name for name, method in METHODS.items() if method.builds_on_earlier]
         awaits_another = exists().where(
             other.event_id == Job.event_id,
             other.state.in_(UNFINISHED),
-            other.method.not_in(builders),
+            other.method.not_in(_BUILDERS),
             other.due_at <= Job.due_at,
         )
         # No pause is longer than retry_s, unless the clock has stepped back meanwhile.
         is_stranded = and_(
             Job.due_at <= now, Job.not_before > now + self._settings.plan.retry_s + 1
         )
-        query = select(Job.id, Job.decision).where(
+        query = select(Job.id, Job.decision, Job.attempts).where(
             self._is_ours,
             Job.state == JobState.WAITING,
             or_(Job.not_before <= now, is_stranded),
-            or_(Job.method.not_in(builders), ~awaits_another),
+            or_(Job.method.not_in(_BUILDERS), ~awaits_another),
         )
         with self._database.reading() as session:
-            return [(id_, _DECISION.validate_python(d)) for id_, d in session.execute(query)]
+            return [
+                (id_, DECISION.validate_python(d), n > 0) for id_, d, n in session.execute(query)
+            ]
 
     def upcoming(self) -> list[int]:
         """Jobs whose waves are still travelling, the soonest first; none while others queue."""
-        travelling = select(Job.id).where(Job.state == JobState.WAITING, Job.due_at > self._clock())
+        travelling = select(Job.id).where(
+            Job.state == JobState.WAITING, Job.due_at > self._clock(), Job.passes == 0
+        )
         with self._database.reading() as session:
             if session.scalar(select(exists().where(self._is_ours, Job.state == JobState.QUEUED))):
                 return []
@@ -139,7 +113,7 @@ class JobBook:
 
     def preview(self, job_id: int) -> Assignment:
         with self._database.reading() as session:
-            return _assignment(session.get_one(Job, job_id), self._settings)
+            return assignment_of(session.get_one(Job, job_id), self._settings)
 
     def enqueue(self, job_id: int) -> None:
         with self._database.writing() as session:
@@ -147,22 +121,40 @@ class JobBook:
             session.execute(waiting.values(state=JobState.QUEUED, queued_at=self._clock()))
 
     def claim(self) -> Assignment | None:
-        """The most urgent queued job: an operator's, then large events, to half a unit, and then
-        new ones. A batch gets none while live jobs are ready."""
+        """The most urgent queued job: an operator's, then first answers, then large events, to half
+        a unit, and then new ones. Refinements leave a worker free for the next first answer. A batch
+        gets none while live jobs are ready."""
         size = func.round(func.coalesce(Event.own_mw, Event.magnitude, 0) * 2)
-        order = Job.operator == "", size.desc(), Event.time.desc(), Job.due_at, Job.id
+        is_refinement = and_(Job.operator == "", or_(Event.is_published, Job.method.in_(_BUILDERS)))
+        order = (
+            Job.operator == "",
+            is_refinement,
+            size.desc(),
+            Job.passes,
+            Event.time.desc(),
+            Job.due_at,
+            Job.id,
+        )
         query = select(Job).join(Event).where(self._is_ours, Job.state == JobState.QUEUED)
+        refining = (
+            select(func.count(Job.id))
+            .join(Event)
+            .where(self._is_ours, Job.state == JobState.RUNNING, is_refinement)
+        )
+        spare = max(self._settings.workers.processes - 1, 1)
         live_work = exists().where(
             Job.batch == LIVE,
             Job.state.in_([JobState.QUEUED, JobState.RUNNING]),
             Job.queued_at > self._clock() - _ABANDONED_S,
         )
         with self._database.writing() as session:
+            if self._batch == LIVE and (session.scalar(refining) or 0) >= spare:
+                query = query.where(~is_refinement)
             job = session.scalar(query.order_by(*order).limit(1))
             if job is None or (self._batch != LIVE and session.scalar(select(live_work))):
                 return None
             job.state, job.attempts = JobState.RUNNING, job.attempts + 1
-            return _assignment(job, self._settings)
+            return assignment_of(job, self._settings)
 
     def is_running(self, assignment: Assignment) -> bool:
         with self._database.reading() as session:
@@ -221,11 +213,63 @@ class JobBook:
                 successor = new_job(event, assignment.trigger, assignment.decision, job.batch)
                 successor.attempts, successor.reason = job.attempts, "some data were missing"
                 successor.samples_before = samples if row else None
-                successor.not_before = now + plan.retry_s
+                # Without its laggards it was no good, so it now waits for them as long as it may.
+                is_overdue = now >= job.due_at + plan.deadline_s or job.attempts > 1
+                successor.not_before = now + (plan.retry_s if is_overdue else 0)
                 event.jobs.append(successor)
             _consider_replanning(event, self._settings)
             settle(session, event, self._settings, now)
         return True
+
+    def finish_pass(
+        self,
+        assignment: Assignment,
+        result: Solution | Refusal,
+        inputs: documents.Document,
+        is_streamed: bool,
+    ) -> bool:
+        """Of an early pass. Its solution is stored only if it changes the verdict; else the same job
+        waits for more. Returns whether it was stored."""
+        row = None if isinstance(result, Refusal) else self._row(assignment, result, inputs)
+        now, decision = self._clock(), assignment.decision
+        with self._database.writing() as session:
+            if (job := _still_ours(session, assignment.job_id, assignment.attempt)) is None:
+                return False
+            event, rest = job.event, job
+            is_stored = False
+            if row and isinstance(result, Solution):
+                candidate = Candidate(result.opinion, assignment.trigger, is_early=True)
+                if is_stored := changes_verdict(case_of(event), candidate, self._settings.triggers):
+                    job.state, job.reason, job.finished_at = JobState.SOLVED, "", now
+                    self._add_version(job, row, result, assignment.trigger)
+                    event.jobs.append(
+                        rest := new_job(event, assignment.trigger, decision, job.batch)
+                    )
+                    _consider_replanning(event, self._settings)
+            rest.state, rest.attempts, rest.passes = (
+                JobState.WAITING,
+                job.attempts - 1,
+                job.passes + 1,
+            )
+            if is_stored:
+                settle(session, event, self._settings, now)
+            rest.not_before = next_pass(
+                decision,
+                assignment.trigger.time,
+                assignment.queued_at or now,
+                rest.passes,
+                event.is_published,
+                is_streamed,
+            )
+        return is_stored
+
+    def first_publications(self, since: float) -> list[tuple[float, float]]:
+        """When each happened, and how long after the origin."""
+        query = select(Event.first_published_at, Event.time).where(
+            Event.first_published_at > since, Event.batch == LIVE, ~Event.is_quiet
+        )
+        with self._database.reading() as session:
+            return [(at, at - time) for at, time in session.execute(query) if at]
 
     def unfinished(self) -> dict[str, int]:
         query = select(Job.state, func.count()).where(self._is_ours, Job.state.in_(UNFINISHED))
@@ -239,6 +283,7 @@ class JobBook:
         """All that needs no version, so that other writers do not wait for it."""
         trigger, overrides = assignment.trigger, assignment.overrides
         result = documents.solution_document(solution, trigger)
+        result["is_early"] = assignment.is_early
         provenance = documents.provenance(solution, trigger, self._settings) | inputs
         return tables.Solution(
             job_id=assignment.job_id,
@@ -267,28 +312,6 @@ def _still_ours(session: Session, job_id: int, attempt: int) -> Job | None:
     """None once the job was superseded, or given to another daemon's worker."""
     job = session.get(Job, job_id)
     return job if job and job.state == JobState.RUNNING and job.attempts == attempt else None
-
-
-def _assignment(job: Job, settings: Settings) -> Assignment:
-    case, trigger = case_of(job.event), Trigger.model_validate(job.trigger)
-    assessment = assess(case, settings.triggers)
-    earlier = (
-        documents.opinion_of(job.event.solutions[index].result).later_by(
-            round(case.candidates[index].trigger.time - trigger.time, 3)
-        )
-        for index in (assessment.foundations if assessment else ())
-    )
-    return Assignment(
-        job_id=job.id,
-        event_id=job.event_id,
-        attempt=job.attempts,
-        trigger=trigger,
-        decision=_DECISION.validate_python(job.decision),
-        overrides=Overrides.model_validate(job.wish) if job.wish else None,
-        queued_at=job.queued_at,
-        samples_before=job.samples_before,
-        earlier=tuple(earlier),
-    )
 
 
 def _consider_replanning(event: Event, settings: Settings) -> None:

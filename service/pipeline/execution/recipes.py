@@ -41,6 +41,7 @@ class Recipe(BaseModel):
     trigger: Trigger
     channels: list[str]
     exclusions: tuple[Exclusion, ...]
+    late: frozenset[str]
     station_places: dict[str, Place]
     choices: Choices
     path_delays_s: _Delays
@@ -69,6 +70,7 @@ class Recipe(BaseModel):
             trigger=task.trigger,
             channels=[channel.id for channel in task.channels],
             exclusions=task.exclusions,
+            late=task.late,
             station_places=task.station_places,
             choices=replace(task.choices, excluded=(*task.choices.excluded, *excluded)),
             path_delays_s=_rows(task.path_delays_s),
@@ -104,6 +106,7 @@ class Recipe(BaseModel):
             channels=tuple(channel for channel in channels if isinstance(channel, Channel)),
             segments=tuple(bundle.segments),
             exclusions=self.exclusions,
+            late=self.late,
             station_places=self.station_places,
             settings=settings,
             atlas=atlas,

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeVar
 
 from sqlalchemy.exc import SQLAlchemyError
@@ -15,7 +16,8 @@ from service.ingest.stations.inventory import Epoch
 from service.ingest.stations.metadata import StationMetadata
 from service.ingest.waveforms.segments import Segment
 from service.ingest.waveforms.sources import WaveformSources
-from service.pipeline.execution.jobs import Assignment, JobBook
+from service.pipeline.execution.assignments import Assignment
+from service.pipeline.execution.jobs import JobBook
 from service.pipeline.execution.kept_records import KeptRecords
 from service.pipeline.execution.tasks import Outcome, Task, make_task
 from service.pipeline.execution.workers import Executor, TaskError
@@ -30,6 +32,7 @@ from solvers.inversion.results import Refusal
 log = logging.getLogger(__name__)
 
 OUTAGE_PAUSE_S = 1.0
+_FOR_WANT_OF_DATA = ("no-data", "too-few-stations", "no-fit")  # the causes that more data can cure
 
 T = TypeVar("T")
 
@@ -66,9 +69,12 @@ class Runner:
 
     def _solve_and_store(self, assignment: Assignment) -> None:
         decision, claimed_at, started = assignment.decision, self.clock(), time.monotonic()
-        is_late = any(self.readiness.is_awaited(each, claimed_at) for each in decision.requests)
+        wanted = decision.as_of(claimed_at) if assignment.is_early else decision
+        late = frozenset(
+            r.channel for r in decision.requests if self.readiness.is_awaited(r, claimed_at)
+        )
         kept = self.kept.segments(assignment.event_id) if assignment.overrides else ()
-        gathered = self.sources.gather(decision.requests, kept)
+        gathered = self.sources.gather(wanted.requests, kept, assignment.is_early)
         if gathered.failures:
             self.metrics.failures.labels("waveforms").inc()
         samples = sum(len(segment.counts) for segment in gathered.segments)
@@ -76,7 +82,9 @@ class Runner:
             job, reason = (assignment.job_id, assignment.attempt), "no more data have arrived"
             self._insisting(lambda: self.book.fail(*job, reason, ending=JobState.SUPERSEDED))
             return
-        task = self._task(assignment, gathered.segments)
+        task = replace(
+            self._task(replace(assignment, decision=wanted), gathered.segments), late=late
+        )
         gathered_at = time.monotonic()
 
         keeper = threading.Thread(target=self._keep, args=(assignment, task), daemon=True)
@@ -88,18 +96,23 @@ class Runner:
             keeper.join()  # so that no solution is stored before its records
 
         result = outcome.result
+        is_hopeless = isinstance(result, Refusal) and result.cause not in _FOR_WANT_OF_DATA
         is_good = not isinstance(result, Refusal) and result.verdict.grade.is_publishable
-        try_again = (is_late or bool(gathered.failures)) and not is_good
+        try_again = bool(late or gathered.failures) and not is_good and not is_hopeless
         inputs = {"path_delays_s": [[*key, delay] for key, delay in task.path_delays_s.items()]}
-        if not self._insisting(
-            lambda: self.book.finish(assignment, result, try_again, inputs, samples)
-        ):
+        if assignment.is_early and not is_hopeless:
+            is_streamed = any(self.readiness.is_streamed(each.channel) for each in wanted.requests)
+            self.metrics.passes.labels(result.method).inc()
+            finish = partial(self.book.finish_pass, assignment, result, inputs, is_streamed)
+        else:
+            finish = partial(self.book.finish, assignment, result, try_again, inputs, samples)
+        if not self._insisting(finish):
             return
         self._count(assignment, outcome)
         if not isinstance(result, Refusal) and not assignment.overrides:
             queued_at = assignment.queued_at or claimed_at
             stages_s = {
-                "data": queued_at - decision.due,
+                "data": 0 if assignment.is_early else queued_at - decision.due,
                 "queue": claimed_at - queued_at + solved_at - gathered_at - outcome.solve_s,
                 "gathering": gathered_at - started,
                 "solving": outcome.solve_s,

@@ -51,6 +51,8 @@ class Task:
     choices: Choices = field(default_factory=Choices)
     path_delays_s: dict[tuple[str, str], float] = field(default_factory=dict)
     earlier: tuple[Opinion, ...] = ()
+    late: frozenset[str] = frozenset()
+    """The channels whose records were still coming in."""
     whole_earth: SphericalModel | None = None
     """None for PREM."""
 
@@ -112,6 +114,14 @@ def _problem(task: Task, records: tuple[Record, ...]) -> Problem:
 def run_task(task: Task) -> Outcome:
     started, segments = time.perf_counter(), by_channel(task.segments)
     records, absent = [], []
+
+    def blamed(exclusion: Exclusion) -> Exclusion:
+        is_late = exclusion.channel in task.late and exclusion.reason in (
+            Reason.GAP,
+            Reason.NO_DATA,
+        )
+        return replace(exclusion, reason=Reason.LATE) if is_late else exclusion
+
     for channel in with_shared_sites(task.channels):
         if matches(channel.id, task.choices.excluded):
             absent.append(Exclusion(channel.id, Reason.OPERATOR, "it is on the list of exclusions"))
@@ -130,7 +140,9 @@ def run_task(task: Task) -> Outcome:
     else:
         reason = f"none of the {len(absent)} channels has samples in the window"
         result = Refusal(task.method, "no-data", reason)
-    result = replace(result, exclusions=(*result.exclusions, *absent, *task.exclusions))
+    result = replace(
+        result, exclusions=(*map(blamed, (*result.exclusions, *absent)), *task.exclusions)
+    )
     return Outcome(result, time.perf_counter() - started)
 
 

@@ -3,7 +3,7 @@
 from service.errors import InputError
 from service.pipeline.events.cases import planning_trigger
 from service.pipeline.events.review import ReviewDesk, UnknownEventError
-from service.pipeline.execution.jobs import new_job
+from service.pipeline.execution.assignments import new_job
 from service.pipeline.execution.runner import Runner
 from service.pipeline.planning.overrides import Overrides
 from service.pipeline.planning.plan import plan

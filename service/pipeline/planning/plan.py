@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Trigger
@@ -31,6 +31,8 @@ class Decision:
     requests: tuple[Request, ...] = ()
     exclusions: tuple[Exclusion, ...] = ()
     parent_due: float | None = None
+    usable_from: dict[str, float] = field(default_factory=dict)
+    """For a method whose answer ripens: when each station first has enough of its window."""
     is_stretched: bool = False
     """It has too few stations at its usual distances."""
 
@@ -43,6 +45,24 @@ class Decision:
         """When the last sample is recorded that it needs, or the solution that it refines."""
         own = max(request.end for request in self.requests)
         return own if self.parent_due is None else max(own, self.parent_due)
+
+    @property
+    def usable_at(self) -> list[float]:
+        return sorted(self.usable_from.values())
+
+    def as_of(self, time: float) -> "Decision":
+        """With only the stations that are usable by then, and their records so far."""
+        is_usable = {
+            request: self.usable_from[station_of(request.channel)] <= time
+            for request in self.requests
+        }
+        requests = (replace(r, end=min(r.end, time)) for r in self.requests if is_usable[r])
+        late = (
+            Exclusion(r.channel, Reason.LATE, "its waves are still to come")
+            for r in self.requests
+            if not is_usable[r]
+        )
+        return replace(self, requests=tuple(requests), exclusions=(*self.exclusions, *late))
 
     def summary(self) -> dict[str, object]:
         return {"method": self.method, "chosen": self.is_chosen, "reason": self.reason}
@@ -213,11 +233,14 @@ class _Survey:
         ]
         if added:
             found += f", and {len(added)} beyond that where there are too few"
-        requests = []
+        requests, usable_from, method = [], {}, METHODS[rule.method]
+        own_settings = self.settings.of_method(rule.method)
         for station in ranked[: rule.max_stations] + added:
-            window = METHODS[rule.method].window(
-                self.event, self.paths[station].distance_km, self.settings.of_method(rule.method)
-            )
+            distance_km = self.paths[station].distance_km
+            window = method.window(self.event, distance_km, own_settings)
+            if method.usable_after_s and not rule.stage:
+                after_s = method.usable_after_s(self.event, distance_km, own_settings)
+                usable_from[station] = self.origin_time + after_s
             start, end = self.origin_time + window.start_s, self.origin_time + window.end_s
             requests += [Request(channel.id, start, end) for channel in usable[station]]
         reason = f"magnitude {self.event.magnitude:g} with {found}"
@@ -226,6 +249,7 @@ class _Survey:
             reason,
             tuple(requests),
             tuple(exclusions),
+            usable_from=usable_from,
             is_stretched=len(home) < rule.min_stations,
         )
 

@@ -27,4 +27,11 @@ class Notice:
     @property
     def fields(self) -> dict[str, str]:
         event, sequence = self.entry.event_id, str(self.sequence)
-        return {"Key": self.key, "Kind": self.kind, "Event": event, "Sequence": sequence}
+        stage = self.entry.standing.stage
+        return {
+            "Key": self.key,
+            "Kind": self.kind,
+            "Event": event,
+            "Sequence": sequence,
+            "Stage": stage,
+        }

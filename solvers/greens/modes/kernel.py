@@ -12,6 +12,7 @@ the second idle. A symmetric 2 x 2 block is stored as (11, 12, 22). Units are km
 Numba does not notice changes to functions in other files, so the compiled code stays in this one.
 """
 
+import cmath
 import math
 from typing import Any
 
@@ -19,6 +20,9 @@ import numpy as np
 from numba import njit
 
 from solvers.arrays import Array
+from solvers.greens.compiling import announce_compiling
+
+announce_compiling()
 
 Block = tuple[Any, Any, Any]
 
@@ -26,7 +30,10 @@ THICKNESS, VP, VS, DENSITY, QP, QS = range(6)
 _STEP = 1e-30  # of the complex-step derivative, which has no cancellation error
 _TOLERANCE = 1e-12
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+# Compiling is most of a first solve. Each wrapper, allocation and array function adds to it, and each
+# level of calls optimises its callees again, so arrays are made outside and loops are written out.
+compiled = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+entry = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
 
 
 @compiled
@@ -105,7 +112,7 @@ def _inverse(a: float, b: float, c: float) -> tuple[Block, float]:
     return (c / determinant, -b / determinant, a / determinant), determinant
 
 
-@compiled
+@entry
 def _factorise(
     love: bool, solid: Array, water: Array, pieces: Array, w: float, k: float, factors: Array
 ) -> tuple[int, float]:
@@ -146,19 +153,26 @@ def _factorise(
     return count, log_size + math.log(product * abs(determinant))
 
 
-@compiled
-def _roots(
-    love: bool, solid: Array, water: Array, pieces: Array, w: float, k_min: float, factors: Array
-) -> Array:
-    """Every wavenumber above k_min, largest first: bisection on the count, then Ridders' method."""
+@entry
+def _find_roots(
+    love: bool,
+    solid: Array,
+    water: Array,
+    pieces: Array,
+    w: float,
+    k_min: float,
+    k_max: float,
+    factors: Array,
+    low: Array,
+    high: Array,
+) -> None:
+    """Every wavenumber above k_min, largest first: bisection on the count, then Ridders' method.
+    Mode n ends up between low[n] and high[n], whose columns are k, count and log |det K|."""
     total, log_min = _factorise(love, solid, water, pieces, w, k_min, factors)
-    k_max = 1.2 * w / solid[:, VS].min()
     count, log_max = _factorise(love, solid, water, pieces, w, k_max, factors)
     while count > 0:
         k_max *= 1.5
         count, log_max = _factorise(love, solid, water, pieces, w, k_max, factors)
-    # Mode n lies between low[n] and high[n]; the columns are k, count and log |det K|.
-    low, high, roots = np.empty((total, 3)), np.empty((total, 3)), np.empty(total)
     for n in range(total):
         low[n, 0], low[n, 1], low[n, 2] = k_min, total, log_min
         high[n, 0], high[n, 1], high[n, 2] = k_max, 0, log_max
@@ -180,15 +194,12 @@ def _roots(
                     k += (k2 - k1) / 2 * (share if count > n else -share)
                     # Staying off the ends makes the last step cross the root and close the bracket.
                     k = min(max(k, low[n, 0] + margin), high[n, 0] - margin)
-        roots[n] = (low[n, 0] + high[n, 0]) / 2
-    return roots
 
 
 @compiled
-def _null_vector(love: bool, factors: Array) -> Array:
+def _null_vector(love: bool, factors: Array, u: Array) -> None:
     """Nodal displacements by inverse iteration, which also finds modes confined at depth."""
     nodes = len(factors)
-    u = np.zeros((nodes, 2))
     for n in range(nodes):
         u[n, 0], u[n, 1] = math.cos(1.7 * n), 0.0 if love else math.sin(2.3 * n + 1)
     for _ in range(2):
@@ -209,7 +220,6 @@ def _null_vector(love: bool, factors: Array) -> Array:
         for n in range(nodes):
             u[n, 0] /= size
             u[n, 1] /= size
-    return u
 
 
 @compiled
@@ -236,7 +246,7 @@ def _energy_slope(
         inertia, mu = row[DENSITY] * w * w, row[DENSITY] * vs * vs
         p2, s2 = k * k - w * w / (vp * vp), k * k - w * w / (vs * vs)
         if index == len(solid) - 1:
-            block = _half_space(love, k, inertia, mu, np.sqrt(p2), np.sqrt(s2))
+            block = _half_space(love, k, inertia, mu, cmath.sqrt(p2), cmath.sqrt(s2))
             total += _quadratic(block, u[node, 0], u[node, 1])
             break
         half = row[THICKNESS] / pieces[index] / 2
@@ -249,7 +259,7 @@ def _energy_slope(
     if water[THICKNESS] > 0 and not love:
         vp = water[VP] * (1 + loss / water[QP])
         ratio = _tanh_ratio_stepped(k * k - w * w / (vp * vp), water[THICKNESS])
-        total -= water[DENSITY] * w * w * ratio * u[0, 1] ** 2
+        total -= water[DENSITY] * w * w * ratio * u[0, 1] * u[0, 1]
     return total.imag / _STEP
 
 
@@ -286,35 +296,70 @@ def _strains(
     return (k * r1, shear, squeeze), (k * slope, shear_slope, squeeze_slope)
 
 
-@compiled
-def _pieces(solid: Array, w: float, k_min: float) -> Array:
-    pieces = np.zeros(len(solid), np.int64)
-    for index in range(len(solid) - 1):
-        vertical = math.sqrt(max((w / solid[index, VS]) ** 2 - k_min**2, 0.0))
-        pieces[index] = 1 + int(vertical * solid[index, THICKNESS] / (0.9 * math.pi))
-    return pieces
+@entry
+def _describe(
+    love: bool,
+    solid: Array,
+    water: Array,
+    pieces: Array,
+    w: float,
+    roots: Array,
+    depths: Array,
+    factors: Array,
+    u: Array,
+    surface: Array,
+    strains: Array,
+) -> None:
+    """Fill surface[mode, (r1, r2, dL/dk, dL/dw, dL/dloss)] and strains[mode, depth, 2, 3]."""
+    for n in range(len(roots)):
+        k = roots[n]
+        _factorise(love, solid, water, pieces, w, k, factors)
+        _null_vector(love, factors, u)
+        surface[n, 0], surface[n, 1] = u[0, 0], u[0, 1]
+        for which in range(3):
+            own_k, own_w = complex(k, _STEP * (which == 0)), complex(w, _STEP * (which == 1))
+            loss = complex(0.0, _STEP * (which == 2))
+            surface[n, 2 + which] = _energy_slope(love, solid, water, pieces, u, own_w, own_k, loss)
+        for j in range(len(depths)):
+            values, slopes = _strains(love, solid, pieces, u, w, k, depths[j])
+            for column in range(3):
+                strains[n, j, 0, column], strains[n, j, 1, column] = values[column], slopes[column]
 
 
-@compiled
+def _pieces(solid: Array, w: float, k_min: float) -> tuple[Array, Array]:
+    """How many each layer is cut into, and room for the factors of that many nodes."""
+    vertical = np.sqrt(np.maximum((w / solid[:, VS]) ** 2 - k_min**2, 0))
+    pieces = 1 + (vertical * solid[:, THICKNESS] / (0.9 * math.pi)).astype(np.int64)
+    pieces[-1] = 0
+    return pieces, np.zeros((pieces.sum() + 1, 6))
+
+
+def _described(
+    love: bool,
+    solid: Array,
+    water: Array,
+    w: float,
+    roots: Array,
+    depths: Array,
+    room: tuple[Array, Array],
+) -> tuple[Array, Array]:
+    pieces, factors = room
+    surface, strains = np.zeros((len(roots), 5)), np.zeros((len(roots), len(depths), 2, 3))
+    roots, u = np.ascontiguousarray(roots, float), np.zeros((len(factors), 2))
+    _describe(love, solid, water, pieces, w, roots, depths, factors, u, surface, strains)
+    return surface, strains
+
+
 def strains_at(
     love: bool, solid: Array, water: Array, w: float, roots: Array, surface: Array, depth: float
 ) -> Array:
     """[mode, (strain, its slope), 3] at one more depth, for modes that are already known."""
-    pieces = _pieces(solid, w, w / solid[-1, VS])
-    factors, out = np.zeros((pieces.sum() + 1, 6)), np.zeros((len(roots), 2, 3))
-    for n in range(len(roots)):
-        _factorise(love, solid, water, pieces, w, roots[n], factors)
-        u = _null_vector(love, factors)
-        scale = (surface[n, 0] * u[0, 0] + surface[n, 1] * u[0, 1]) / (
-            u[0, 0] ** 2 + u[0, 1] ** 2 + 1e-200
-        )
-        values, slopes = _strains(love, solid, pieces, u, w, roots[n], depth)
-        for column in range(3):
-            out[n, 0, column], out[n, 1, column] = scale * values[column], scale * slopes[column]
-    return out
+    room = _pieces(solid, w, w / solid[-1, VS])
+    own, strains = _described(love, solid, water, w, roots, np.array([depth], float), room)
+    scale = (surface[:, :2] * own[:, :2]).sum(axis=1) / ((own[:, :2] ** 2).sum(axis=1) + 1e-200)
+    return np.asarray(scale[:, None, None] * strains[:, 0])
 
 
-@compiled
 def modes_at(
     love: bool, solid: Array, water: Array, w: float, depths: Array
 ) -> tuple[Array, Array]:
@@ -323,24 +368,13 @@ def modes_at(
     Returns [mode, (k, U, gamma, r1, r2)] at the top of the solid and [mode, depth, strain], with
     eigenfunctions scaled so that 8 c U I1 = 2 (dL/dk) / k = 1.
     """
-    k_min = w / solid[-1, VS] * (1 + 1e-9)
-    pieces = _pieces(solid, w, k_min)
-    factors = np.zeros((pieces.sum() + 1, 6))
-    roots = _roots(love, solid, water, pieces, w, k_min, factors)
-    modes, strains = np.zeros((len(roots), 5)), np.zeros((len(roots), len(depths), 3))
-    step = 1j * _STEP
-    for n in range(len(roots)):
-        k = roots[n]
-        _factorise(love, solid, water, pieces, w, k, factors)
-        u = _null_vector(love, factors)
-        by_k = _energy_slope(love, solid, water, pieces, u, w + 0j, k + step, 0j)
-        by_w = _energy_slope(love, solid, water, pieces, u, w + step, k + 0j, 0j)
-        by_loss = _energy_slope(love, solid, water, pieces, u, w + 0j, k + 0j, step)
-        scale = math.sqrt(k / (2 * abs(by_k)))
-        modes[n, 0], modes[n, 1], modes[n, 2] = k, -by_k / by_w, by_loss / (2 * abs(by_k))
-        modes[n, 3], modes[n, 4] = scale * u[0, 0], scale * u[0, 1]
-        for j in range(len(depths)):
-            values, _ = _strains(love, solid, pieces, u, w, k, depths[j])
-            for column in range(3):
-                strains[n, j, column] = scale * values[column]
-    return modes, strains
+    k_min, k_max = w / solid[-1, VS] * (1 + 1e-9), 1.2 * w / solid[:, VS].min()
+    room = pieces, factors = _pieces(solid, w, k_min)
+    low, high = np.empty((2, _factorise(love, solid, water, pieces, w, k_min, factors)[0], 3))
+    _find_roots(love, solid, water, pieces, w, k_min, k_max, factors, low, high)
+    roots = (low[:, 0] + high[:, 0]) / 2
+    surface, strains = _described(love, solid, water, w, roots, depths, room)
+    r1, r2, by_k, by_w, by_loss = surface.T
+    scale = np.sqrt(roots / (2 * np.abs(by_k)))
+    modes = np.array([roots, -by_k / by_w, by_loss / (2 * np.abs(by_k)), scale * r1, scale * r2])
+    return modes.T, scale[:, None, None] * strains[:, :, 0]

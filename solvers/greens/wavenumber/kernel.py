@@ -15,14 +15,26 @@ import numpy as np
 from numba import njit
 
 from solvers.arrays import Array
+from solvers.greens.compiling import announce_compiling
+
+announce_compiling()
 
 Matrix = tuple[complex, complex, complex, complex]
 
 _UNHEARD = 13.0  # e-foldings between the surface and a source that no longer counts
 _NO_ECHO = 4.5  # e-foldings below the deepest source, from where nothing comes back
 
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
-inlined = njit(cache=True, error_model="numpy", fastmath=True, inline="always")
+compiled = njit(
+    cache=True, nogil=True, error_model="numpy", fastmath=True, no_cfunc_wrapper=True, _nrt=False
+)
+inlined = njit(
+    error_model="numpy",
+    fastmath=True,
+    forceinline=True,
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    _nrt=False,
+)
 
 
 @inlined
@@ -77,7 +89,6 @@ def _stored(rows: Array, index: int) -> Matrix:
     return rows[index, 0], rows[index, 1], rows[index, 2], rows[index, 3]
 
 
-@compiled
 def integrands(
     layers: Array, water: Array, sources: Array, w: complex, wavenumbers: Array, out: Array
 ) -> None:
@@ -88,17 +99,32 @@ def integrands(
     0 0 0 1 1 1 1 2 2 3: ZDD, ZEX, Ads, ZDS, Ass, RDD, REX, ZSS, Bds and Bss, where R = B - A and
     T = A + B.
     """
-    count = len(layers)
-    inertia, mu, modulus = (
-        layers[:, 3] * w * w,
-        layers[:, 3] * layers[:, 2] ** 2,
-        layers[:, 3] * layers[:, 1] ** 2,
-    )
-    kp2, ks2, over_mu, over_modulus = inertia / modulus, inertia / mu, 1 / mu, 1 / modulus
-    nu, decay = np.zeros((count, 2), np.complex128), np.zeros((count, 2), np.complex128)
+    count, inertia = len(layers), layers[:, 3] * w * w
+    mu, modulus = layers[:, 3] * layers[:, 2] ** 2, layers[:, 3] * layers[:, 1] ** 2
+    moduli = np.array([inertia, mu, modulus, inertia / modulus, inertia / mu, 1 / mu, 1 / modulus])
+    pairs, fives = np.zeros((2, count, 2), complex), np.zeros((2, count, 5), complex)
+    _fill(layers, water, sources, w, wavenumbers, out, moduli, pairs, fives)
+
+
+@compiled
+def _fill(
+    layers: Array,
+    water: Array,
+    sources: Array,
+    w: complex,
+    wavenumbers: Array,
+    out: Array,
+    moduli: Array,
+    pairs: Array,
+    fives: Array,
+) -> None:
+    """The last three are made outside, since array expressions are slow to compile."""
+    count, inertia, mu, modulus = len(layers), moduli[0], moduli[1], moduli[2]
+    kp2, ks2, over_mu, over_modulus = moduli[3], moduli[4], moduli[5], moduli[6]
+    nu, decay = pairs[0], pairs[1]
     # For each layer: upgoing waves at its bottom, and downgoing ones at its top, per unit of what
     # precedes them. The last column is the same for SH.
-    reflected, entering = np.zeros((count, 5), np.complex128), np.zeros((count, 5), np.complex128)
+    reflected, entering = fives[0], fives[1]
     deepest = int(sources[-1, 0])
     for row in range(len(wavenumbers)):
         k, last, folds, limit = wavenumbers[row], 0, 0.0, _UNHEARD
@@ -140,7 +166,7 @@ def integrands(
             reflected[i, 0], reflected[i, 1], reflected[i, 2], reflected[i, 3] = r
             entering[i, 0], entering[i, 1], entering[i, 2], entering[i, 3] = to_waves
         if water[0].real > 0:
-            nu_w = _root(k * k - (w / water[1]) ** 2)
+            nu_w = _root(k * k - w * w / (water[1] * water[1]))
             bounce = cmath.exp(-2 * nu_w * water[0].real)
             z = z[0], z[1], z[2], z[3] - water[3] * w * w * (1 - bounce) / ((1 + bounce) * nu_w)
 

@@ -14,6 +14,7 @@ from solvers.inversion.centroid.waves import WaveSet
 from solvers.records.traces import zrt_axes
 
 _REMEMBERED_POINTS = 2
+_TRACES_AT_ONCE = 64  # their whole period is several times what is kept
 
 
 @dataclass(frozen=True)
@@ -118,5 +119,9 @@ def _in_time(spectra: Array, source: Source, waves: WaveSet) -> Array:
     shaping *= np.sinc(frequencies_hz * source.half_duration_s) ** 2
     late_s = source.time_s + waves.delays_s[:, None] + waves.mapped_delays_s
     delays = np.exp(-2j * np.pi * late_s * frequencies_hz)
-    series = fft.irfft(spectra * (shaping * delays)[:, None], grid.samples)
-    return np.asarray(series[..., : waves.tapers.shape[1]])
+    series = np.empty((*spectra.shape[:2], waves.tapers.shape[1]))
+    for first in range(0, len(series), _TRACES_AT_ONCE):
+        rows = slice(first, first + _TRACES_AT_ONCE)
+        whole = fft.irfft(spectra[rows] * (shaping * delays[rows])[:, None], grid.samples)
+        series[rows] = whole[..., : series.shape[-1]]
+    return series

@@ -2,6 +2,7 @@
 (Dziewonski, Chou and Woodhouse, 1981)."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -65,7 +66,7 @@ class Fit:
     def kernels(self) -> list[Array]:
         return [self.forward.kernels(self.source, waves, self.basis_ned) for waves in self.sets]
 
-    def terms(self, columns: list[Array]) -> tuple[Array, Array]:
+    def terms(self, columns: Iterable[Array]) -> tuple[Array, Array]:
         """The weighted normal matrix and right-hand side of every trace."""
         normals, crosses = [], []
         for waves, own in zip(self.sets, columns, strict=True):
@@ -170,7 +171,7 @@ class Fit:
         return self.forward.slopes(self.source, self.sets, self.tensor.ned)
 
     def joint_terms(self, slopes: list[Array]) -> tuple[Array, Array]:
-        return self.terms([np.hstack(pair) for pair in zip(self.kernels, slopes, strict=True)])
+        return self.terms(np.hstack(pair) for pair in zip(self.kernels, slopes, strict=True))
 
     def step(self) -> Array:
         """The damped least-squares move of the centroid. A depth at its limit is held there."""
@@ -203,11 +204,10 @@ def is_under_way(fit: Fit) -> bool:
     return bool(fit.settings.iterations and (np.abs(fit.step()) > _longest_step(fit)).any())
 
 
-def iterated(fit: Fit) -> list[Fit]:
-    """Every iterate, the given one first. No step is longer than a fraction of the shortest wave,
-    and one that does not help is halved, so the iteration cannot run away from a poor start."""
-    limits = _longest_step(fit)
-    history = [fit]
+def iterated(fit: Fit) -> tuple[Fit, list[float]]:
+    """The last iterate, and the misfit of each. No step is longer than a fraction of the shortest
+    wave, and one that does not help is halved, so it cannot run away from a poor start."""
+    limits, misfits = _longest_step(fit), [fit.misfit]
     for _ in range(fit.settings.iterations):
         step = fit.step()
         length = float(np.abs(step / limits).max())
@@ -215,7 +215,8 @@ def iterated(fit: Fit) -> list[Fit]:
         better = next((trial for trial in trials if trial.cost < fit.cost), None)
         if better is None:
             break
-        history.append(fit := better)
+        fit = better
+        misfits.append(fit.misfit)
         if length < _CONVERGED_STEP:
             break
-    return history
+    return fit, misfits

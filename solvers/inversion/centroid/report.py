@@ -12,6 +12,7 @@ from solvers.inversion.protocol import Problem
 from solvers.inversion.results import Centroid, Solution, Trial, WaveformFit
 from solvers.quality.grade import depth_edge, judge
 from solvers.quality.resampling import LinearFamily
+from solvers.quality.ripeness import Ripeness
 from solvers.quality.uncertainty import Uncertainty, from_clouds, model_doubt
 from solvers.records.channel import Exclusion
 from solvers.source.tensor import MomentTensor, matrices
@@ -24,22 +25,22 @@ _SHALLOW_KM = 40.0
 def as_solution(
     method: str,
     problem: Problem,
-    history: list[Fit],
+    fit: Fit,
+    misfits: list[float],
     exclusions: list[Exclusion],
     edited_share: float,
 ) -> Solution:
-    fit = history[-1]
     source, tensor = fit.source, fit.tensor
     step_km = 3 + 0.04 * source.depth_km
     depths_km = np.unique(np.clip(source.depth_km + step_km * _DEPTH_STEPS, *fit.depth_range_km))
-    scan = [
-        fit if depth == source.depth_km else fit.at(depth_km=depth) for depth in depths_km.tolist()
-    ]
-    family = _family(fit, scan, step_km)
+    family, scan = _family(fit, depths_km, step_km)
     clouds = [family.posterior(), family.bootstrap()]
     bounds = from_clouds(
         tensor.ned, clouds, _model_error(fit, edited_share), depth_error_km=step_km
     )
+    ripeness = _ripeness(fit)
+    rupture_seen = ripeness.rupture_seen(max(tensor.mw, fit.event.magnitude), source.time_s)
+    bounds = ripeness.widened(bounds, fit.misfit, rupture_seen)
     fits, fit_percent = _waveform_fits(fit), 100 * (1 - fit.misfit)
     bands = [waves.kind.band for waves in fit.sets]
     kinds = {waves.kind.name for waves in fit.sets}
@@ -64,11 +65,12 @@ def as_solution(
         ),
         fits=fits,
         exclusions=tuple(exclusions),
-        depth_scan=tuple(Trial(f.tensor, f.source.depth_km, 100 * (1 - f.misfit)) for f in scan),
+        depth_scan=scan,
         notes=("the depth is held at its limit",) * (source.depth_km in fit.depth_range_km),
         cloud=clouds[0].sample(),
         details=_details(fit),
         edges=edges,
+        is_lower_bound=rupture_seen < 1,
         figures=(
             Figure(
                 "Convergence",
@@ -77,12 +79,27 @@ def as_solution(
                 (
                     Series(
                         "fit",
-                        plain(np.arange(len(history))),
-                        plain([100 * (1 - f.misfit) for f in history]),
+                        plain(np.arange(len(misfits))),
+                        plain(100 * (1 - np.array(misfits))),
                     ),
                 ),
             ),
         ),
+    )
+
+
+def _ripeness(fit: Fit) -> Ripeness:
+    seen_s, whole_s, say = [], [], []
+    for waves in fit.sets:
+        ends_s = [np.flatnonzero(taper)[-1] * waves.grid.interval_s for taper in waves.tapers]
+        windows = [waves.kind.signal_window(fit.event, path.distance_km) for path in waves.paths]
+        seen_s += [end_s - window.start_s for end_s, window in zip(ends_s, windows, strict=True)]
+        whole_s += [window.end_s - window.start_s - waves.grid.interval_s for window in windows]
+        say += list(waves.weights * waves.expected_energy)
+    return Ripeness(
+        unseen_share=float(np.average(np.maximum(1 - np.divide(seen_s, whole_s), 0), weights=say)),
+        seen_s=float(np.quantile(seen_s, 0.8)),
+        longest_period_s=1 / min(waves.kind.band.low_hz for waves in fit.sets),
     )
 
 
@@ -115,27 +132,36 @@ def _model_error(fit: Fit, edited_share: float) -> Uncertainty:
     )
 
 
-def _family(fit: Fit, scan: list[Fit], step_km: float) -> LinearFamily:
-    """Depth is the choice; the other three coordinates of the centroid are nuisances."""
+def _family(fit: Fit, depths_km: Array, step_km: float) -> tuple[LinearFamily, tuple[Trial, ...]]:
+    """Depth is the choice; the other three coordinates of the centroid are nuisances. Each depth's
+    kernels are large, so only one is held at a time."""
     names = [trace.station for waves in fit.sets for trace in waves.traces]
     index = np.unique(names, return_inverse=True)[1]
     membership = (index == np.arange(index.max() + 1)[:, None]).astype(float)
     sideways = [slopes[:, [0, 1, 3]] for slopes in fit.slopes]
-    terms = [each.joint_terms(sideways) for each in scan]
+    normals, crosses, prior_costs, dampings, scan = [], [], [], [], []
+    for depth_km in depths_km.tolist():
+        each = fit if depth_km == fit.source.depth_km else fit.at(depth_km=depth_km)
+        normal, cross = each.joint_terms(sideways)
+        normals.append(np.tensordot(membership, normal, 1))
+        crosses.append(membership @ cross)
+        prior_costs.append(each.prior_cost)
+        dampings.append(np.diag(np.delete(each.damping, -2)))
+        scan.append(Trial(each.tensor, depth_km, 100 * (1 - each.misfit)))
     energy = np.tile(membership @ fit.energies, (len(scan), 1))
-    depths_km = np.array([each.source.depth_km for each in scan])
-    return LinearFamily(
-        np.array([np.tensordot(membership, normal, 1) for normal, _ in terms]),
-        np.array([membership @ cross for _, cross in terms]),
-        energy,
-        0 * energy,
-        np.array([each.prior_cost for each in scan]),
-        depths_km,
-        np.gradient(depths_km) if len(scan) > 1 else np.array([step_km]),
-        fit.basis_ned,
-        fit.independent_data,
-        np.array([np.diag(np.delete(each.damping, -2)) for each in scan]),
+    family = LinearFamily(
+        normal=np.array(normals),
+        cross=np.array(crosses),
+        energy=energy,
+        penalty=0 * energy,
+        prior_costs=np.array(prior_costs),
+        depths_km=depths_km,
+        widths=np.gradient(depths_km) if len(scan) > 1 else np.array([step_km]),
+        basis_ned=fit.basis_ned,
+        independent_data=fit.independent_data,
+        damping=np.array(dampings),
     )
+    return family, tuple(scan)
 
 
 def _details(fit: Fit) -> dict[str, float | str | None]:

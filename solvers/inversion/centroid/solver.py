@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -65,18 +66,20 @@ def solve_centroid(
     fit, rejected = weighting.with_expectations(first_fit(problem, observed, settings))
     screened = _dependable_traces(fit) + len(rejected)
     exclusions += rejected
-    history: list[Fit] = []
+    misfits: list[float] = []
     for round_ in range(_ROUNDS + 1):
         if refusal := _refusal(method, fit, exclusions):
             return refusal
         if round_ == 0:
             fit = _started(fit)
-        history += iterated(_with_duration(fit))
-        fit = history[-1]
+        fit, steps = iterated(_with_duration(fit))
+        misfits += steps
         if round_ < _ROUNDS:
             fit, rejected = weighting.edited(weighting.with_delays(fit))
             exclusions += rejected
-    return as_solution(method, problem, history, exclusions, 1 - _dependable_traces(fit) / screened)
+    return as_solution(
+        method, problem, fit, misfits, exclusions, 1 - _dependable_traces(fit) / screened
+    )
 
 
 def _dependable_traces(fit: Fit) -> int:
@@ -114,11 +117,11 @@ def _started(fit: Fit) -> Fit:
     ladder_km = _DEPTH_LADDER_KM[(top_km <= _DEPTH_LADDER_KM) & (bottom_km >= _DEPTH_LADDER_KM)]
     is_near = np.abs(ladder_km - probe.source.depth_km) < 60 + 0.25 * probe.source.depth_km
     for depths_km in (ladder_km[is_near], ladder_km[~is_near]):
-        probe = _best([probe, *(probe.at(depth_km=depth) for depth in depths_km.tolist())])
+        probe = _best(chain([probe], (probe.at(depth_km=depth) for depth in depths_km.tolist())))
         if probe.misfit < _POOR_MISFIT:
             break
     if len(longest) < len(active):
-        probe = iterated(probe)[-1]
+        probe = iterated(probe)[0]
     return replace(fit, source=probe.source)
 
 

@@ -55,6 +55,10 @@ class WaveKind:
         end_s = self.signal_window(event, distance_km).end_s + 0.2 / self.band.high_hz
         return Window(p_time_s(event, distance_km) - lead_s, end_s)
 
+    def shortest_record_s(self, event: Event, distance_km: float) -> float:
+        window = self.signal_window(event, distance_km)
+        return window.start_s + _MIN_WINDOW_SHARE * (window.end_s - window.start_s)
+
     def within(self, usable_hz: tuple[float, float]) -> "WaveKind | None":
         """A filter's skirts must also lie where the records hold something."""
         band = self.band
@@ -77,6 +81,11 @@ def needed_window(kinds: Sequence[WaveKind], event: Event, distance_km: float) -
     covering = [kind for kind in kinds if kind.covers(distance_km)] or kinds
     windows = [kind.record_window(event, distance_km) for kind in covering]
     return Window(min(w.start_s for w in windows), max(w.end_s for w in windows))
+
+
+def usable_after_s(kinds: Sequence[WaveKind], event: Event, distance_km: float) -> float:
+    covering = [kind for kind in kinds if kind.covers(distance_km)] or kinds
+    return min(kind.shortest_record_s(event, distance_km) for kind in covering)
 
 
 def period_s(end_s: float) -> float:
@@ -221,7 +230,7 @@ def _sensor_traces(
     event, interval_s = problem.event, times_s[1]
     onset_s, window = p_time_s(event, path.distance_km), kind.signal_window(event, path.distance_km)
     wanted = kind.record_window(event, path.distance_km)
-    shortest_s = window.start_s + _MIN_WINDOW_SHARE * (window.end_s - window.start_s)
+    shortest_s = kind.shortest_record_s(event, path.distance_km)
     earlier_s = np.arange(math.floor(min(wanted.start_s, 0) / interval_s), 0) * interval_s
     all_times_s = np.concatenate([earlier_s, times_s])
     traces, signals_m, exclusions = [], [], []

@@ -10,6 +10,7 @@ from solvers.source.time_functions import typical_duration_s
 
 _FASTEST_P_KM_S = 8.3
 _SLOWEST_GROUP_KM_S = 2.7
+_SURFACE_WAVE_KM_S = 3.0
 _MIN_BANDWIDTH = 1.5
 _NOISE_PERIODS = 4
 _STEEP_RAYS = 3.0
@@ -68,6 +69,20 @@ def signal_window(event: Event, distance_km: float, band: Band) -> Window:
     range_km = math.hypot(distance_km, event.depth_km)
     ringing_s = 1.3 / band.low_hz + typical_duration_s(event.magnitude)
     return Window(range_km / _FASTEST_P_KM_S, range_km / _SLOWEST_GROUP_KM_S + ringing_s)
+
+
+def shortest_record_s(event: Event, distance_km: float, band: Band) -> float:
+    """A record that stops or clips in the coda of the surface waves is still worth having."""
+    return math.hypot(distance_km, event.depth_km) / _SURFACE_WAVE_KM_S + 0.8 / band.low_hz
+
+
+def usable_after_s(event: Event, distance_km: float, settings: RegionalWaveSettings) -> float:
+    """In the highest of the first bands that still reaches so far, short of the split ones."""
+    first, *later = candidate_bands(event, settings)
+    reaching = [
+        b for b in later if not is_split(b, settings) and distance_km <= reach_km(b, settings)
+    ]
+    return min(shortest_record_s(event, distance_km, band) for band in (first, *reaching))
 
 
 def reach_km(band: Band, settings: RegionalWaveSettings) -> float:

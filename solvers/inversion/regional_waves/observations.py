@@ -18,6 +18,7 @@ from solvers.inversion.regional_waves.bands import (
     is_split,
     reach_km,
     record_window,
+    shortest_record_s,
     signal_window,
 )
 from solvers.inversion.regional_waves.settings import RegionalWaveSettings
@@ -37,7 +38,6 @@ from solvers.records.traces import Trace
 from solvers.source.time_functions import typical_duration_s
 
 _SAMPLES_PER_SHORTEST_PERIOD = 12
-_SURFACE_WAVE_KM_S = 3.0
 _SLOWEST_SHAKING_KM_S = 2.0
 _S_OVER_P_DELAY = 1.75
 _LATEST_START_KM_S = 4.7  # still before S; P carries little at long periods
@@ -239,9 +239,8 @@ class _Preparer:
         wanted = record_window(event, path.distance_km, band, self.settings)
         onset_s = signal_window(event, path.distance_km, band).start_s + min(cuts[0].delay_s, 0)
         end_s = cuts[-1].window.end_s
-        # A record that stops or clips in the coda of the surface waves is still worth having.
         range_km = math.hypot(path.distance_km, event.depth_km)
-        shortest_s = min(range_km / _SURFACE_WAVE_KM_S + 0.8 / band.low_hz, end_s)
+        shortest_s = min(shortest_record_s(event, path.distance_km, band), end_s)
         peak_by_s = range_km / _SLOWEST_SHAKING_KM_S + 3 + 3 * typical_duration_s(event.magnitude)
         earlier_s = np.arange(
             math.floor(wanted.start_s / interval_s) * interval_s,

@@ -1,7 +1,12 @@
 """A moment tensor from long-period regional waveforms, on sums of Love and Rayleigh modes."""
 
 from solvers.inversion.protocol import Method, Rule
-from solvers.inversion.regional_waves.bands import candidate_bands, needed_window, other_bands
+from solvers.inversion.regional_waves.bands import (
+    candidate_bands,
+    needed_window,
+    other_bands,
+    usable_after_s,
+)
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.solver import prepare, solve
 
@@ -30,5 +35,6 @@ REGIONAL = Method(
     bands=lambda event, settings: candidate_bands(event, settings) + other_bands(event, settings),
     window=needed_window,
     solve=solve,
+    usable_after_s=usable_after_s,
     prepare=prepare,
 )

@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.earth.layered import with_changed_crust
 from solvers.inversion.protocol import Problem
+from solvers.inversion.regional_waves.bands import candidate_bands, is_split, signal_window
 from solvers.inversion.regional_waves.report import waveform_fits
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.inversion.results import Centroid, Solution, Trial
@@ -17,6 +18,7 @@ from solvers.methods.regional.source_type import UNRESOLVED, Details
 from solvers.methods.regional.weights import SENSITIVE_HZ
 from solvers.quality.agreement import VOLUME_CHANGES
 from solvers.quality.grade import judge
+from solvers.quality.ripeness import Ripeness
 from solvers.quality.uncertainty import Uncertainty, from_clouds, model_doubt, one_sidedness
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.time_functions import typical_duration_s, typical_rupture_length_km
@@ -39,6 +41,33 @@ def perturbed(synthesiser: Synthesiser) -> list[Synthesiser]:
         )
         for variant in variants
     ]
+
+
+def _ripeness(problem: Problem, fit: Fit, settings: RegionalSettings) -> Ripeness:
+    """Against the windows of the event's first band, which short records may have had to leave."""
+    event, material = problem.event, fit.material
+    usual = candidate_bands(event, settings, problem.usable_band_hz)[:1]
+    band = (
+        usual[0]
+        if usual and not is_split(material.observed.band, settings)
+        else material.observed.band
+    )
+    ends_s = {record.channel.id: record.end_s for record in problem.records}
+    windows = [signal_window(event, km, band) for km in material.distances_km]
+    seen_s = np.array(
+        [
+            min(ends_s[t.channels[0]], w.end_s) - w.start_s
+            for t, w in zip(material.traces, windows, strict=True)
+        ]
+    )
+    unseen = 1 - seen_s / [window.end_s - window.start_s for window in windows]
+    return Ripeness(
+        unseen_share=float(
+            np.average(unseen, weights=fit.trace_weights * material.expected_energy)
+        ),
+        seen_s=float(np.quantile(seen_s, 0.8)),
+        longest_period_s=1 / band.low_hz,
+    )
 
 
 def _shallow_deg(fit: Fit) -> float:
@@ -106,6 +135,9 @@ def as_solution(
     clouds = [sources.posterior(fit.priors.costs), sources.bootstrap()]
     floor = _model_error(fit, settings, rivals, edited_share)
     bounds = from_clouds(tensor.ned, clouds, floor, depth_error_km=1.5 + 0.08 * fit.depth_km)
+    ripeness = _ripeness(problem, fit, settings)
+    rupture_seen = ripeness.rupture_seen(max(tensor.mw, problem.event.magnitude), fit.time_s)
+    bounds = ripeness.widened(bounds, fit.misfit, rupture_seen)
     fit_percent, at_edge = variance_reduction_percent(fit, fit.best), edges(fit, settings)
     by_depth = fit.costs.reshape(len(trials.depths_km), -1)
     best_by_depth = by_depth.argmin(axis=1) + by_depth.shape[1] * np.arange(len(by_depth))
@@ -146,4 +178,5 @@ def as_solution(
         cloud=clouds[0].sample(),
         details=details,
         edges=at_edge,
+        is_lower_bound=rupture_seen < 1,
     )

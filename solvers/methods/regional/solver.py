@@ -42,6 +42,7 @@ _EDITING_ROUNDS = 2
 _ENOUGH_TRACES = 15  # with so many that fit, noise is not what limits a solution
 _MORE_TRACES = 1.3
 _LEAST_TRACES = 3
+_GROWING_REACH_KM = (250, 600, np.inf)
 
 
 def _as_chosen(problem: Problem, settings: RegionalSettings) -> tuple[RegionalSettings, list[Band]]:
@@ -125,7 +126,9 @@ def prepare(problem: Problem, channels: Sequence[Channel], settings: RegionalSet
     depths_km = trial_depths_km(event.depth_km, synthesisers, settings)[-1:]
     for each in synthesisers + (perturbed(synthesisers[0]) if len(synthesisers) == 1 else []):
         if depths_km.size:
-            each.functions(observed, distances_km, depths_km)
+            for reach_km in _GROWING_REACH_KM:  # as the early passes will need them
+                within_km = {route: km for route, km in distances_km.items() if km[0] <= reach_km}
+                each.functions(observed, within_km, depths_km)
     if depths_km.size and settings.repair_radius_km and not is_split(bands[0], settings):
         grid = Grid.of(event, places, bands[0], settings)
         for model in set(synthesisers[0].models.values()):

@@ -77,7 +77,7 @@ def test_the_papers_table_1_converges_within_five_iterations():
     settings = CmtSettings(tensor="full", waves=["body"], iterations=5)
     trial = problem(Event(Place(-20.84, -178.64), 600, truth.mw), records(truth, 580.0, 7.5))
     first = start(trial, settings)
-    last = iterated(first)[-1]
+    last = iterated(first)[0]
     assert misfit(first.tensor.ned, truth.ned) > 0.2
     assert misfit(last.tensor.ned, truth.ned) < 0.01
     assert path_between(last.source.place, FIJI).distance_km < 1

@@ -24,7 +24,9 @@ def standing_event(entry: Entry) -> Element:
     for grade in event.iter(f"{{{EXTENSION}}}grade"):
         grade.text = standing.grade
     mechanism = event.find("{*}focalMechanism")
-    for remark in dict.fromkeys(filter(None, (standing.dispute, standing.withdrawal))):
+    etree.SubElement(mechanism, f"{{{EXTENSION}}}stage").text = standing.stage
+    unripe = "" if standing.is_final else "preliminary: more records are to come"
+    for remark in dict.fromkeys(filter(None, (unripe, standing.dispute, standing.withdrawal))):
         comment = add_child(mechanism, "comment")
         add_child(comment, "text", remark)
         mechanism.insert(0, comment)

@@ -119,6 +119,9 @@ def solution_quakeml(solution: Solution, trigger: Trigger, identity: Identity) -
         station_count=len(solution.stations),
         azimuthal_gap=round(solution.azimuthal_gap_deg, 1),
     )
+    if solution.is_lower_bound:
+        remark = "at least: the rupture may not have ended within the records"
+        magnitude.comments = [bed.Comment(text=remark, resource_id=identity.of("at-least"))]
     mechanism = _mechanism(solution, identity)
     if solution.own_origin:
         remark = own_origin_in_words(trigger, solution.own_origin)
