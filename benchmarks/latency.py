@@ -2,9 +2,9 @@
 
 python -m benchmarks.latency [EVENT...]
 
-Each real event is replayed through sockets with the default settings, after a first replay has filled
-the cache. Records arrive as a digitiser sends them, when 512 bytes are full. The clock skips the
-waiting between passes, and runs in real time while one is solved. Beside that stands the earliest cut
+Each real event is replayed through sockets with the default settings, after `solve` has filled the
+cache. Records arrive as a digitiser sends them, when 512 bytes are full. The clock runs fast
+between passes, and in real time while one is solved. Beside that stands the earliest cut
 of the records, in steps of 5 %, from which `solve` publishes a right solution.
 """
 
@@ -32,7 +32,7 @@ EVENTS = {
     "sumatra-2004-12-26": 400,
 }
 """With a cut at which nothing is published yet."""
-SPEED = 5
+FAST = 200
 STAGES = ("queue", "gathering", "solving", "storing")
 
 
@@ -57,29 +57,34 @@ def earliest_right_cut_s(name):
         cut_s *= 1.05
 
 
-def replayed(name, to_the_end):
+def replayed(name):
+    """Seconds to the first publication, and the other cells of the row."""
     with tempfile.TemporaryDirectory() as scratch:
-        with Player(
-            [bundle(name)], make_settings(Path(scratch), workers={"processes": 2}), SPEED
-        ) as player:
+        settings = make_settings(Path(scratch), workers={"processes": 2})
+        with Player([bundle(name)], settings, speed=EVENTS[name] / 12) as player:
 
-            def published():
-                is_over = player.advance().is_complete
+            def is_over():
+                is_complete = player.advance().is_complete
                 with player.daemon.database.reading() as session:
                     event = session.scalar(select(Event).where(Event.is_published))
-                    return event and (is_over or not to_the_end) and (event, event.solutions)
+                    player.speed = FAST if event else player.speed
+                    return is_complete and (event, event.solutions)
 
-            event, solutions = wait_until(published, 900)
+            event, solutions = wait_until(is_over, 900)
             url, first = player.daemon.url, next(each for each in solutions if each.was_published)
-            stored = wait_until(
-                lambda: metric(url, "stage_duration_seconds_count", stage=STAGES[-1])
-            )
+            stored = metric(url, "stage_duration_seconds_count", stage=STAGES[-1])
             own_s = sum(metric(url, "stage_duration_seconds_sum", stage=stage) for stage in STAGES)
-            tensor = MomentTensor.from_use(first.summary["tensor_use_nm"])
-            return event.first_published_at - event.time, (
-                f"{first.method}, {first.grade}, {'right' if is_right(name, tensor) else 'WRONG'} | "
-                f"{metric(url, 'early_passes_total'):.0f} | {len(solutions)} | {event.sequence} | {own_s / stored:.1f}"
-            )
+            passes = metric(url, "early_passes_total")
+    verdict = (
+        "right"
+        if is_right(name, MomentTensor.from_use(first.summary["tensor_use_nm"]))
+        else "WRONG"
+    )
+    counts = f"{passes:.0f} | {len(solutions)} | {event.sequence} | {own_s / stored:.1f}"
+    return (
+        event.first_published_at - event.time,
+        f"`{first.method}`, {first.grade}, {verdict} | {counts}",
+    )
 
 
 def main(names):
@@ -87,8 +92,7 @@ def main(names):
     print(f"| {heads} | Right from a cut at, s | Published at, s | Ratio |\n" + "|---" * 9 + "|")
     for name in names:
         cut_s = earliest_right_cut_s(name)
-        replayed(name, to_the_end=False)
-        delay_s, cells = replayed(name, to_the_end=True)
+        delay_s, cells = replayed(name)
         print(
             f"| {name} | {cells} | {cut_s:.0f} | {delay_s:.0f} | {delay_s / cut_s:.2f} |",
             flush=True,

@@ -9,11 +9,12 @@ import argparse
 import random
 import time
 
+import numpy as np
 import psutil
 from sqlalchemy import func, select
 
 from benchmarks.daemons import footprint, fresh_rig
-from service.store.tables import Job, Solution
+from service.store.tables import Event, Job, Solution
 from tests.support.helpers import wait_until
 
 LEAD = 30  # events that are in the catalog but not solved yet
@@ -25,12 +26,15 @@ def main(events, kills, postgres):
         zip(chance.sample(range(1, events // 2), kills), ["daemon", "worker"] * kills, strict=False)
     )
     with fresh_rig(postgres) as rig:
-        # The events share four sets of records, which all reach the daemon by SeedLink.
-        ages_s = [70 + 110 * number for number in range(4)]
+        # Each event has records of its own, or it would be held as another's double.
+        ages_s = [70 + 101 * number for number in range(events)]
+        rig.tree["seedlink"][0]["max_backfill_s"] = ages_s[-1] + 100
+        rig.tree["catalogs"][0]["window_hours"] = ages_s[-1] / 3600 + 1
         for ago_s in ages_s:
             rig.record(ago_s)
         rig.tree["workers"]["processes"] = 2
         rig.tree["plan"]["attempts"] = 6
+        listed_at = {}
         ids, daemon, began = [], rig.start(), time.monotonic()
 
         def scalar(query):
@@ -39,7 +43,8 @@ def main(events, kills, postgres):
 
         for solved in range(1, events + 1):
             while len(ids) < min(solved + LEAD, events):
-                ids.append(rig.quake(f"swarm-{len(ids)}", chance.choice(ages_s)))
+                ids.append(rig.quake(f"swarm-{len(ids)}", ages_s.pop()))
+                listed_at[ids[-1]] = time.time()
             wait_until(
                 lambda n=solved: scalar(select(func.count()).select_from(Solution)) >= n, 300
             )
@@ -62,6 +67,14 @@ def main(events, kills, postgres):
         rig.wait_until_delivered(*ids)
         print(f"{events} events and {kills} kills in {time.monotonic() - began:.0f} s")
         print("Each event was stored once, announced once and delivered.")
+        with rig.database.reading() as session:
+            published_at = dict(session.execute(select(Event.id, Event.first_published_at)).all())
+        median_s, most_s = np.quantile(
+            [published_at[key] - listed_at[key] for key in ids], (0.5, 1)
+        )
+        print(
+            f"With {LEAD} in line, first answers took {median_s:.0f} s, and at most {most_s:.0f} s"
+        )
         print(f"{scalar(select(func.sum(Job.attempts - 1)))} solves were repeated")
         print(f"{len(rig.receiver.keys) - events} notices were repeated, under the same key")
 

@@ -8,6 +8,8 @@ from dataclasses import replace
 import pytest
 from sqlalchemy import select
 
+from service.config.schema import Settings
+from service.pipeline.offline import solve_bundle
 from service.replay.player import Player
 from service.store.tables import Event
 from tests.support.helpers import COMMAND, make_settings, wait_until
@@ -60,6 +62,23 @@ def test_sumatra_is_published_as_great_from_its_first_25_minutes(tmp_path):
         solution = wait_until(published, 120)
     assert solution.method == "wphase"
     assert solution.mw >= 8.8
+
+
+def test_a_great_rupture_that_may_still_be_running_is_at_least_so_large_and_never_grade_a():
+    def solved(name, cut_s):
+        whole = bundle(name)
+        end = whole.trigger.time + cut_s
+        segments = [each.cut(0, end) for each in whole.segments if each.start < end - 9]
+        return solve_bundle(replace(whole, segments=segments), Settings(), "wphase").preferred
+
+    early = solved("sumatra-2004-12-26", 720)
+    assert (early.is_lower_bound, early.verdict.grade, early.tensor.mw > 8.8) == (True, "B", True)
+    assert not solved("sumatra-2004-12-26", 9000).is_lower_bound
+
+
+def test_records_that_stop_early_are_not_trusted_too_far():
+    assert "published 0 of 1" in score("california-2019-07-16", "--until=60")
+    assert "published 2 of 2" in score("mexico-2016-07-19", "illinois-2008-04-18", "--until=90")
 
 
 def test_poor_triggers_are_repaired():

@@ -104,7 +104,7 @@ class Player:
         for bundle in bundles:
             if not bundle.segments or not bundle.inventory:
                 raise InputError(f"{bundle.folder} has no waveforms or no station metadata")
-        self._bundles, self._base, self._speed = bundles, settings, speed
+        self._bundles, self._base, self.speed = bundles, settings, speed
         self._origins = sorted(bundle.trigger.time for bundle in bundles)
         self.clock = ReplayClock(self._origins[0] - _LEAD_S, speed=0)
         self.tape = load_tape(bundles, self.clock)
@@ -128,7 +128,7 @@ class Player:
         now, daemon = self.clock(), self.daemon
         if not self._is_running and not daemon.status.readiness_problems():
             self._is_running = True
-            self.clock.set(now, self._speed)
+            self.clock.set(now, self.speed)
         query = select(Report.public_id).join(Event).where(Event.state != EventState.PENDING)
         with daemon.database.reading() as session:
             # One snapshot: a finished job can put its event back to be planned again.
@@ -144,9 +144,9 @@ class Player:
             following = min(moments, default=math.inf) - _LEAD_S
             if any(row.state != JobState.WAITING for row in rows):
                 # Solving takes real time, and would look slow on a fast clock.
-                self.clock.set(self.clock(), min(self._speed, 1))
+                self.clock.set(self.clock(), min(self.speed, 1))
             elif moments:
-                self.clock.set(max(following, self.clock()), self._speed)
+                self.clock.set(max(following, self.clock()), self.speed)
             else:
                 self.clock.set(self.clock(), 1)
         total = len(self.tape.triggers)

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from service.replay.simulation import ACCELEROMETER, BROADBAND
+from service.replay.simulation import ACCELEROMETER, BROADBAND, three_components
 from solvers.earth.geometry import Place
+from solvers.records import faults
 from solvers.records.baseline import with_level_baseline
 from solvers.records.channel import Channel, Reason, Record, UnusableError, with_shared_sites
 from solvers.records.filters import Band, displacement_m
@@ -136,3 +137,13 @@ def test_rotation_follows_the_metadata_and_keeps_a_lone_horizontal():
     assert [trace.component for trace in rotated(traces[:2], 90)] == ["Z", "1"]
     with pytest.raises(UnusableError, match="parallel"):
         rotated([traces[1], traces[1]], 90)
+
+
+def test_a_sharp_s_wave_on_a_slow_channel_is_no_spike_but_a_bad_sample_is():
+    channel = three_components("XX.A..LH", Place(0, 0), 1, BROADBAND)[0]
+    times_s, noise = np.arange(400.0), np.random.default_rng(0).normal(0, 20, 400)
+    # An impulse behind an anti-alias filter that closes between 0.3 and 0.5 Hz.
+    wave = 1e4 * np.sinc(0.8 * (times_s - 200.2)) * np.exp(-(((times_s - 200.2) / 3) ** 2))
+    assert not list(faults.glitches(Record(channel, 0, 1, noise + wave)))
+    (spike,) = faults.glitches(Record(channel, 0, 1, noise + 1e4 * (times_s == 200)))
+    assert spike.reason is Reason.SPIKE

@@ -140,3 +140,23 @@ def test_a_job_starts_when_its_data_are_in(tmp_path, streamed_s, archived, ready
         t for t in range(-10, 99) if readiness.is_ready([request], request.end, request.end + t)
     ]
     assert times_s[0] == ready_after_s
+
+
+@pytest.mark.parametrize(
+    ("streamed_s", "is_ready"),
+    [
+        ({"A..BHZ": 150, "B..BHZ": 150, "C..BHZ": 40}, True),  # one is always late
+        ({"A..BHZ": 150, "A..LHZ": 40, "B..BHZ": 150}, True),  # a slow channel beside a fast one
+        ({"A..BHZ": 104, "B..BHZ": 104, "C..BHZ": 97}, False),  # one is a packet behind
+        ({"A..LHZ": 40, "B..LHZ": 45, "C..BHZ": 150}, False),  # most are slow
+    ],
+)
+def test_nobody_waits_for_a_laggard(tmp_path, streamed_s, is_ready):
+    settings, buffer = make_settings(tmp_path), Buffer(tmp_path)
+    ramps = [ramp(f"XX.{name}", seconds=seconds) for name, seconds in streamed_s.items()]
+    for entry in split_records(encode_miniseed(ramps)):
+        buffer.append(*entry)
+    feed = SimpleNamespace(is_connected=True, connected_at=0, carries=bool)
+    readiness = Readiness(settings.plan, buffer, [feed], WaveformSources(settings), started_at=0)
+    requests = [Request(each.channel, ORIGIN, ORIGIN + 100) for each in ramps]
+    assert readiness.is_ready(requests, ORIGIN + 100, ORIGIN + 105) == is_ready
