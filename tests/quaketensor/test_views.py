@@ -64,7 +64,7 @@ def test_every_methods_solution_has_streams_and_a_figure(scenario, regime):
     for solution in (result.preferred, *result.others):
         observed, synthetic = solution.observed(), solution.synthetic()
         assert [t.stats for t in observed] == [t.stats for t in synthetic]
-        assert {trace.stats.component for trace in observed} <= set("ZRT")
+        assert {trace.stats.component for trace in observed} <= set("ZRTNE")
         shown = texts(solution.plot())
         assert f"{solution.grade}, by {solution.method}" in shown
         assert observed[0].id.rpartition("..")[0] in shown

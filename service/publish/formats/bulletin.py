@@ -13,7 +13,7 @@ def bulletin(entry: Entry) -> str:
     rows = [
         ("Withdrawn", standing.withdrawal),
         ("Event", f"{entry.event_id}, version {standing.version}, {review}"),
-        ("Stage", "final" if standing.is_final else "preliminary; more records are to come"),
+        ("Stage", "" if standing.is_final else "preliminary; more records are to come"),
         ("Dispute", standing.dispute),
         ("Origin", "{time}  {latitude:.3f}  {longitude:.3f}".format(**entry.trigger)),
         ("Centroid", "{time}  {latitude:.3f}  {longitude:.3f}  {depth_km:.1f} km".format(**result)),

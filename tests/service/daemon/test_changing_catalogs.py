@@ -48,7 +48,8 @@ def test_the_solution_follows_ordinary_revisions_and_is_withdrawn_after_a_large_
         )
         assert stage.feed()[0].focal_mechanisms[0].evaluation_status == "rejected"
         event = stage.lists(stage.true)["true"]
-        assert (event["status"], stage.kinds(event)[-1]) == ("published", "published")
+        changes = [kind for kind in stage.kinds(event) if kind != "revised"]
+        assert (event["status"], changes[-2:]) == ("published", ["retracted", "published"])
 
 
 def test_a_large_revision_that_solving_again_bears_out_is_no_retraction(stage):
@@ -158,10 +159,10 @@ def test_what_we_push_does_not_come_back_as_an_event_or_an_origin(tmp_path):
 def test_neither_a_poorer_solution_nor_a_trifling_change_is_news(tmp_path):
     poorer = {"method": "single-station", "magnitude": [3, 7], "distance_km": [100, 600]}
     with Stage(tmp_path, plan={"rules": [*only("regional")["rules"], poorer]}) as stage:
-        stage.lists(stage.true)
+        told = stage.kinds(stage.lists(stage.true)["true"])
         event = stage.lists(moved(stage.true, magnitude=stage.true.magnitude - 0.35))["true"]
     assert len(event["versions"]) == 4
-    assert (stage.kinds(event), event["own_mw"]) == (["published"], None)
+    assert (stage.kinds(event), event["own_mw"]) == (told, None)
 
 
 def test_each_kept_bundle_gives_its_version_again(tmp_path):

@@ -22,6 +22,7 @@ def test_the_daemon_works_on_after_the_clock_has_leapt_ahead_and_back(rig, monke
 
     for module in (base, chores):
         monkeypatch.setattr(module, "datetime", Stepped)
+    rig.record(ago_s=400)
     first = rig.quake()
     config = rig.configure(
         waveforms={"retention_hours": 1},
@@ -35,7 +36,7 @@ def test_the_daemon_works_on_after_the_clock_has_leapt_ahead_and_back(rig, monke
         monkeypatch.setattr(daemon.buffer, "prune", lambda before: pruned.append(prune(before)))
         wait_until(lambda: pruned and daemon.pollers[0].polled_at > time.time() + 86400)
         offset_s = 0
-        rig.wait_until_delivered(first, rig.quake("two"))
+        rig.wait_until_delivered(first, rig.quake("two", ago_s=400))
         assert set(daemon.buffer.root.rglob("XX.*")) == files
     with rig.database.reading() as session:
         assert len(session.scalars(select(Job)).all()) == 2

@@ -106,11 +106,12 @@ def test_the_daemon_is_killed_while_pushing(rig):
 @pytest.mark.parametrize("away_s", [3, pytest.param(60, marks=pytest.mark.lengthy)])
 def test_the_database_is_away(postgres_rig, postgres, away_s):
     rig = postgres_rig
+    rig.record(ago_s=400)
     first, daemon = rig.quake(), rig.start()
     wait_until(lambda: rig.job_states() == ["running"] and is_buffered(rig))
     postgres.crash()
     try:
-        second = rig.quake("two", ago_s=100)
+        second = rig.quake("two", ago_s=400)
         time.sleep(away_s)
         assert [get(f"{daemon.url}/{path}").status_code for path in ("healthz", "readyz", "")] == [
             200,
@@ -171,6 +172,7 @@ def test_a_standby_takes_over_within_30_s_of_a_kill(postgres_rig):
 def test_a_leader_that_froze_while_storing_wakes_to_store_and_push_nothing(postgres_rig):
     rig = postgres_rig
     rig.tree["database"]["lease_s"] = 3
+    rig.record(ago_s=400)
     with held_at_the_outbox(rig) as connection:
         event_id, leader = rig.quake(), rig.start("first")
         leader.wait_for("leading")
@@ -182,5 +184,5 @@ def test_a_leader_that_froze_while_storing_wakes_to_store_and_push_nothing(postg
     rig.wait_until_delivered(event_id)
     os.kill(leader.process.pid, signal.SIGCONT)
     leader.wait_for("standing by")
-    rig.wait_until_delivered(event_id, rig.quake("two"))
+    rig.wait_until_delivered(event_id, rig.quake("two", ago_s=400))
     assert (len(rig.receiver.keys), metric(leader.url, "solutions_total")) == (2, 0)

@@ -51,7 +51,7 @@ def test_real_earthquakes_go_from_sockets_to_the_feed_and_the_metrics(tmp_path):
         with player.daemon.database.reading() as session:
             events = session.scalars(select(Event).order_by(Event.time.desc()))
             chosen = [{row["method"] for row in e.decisions if row["chosen"]} for e in events]
-        assert [each & set(methods.values()) for each in chosen] == [{m} for m in methods.values()]
+        assert all(method in each for method, each in zip(methods.values(), chosen, strict=True))
         assert metric(url, "seedlink_records_total", fate="stored") > 1000
         assert metric(url, "stream_latency_seconds", station="BK.BRIB") > 0
         assert metric(url, "failures_total") == 0

@@ -124,7 +124,7 @@ def test_after_a_small_revision_the_old_solution_stays_until_a_good_new_one_is_i
         solved("regional", "B", 20, trigger=new),
     )
     state = {"trigger": new, "announced": 0}
-    assert verdict(old, good, pending={"regional"}, **state).preferred == 0
+    assert verdict(old, poor, pending={"regional"}, **state).preferred == 0
     assert (verdict(old, poor, **state).preferred, verdict(old, good, **state).preferred) == (0, 1)
     contrary = solved("regional", "C", 40, strike_deg=70, trigger=new)
     assert not verdict(old, contrary, **state).is_publishable

@@ -1,11 +1,9 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import replace
 
 from service.pipeline.execution.jobs import JobBook
 from service.store.database import Database
 from solvers.inversion.results import Refusal
-from solvers.methods.registry import METHODS
 from tests.support.helpers import ORIGIN, make_settings, make_trigger
 from tests.support.office import decision, variant
 
@@ -125,16 +123,17 @@ def test_a_solution_for_an_older_magnitude_does_not_overturn_the_catalogs_new_on
     assert office.book.pending_events() == []
 
 
-def test_a_method_that_builds_on_others_waits_for_those_due_no_later(office, solution, monkeypatch):
-    monkeypatch.setitem(METHODS, "builder", replace(METHODS["regional"], builds_on_earlier=True))
+def test_a_method_that_builds_on_others_waits_for_those_due_no_later(office, solution):
     office.intake.receive("test", [make_trigger()])
-    office.plan(decision("builder", 9), decision(due_s=5), decision(due_s=9), decision(due_s=9999))
+    office.plan(
+        decision("linearized", 9), decision(due_s=5), decision(due_s=9), decision(due_s=9999)
+    )
     jobs = [office.next_job(), office.next_job()]
     for job, kagan_deg in zip(jobs, (14, 8), strict=True):
         assert office.next_job() is None
         office.book.finish(job, variant(solution, kagan_deg=kagan_deg), try_again=False)
     builder = office.next_job()
-    assert builder.decision.method == "builder"
+    assert builder.decision.method == "linearized"
     assert [each.uncertainty.kagan_90_deg for each in builder.earlier] == [8, 14]
 
 
