@@ -19,8 +19,8 @@ pytestmark = pytest.mark.shared
 
 
 def score(*arguments, every_line=False):
-    command = [sys.executable, SHARED / "tools" / "score.py", "--command", COMMAND, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True)
+    command = [sys.executable, SHARED / "tools" / "score.py", "--command", COMMAND, "--jobs=2"]
+    done = subprocess.run([*command, *arguments], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout.splitlines()[slice(None) if every_line else -1]
 

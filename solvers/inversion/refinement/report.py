@@ -75,7 +75,8 @@ def as_solution(
     own = from_clouds(tensor.ned, clouds, _OWN_ERROR if material.parent else _UNALIGNED_ERROR)
     if start:  # it shares that solution's records and Earth model, and so all its errors
         inherited, apart_deg = start.uncertainty, kagan_angle_deg(tensor.ned, start.tensor.ned)
-        kagan_deg = math.hypot(inherited.kagan_90_deg, _OWN_ERROR.kagan_90_deg, float(apart_deg))
+        # With no new records, the whole step may lead away from the truth.
+        kagan_deg = math.hypot(inherited.kagan_90_deg + float(apart_deg), _OWN_ERROR.kagan_90_deg)
         own = replace(
             own,
             kagan_90_deg=min(max(own.kagan_90_deg, kagan_deg), 120),
