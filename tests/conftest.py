@@ -1,5 +1,6 @@
 import os
 import socket
+from collections import Counter
 
 import pytest
 from hypothesis import settings
@@ -7,6 +8,8 @@ from hypothesis import settings
 from tests.support.shared_data import SHARED
 
 pytest_plugins = ["tests.support.fixtures"]
+
+LONG_FILES = ("test_real_events.py", "test_packaging.py", "test_changing_catalogs.py")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -27,6 +30,10 @@ def pytest_collection_modifyitems(config, items):
         for item in items:
             if item.get_closest_marker("shared"):
                 item.add_marker(pytest.mark.skip(reason=reason))
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        # A long file that starts last leaves the other workers idle.
+        sizes = Counter(item.path for item in items)
+        items.sort(key=lambda item: (item.path.name not in LONG_FILES, -sizes[item.path]))
 
 
 @pytest.hookimpl(wrapper=True)
