@@ -28,7 +28,7 @@ def main(events, kills, postgres):
     with fresh_rig(postgres) as rig:
         # Each event has records of its own, or it would be held as another's double.
         ages_s = [70 + 101 * number for number in range(events)]
-        rig.tree["seedlink"][0]["max_backfill_s"] = ages_s[-1] + 100
+        rig.tree["waveforms"] = {"dataselect": [{"url": rig.fdsn.url}]}  # SeedLink starts later
         rig.tree["catalogs"][0]["window_hours"] = ages_s[-1] / 3600 + 1
         for ago_s in ages_s:
             rig.record(ago_s)
