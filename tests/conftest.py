@@ -53,6 +53,7 @@ def own_environment(tmp_path_factory):
         base = tmp_path_factory.getbasetemp()
         shared_by_workers = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
         patch.setenv("XDG_CACHE_HOME", str(shared_by_workers / "cache"))
+        patch.setenv("XDG_DATA_HOME", str(base / "share"))
         yield
 
 

@@ -15,6 +15,7 @@ from service.config.sources import (
     TriggerSettings,
     WaveformSettings,
 )
+from solvers.earth.atlas import Adjusting
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.inversion.protocol import Rule
 from solvers.methods.registry import METHODS
@@ -153,6 +154,22 @@ class PhaseMapSettings(Section):
     """It is smoothed to this spherical-harmonic degree, as rays cannot feel finer detail."""
 
 
+class EarthSettings(Section):
+    crust1_dir: LocalPath | None = None
+    """A folder with the four tables of CRUST1.0, plain or xz. By default `quaketensor/crust1` under
+    XDG_DATA_HOME, if `quaketensor earth install` has put them there."""
+    use_crust1: bool = True
+    """Whether CRUST1.0 serves where no model is configured."""
+    adjust: Adjusting = "unconfigured"
+    """Which crusts may be fitted to each event: `never`, only those that are `unconfigured`, or
+    `always`, which includes your `models` and a bundle's."""
+
+    @property
+    def crust1_home(self) -> Path:
+        data = os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share"
+        return self.crust1_dir or Path(data, "quaketensor", "crust1")
+
+
 def _default_cache_dir() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "quaketensor")
 
@@ -179,8 +196,9 @@ class Settings(Section):
     push: tuple[PushTarget, ...] = ()
     retention: RetentionSettings = RetentionSettings()
     health: HealthSettings = HealthSettings()
+    earth: EarthSettings = EarthSettings()
     models: tuple[ModelSettings, ...] = ()
-    """In order of precedence. Where none applies, the best fitting built-in model is used."""
+    """In order of precedence. Where none applies, CRUST1.0 or a built-in model is used."""
     phase_maps: tuple[PhaseMapSettings, ...] = ()
     """Phase-velocity maps, which correct the amplitudes and phases of surface waves."""
     screening: ScreeningSettings = ScreeningSettings()

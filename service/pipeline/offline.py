@@ -160,7 +160,7 @@ class _Solver:
 
     def _run(self, result: BundleResult, earlier: tuple[Opinion, ...]) -> BundleResult:
         bundle, settings, trigger = self.bundle, self.settings, result.trigger
-        atlas = load_atlas(settings.models, settings.phase_maps)
+        atlas = load_atlas(settings)
         epochs = bundle.inventory.at(trigger.time)
         if bundle.model:
             atlas = replace(atlas, provinces=(Province(bundle.model),))

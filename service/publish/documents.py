@@ -14,6 +14,7 @@ from service.clock import iso, parse_time
 from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Hypocentre, Trigger
 from service.ingest.earth.nd_format import format_nd
+from solvers.earth.crust_change import CrustChange
 from solvers.earth.geometry import Place, path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel, prem
@@ -169,6 +170,7 @@ def opinion_of(document: Document) -> Opinion:
         else None,
         is_volume_free=document["constraint"] == "general",
         changes_volume=document["details"].get("source_type") in VOLUME_CHANGES,
+        crust_change=CrustChange.from_details(document["details"]),
     )
 
 

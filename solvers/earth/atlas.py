@@ -1,14 +1,22 @@
 """Which Earth model serves which path."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from solvers.earth.builtin import BUILTIN_MODELS
+from solvers.earth.crust_change import CrustChange
 from solvers.earth.geometry import Place, inside_polygon, places_along
+from solvers.earth.global_crust import GlobalCrust
 from solvers.earth.layered import LayeredModel
 from solvers.earth.phase_maps import PhaseMaps
 
 _POINTS_PER_PATH = 9
+
+PathModels = dict[str, LayeredModel]
+"""By station."""
+Adjusting = Literal["never", "unconfigured", "always"]
 
 
 @dataclass(frozen=True)
@@ -26,26 +34,58 @@ class Province:
 
 @dataclass(frozen=True)
 class Atlas:
-    """Provinces in order of precedence, and the models to try where none applies."""
+    """Provinces in order of precedence. Where none applies the global `crust` does, and without
+    that the `fallbacks` are tried. `adjusting` says which models may be fitted to an event."""
 
     provinces: tuple[Province, ...] = ()
     fallbacks: tuple[LayeredModel, ...] = field(
         default_factory=lambda: tuple(BUILTIN_MODELS.values())
     )
     phase_maps: PhaseMaps = field(default_factory=PhaseMaps)
+    crust: GlobalCrust | None = None
+    adjusting: Adjusting = "unconfigured"
 
     def at(self, place: Place) -> LayeredModel:
-        return self.local(place) or self.fallbacks[0]
+        return self.known_at(place) or self.fallbacks[0]
+
+    def known_at(self, place: Place) -> LayeredModel | None:
+        return self.local(place) or (self.crust.at(place) if self.crust else None)
 
     def along(self, source: Place, station: str, receiver: Place) -> LayeredModel | None:
-        """The station's own model, else the one that covers most of the path, else None."""
+        """The station's own model, else that of most of the path, else the global crust's."""
         for province in self.provinces:
             if station in province.stations and province.covers(source):
                 return province.model
-        if not self.provinces:
-            return None
-        crossed = map(self.local, places_along(source, receiver, _POINTS_PER_PATH))
-        return Counter(crossed).most_common(1)[0][0]
+        if self.provinces:
+            crossed = map(self.local, places_along(source, receiver, _POINTS_PER_PATH))
+            if model := Counter(crossed).most_common(1)[0][0]:
+                return model
+        return self.crust.along(source, receiver) if self.crust else None
+
+    def choices(self, source: Place, receivers: Mapping[str, Place]) -> list[PathModels]:
+        """The ways to give each path a model: one if all are configured, else that of the global
+        crust and then one for each fallback."""
+        own = {name: self.generic.along(source, name, place) for name, place in receivers.items()}
+        ways = [
+            {name: model or fallback for name, model in own.items()}
+            for fallback in self.fallbacks[: 1 if all(own.values()) else None]
+        ]
+        if self.crust and not all(own.values()):
+            ways.insert(0, {n: m or self.crust.along(source, receivers[n]) for n, m in own.items()})
+        return ways
+
+    @property
+    def generic(self) -> "Atlas":
+        """Without the global crust, whose cells are too coarse for some places."""
+        return replace(self, crust=None)
+
+    def is_adjustable(self, model: LayeredModel) -> bool:
+        is_configured = any(province.model == model for province in self.provinces)
+        return self.adjusting == "always" or (self.adjusting != "never" and not is_configured)
+
+    def adjusted(self, models: PathModels, change: CrustChange) -> PathModels:
+        new = {m: change.applied_to(m) for m in set(models.values()) if self.is_adjustable(m)}
+        return {station: new.get(model, model) for station, model in models.items()}
 
     def local(self, place: Place) -> LayeredModel | None:
         """The model of the province that covers a place, if any does."""

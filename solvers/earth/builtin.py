@@ -3,6 +3,7 @@
 Each is a rounded, typical crust of its kind on one mantle that approximates ak135.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from solvers.earth.layered import Layer, LayeredModel
@@ -70,6 +71,11 @@ def _stack(rows: tuple[tuple[float, ...], ...], top_km: float = 0) -> tuple[Laye
 BUILTIN_MODELS = {
     name: LayeredModel(name, _stack(crust + _MANTLE)) for name, crust in _CRUSTS.items()
 }
+
+
+def on_usual_mantle(name: str, layers: Sequence[Layer]) -> LayeredModel:
+    bottom_km = sum(layer.thickness_km for layer in layers)
+    return LayeredModel(name, (*layers, *_stack(_MANTLE, bottom_km)))
 
 
 def with_mantle(model: LayeredModel) -> LayeredModel:

@@ -91,10 +91,18 @@ def geocentric_path(source: Place, receiver: Place) -> Path:
 def places_along(source: Place, receiver: Place, count: int) -> list[Place]:
     """The middles of `count` equal pieces of the path."""
     path = path_between(source, receiver)
-    azimuth = np.radians(path.azimuth_deg)
-    arcs = (np.arange(count) + 0.5) / count * path.distance_km / EARTH_RADIUS_KM
-    steps_km = EARTH_RADIUS_KM * np.tan(arcs)
-    return [source.moved(step * np.cos(azimuth), step * np.sin(azimuth)) for step in steps_km]
+    steps_km = (np.arange(count) + 0.5) / count * path.distance_km
+    (latitudes,), (longitudes,) = fan_points(source, np.array([path.azimuth_deg]), steps_km)
+    return list(map(Place, latitudes.tolist(), longitudes.tolist()))
+
+
+def fan_points(source: Place, azimuths_deg: Array, distances_km: Array) -> tuple[Array, Array]:
+    """Latitudes and longitudes as [azimuth, distance], along great circles."""
+    up, north, east = _local_axes(source.latitude, source.longitude)[:, :, None, None]
+    azimuths, arcs = np.radians(azimuths_deg)[:, None], distances_km / EARTH_RADIUS_KM
+    onward = north * np.cos(azimuths) + east * np.sin(azimuths)
+    x, y, z = up * np.cos(arcs) + onward * np.sin(arcs)
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 
 
 def azimuthal_gap_deg(azimuths_deg: Sequence[float]) -> float:

@@ -12,7 +12,7 @@ from solvers.earth.geometry import EARTH_RADIUS_KM
 
 Wave = Literal["love", "rayleigh"]
 
-_MANTLE_KM_S = 7.5
+MANTLE_KM_S = 7.5  # of P
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def with_changed_crust(model: LayeredModel, speed: float, thickness: float) -> L
             vp_km_s=layer.vp_km_s * speed,
             vs_km_s=layer.vs_km_s * speed,
         )
-        if layer.vs_km_s > 0 and layer.vp_km_s < _MANTLE_KM_S
+        if layer.vs_km_s > 0 and layer.vp_km_s < MANTLE_KM_S
         else layer
         for layer in model.layers
     )

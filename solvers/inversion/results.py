@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.earth.crust_change import CrustChange
 from solvers.earth.geometry import Place, azimuthal_gap_deg
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel
@@ -125,6 +126,7 @@ class Solution:
             is_volume_free=self.constraint == "general",
             changes_volume=self.details.get("source_type") in VOLUME_CHANGES,
             own_origin=self.own_origin,
+            crust_change=CrustChange.from_details(self.details),
         )
 
     @property

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+from solvers.earth.crust_change import CrustChange
 from solvers.earth.geometry import Place
 from solvers.quality.grade import Grade
 from solvers.quality.uncertainty import Uncertainty
@@ -47,6 +48,7 @@ class Opinion:
     is_volume_free: bool = False
     changes_volume: bool = False
     """The records demand it."""
+    crust_change: CrustChange = field(default_factory=CrustChange)
 
     def later_by(self, seconds: float) -> "Opinion":
         """For a zero of time that is so much earlier."""

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from service.config.schema import PhaseMapSettings
+from service.config.schema import PhaseMapSettings, Settings
 from service.ingest.earth.models import load_atlas
 from service.ingest.waveforms.segments import by_channel, join
 from solvers.earth.atlas import Atlas, Province
@@ -168,7 +168,7 @@ def real_maps(max_degree=20):
         )
         for name, period_s, mean in rows
     ]
-    return load_atlas((), maps).phase_maps
+    return load_atlas(Settings(phase_maps=maps)).phase_maps
 
 
 def given(tensor, depth_km, place=EPICENTRE):

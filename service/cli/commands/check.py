@@ -95,7 +95,7 @@ def _database(settings: Settings) -> str:
 
 
 def _models(settings: Settings) -> str:
-    provinces = load_atlas(settings.models, settings.phase_maps).provinces
+    provinces = load_atlas(settings).provinces
     models = [
         *(each.model for each in provinces),
         *(whole_earth_of(settings, name) for name in METHODS),

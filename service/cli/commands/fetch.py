@@ -53,10 +53,8 @@ def fetch_bundle(event_id: str, out: Path, config: Path | None) -> None:
         if not channels:
             raise InputError("; ".join([f"no waveforms for {event_id}", *gathered.failures]))
         make_folder(out)
-        atlas = load_atlas(settings.models)
-        model = atlas.at(trigger.place)
         stationxml = _stationxml(metadata, channels, trigger.time)
-        local_model = None if model in atlas.fallbacks else model
+        local_model = load_atlas(settings).local(trigger.place)
         write_bundle(out, trigger, stationxml, gathered.segments, local_model)
     print(f"Wrote {len(channels)} of {len(requests)} channels to {out}")
 

@@ -4,15 +4,17 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from service.config.schema import ModelSettings, PhaseMapSettings, Settings
+from service.config.schema import Settings
 from service.errors import InputError
 from service.files import decode, read_bytes, read_text
+from service.ingest.earth import crust1
 from service.ingest.earth.layer_tables import parse_model
 from service.ingest.earth.nd_format import qualities, stacked
 from service.ingest.earth.phase_maps import load_phase_map
 from service.ingest.earth.whole_earth import parse_spherical
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.builtin import BUILTIN_MODELS
+from solvers.earth.global_crust import GlobalCrust
 from solvers.earth.layered import Layer, LayeredModel
 from solvers.earth.phase_maps import PhaseMaps
 from solvers.earth.spherical import SphericalModel
@@ -53,7 +55,14 @@ def _layer(number: int, row: Sequence[float]) -> Layer:
         raise ValueError(f"row {number}: {error}") from None
 
 
-def load_atlas(models: Sequence[ModelSettings], maps: Sequence[PhaseMapSettings] = ()) -> Atlas:
+def global_crust(settings: Settings) -> GlobalCrust | None:
+    earth = settings.earth
+    if earth.use_crust1 and (earth.crust1_dir or crust1.is_in(earth.crust1_home)):
+        return crust1.load_crust1(earth.crust1_home, settings.cache_dir)
+    return None
+
+
+def load_atlas(settings: Settings) -> Atlas:
     return Atlas(
         tuple(
             Province(
@@ -61,9 +70,11 @@ def load_atlas(models: Sequence[ModelSettings], maps: Sequence[PhaseMapSettings]
                 entry.polygon,
                 frozenset(station.upper() for station in entry.stations),
             )
-            for entry in models
+            for entry in settings.models
         ),
-        phase_maps=PhaseMaps(tuple(map(load_phase_map, maps))),
+        phase_maps=PhaseMaps(tuple(map(load_phase_map, settings.phase_maps))),
+        crust=global_crust(settings),
+        adjusting=settings.earth.adjust,
     )
 
 

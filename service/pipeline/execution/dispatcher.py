@@ -46,7 +46,7 @@ def make_runner(
     sources, (buffer, feeds) = WaveformSources(settings), streams or (None, ())
     return Runner(
         settings,
-        load_atlas(settings.models, settings.phase_maps),
+        load_atlas(settings),
         JobBook(database, settings, clock, batch),
         metadata,
         sources,

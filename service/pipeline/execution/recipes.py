@@ -93,7 +93,7 @@ class Recipe(BaseModel):
     def task(self, bundle: Bundle, given: Settings) -> Task:
         """What the user's settings state, and a model in the bundle, go before what was recorded."""
         settings = self._under(given)
-        atlas = load_atlas(settings.models, settings.phase_maps)
+        atlas = load_atlas(settings)
         if bundle.model:
             atlas = replace(atlas, provinces=(Province(bundle.model),))
         elif self.is_model_chosen or not settings.models:

@@ -143,6 +143,10 @@ def run_task(task: Task) -> Outcome:
     result = replace(
         result, exclusions=(*map(blamed, (*result.exclusions, *absent)), *task.exclusions)
     )
+    if isinstance(result, Solution) and (crust := task.atlas.crust):
+        is_used = any(model.name.startswith(crust.name) for model in result.models)
+        credit = (f"the crust is from {crust.name}, by {crust.credit}",) * is_used
+        result = replace(result, notes=(*result.notes, *credit))
     return Outcome(result, time.perf_counter() - started)
 
 
@@ -158,7 +162,7 @@ def warm_up(settings: Settings) -> None:
     """Load compiled code, and build what a typical event of each planned kind needs."""
     corners = settings.triggers.polygon
     place = Place(corners[0][1], corners[0][0]) if corners else Place(0, 0)
-    atlas, cache = load_atlas(settings.models, settings.phase_maps), cache_in(settings.cache_dir)
+    atlas, cache = load_atlas(settings), cache_in(settings.cache_dir)
     for name, method in METHODS.items():
         rules = [rule for rule in settings.plan.rules if rule.method == name]
         rules = [rule for rule in rules if rule.magnitude[1] > settings.triggers.min_magnitude]

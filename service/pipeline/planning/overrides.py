@@ -57,7 +57,7 @@ class Overrides(Section):
             raise InputError(f"there is no model {self.model!r}; choose from {', '.join(models)}")
         if self.model is None:
             return usual
-        return replace(usual, provinces=(Province(models[self.model]),))
+        return replace(usual, provinces=(Province(models[self.model]),), adjusting="never")
 
     def check_exclusions(self, channels: Sequence[str]) -> None:
         """A typing error must not look like a station that made no difference."""

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from solvers.arrays import Array
-from solvers.earth.layered import LayeredModel
+from solvers.earth.atlas import PathModels
 from solvers.inversion import editing
 from solvers.inversion.protocol import Problem
 from solvers.inversion.regional_waves import bands as regional_bands
@@ -45,7 +45,7 @@ class Material:
     problem: Problem
     settings: RefinementSettings
     observed: Observations
-    models: dict[str, LayeredModel]
+    models: PathModels
     parent: Opinion | None
 
     @property
@@ -117,11 +117,14 @@ def gather(method: str, problem: Problem, settings: RefinementSettings) -> Mater
     observed = observe(problem, band, RECORDS, parent.shifts_s if parent else None)
     if len(observed.stations) < 2:
         return too_few_stations(method, len(observed.stations), 2, list(observed.exclusions))
-    atlas, event = problem.atlas, problem.event
-    chosen = [model for model in atlas.fallbacks if parent and model.name in parent.models]
-    models = {
-        name: atlas.along(event.place, name, observed.sites[name].place)
-        or (*chosen, *atlas.fallbacks)[0]
-        for name in observed.stations
-    }
-    return Material(problem, settings, observed, models, parent)
+    return Material(problem, settings, observed, _models(problem, observed, parent), parent)
+
+
+def _models(problem: Problem, observed: Observations, parent: Opinion | None) -> PathModels:
+    """Those that the parent chose, as it adjusted them."""
+    atlas, places = problem.atlas, {name: observed.sites[name].place for name in observed.stations}
+    choices = atlas.choices(problem.event.place, places)
+    if parent is None:
+        return choices[0]
+    adjusted = (atlas.adjusted(models, parent.crust_change) for models in choices)
+    return max(adjusted, key=lambda models: sum(m.name in parent.models for m in models.values()))

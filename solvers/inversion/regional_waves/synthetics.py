@@ -12,10 +12,10 @@ from solvers.earth.builtin import with_mantle
 from solvers.earth.geometry import Place, path_between
 from solvers.earth.layered import LayeredModel
 from solvers.greens.cache import ArrayCache
-from solvers.greens.interface import GreensEngine, radiation
+from solvers.greens.interface import FrequencyGrid, GreensEngine, radiation
 from solvers.greens.modes.summation import ModalSum
 from solvers.greens.tabulated import Tabulated, cubic_weights
-from solvers.greens.wavenumber.integration import CompleteWavefield
+from solvers.greens.wavenumber.integration import VALID_SHARE, CompleteWavefield
 from solvers.inversion.protocol import Event
 from solvers.inversion.regional_waves.bands import (
     MANY_MODES_HZ,
@@ -43,6 +43,7 @@ DEPTH_LADDER_KM = np.concatenate(
 _TABLE_BOTTOMS_KM = (50, 100, 300, 700)
 _CAP_DEPTHS_KM = (200, 400, 850, 1200)
 _NEAREST_KM = 0.5
+_MANTLE_S_KM_S, _LID_KM = 4.5, 100.0
 _TABLE_MARGIN = 1.2  # leaves room to move the centroid
 _TABLE_STEP_KM = 200
 _OFFSETS = np.array([-1, -1 / 3, 1 / 3, 1])
@@ -65,6 +66,8 @@ class Synthesiser:
     cache: ArrayCache
     duration_s: float | None = None
     """By default, what is typical of the magnitude."""
+    is_passing: bool = False
+    """The models serve one event only, so just what is asked for is computed, and none is kept."""
     _nearby: dict[Route, tuple[Array, Array]] = field(default_factory=dict)
 
     @property
@@ -118,7 +121,7 @@ class Synthesiser:
         sharing = defaultdict(list)
         for name, band in distances_km:
             within_km = complete_within_km(self.event, band, self.settings)
-            is_near = observed.sites[name].path.distance_km <= within_km
+            is_near = self.is_passing or observed.sites[name].path.distance_km <= within_km
             sharing[self.models[name], is_near, band].append((name, band))
         functions: dict[Route, Array] = {}
         for (model, is_near, band), routes in sharing.items():
@@ -152,14 +155,17 @@ class Synthesiser:
     ) -> Array:
         """Computed on the shortest grid that these distances allow, and then put on the axis."""
         band, interval_s, length = observed.band, observed.grid.interval_s, len(observed.times_s)
-        if is_near and band.high_hz <= MANY_MODES_HZ:  # one table serves every event
-            farthest_km = complete_within_km(self.event, band, self.settings)
+        if is_near and band.high_hz <= MANY_MODES_HZ and not self.is_passing:
+            farthest_km = complete_within_km(self.event, band, self.settings)  # one table for all
         grid = grid_for(self.event, farthest_km, band, self.settings)
+        end_s = record_window(self.event, farthest_km, band, self.settings).end_s
+        if self.is_passing:
+            samples = 2 * math.ceil(end_s / VALID_SHARE / interval_s / 2)
+            grid = FrequencyGrid(samples, interval_s, band.max_hz)
         frequencies_hz, period_s = grid.frequencies_hz, grid.samples * grid.interval_s
         shaping = np.abs(self.source_function.spectrum(frequencies_hz)) / interval_s
         shaping = shaping * band.displacement_transfer(frequencies_hz)
         shaping *= np.exp(2j * np.pi * frequencies_hz * observed.times_s[0])
-        end_s = record_window(self.event, farthest_km, band, self.settings).end_s
         own_axis = replace(observed, times_s=np.array([end_s]))
         engine = (self._complete if is_near else self.modal)(model, own_axis, depths_km.max())
         spectra = engine.spectra(depths_km, np.maximum(distances_km, _NEAREST_KM), grid) * shaping
@@ -177,6 +183,9 @@ class Synthesiser:
         self, model: LayeredModel, observed: Observations, deepest_km: float
     ) -> GreensEngine:
         settings, model = self.settings, with_mantle(model)
+        if self.is_passing:  # what lies a wavelength below the source hardly matters
+            bottom_km = deepest_km + max(_MANTLE_S_KM_S / observed.band.low_hz, _LID_KM)
+            return CompleteWavefield(model.down_to(bottom_km), settings.spherical)
         if is_split(observed.band, settings):
             return CompleteWavefield(model)  # a table fine enough for this band would be too large
         within_km = complete_within_km(self.event, observed.band, settings)

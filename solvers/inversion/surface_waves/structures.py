@@ -55,7 +55,7 @@ def average_earth(wave: Wave) -> LayeredModel:
 
 @dataclass(frozen=True)
 class Structures:
-    """The atlas where it has a province. Elsewhere PREM serves a global network, and the first
+    """The atlas where it knows the crust. Elsewhere PREM serves a global network, and the first
     built-in model a regional one."""
 
     atlas: Atlas
@@ -64,7 +64,7 @@ class Structures:
     _branches: dict[tuple[object, ...], Branch] = field(default_factory=dict)
 
     def at(self, place: Place, wave: Wave) -> LayeredModel:
-        return self._or_default(self.atlas.local(place), wave)
+        return self._or_default(self.atlas.known_at(place), wave)
 
     def along(self, station: StationSpectra, wave: Wave) -> LayeredModel:
         """A local model says little about a path across the globe."""

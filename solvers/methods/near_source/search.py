@@ -65,7 +65,7 @@ class Search:
     def _reduced(self) -> list[tuple[Array, Array]]:
         return [each.reduced(self.source_function) for each in self.terms]
 
-    def _station_costs(self, misfits: Array) -> Array:
+    def misfit_costs(self, misfits: Array) -> Array:
         """The negative log likelihood when each station has its own, unknown error. A station
         that no mechanism fits then has little say."""
         stations = 1 / (self.weights**2).sum()
@@ -77,7 +77,7 @@ class Search:
         matches = match(self._reduced, mechanisms)
         moments_nm = matches.moments_nm(self.weights)
         misfits = matches.misfits(moments_nm, self.settings.site_freedom)
-        costs = self._station_costs(misfits) @ self.weights + self.priors.costs(mechanisms)
+        costs = self.misfit_costs(misfits) @ self.weights + self.priors.costs(mechanisms)
         costs[moments_nm == 0] = np.inf
         return Scan(angles_deg, mechanisms, matches, moments_nm, misfits, costs)
 
@@ -118,7 +118,7 @@ class Search:
 
         weights = (station_weights(len(self.terms), _REPLICATES) * self.weights).T
         weights /= weights.sum(axis=0)
-        changes = self._station_costs(coarse.misfits) @ (weights - self.weights[:, None])
+        changes = self.misfit_costs(coarse.misfits) @ (weights - self.weights[:, None])
         chosen = (coarse.costs[:, None] + changes).argmin(axis=0)
         moments_nm = coarse.matches.moments_nm(weights)[chosen, np.arange(_REPLICATES)]
         bootstrap = (coarse.mechanisms_ned[chosen] * moments_nm[:, None])[moments_nm > 0]

@@ -21,7 +21,7 @@ from solvers.inversion.results import (
     too_few_stations,
 )
 from solvers.methods.near_source import windows
-from solvers.methods.near_source.cross_check import cross_check
+from solvers.methods.near_source.cover import fitted_cover
 from solvers.methods.near_source.misfit import StationTerms
 from solvers.methods.near_source.search import Search, global_grid_deg
 from solvers.methods.near_source.settings import NAME, NearSourceSettings
@@ -47,6 +47,22 @@ _MISTIMED_MW_SIGMA = 0.5
 
 
 def solve(problem: Problem, settings: NearSourceSettings) -> Solution | Refusal:
+    """A cell of a global crust is far wider than these paths, so it competes with a generic one."""
+    result, atlas = _solve(problem, settings), problem.atlas
+    if atlas.crust is None or atlas.local(problem.event.place):
+        return result
+    generic = _solve(replace(problem, atlas=atlas.generic), settings)
+    return min(result, generic, key=_misfit)
+
+
+def _misfit(result: Solution | Refusal) -> float:
+    if isinstance(result, Refusal):
+        return math.inf
+    layered_percent = float(result.details.get("layered_variance_reduction") or 0)
+    return 100 - max(result.variance_reduction_percent, layered_percent)
+
+
+def _solve(problem: Problem, settings: NearSourceSettings) -> Solution | Refusal:
     event, choices = problem.event, problem.choices
     if choices.depth_range_km:
         event = replace(event, depth_km=float(np.clip(event.depth_km, *choices.depth_range_km)))
@@ -146,7 +162,9 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
     scale, details, notes = 1.0, {}, search.priors.notes(search.distinct[0].unit_ned)
     if interrupted := sum(station.is_interrupted for station in stations):
         notes += (f"{Reason.OTHER_EARTHQUAKE}: its waves cut {interrupted} stations short",)
-    if search.settings.cross_check and (check := cross_check(search)).moment_nm > 0:
+    models, cover_sigma = {station.name: station.model for station in stations}, 0.0
+    cover = fitted_cover(search, problem.atlas) if search.settings.cross_check else None
+    if cover and (check := cover.check).moment_nm > 0:
         details = {
             "whole_space_mw": round(float(moment_magnitude(search.distinct[0].moment_nm)), 2),
             "layered_mw": round(float(moment_magnitude(check.moment_nm)), 2),
@@ -157,6 +175,8 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
         if fits_as_well and not _has_own_amplitudes(search):
             scale = check.moment_nm / search.distinct[0].moment_nm
             notes += ("Mw is from the complete wavefield of the layered model",)
+            models, cover_sigma = cover.models, cover.mw_sigma
+            details |= cover.change.details
     mechanisms = tuple(
         Trial(
             MomentTensor.from_ned(m.unit_ned * m.moment_nm * scale),
@@ -167,7 +187,9 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
     )
     best = mechanisms[0]
     clouds = [replace(c, tensors_ned=c.tensors_ned * scale) for c in search.clouds(event.depth_km)]
-    bounds = from_clouds(best.tensor.ned, clouds, _model_error(problem, search, best.tensor.mw))
+    floor = _model_error(problem, search, best.tensor.mw)
+    floor = replace(floor, mw_sigma=math.hypot(floor.mw_sigma, cover_sigma))
+    bounds = from_clouds(best.tensor.ned, clouds, floor)
     edges = ("time of P and S",) * (_mistimed_share(stations) > 0.5)
     return Solution(
         method=NAME,
@@ -177,7 +199,7 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
         constraint="double couple",
         waves="body waves",
         band_hz=(min(station.band.low_hz for station in stations), stations[0].band.high_hz),
-        models=tuple(dict.fromkeys(station.model for station in stations)),
+        models=tuple(dict.fromkeys(models.values())),
         variance_reduction_percent=best.variance_reduction_percent,
         uncertainty=bounds,
         verdict=judge(

@@ -102,6 +102,11 @@ class Fit:
         return MomentTensor.from_ned(self.basis_ned @ coefficients)
 
 
+def nearest_depths_km(fit: Fit, count: int) -> Array:
+    depths_km = fit.material.trials.depths_km
+    return depths_km[np.sort(np.argsort(np.abs(depths_km - fit.depth_km))[:count])]
+
+
 def variance_reduction_percent(fit: Fit, candidate: int) -> float:
     found = fit.candidates
     shifts = found.shift_cost[candidate].sum() / found.energy[candidate].sum()

@@ -21,7 +21,7 @@ from solvers.source.faults import double_couples_ned
 from solvers.source.tensor import ELEMENTARY_NED, matrices
 
 _ITERATIONS = 6
-_SHIFT_COST = 0.1  # share of a trace's energy that a shift to its bound must explain
+SHIFT_COST = 0.1  # share of a trace's energy that a shift to its bound must explain
 # A shallow source hardly excites its vertical elements, which could then take any size. They are
 # held to that of the others as firmly as this many independent data would hold them.
 _GUARDING_DATA = 20.0
@@ -149,7 +149,7 @@ def invert(
     reach[groups] = limits.per_trace
     shifts = np.abs(limits.lags - limits.centroid[:, None, None]).astype(float)
     shares = shifts / np.maximum(reach, 1e-9)[:, None]
-    cost = _SHIFT_COST * shares**2 * energy.mean(axis=1)[:, None]
+    cost = SHIFT_COST * shares**2 * energy.mean(axis=1)[:, None]
     cost = np.where(shifts <= np.rint(reach)[:, None], cost, np.inf)
     # Single precision is enough to choose lags by, once the terms are of the size of one.
     unit = np.abs(cross).max() or 1.0

@@ -12,7 +12,14 @@ from solvers.inversion.regional_waves.report import waveform_fits
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.inversion.results import Centroid, Solution, Trial
 from solvers.methods.regional.centroid import edges
-from solvers.methods.regional.fitting import Fit, comparison, family, variance_reduction_percent
+from solvers.methods.regional.crust import FittedCrust
+from solvers.methods.regional.fitting import (
+    Fit,
+    comparison,
+    family,
+    nearest_depths_km,
+    variance_reduction_percent,
+)
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.source_type import UNRESOLVED, Details
 from solvers.methods.regional.weights import SENSITIVE_HZ
@@ -43,7 +50,7 @@ def perturbed(synthesiser: Synthesiser) -> list[Synthesiser]:
     ]
 
 
-def _ripeness(problem: Problem, fit: Fit, settings: RegionalSettings) -> Ripeness:
+def ripeness(problem: Problem, fit: Fit, settings: RegionalSettings) -> Ripeness:
     """Against the windows of the event's first band, which short records may have had to leave."""
     event, material = problem.event, fit.material
     usual = candidate_bands(event, settings, problem.usable_band_hz)[:1]
@@ -84,8 +91,7 @@ def _model_error(
     what a point source and a location of our own leave out."""
     material, best, weights = fit.material, fit.tensor(), fit.trace_weights
     observed, own = material.observed, material.trials.synthesiser
-    depths_km = material.trials.depths_km
-    depths_km = depths_km[np.sort(np.argsort(np.abs(depths_km - fit.depth_km))[:3])]
+    depths_km = nearest_depths_km(fit, 3)
     others = [
         fit.trying(synthesiser=replace(rival, duration_s=own.duration_s), depths_km=depths_km)
         for rival in rivals
@@ -127,6 +133,7 @@ def as_solution(
     settings: RegionalSettings,
     *,
     rivals: list[Synthesiser],
+    crust: FittedCrust | None,
     edited_share: float,
     details: Details,
 ) -> Solution:
@@ -134,10 +141,16 @@ def as_solution(
     observed, trials, compared = material.observed, material.trials, comparison(fit)
     clouds = [sources.posterior(fit.priors.costs), sources.bootstrap()]
     floor = _model_error(fit, settings, rivals, edited_share)
+    if crust:
+        floor = Uncertainty(
+            math.hypot(floor.kagan_90_deg, crust.unresolved.kagan_90_deg),
+            math.hypot(floor.mw_sigma, crust.unresolved.mw_sigma),
+        )
+        details = details | crust.change.details
     bounds = from_clouds(tensor.ned, clouds, floor, depth_error_km=1.5 + 0.08 * fit.depth_km)
-    ripeness = _ripeness(problem, fit, settings)
-    rupture_seen = ripeness.rupture_seen(max(tensor.mw, problem.event.magnitude), fit.time_s)
-    bounds = ripeness.widened(bounds, fit.misfit, rupture_seen)
+    seen = ripeness(problem, fit, settings)
+    rupture_seen = seen.rupture_seen(max(tensor.mw, problem.event.magnitude), fit.time_s)
+    bounds = seen.widened(bounds, fit.misfit, rupture_seen)
     fit_percent, at_edge = variance_reduction_percent(fit, fit.best), edges(fit, settings)
     by_depth = fit.costs.reshape(len(trials.depths_km), -1)
     best_by_depth = by_depth.argmin(axis=1) + by_depth.shape[1] * np.arange(len(by_depth))

@@ -1,5 +1,6 @@
 """The steps of a regional inversion: band, model, editing, centroid, source type."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,11 +21,12 @@ from solvers.inversion.regional_waves.synthetics import (
 )
 from solvers.inversion.results import Refusal, Solution, tally, too_few_stations
 from solvers.methods.regional.centroid import at_best_centroid, trial_depths_km
+from solvers.methods.regional.crust import can_tell, with_fitted_crust
 from solvers.methods.regional.fitting import Fit, comparison
 from solvers.methods.regional.inversion import Constraint
 from solvers.methods.regional.material import Material, Trials
 from solvers.methods.regional.repair import with_trigger_repaired
-from solvers.methods.regional.report import as_solution, perturbed
+from solvers.methods.regional.report import as_solution, perturbed, ripeness
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.source_type import (
     UNRESOLVED,
@@ -42,6 +44,8 @@ _EDITING_ROUNDS = 2
 _ENOUGH_TRACES = 15  # with so many that fit, noise is not what limits a solution
 _MORE_TRACES = 1.3
 _LEAST_TRACES = 3
+_GENERIC_MISFIT_SHARE = 0.7  # a generic crust must leave less to replace the mapped one
+_UNSEEN = 0.15  # of the windows; a first answer does not wait for a fitted crust
 _GROWING_REACH_KM = (250, 600, np.inf)
 
 
@@ -161,9 +165,7 @@ def _solve_band(
     constraint = Constraint.FULL if settings.tensor == "full" else Constraint.DEVIATORIC
     fit = Fit(material, priors, constraint, default_weights(material))
     if len(synthesisers) > 1:
-        synthesisers.sort(
-            key=lambda each: fit.trying(synthesiser=each, depths_km=depths_km[::2]).cost
-        )
+        synthesisers = _best_first(fit, synthesisers, is_first_mapped=bool(problem.atlas.crust))
         if synthesisers[0] is not material.trials.synthesiser:
             fit = fit.trying(synthesiser=synthesisers[0])
             fit = replace(fit, weights=default_weights(fit.material))
@@ -173,15 +175,33 @@ def _solve_band(
             fit = replace(fit, material=fit.material.without(rejected))
             if refusal := _refusal(fit.material.observed, settings):
                 return refusal
-    fit, source_type = with_source_type(at_best_centroid(fit, settings), ratio, settings)
+    fit, crust = at_best_centroid(fit, settings), None
+    if can_tell(fit, problem.atlas) and ripeness(problem, fit, settings).unseen_share < _UNSEEN:
+        fit, crust = with_fitted_crust(fit, problem.atlas)
+        if crust.change:
+            fit = replace(fit, weights=robust_weights(fit.material, comparison(fit)))
+            fit = at_best_centroid(fit.trying(place=event.place), settings)
+    fit, source_type = with_source_type(fit, ratio, settings)
     return as_solution(
         problem,
         fit,
         settings,
-        rivals=synthesisers[1:3] or perturbed(synthesisers[0]),
+        rivals=synthesisers[1:3] or perturbed(fit.material.trials.synthesiser),
+        crust=crust,
         edited_share=1 - len(fit.material.traces) / len(observed.cuts),
         details=source_type,
     )
+
+
+def _best_first(
+    fit: Fit, synthesisers: list[Synthesiser], is_first_mapped: bool
+) -> list[Synthesiser]:
+    """A generic crust that fits a little better than the mapped one still gives a worse moment."""
+    depths_km = fit.material.trials.depths_km[::2]
+    costs = [fit.trying(synthesiser=each, depths_km=depths_km).cost for each in synthesisers]
+    if is_first_mapped:
+        costs[0] += fit.material.independent_data / 2 * math.log(_GENERIC_MISFIT_SHARE)
+    return [synthesisers[index] for index in np.argsort(costs, kind="stable")]
 
 
 def _refusal(observed: Observations, settings: RegionalSettings) -> Refusal | None:
@@ -196,16 +216,9 @@ def _refusal(observed: Observations, settings: RegionalSettings) -> Refusal | No
 def _synthesisers(
     problem: Problem, observed: Observations, settings: RegionalSettings
 ) -> list[Synthesiser]:
-    """One for each fallback model, if any path needs one; the fit then decides among them. Where
-    onsets have aligned the windows in the first model, no other is tried."""
+    """If any path has no configured model, one for the global crust and one for each fallback; the
+    fit then decides among them. Where onsets have aligned the windows in the first, it stays."""
     atlas, event = problem.atlas, problem.event
-    known = {
-        name: atlas.along(event.place, name, site.place) for name, site in observed.sites.items()
-    }
-    has_choice = not all(known.values()) and not is_split(observed.band, settings)
-    return [
-        Synthesiser(
-            {n: model or fallback for n, model in known.items()}, event, settings, problem.cache
-        )
-        for fallback in atlas.fallbacks[: None if has_choice else 1]
-    ]
+    places = {name: site.place for name, site in observed.sites.items()}
+    choices = atlas.choices(event.place, places)[: 1 if is_split(observed.band, settings) else None]
+    return [Synthesiser(models, event, settings, problem.cache) for models in choices]

@@ -213,8 +213,8 @@ def solve(problem: Problem, settings: SingleStationSettings) -> Solution | Refus
 
 
 def _starts(problem: Problem, station: StationSpectra) -> list[LayeredModel]:
-    own = problem.atlas.along(problem.event.place, station.name, station.place)
-    return [with_mantle(model) for model in ([own] if own else problem.atlas.fallbacks)]
+    choices = problem.atlas.choices(problem.event.place, {station.name: station.place})
+    return [with_mantle(models[station.name]) for models in choices]
 
 
 def _isolated(

@@ -32,9 +32,7 @@ def task_of(bundle, settings, order="", method="near-source"):
     )
     decisions = plan(trigger, epochs, settings, lambda channel: True, method)
     chosen = next(decision for decision in decisions if decision.is_chosen)
-    return make_task(
-        chosen, trigger, epochs, bundle.segments, settings, load_atlas(settings.models)
-    )
+    return make_task(chosen, trigger, epochs, bundle.segments, settings, load_atlas(settings))
 
 
 def wanted():

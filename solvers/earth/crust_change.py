@@ -1,0 +1,97 @@
+"""A crust adjusted by the few numbers that regional records can tell."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, astuple, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.earth.layered import MANTLE_KM_S, Layer, LayeredModel
+
+USUAL_LOG_ERRORS = np.array([0.6, 0.25, 0.03, 0.15, math.log(2)])
+"""How wrong a starting model usually is, in the order of the fields of `CrustChange`."""
+LEAST_GAIN = 2.5
+"""In log likelihood, for a change to be made. Chance gives as much with five free numbers."""
+
+_COVER_KM_S = 3.1  # slower S waves mark sediments and broken rock
+_LEAST_COVER_KM = 1.0
+_MOST_COVER_SHARE = 0.6  # of the crust
+_COVER_VP_POWER = 0.65  # soft ground slows P less than S
+_DENSITY_POWER = 0.25  # of vp (Gardner's rule)
+
+
+@dataclass(frozen=True)
+class CrustChange:
+    """Factors on a model's values. The cover is its slow top, and grows at the cost of the rest."""
+
+    cover_thickness: float = 1.0
+    cover_speed: float = 1.0
+    crust_speed: float = 1.0
+    moho_depth: float = 1.0
+    attenuation: float = 1.0
+
+    @classmethod
+    def of(cls, deviations: Array) -> "CrustChange":
+        """From the departures from the start, in units of how wrong a start usually is."""
+        return cls(*np.exp(deviations * USUAL_LOG_ERRORS).round(3).tolist())
+
+    @classmethod
+    def from_details(cls, details: Mapping[str, Any]) -> "CrustChange":
+        return cls(*(details.get(f"{each.name}_factor", 1.0) for each in fields(cls)))
+
+    @property
+    def details(self) -> dict[str, float]:
+        """As a solution lists it."""
+        return {f"{name}_factor": value for name, value in asdict(self).items() if value != 1}
+
+    def __bool__(self) -> bool:
+        return any(factor != 1 for factor in astuple(self))
+
+    def applied_to(self, model: LayeredModel) -> LayeredModel:
+        water, cover, crust, mantle = _parts(model)
+        if not self or not crust:
+            return model
+        cover_km, crust_km = _thickness_km(cover), _thickness_km(crust)
+        total_km = self.moho_depth * (cover_km + crust_km)
+        new_cover_km = min(self.cover_thickness * cover_km, _MOST_COVER_SHARE * total_km)
+        slower = self.cover_speed**_COVER_VP_POWER, self.cover_speed
+        layers = [self._layer(each, new_cover_km / cover_km, *slower) for each in cover]
+        stretch = (total_km - new_cover_km) / crust_km
+        layers += [self._layer(each, stretch, self.crust_speed, self.crust_speed) for each in crust]
+        # What lies below the lid stays at its depth.
+        lid_km = mantle[0].thickness_km + cover_km + crust_km - total_km
+        if len(mantle) > 1:
+            mantle[0] = replace(mantle[0], thickness_km=max(lid_km, 1.0))
+        return LayeredModel(f"{model.name}, adjusted", (*water, *layers, *mantle))
+
+    def _layer(self, layer: Layer, thickness: float, vp: float, vs: float) -> Layer:
+        vp_km_s = layer.vp_km_s * vp
+        return Layer(
+            thickness_km=layer.thickness_km * thickness,
+            vp_km_s=vp_km_s,
+            vs_km_s=min(layer.vs_km_s * vs, max(layer.vs_km_s / layer.vp_km_s, 0.65) * vp_km_s),
+            density_g_cm3=layer.density_g_cm3 * vp**_DENSITY_POWER,
+            qp=layer.qp * vs / self.attenuation,
+            qs=layer.qs * vs / self.attenuation,
+        )
+
+
+def _thickness_km(layers: list[Layer]) -> float:
+    return sum(layer.thickness_km for layer in layers)
+
+
+def _parts(model: LayeredModel) -> tuple[list[Layer], list[Layer], list[Layer], list[Layer]]:
+    """Water, cover, the rest of the crust, and the mantle, which includes the half-space."""
+    layers = list(model.layers)
+    water = [layers.pop(0)] if model.water_depth_km else []
+    moho = next((n for n, each in enumerate(layers) if each.vp_km_s >= MANTLE_KM_S), -1)
+    crust, mantle, cover = layers[:moho], layers[moho:], []
+    while len(crust) > 1 and crust[0].vs_km_s < _COVER_KM_S:
+        cover.append(crust.pop(0))
+    if crust and (lacking_km := _LEAST_COVER_KM - _thickness_km(cover)) > 0.1:
+        taken_km = min(lacking_km, crust[0].thickness_km / 2)
+        cover.append(replace(crust[0], thickness_km=taken_km))
+        crust[0] = replace(crust[0], thickness_km=crust[0].thickness_km - taken_km)
+    return water, cover, crust, mantle

@@ -1,0 +1,71 @@
+"""How a fit responds to small changes of the Earth model, while source and lags follow freely."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.inversion.regional_waves.synthetics import Synthesiser
+from solvers.methods.regional.fitting import Fit, comparison
+from solvers.methods.regional.inversion import SHIFT_COST
+from solvers.quality.resampling import HIDDEN_MISFIT, solve_normal
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """The cost changes by x'Hx / 2 - g'x for a step x, and the source's coefficients by Sx."""
+
+    hessian: Array
+    gradient: Array
+    source_slopes: Array
+
+
+def linearised(fit: Fit, stepped: Sequence[Synthesiser], step: float) -> Linearised:
+    """Each of `stepped` has one parameter of the fit's models raised by `step`."""
+    found, material, compared = fit.candidates, fit.material, comparison(fit)
+    unknowns, coefficients = fit.constraint.unknowns, found.coefficients[fit.best]
+    depths_km = np.array([fit.depth_km])
+    slopes = [
+        coefficients
+        @ each.kernels(material.observed, material.trials.place, depths_km)[:, 0, :unknowns]
+        - compared.synthetics
+        for each in stepped
+    ]
+    later = -np.gradient(compared.synthetics, axis=1)[:, None]
+    # The source, the centroid time, the model, the residual, and last the group's own lag.
+    columns = np.concatenate(
+        [
+            material.kernels[:, found.depth_index[fit.best], :unknowns],
+            later,
+            np.stack(slopes, axis=1) / step,
+            (compared.records - compared.synthetics)[:, None],
+            later,
+        ],
+        axis=1,
+    )
+    columns *= compared.tapers[:, None] * np.sqrt(fit.trace_weights)[:, None, None]
+    products = _without_lags(fit, columns @ columns.swapaxes(1, 2))
+    products[:unknowns, :unknowns] += found.damping[fit.best]
+
+    source = unknowns + 1
+    followed = solve_normal(products[:source, :source], products[source:, :source])
+    reduced = products[source:, source:] - followed @ products[:source, source:]
+    variance = np.hypot(fit.misfit, HIDDEN_MISFIT) * found.energy[fit.best].sum()
+    reduced *= material.independent_data / variance
+    return Linearised(reduced[:-1, :-1], reduced[:-1, -1], -followed[:-1, :unknowns].T)
+
+
+def _without_lags(fit: Fit, by_trace: Array) -> Array:
+    """Each group's lag is eliminated, with what the inversion charges for it."""
+    found, material = fit.candidates, fit.material
+    by_group = np.zeros((material.groups.max() + 1, *by_trace.shape[1:]))
+    np.add.at(by_group, material.groups, by_trace)
+    reach = np.zeros(len(by_group))
+    reach[material.groups] = material.limits.per_trace
+    stiffness = SHIFT_COST * found.energy[fit.best] / np.maximum(reach, 1e-3) ** 2
+    shifts = material.limits.lags[found.lag_index[fit.best]] - found.centroid_lag[fit.best]
+    coupling = by_group[:, -1, :-1].copy()
+    coupling[:, -1] -= stiffness * shifts
+    sizes = np.maximum(by_group[:, -1, -1] + stiffness, 1e-300)
+    return np.asarray(by_group[:, :-1, :-1].sum(axis=0) - (coupling.T / sizes) @ coupling)
