@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field
 
-from solvers.arrays import Array
+from solvers.arrays import Array, weighted_median
 from solvers.records.channel import Exclusion, Reason
 from solvers.records.filters import Band
 from solvers.records.traces import Trace
@@ -127,6 +127,21 @@ class Comparison:
     @cached_property
     def _stations(self) -> Array:
         return station_index(self.traces)
+
+    def amplitude_scale(self, weights: Array) -> float:
+        """How much larger the records are than the synthetics, where their shapes agree.
+
+        Least squares shrinks a source whose phases are off, and follows the sites that amplify.
+        The median of the ratios of amplitudes does neither.
+        """
+        recorded, predicted = ((m**2).sum(axis=1) for m in (self.observed, self.predicted))
+        noise = np.array([trace.noise_m**2 for trace in self.traces]) * (self.tapers**2).sum(axis=1)
+        is_clear = (self.correlations >= _ALIKE) & (recorded > 2 * noise)
+        if len(set(self._stations[is_clear])) < _MIN_STATIONS_TO_OUTVOTE:
+            return 1.0
+        ratios = np.sqrt((recorded - noise)[is_clear] / predicted[is_clear])
+        say = (weights * np.minimum(predicted, self.expected_energy))[is_clear]
+        return weighted_median(ratios, say)
 
     def robust_factors(self, groups: Array) -> Array:
         """Weights as for Student's t: lower where a group of traces fits worse than is usual."""

@@ -103,6 +103,9 @@ class MomentTensor:
     def mw(self) -> float:
         return float(moment_magnitude(self.moment_nm))
 
+    def scaled(self, factor: float) -> "MomentTensor":
+        return MomentTensor.from_ned(factor * self.ned)
+
     def principal_axes(self) -> PrincipalAxes:
         values, vectors = np.linalg.eigh(matrices(self.ned))
         p, n, t = (_axis(vector, value) for vector, value in zip(vectors.T, values, strict=True))

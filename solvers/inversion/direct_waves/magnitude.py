@@ -10,7 +10,7 @@ from solvers.inversion.direct_waves.arrivals import Arrival
 from solvers.inversion.protocol import Event, Problem
 from solvers.inversion.results import Solution
 from solvers.quality.grade import judge
-from solvers.source.tensor import MomentTensor, moment_magnitude
+from solvers.source.tensor import moment_magnitude
 
 _MEAN_RADIATION, _FREE_SURFACE = 0.63, 2.0
 _FARTHEST_KM = 80.0  # beyond it, the Moho and the loss on the way decide the level
@@ -87,17 +87,14 @@ def with_spectral_mw(solution: Solution, found: Sequence[Arrival], problem: Prob
     sigma = min(bounds.mw_sigma, estimate.sigma) * max(abs(step) / joint_sigma, 1)
     bounds, scale = replace(bounds, mw_sigma=sigma), 10 ** (1.5 * share * step)
 
-    def scaled(tensor: MomentTensor) -> MomentTensor:
-        return MomentTensor.from_ned(scale * tensor.ned)
-
     note = f"the waveforms give Mw {own_mw:.2f}, and S spectra {estimate.mw:.2f}"
     return replace(
         solution,
-        tensor=scaled(solution.tensor),
+        tensor=solution.tensor.scaled(scale),
         uncertainty=bounds,
         verdict=judge(bounds, fit_percent, len(solution.stations), problem.grading, solution.edges),
-        mechanisms=tuple(replace(each, tensor=scaled(each.tensor)) for each in solution.mechanisms),
-        cloud=tuple(map(scaled, solution.cloud)),
+        mechanisms=tuple(replace(each, tensor=each.tensor.scaled(scale)) for each in solution.mechanisms),
+        cloud=tuple(each.scaled(scale) for each in solution.cloud),
         notes=(*solution.notes, note),
         details=details | {"waveform_mw": round(own_mw, 2)},
     )

@@ -137,9 +137,12 @@ def as_solution(
     edited_share: float,
     details: Details,
 ) -> Solution:
-    material, tensor, sources = fit.material, fit.tensor(), family(fit)
+    material, sources = fit.material, family(fit)
     observed, trials, compared = material.observed, material.trials, comparison(fit)
+    scale = compared.amplitude_scale(fit.trace_weights)
+    tensor = fit.tensor().scaled(scale)
     clouds = [sources.posterior(fit.priors.costs), sources.bootstrap()]
+    clouds = [replace(cloud, tensors_ned=scale * cloud.tensors_ned) for cloud in clouds]
     floor = _model_error(fit, settings, rivals, edited_share)
     if crust:
         floor = Uncertainty(
@@ -177,14 +180,14 @@ def as_solution(
             observed,
             tapers=material.terms.tapers,
             records_m=compared.observed,
-            synthetics_m=compared.predicted,
+            synthetics_m=scale * compared.predicted,
             weights=fit.trace_weights * material.expected_energy,
             lags_s=lags * observed.grid.interval_s,
             centroid_time_s=fit.time_s,
         ),
         exclusions=tuple(dict.fromkeys(observed.exclusions)),
         depth_scan=tuple(
-            Trial(fit.tensor(index), float(depth_km), variance_reduction_percent(fit, index))
+            Trial(fit.tensor(index).scaled(scale), float(depth_km), variance_reduction_percent(fit, index))
             for index, depth_km in zip(best_by_depth, trials.depths_km, strict=True)
         ),
         notes=notes,
