@@ -120,7 +120,7 @@ def _other_globe(sign):
 
 
 @dataclass(frozen=True)
-class _RoughEarth:
+class RoughEarth:
     """Each path gets a dispersive delay, a gain, scattered coda and a bent ray."""
 
     engine: object
@@ -149,7 +149,7 @@ class _RoughEarth:
         return spectra
 
 
-def _noise(random, level):
+def microseism(random, level):
     """Microseism, and a rise toward long periods that is stronger on horizontals."""
 
     def counts(channel, samples):
@@ -217,12 +217,12 @@ def make_event(regime_name, seed, stations=None):
         place = source.place.moved(step_km * np.cos(azimuth), step_km * np.sin(azimuth))
         code = {"near": "HN", "regional": "MH", "teleseismic": "LH"}[regime_name]
         channels += three_components(f"XX.S{number:02}..{code}", place, regime.rate_hz, response)
-    earth = _RoughEarth(
+    earth = RoughEarth(
         _other_globe(random.choice([-1, 1])) if is_far else _other_crust(random), regime, random
     )
     noise_level = np.exp(random.normal(0, 0.8))
     segments = simulate(
-        source, channels, earth, regime.grid, regime.span_s, _noise(random, noise_level)
+        source, channels, earth, regime.grid, regime.span_s, microseism(random, noise_level)
     )
     for first in range(0, len(segments), 3):
         if random.random() < FAULT_RATE:

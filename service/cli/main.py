@@ -25,6 +25,8 @@ review = typer.Typer(
     help="Review events on a running daemon.", no_args_is_help=True, rich_markup_mode=None
 )
 app.add_typer(review, name="review")
+earth = typer.Typer(help="Get Earth models.", no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(earth, name="earth")
 
 Config = Annotated[
     Path | None,
@@ -293,6 +295,41 @@ def modes(
     from service.cli.commands.modes import export_modes
 
     export_modes(max_mhz, csv, model, config)
+
+
+@app.command()
+def calibrate(
+    out: Out,
+    bundles: Annotated[list[Path] | None, typer.Argument(metavar="[BUNDLE...]")] = None,
+    config: Config = None,
+    cluster_km: Annotated[
+        float, typer.Option(metavar="KM", help="Epicentres within this distance share a model.")
+    ] = 400,
+    max_events: Annotated[
+        int, typer.Option(metavar="N", min=2, help="From the database, the latest so many.")
+    ] = 100,
+) -> None:
+    """Fit crustal models and station terms to bundles, or to the published events in the database.
+    Exits 3 if they do not improve the fit of events left out."""
+    from service.cli.commands.calibrate import calibrate_and_write
+
+    raise typer.Exit(calibrate_and_write(bundles or [], out, config, cluster_km, max_events))
+
+
+@earth.command()
+def install(
+    source: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="PATH", help="An archive, a folder or a URL. [default: its authors']"
+        ),
+    ] = None,
+    config: Config = None,
+) -> None:
+    """Download CRUST1.0, check it, and put it where earth.crust1_dir says."""
+    from service.cli.commands.earth import install_crust1
+
+    install_crust1(source, config)
 
 
 @db.command()

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
+from service.config.calibration import StationDelay, StationGain
 from service.config.fields import Address, HttpUrl, Polygon
 from service.config.outputs import Operator, PushTarget
 from service.config.sources import (
@@ -118,6 +119,8 @@ class HealthSettings(Section):
     """Amplitudes this many times too large or too small count as a wrong gain."""
     path_corrections: bool = True
     """Whether persistent delays are passed on to the methods."""
+    gain_corrections: bool = True
+    """Whether persistent errors of amplitude are taken out of the records."""
     nearby_share: float = Field(default=0.2, gt=0, le=1)
     """Epicentres within this share of the distance to the station, and 500 km, share a path."""
 
@@ -199,6 +202,10 @@ class Settings(Section):
     earth: EarthSettings = EarthSettings()
     models: tuple[ModelSettings, ...] = ()
     """In order of precedence. Where none applies, CRUST1.0 or a built-in model is used."""
+    station_gains: tuple[StationGain, ...] = ()
+    """They go before the gains that the daemon learns."""
+    station_delays: tuple[StationDelay, ...] = ()
+    """For paths on which the daemon has learnt none."""
     phase_maps: tuple[PhaseMapSettings, ...] = ()
     """Phase-velocity maps, which correct the amplitudes and phases of surface waves."""
     screening: ScreeningSettings = ScreeningSettings()

@@ -16,9 +16,9 @@ from service.ingest.waveforms.segments import Request, within
 from service.pipeline.assessment.cases import Candidate, Case
 from service.pipeline.assessment.verdict import Assessment, assess
 from service.pipeline.execution.recipes import read_recipe
-from service.pipeline.execution.tasks import Outcome, make_task, run_task
+from service.pipeline.execution.tasks import Outcome, Task, make_task, run_task
 from service.pipeline.planning.plan import Decision, plan
-from solvers.earth.atlas import Province
+from solvers.earth.atlas import Atlas, Province
 from solvers.inversion.results import Refusal, Solution
 from solvers.methods.registry import METHODS
 from solvers.quality.agreement import Opinion
@@ -125,6 +125,13 @@ def solve_bundle(
     return result
 
 
+def task_of(bundle: Bundle, settings: Settings, method: str) -> Task | str:
+    """What the method would be given, or why it would not be run."""
+    solver = _Solver(bundle, settings, (0, math.inf), lambda method: None)
+    decision = next(each for each in solver.plan(bundle.trigger, method) if each.method == method)
+    return solver.task(decision, bundle.trigger) if decision.is_chosen else decision.reason
+
+
 @dataclass(frozen=True)
 class _Solver:
     bundle: Bundle
@@ -135,16 +142,14 @@ class _Solver:
     def solve(
         self, trigger: Trigger, forced: str | None, before: BundleResult | None
     ) -> BundleResult:
-        result = BundleResult(trigger, self.settings, self._plan(trigger, forced), [], before)
+        result = BundleResult(trigger, self.settings, self.plan(trigger, forced), [], before)
         earlier: tuple[Opinion, ...] = ()
         if forced and METHODS[forced].builds_on_earlier:
-            basic = [
-                d for d in self._plan(trigger, None) if not METHODS[d.method].builds_on_earlier
-            ]
+            basic = [d for d in self.plan(trigger, None) if not METHODS[d.method].builds_on_earlier]
             earlier = self._run(replace(result, decisions=basic, before=None), ()).opinions
         return self._run(result, earlier)
 
-    def _plan(self, trigger: Trigger, forced: str | None) -> list[Decision]:
+    def plan(self, trigger: Trigger, forced: str | None) -> list[Decision]:
         epochs, settings = self.bundle.inventory.at(trigger.time), self.settings
         recorded = {segment.channel for segment in self.bundle.segments}
         undescribed = tuple(
@@ -158,21 +163,24 @@ class _Solver:
         }
         return [replace(d, exclusions=d.exclusions + undescribed) for d in last_stages.values()]
 
+    @cached_property
+    def _atlas(self) -> Atlas:
+        atlas, model = load_atlas(self.settings), self.bundle.model
+        return replace(atlas, provinces=(Province(model),)) if model else atlas
+
+    def task(self, decision: Decision, trigger: Trigger) -> Task:
+        epochs = self.bundle.inventory.at(trigger.time)
+        segments = within(self.bundle.segments, decision.requests)
+        task = make_task(decision, trigger, epochs, segments, self.settings, self._atlas)
+        return replace(task, usable_band_hz=self.usable_band_hz)
+
     def _run(self, result: BundleResult, earlier: tuple[Opinion, ...]) -> BundleResult:
-        bundle, settings, trigger = self.bundle, self.settings, result.trigger
-        atlas = load_atlas(settings)
-        epochs = bundle.inventory.at(trigger.time)
-        if bundle.model:
-            atlas = replace(atlas, provinces=(Province(bundle.model),))
         chosen = [decision for decision in result.decisions if decision.is_chosen]
         for decision in sorted(chosen, key=lambda each: METHODS[each.method].builds_on_earlier):
             is_outdated = result.assessment and result.assessment.replanned
             if is_outdated and METHODS[decision.method].builds_on_earlier:
                 break
             self.on_start(decision.method)
-            segments = within(bundle.segments, decision.requests)
-            task = make_task(decision, trigger, epochs, segments, settings, atlas)
-            known = earlier or result.opinions
-            task = replace(task, usable_band_hz=self.usable_band_hz, earlier=known)
+            task = replace(self.task(decision, result.trigger), earlier=earlier or result.opinions)
             result = replace(result, outcomes=[*result.outcomes, run_task(task)])
         return result

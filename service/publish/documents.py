@@ -63,6 +63,7 @@ def _trace(fit: WaveformFit) -> Document:
         "amplitude_ratio": float(f"{fit.amplitude_ratio:.4g}"),
         "correlation": round(fit.correlation, 3),
         **({"band_hz": list(fit.band_hz), "reason": fit.reason} if fit.band_hz else {}),
+        **({"period_s": round(fit.period_s, 3)} if fit.period_s else {}),
         **(asdict(fit.place) if fit.place else {}),
     }
 

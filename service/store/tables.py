@@ -307,6 +307,10 @@ class Reading(Base):
     correlation: Mapped[float | None]
     shift_s: Mapped[float | None]
     symptom: Mapped[str]
+    # What it holds for. The ratio is that of the records before any gain was taken out.
+    period_s: Mapped[float | None]
+    fingerprint: Mapped[str] = mapped_column(default="", server_default="")
+    earth: Mapped[str] = mapped_column(default="", server_default="")
 
 
 class ChannelHealth(Base):

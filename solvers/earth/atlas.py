@@ -1,7 +1,8 @@
 """Which Earth model serves which path."""
 
+import hashlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -73,6 +74,23 @@ class Atlas:
         if self.crust and not all(own.values()):
             ways.insert(0, {n: m or self.crust.along(source, receivers[n]) for n, m in own.items()})
         return ways
+
+    def as_chosen(
+        self,
+        source: Place,
+        receivers: Mapping[str, Place],
+        names: Collection[str],
+        change: CrustChange,
+    ) -> PathModels:
+        """The choice that a solution made, from the names of its models and its change to them."""
+        adjusted = (self.adjusted(models, change) for models in self.choices(source, receivers))
+        return max(adjusted, key=lambda models: sum(m.name in names for m in models.values()))
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with any model that a path might get."""
+        parts = [(p.model.layers, p.polygon, sorted(p.stations)) for p in self.provinces]
+        return hashlib.sha256(repr((parts, bool(self.crust))).encode()).hexdigest()[:10]
 
     @property
     def generic(self) -> "Atlas":

@@ -10,12 +10,14 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.earth.layered import MANTLE_KM_S, Layer, LayeredModel
 
-USUAL_LOG_ERRORS = np.array([0.6, 0.25, 0.03, 0.15, math.log(2)])
+USUAL_LOG_ERRORS = np.array([0.6, 0.25, 0.03, 0.15, math.log(2), 0.04, 0.02, 0.025])
 """How wrong a starting model usually is, in the order of the fields of `CrustChange`."""
+ONE_EVENT_TELLS = 5
+"""So many of them can be fitted to a single event."""
 LEAST_GAIN = 2.5
 """In log likelihood, for a change to be made. Chance gives as much with five free numbers."""
 
-_COVER_KM_S = 3.1  # slower S waves mark sediments and broken rock
+_COVER_KM_S = 3.0  # slower S waves mark sediments and broken rock
 _LEAST_COVER_KM = 1.0
 _MOST_COVER_SHARE = 0.6  # of the crust
 _COVER_VP_POWER = 0.65  # soft ground slows P less than S
@@ -31,11 +33,15 @@ class CrustChange:
     crust_speed: float = 1.0
     moho_depth: float = 1.0
     attenuation: float = 1.0
+    upper_crust_speed: float = 1.0
+    """On top of `crust_speed`, at the top; it fades to nothing at the Moho."""
+    lid_speed: float = 1.0
+    vp_over_vs: float = 1.0
 
     @classmethod
     def of(cls, deviations: Array) -> "CrustChange":
-        """From the departures from the start, in units of how wrong a start usually is."""
-        return cls(*np.exp(deviations * USUAL_LOG_ERRORS).round(3).tolist())
+        """From the first few departures from the start, in units of how wrong a start usually is."""
+        return cls(*np.exp(deviations * USUAL_LOG_ERRORS[: len(deviations)]).round(3).tolist())
 
     @classmethod
     def from_details(cls, details: Mapping[str, Any]) -> "CrustChange":
@@ -59,7 +65,14 @@ class CrustChange:
         slower = self.cover_speed**_COVER_VP_POWER, self.cover_speed
         layers = [self._layer(each, new_cover_km / cover_km, *slower) for each in cover]
         stretch = (total_km - new_cover_km) / crust_km
-        layers += [self._layer(each, stretch, self.crust_speed, self.crust_speed) for each in crust]
+        kms = np.array([each.thickness_km for each in crust])
+        for layer, height in zip(crust, 1 - (kms.cumsum() - kms / 2) / crust_km, strict=True):
+            speed = self.crust_speed * self.upper_crust_speed ** float(height)
+            layers.append(self._layer(layer, stretch, speed * self.vp_over_vs, speed))
+        lid = mantle[0]
+        mantle[0] = replace(
+            lid, vp_km_s=lid.vp_km_s * self.lid_speed, vs_km_s=lid.vs_km_s * self.lid_speed
+        )
         # What lies below the lid stays at its depth.
         lid_km = mantle[0].thickness_km + cover_km + crust_km - total_km
         if len(mantle) > 1:

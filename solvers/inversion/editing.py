@@ -128,20 +128,25 @@ class Comparison:
     def _stations(self) -> Array:
         return station_index(self.traces)
 
+    @cached_property
+    def amplitude_ratios(self) -> Array:
+        """Of record over synthetic, less the noise. NaN where noise or a node would decide it."""
+        recorded, predicted = ((m**2).sum(axis=1) for m in (self.observed, self.predicted))
+        noise = np.array([trace.noise_m**2 for trace in self.traces]) * (self.tapers**2).sum(axis=1)
+        is_clear = (recorded > 2 * noise) & (predicted > _AUDIBLE * self.expected_energy)
+        return np.sqrt(np.where(is_clear, recorded - noise, np.nan) / np.maximum(predicted, 1e-300))
+
     def amplitude_scale(self, weights: Array) -> float:
         """How much larger the records are than the synthetics, where their shapes agree.
 
         Least squares shrinks a source whose phases are off, and follows the sites that amplify.
         The median of the ratios of amplitudes does neither.
         """
-        recorded, predicted = ((m**2).sum(axis=1) for m in (self.observed, self.predicted))
-        noise = np.array([trace.noise_m**2 for trace in self.traces]) * (self.tapers**2).sum(axis=1)
-        is_clear = (self.correlations >= _ALIKE) & (recorded > 2 * noise)
+        is_clear = (self.correlations >= _ALIKE) & np.isfinite(self.amplitude_ratios)
         if len(set(self._stations[is_clear])) < _MIN_STATIONS_TO_OUTVOTE:
             return 1.0
-        ratios = np.sqrt((recorded - noise)[is_clear] / predicted[is_clear])
-        say = (weights * np.minimum(predicted, self.expected_energy))[is_clear]
-        return weighted_median(ratios, say)
+        say = weights * np.minimum((self.predicted**2).sum(axis=1), self.expected_energy)
+        return weighted_median(self.amplitude_ratios[is_clear], say[is_clear])
 
     def robust_factors(self, groups: Array) -> Array:
         """Weights as for Student's t: lower where a group of traces fits worse than is usual."""

@@ -10,6 +10,7 @@ from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
 from solvers.earth.spherical import SphericalModel, prem
 from solvers.greens.cache import ArrayCache
+from solvers.greens.fundamental import WAVE_OF
 from solvers.inversion.results import Refusal, Solution
 from solvers.quality.agreement import Opinion
 from solvers.quality.grade import GradeSettings
@@ -17,6 +18,7 @@ from solvers.records.channel import Channel, Record
 from solvers.records.filters import Band
 from solvers.records.picks import Pick
 from solvers.records.screening import ScreeningSettings
+from solvers.records.terms import Curve
 from solvers.settings import Range, Section
 
 SettingsT = TypeVar("SettingsT", bound=Section)
@@ -62,9 +64,21 @@ class Problem:
     choices: Choices = field(default_factory=Choices)
     path_delays_s: Mapping[tuple[str, str], float] = field(default_factory=dict)
     """How late each (station, component) has been for earlier events near this one."""
+    calibrated_delays_s: Mapping[tuple[str, str, str], Curve] = field(default_factory=dict)
+    """By a model's name, station and wave."""
     earlier: tuple[Opinion, ...] = ()
     """The event's solutions so far, the best first."""
     whole_earth: SphericalModel = field(default_factory=prem)
+
+    def delay_s(self, station: str, place: Place, component: str, band: Band) -> float:
+        """What events near this one showed, else what the path's model was calibrated with."""
+        if (station, component) in self.path_delays_s or not self.calibrated_delays_s:
+            return self.path_delays_s.get((station, component), 0.0)
+        model, wave = self.atlas.along(self.event.place, station, place), WAVE_OF.get(component)
+        curve = (
+            self.calibrated_delays_s.get((model.name, station, wave)) if model and wave else None
+        )
+        return float(curve.at(1 / band.centre_hz)) if curve else 0.0
 
 
 class Rule(Section):

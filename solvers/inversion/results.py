@@ -47,6 +47,8 @@ class WaveformFit:
     band_hz: tuple[float, float] | None = None
     """Where traces have bands of their own; `reason` says why this one left the first."""
     reason: str = ""
+    period_s: float | None = None
+    """At which its amplitude tells the station's gain; None if the synthetic is too crude for that."""
 
     @property
     def variance_reduction_percent(self) -> float:

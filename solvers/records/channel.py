@@ -1,7 +1,8 @@
 """A channel, what it recorded, and why it may be left out."""
 
+import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.earth.geometry import Place, path_between
 from solvers.records.response import Response
+from solvers.records.terms import Curve
 
 _SAME_SITE_KM = 0.2
+_TELLING_HZ = np.array([0.005, 0.05, 0.4])
 
 
 class Reason(StrEnum):
@@ -68,6 +71,20 @@ class Channel:
     response: Response
     site: str = ""
     """The station that this one counts as, where two codes share a place."""
+    log_gain: Curve = field(default_factory=Curve)
+    """How much larger its amplitudes are than they should be, by its site or a wrong response."""
+
+    def gain(self, frequencies_hz: Array | float) -> Array:
+        return np.asarray(np.exp(self.log_gain.at(1 / np.asarray(frequencies_hz))))
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with what the metadata say of the channel, but not with how they are written."""
+        response = self.response.counts_per_metre(_TELLING_HZ)
+        where = self.place.latitude, self.place.longitude, self.elevation_km
+        turns = response / np.abs(response)
+        numbers = *where, *self.direction_neu, *np.log(np.abs(response)), *turns.real, *turns.imag
+        return hashlib.sha256(repr([round(997 * x) for x in numbers]).encode()).hexdigest()[:10]
 
     @property
     def station(self) -> str:

@@ -74,6 +74,7 @@ def displacement_m(record: Record, band: Band, onset_s: float, times_s: Array) -
     frequencies_hz = np.maximum(np.arange(len(spectrum)) / period_s, 1e-4 * band.low_hz)
     spectrum *= band.transfer(frequencies_hz)
     spectrum /= record.channel.response.counts_per_metre(frequencies_hz)
+    spectrum /= record.channel.gain(band.centre_hz)
 
     dense = fft.next_fast_len(32 * len(spectrum), real=True)  # so that straight lines interpolate
     motion = fft.irfft(spectrum, dense) * dense / length

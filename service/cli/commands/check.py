@@ -95,13 +95,20 @@ def _database(settings: Settings) -> str:
 
 
 def _models(settings: Settings) -> str:
-    provinces = load_atlas(settings).provinces
+    atlas = load_atlas(settings)
     models = [
-        *(each.model for each in provinces),
+        *(each.model for each in atlas.provinces),
         *(whole_earth_of(settings, name) for name in METHODS),
     ]
     names = dict.fromkeys(model.name for model in models if model)
-    return ", ".join(names) or "none is configured, so built-in ones are used"
+    summary = ", ".join(names) or "none is configured"
+    if any(not each.polygon and not each.stations for each in atlas.provinces):
+        return summary
+    if atlas.crust:
+        return f"{summary}; {atlas.crust.name} serves all other paths"
+    summary += ", so built-in ones are used" if not names else "; built-in ones serve other paths"
+    hint = "\n      'quaketensor earth install' gets CRUST1.0, which gives better magnitudes"
+    return summary + hint * settings.earth.use_crust1
 
 
 def _metadata(settings: Settings, metadata: StationMetadata) -> str:

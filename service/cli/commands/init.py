@@ -77,3 +77,6 @@ def write_configuration(
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
     print(f"Wrote {out}. Read it, then try it with: quaketensor check --config {out}")
+    print(
+        f"Without a crustal model of your own, first run: quaketensor earth install --config {out}"
+    )

@@ -20,6 +20,7 @@ from solvers.greens.cache import ArrayCache
 
 NAME = "CRUST1.0"
 CREDIT = "Laske, Masters, Ma and Pasyanos (2013)"
+URL = "https://igppweb.ucsd.edu/~gabi/crust1/crust1.0.tar.gz"
 TABLES = ("crust1.bnds", "crust1.vp", "crust1.vs", "crust1.rho")
 MAX_BYTES = 32 * 2**20
 

@@ -24,6 +24,7 @@ from service.pipeline.metrics import Metrics
 from service.pipeline.planning.plan import Decision, plan
 from service.pipeline.planning.readiness import Readiness
 from service.pipeline.upkeep.health import StationHealth
+from service.pipeline.upkeep.learning import LearntTerms
 from service.store.database import Database
 from service.store.tables import LIVE
 
@@ -52,6 +53,7 @@ def make_runner(
         sources,
         KeptRecords(settings.records_dir),
         StationHealth(database, settings),
+        LearntTerms(database, settings.health),
         Readiness(settings.plan, buffer, feeds, sources, clock()),
         executor,
         Metrics(),

@@ -1,16 +1,19 @@
 """All that a job was given besides its records and their metadata, as a kept bundle holds it."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
-from service.config.schema import PhaseMapSettings, Settings
+from service.config.calibration import StationDelay
+from service.config.schema import EarthSettings, PhaseMapSettings, Settings
 from service.errors import InputError
 from service.files import read_text
 from service.ingest.bundles import Bundle
 from service.ingest.catalogs.triggers import Trigger
+from service.ingest.earth import crust1
 from service.ingest.earth.models import load_atlas, whole_earth_of
 from service.pipeline.execution.tasks import Task
 from solvers.earth.atlas import Province
@@ -21,6 +24,9 @@ from solvers.quality.agreement import Opinion
 from solvers.quality.grade import GradeSettings
 from solvers.records.channel import Channel, Exclusion
 from solvers.records.screening import ScreeningSettings
+from solvers.records.terms import Curve
+
+log = logging.getLogger(__name__)
 
 _Delays = list[tuple[str, str, float]]
 
@@ -54,6 +60,9 @@ class Recipe(BaseModel):
     screening: ScreeningSettings
     grading: GradeSettings
     default_depth_km: float
+    log_gains: dict[str, Curve] = {}
+    station_delays: tuple[StationDelay, ...] = ()
+    earth: EarthSettings = EarthSettings(use_crust1=False)
 
     @field_validator("method")
     @classmethod
@@ -65,10 +74,11 @@ class Recipe(BaseModel):
     @classmethod
     def of(cls, task: Task, is_model_chosen: bool) -> "Recipe":
         settings, excluded = task.settings, task.settings.stations.exclude
+        channels = [channel.id for channel in task.channels]
         return cls(
             method=task.method,
             trigger=task.trigger,
-            channels=[channel.id for channel in task.channels],
+            channels=channels,
             exclusions=task.exclusions,
             late=task.late,
             station_places=task.station_places,
@@ -82,6 +92,11 @@ class Recipe(BaseModel):
             screening=settings.screening,
             grading=settings.grading,
             default_depth_km=settings.triggers.default_depth_km,
+            log_gains=task.gains_in_use,
+            station_delays=tuple(t for t in settings.station_delays if t.channel in channels),
+            earth=settings.earth.model_copy(
+                update={"use_crust1": bool(task.atlas.crust), "adjust": task.atlas.adjusting}
+            ),
         )
 
     def is_for(self, trigger: Trigger) -> bool:
@@ -94,6 +109,8 @@ class Recipe(BaseModel):
         """What the user's settings state, and a model in the bundle, go before what was recorded."""
         settings = self._under(given)
         atlas = load_atlas(settings)
+        if self.earth.use_crust1 and settings.earth.use_crust1 and not atlas.crust:
+            log.warning("the job had %s, which is not installed here", crust1.NAME)
         if bundle.model:
             atlas = replace(atlas, provinces=(Province(bundle.model),))
         elif self.is_model_chosen or not settings.models:
@@ -114,6 +131,7 @@ class Recipe(BaseModel):
             path_delays_s=_by_trace(self.path_delays_s)
             if atlas.provinces == self.provinces
             else {},
+            log_gains=self.log_gains,
             earlier=tuple(replace(each, shifts_s=_by_trace(rows)) for each, rows in self.earlier),
             whole_earth=whole_earth_of(settings, self.method),
         )
@@ -125,11 +143,19 @@ class Recipe(BaseModel):
 
         own = METHODS[self.method].settings_type.model_validate(self.method_settings)
         settings: Settings = filled(
-            given, screening=self.screening, grading=self.grading, phase_maps=self.phase_maps
+            given,
+            screening=self.screening,
+            grading=self.grading,
+            phase_maps=self.phase_maps,
+            station_delays=self.station_delays,
         )
+        earth = filled(given.earth, use_crust1=self.earth.use_crust1, adjust=self.earth.adjust)
+        if (folder := self.earth.crust1_dir) and crust1.is_in(folder):
+            earth = filled(earth, crust1_dir=folder)
         return settings.model_copy(
             update={
                 "methods": filled(given.methods, **{self.method: own}),
+                "earth": earth,
                 "triggers": filled(given.triggers, default_depth_km=self.default_depth_km),
             }
         )

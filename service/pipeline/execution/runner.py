@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import TypeVar
 
@@ -24,10 +24,13 @@ from service.pipeline.execution.workers import Executor, TaskError
 from service.pipeline.metrics import Metrics
 from service.pipeline.planning.readiness import Readiness
 from service.pipeline.upkeep.health import StationHealth
+from service.pipeline.upkeep.learning import LearntTerms
+from service.publish.documents import Document
 from service.store.database import is_outage
 from service.store.tables import JobState
 from solvers.earth.atlas import Atlas
 from solvers.inversion.results import Refusal
+from solvers.methods.registry import METHODS
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +38,16 @@ OUTAGE_PAUSE_S = 1.0
 _FOR_WANT_OF_DATA = ("no-data", "too-few-stations", "no-fit")  # the causes that more data can cure
 
 T = TypeVar("T")
+
+
+def _inputs(task: Task) -> Document:
+    """For the provenance, from which station health later takes its readings."""
+    return {
+        "path_delays_s": [[*key, delay_s] for key, delay_s in task.path_delays_s.items()],
+        "log_gains": {channel: asdict(curve) for channel, curve in task.gains_in_use.items()},
+        "fingerprints": task.fingerprints,
+        "earth": task.atlas.fingerprint,
+    }
 
 
 @dataclass
@@ -46,6 +59,7 @@ class Runner:
     sources: WaveformSources
     kept: KeptRecords
     health: StationHealth
+    learnt: LearntTerms
     readiness: Readiness
     executor: Executor
     metrics: Metrics
@@ -99,7 +113,7 @@ class Runner:
         is_hopeless = isinstance(result, Refusal) and result.cause not in _FOR_WANT_OF_DATA
         is_good = not isinstance(result, Refusal) and result.verdict.grade.is_publishable
         try_again = bool(late or gathered.failures) and not is_good and not is_hopeless
-        inputs = {"path_delays_s": [[*key, delay] for key, delay in task.path_delays_s.items()]}
+        inputs = _inputs(task)
         if assignment.is_early and not is_hopeless:
             is_streamed = any(self.readiness.is_streamed(each.channel) for each in wanted.requests)
             self.metrics.passes.labels(result.method).inc()
@@ -137,10 +151,14 @@ class Runner:
             earlier=assignment.earlier,
             choices=overrides.choices if overrides else task.choices,
         )
+        known, method = task.fingerprints, METHODS[decision.method].refines or decision.method
+        gains = self._insisting(lambda: self.learnt.log_gains(event_id, known))
+        task = replace(task, log_gains=gains or {})
         if overrides and overrides.model:  # the delays were measured against another one
             return task
+        earth = atlas.fingerprint
         delays_s = self._insisting(
-            lambda: self.health.path_delays_s(event_id, decision.method, trigger.place)
+            lambda: self.learnt.path_delays_s(event_id, method, trigger.place, known, earth)
         )
         return replace(task, path_delays_s=delays_s or {})
 

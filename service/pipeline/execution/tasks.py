@@ -17,6 +17,7 @@ from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import load_atlas, whole_earth_of
 from service.ingest.stations.inventory import Epoch, matches
 from service.ingest.waveforms.segments import Segment, by_channel, join
+from service.pipeline.execution.station_terms import configured_delays, configured_gains
 from service.pipeline.planning.plan import Decision
 from solvers.earth.atlas import Atlas
 from solvers.earth.geometry import Place
@@ -31,10 +32,10 @@ from solvers.records.channel import (
     Channel,
     Exclusion,
     Reason,
-    Record,
     station_of,
     with_shared_sites,
 )
+from solvers.records.terms import Curve
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,21 @@ class Task:
     usable_band_hz: tuple[float, float] = (0, math.inf)
     choices: Choices = field(default_factory=Choices)
     path_delays_s: dict[tuple[str, str], float] = field(default_factory=dict)
+    log_gains: dict[str, Curve] = field(default_factory=dict)
+    """By channel, as learnt. Configured ones go first."""
     earlier: tuple[Opinion, ...] = ()
     late: frozenset[str] = frozenset()
     """The channels whose records were still coming in."""
     whole_earth: SphericalModel | None = None
     """None for PREM."""
+
+    @property
+    def gains_in_use(self) -> dict[str, Curve]:
+        return self.log_gains | configured_gains(self.settings, self.channels)
+
+    @property
+    def fingerprints(self) -> dict[str, str]:
+        return {channel.id: channel.fingerprint for channel in self.channels}
 
 
 @dataclass(frozen=True)
@@ -91,8 +102,16 @@ def cache_in(directory: Path) -> ArrayCache:
     return ArrayCache(directory)
 
 
-def _problem(task: Task, records: tuple[Record, ...]) -> Problem:
-    settings = task.settings
+def problem_of(task: Task) -> Problem:
+    settings, segments, gains = task.settings, by_channel(task.segments), task.gains_in_use
+    channels = [
+        replace(c, log_gain=gains.get(c.id, Curve())) for c in with_shared_sites(task.channels)
+    ]
+    records = tuple(
+        join(channel, segments[channel.id], task.trigger.time)
+        for channel in channels
+        if channel.id in segments and not matches(channel.id, task.choices.excluded)
+    )
     return Problem(
         event=task.trigger.as_event(settings.triggers.default_depth_km),
         records=records,
@@ -106,14 +125,16 @@ def _problem(task: Task, records: tuple[Record, ...]) -> Problem:
             task.choices, excluded=(*task.choices.excluded, *settings.stations.exclude)
         ),
         path_delays_s=task.path_delays_s,
+        calibrated_delays_s=configured_delays(settings, channels),
         earlier=task.earlier,
         whole_earth=task.whole_earth or prem(),
     )
 
 
 def run_task(task: Task) -> Outcome:
-    started, segments = time.perf_counter(), by_channel(task.segments)
-    records, absent = [], []
+    started, absent = time.perf_counter(), []
+    problem = problem_of(task)
+    recorded = {record.channel.id for record in problem.records}
 
     def blamed(exclusion: Exclusion) -> Exclusion:
         is_late = exclusion.channel in task.late and exclusion.reason in (
@@ -122,20 +143,18 @@ def run_task(task: Task) -> Outcome:
         )
         return replace(exclusion, reason=Reason.LATE) if is_late else exclusion
 
-    for channel in with_shared_sites(task.channels):
+    for channel in task.channels:
         if matches(channel.id, task.choices.excluded):
             absent.append(Exclusion(channel.id, Reason.OPERATOR, "it is on the list of exclusions"))
-        elif channel.id not in segments:
+        elif channel.id not in recorded:
             absent.append(Exclusion(channel.id, Reason.NO_DATA, "no samples in the window"))
-        else:
-            records.append(join(channel, segments[channel.id], task.trigger.time))
-    if records:
+    if recorded:
         with threadpool_limits(1):  # our matrices are small, and workers run side by side
             own, settings = task.trigger.own_origin, task.settings.of_method(task.method)
             result = solve_from(
                 own.since(task.trigger.time) if own else None,
-                _problem(task, tuple(records)),
-                lambda problem: METHODS[task.method].solve(problem, settings),
+                problem,
+                lambda moved: METHODS[task.method].solve(moved, settings),
             )
     else:
         reason = f"none of the {len(absent)} channels has samples in the window"
@@ -154,7 +173,7 @@ def prepare_task(task: Task) -> None:
     """Build the Green's functions that a task will need, while its waves are still travelling."""
     if prepare := METHODS[task.method].prepare:
         with threadpool_limits(1):
-            problem = _problem(replace(task, trigger=task.trigger.at_own_origin()), ())
+            problem = problem_of(replace(task, trigger=task.trigger.at_own_origin(), segments=()))
             prepare(problem, task.channels, task.settings.of_method(task.method))
 
 

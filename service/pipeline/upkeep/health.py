@@ -1,9 +1,9 @@
 """Station health across events: what each channel keeps doing against the synthetics."""
 
 import logging
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cache
 from statistics import median
 from typing import Any
 
@@ -16,9 +16,9 @@ from service.pipeline.events.cases import case_of
 from service.publish.documents import Document
 from service.store.database import Database
 from service.store.tables import ChannelHealth, Event, Reading, Solution
-from solvers.earth.geometry import KM_PER_DEGREE, Place, path_between
+from solvers.calibration.station_terms import CLEAR_CORRELATION
 from solvers.quality.grade import Grade
-from solvers.records.channel import station_of
+from solvers.records.terms import Curve
 
 log = logging.getLogger(__name__)
 
@@ -28,9 +28,6 @@ _SYMPTOMS = {
     *(_REVERSED, _WRONG_GAIN, "misoriented", "timing-error", "dead", "bad-metadata"),
     *("spike", "step", "long-period-pulse"),
 }
-_CLEAR_CORRELATION = 0.6
-_FARTHEST_NEIGHBOUR_KM = 500.0
-_MOST_READINGS = 20_000
 _SOLUTIONS_A_PASS = 50
 
 
@@ -53,46 +50,6 @@ class StationHealth:
                 self._take_readings(session, session.get_one(Event, event_id))
         return len(due)
 
-    def path_delays_s(
-        self, event_id: str, method: str, place: Place
-    ) -> dict[tuple[str, str], float]:
-        """The median delay on each path that other published events nearby agree about."""
-        settings, reach_deg = self._settings, _FARTHEST_NEIGHBOUR_KM / KM_PER_DEGREE
-        if not settings.path_corrections:
-            return {}
-        columns = Reading.event_id, Reading.channel, Reading.component, Reading.shift_s
-        query = (
-            select(*columns, Reading.latitude, Reading.longitude, Reading.distance_km)
-            .join(Event)
-            .where(
-                Reading.method == method,
-                Reading.latitude.between(place.latitude - reach_deg, place.latitude + reach_deg),
-                Reading.correlation >= _CLEAR_CORRELATION,
-                Reading.event_id != event_id,
-                Event.is_published,
-            )
-        )
-        with self._database.reading() as session:
-            rows = session.execute(query.order_by(Reading.time.desc()).limit(_MOST_READINGS)).all()
-
-        @cache
-        def away_km(latitude: float, longitude: float) -> float:
-            return path_between(place, Place(latitude, longitude)).distance_km
-
-        shifts_s: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
-        for row in rows:
-            reach_km = min(settings.nearby_share * row.distance_km, _FARTHEST_NEIGHBOUR_KM)
-            if away_km(row.latitude, row.longitude) <= reach_km:
-                shifts_s[station_of(row.channel), row.component][row.event_id] = row.shift_s
-        delays_s = {}
-        for path, by_event in shifts_s.items():
-            recent_s = list(by_event.values())[: settings.recent_events]
-            typical_s = median(recent_s)
-            scatter_s = median(abs(shift_s - typical_s) for shift_s in recent_s)
-            if len(recent_s) >= settings.min_events and abs(typical_s) > 2 * scatter_s:
-                delays_s[path] = round(typical_s, 2)
-        return delays_s
-
     def _take_readings(self, session: Session, event: Event) -> None:
         """From each method's best automatic solution, if that is good and fits the origin."""
         taken = delete(Reading).filter_by(event_id=event.id).returning(Reading.channel)
@@ -107,29 +64,40 @@ class StationHealth:
         shared = {"event_id": event.id, "time": event.time}
         shared |= {"latitude": event.latitude, "longitude": event.longitude}
         for method, solution in best.items():
-            for row in self._rows(solution.result) if Grade(solution.grade).is_publishable else ():
+            for row in self._rows(solution) if Grade(solution.grade).is_publishable else ():
                 rows[method, row["channel"], row["component"]] = shared | row | {"method": method}
         if rows:
             session.execute(insert(Reading), list(rows.values()))
         self._judge(session, channels | {channel for _, channel, _ in rows})
 
-    def _rows(self, result: Document) -> Iterable[Document]:
-        measures = ("distance_km", "amplitude_ratio", "correlation", "shift_s")
-        for trace in result["traces"]:
-            row = {name: trace[name] for name in (*measures, "component")}
+    def _rows(self, solution: Solution) -> Iterable[Document]:
+        measures = ("distance_km", "amplitude_ratio", "correlation", "shift_s", "period_s")
+        inputs = solution.provenance
+        gains = {channel: Curve(**each) for channel, each in inputs.get("log_gains", {}).items()}
+        band_period_s = 1 / math.sqrt(math.prod(solution.result["band_hz"]))
+        for trace in solution.result["traces"]:
             for channel in trace["channels"]:
-                yield row | {"channel": channel, "symptom": self._symptom(trace)}
-        for left_out in result["excluded"]:
+                row = {name: trace.get(name) for name in (*measures, "component")}
+                taken_out = gains.get(channel, Curve()).at(row["period_s"] or band_period_s)
+                row["amplitude_ratio"] *= math.exp(taken_out)
+                row["fingerprint"] = inputs.get("fingerprints", {}).get(channel, "")
+                row["earth"] = inputs.get("earth", "")
+                yield row | {"channel": channel, "symptom": self._symptom(row)}
+        for left_out in solution.result["excluded"]:
             if left_out["reason"] in _SYMPTOMS:
                 row = {"channel": left_out["channel"], "symptom": left_out["reason"]}
-                yield dict.fromkeys(measures) | row | {"component": ""}
+                yield (
+                    dict.fromkeys(measures)
+                    | row
+                    | dict.fromkeys(("component", "fingerprint", "earth"), "")
+                )
 
     def _symptom(self, trace: Document) -> str:
         """A trace near a node resembles nothing, and its size then says nothing either."""
         limit = self._settings.max_amplitude_ratio
-        if trace["correlation"] <= -_CLEAR_CORRELATION:
+        if trace["correlation"] <= -CLEAR_CORRELATION:
             return _REVERSED
-        is_clear = trace["correlation"] >= _CLEAR_CORRELATION
+        is_clear = trace["correlation"] >= CLEAR_CORRELATION
         return _WRONG_GAIN if is_clear and not 1 / limit < trace["amplitude_ratio"] < limit else ""
 
     def _judge(self, session: Session, channels: set[str]) -> None:
@@ -153,7 +121,7 @@ class StationHealth:
         symptoms = Counter(s for _, s in {(r.event_id, r.symptom) for r in rows if r.symptom})
         fault, count = max(sorted(symptoms.items()), key=lambda pair: pair[1], default=("", 0))
         is_persistent = count >= self._settings.min_events and count > events / 2
-        clear = [row for row in rows if abs(row.correlation or 0) >= _CLEAR_CORRELATION]
+        clear = [row for row in rows if abs(row.correlation or 0) >= CLEAR_CORRELATION]
         votes = sum(r.correlation > 0 for r in clear) - sum(r.symptom == _REVERSED for r in rows)
         return ChannelHealth(
             channel=channel,

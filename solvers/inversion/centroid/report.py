@@ -193,13 +193,12 @@ def _waveform_fits(fit: Fit) -> tuple[WaveformFit, ...]:
     fits = []
     heaviest = max((waves.weights * waves.expected_energy).max() for waves in fit.sets)
     for waves, comparison in zip(fit.sets, fit.comparisons, strict=True):
-        suffix = f" {waves.kind.name}" if len(fit.sets) > 1 else ""
         for row, (trace, path) in enumerate(zip(waves.traces, waves.paths, strict=True)):
             inside = waves.tapers[row] > 0
             fits.append(
                 WaveformFit(
                     trace.station,
-                    trace.component + suffix,
+                    waves.kind.label(trace.component, is_alone=len(fit.sets) == 1),
                     trace.channels,
                     path.distance_km,
                     path.azimuth_deg,
@@ -210,6 +209,7 @@ def _waveform_fits(fit: Fit) -> tuple[WaveformFit, ...]:
                     observed_m=comparison.observed[row, inside],
                     synthetic_m=comparison.predicted[row, inside],
                     place=fit.forward.places[trace.station],
+                    period_s=1 / waves.kind.band.centre_hz,
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -44,6 +44,9 @@ class WaveKind:
     needs_delays: bool = False
     follows_maps: bool = False
 
+    def label(self, component: str, is_alone: bool) -> str:
+        return component if is_alone else f"{component} {self.name}"
+
     def covers(self, distance_km: float) -> bool:
         return self.distance_deg[0] <= distance_km / KM_PER_DEGREE <= self.distance_deg[1]
 
@@ -97,6 +100,7 @@ class WaveSet:
     """The traces of one kind of wave, sampled from the origin time at the grid's interval.
 
     `delays_s` are the measured phase corrections, on top of `mapped_delays_s`[trace, frequency].
+    They start from `known_delays_s`, which earlier events showed, and are drawn toward them.
     """
 
     kind: WaveKind
@@ -105,6 +109,7 @@ class WaveSet:
     paths: tuple[Path, ...]
     tapers: Array
     mapped_delays_s: Array
+    known_delays_s: Array
     delays_s: Array
     expected_energy: Array
     weights: Array
@@ -140,6 +145,7 @@ class WaveSet:
             paths=tuple(self.paths[row] for row in rows),
             tapers=self.tapers[rows],
             mapped_delays_s=self.mapped_delays_s[rows],
+            known_delays_s=self.known_delays_s[rows],
             delays_s=self.delays_s[rows],
             expected_energy=self.expected_energy[rows],
             weights=self.weights[rows],
@@ -194,7 +200,11 @@ def observe(
                         for t, p in zip(traces, own_paths, strict=True)
                     ]
                 )
-            arrays = np.array(tapers), mapped_s, zeros, ones, ones
+            keys = (
+                (trace.station, kind.label(trace.component, is_alone=False)) for trace in traces
+            )
+            known_s = np.array([problem.path_delays_s.get(key, 0.0) for key in keys])
+            arrays = np.array(tapers), mapped_s, known_s, known_s, ones, ones
             sets.append(WaveSet(kind, grid, tuple(traces), own_paths, *arrays))
     return Observations(tuple(sets), places, tuple(exclusions))
 

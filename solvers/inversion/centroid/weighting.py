@@ -89,7 +89,8 @@ def _delays_s(waves: WaveSet, comparison: Comparison) -> Array:
     travel_s = np.array([path.distance_km / 3.9 for path in waves.paths])
     bounds_s = np.minimum(waves.kind.delay_share * travel_s, longest_s)[:, None]
     sizes = np.sqrt(waves.energy * (comparison.predicted**2).sum(axis=1))[:, None]
-    gains = matches[:, lags] - _DELAY_COST * sizes * (totals_s / bounds_s) ** 2
+    surprises = (totals_s - waves.known_delays_s[:, None]) / bounds_s
+    gains = matches[:, lags] - _DELAY_COST * sizes * surprises**2
     gains = np.where(np.abs(totals_s) <= bounds_s, gains / waves.expected_energy[:, None], -1e9)
     pooled = np.zeros((waves.groups.max() + 1, len(lags)))
     np.add.at(pooled, waves.groups, gains)

@@ -164,6 +164,7 @@ def _power(piece: Record, length_s: float) -> Array:
     tapered = (piece.counts - piece.counts.mean()) * np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
     frequencies_hz = np.fft.rfftfreq(4 * count, piece.interval_s)[1:]
     spectrum = np.fft.rfft(tapered, 4 * count)[1:] * piece.interval_s
+    spectrum /= piece.channel.gain(frequencies_hz)
     power = np.abs(spectrum / piece.channel.response.counts_per_metre(frequencies_hz)) ** 2
     weights = np.exp(-0.5 * (np.log(frequencies_hz / _SPECTRUM_HZ[:, None]) / 0.15) ** 2) + 1e-30
     return np.asarray(weights @ power / weights.sum(axis=1) * length_s / (count * piece.interval_s))

@@ -93,7 +93,9 @@ def with_spectral_mw(solution: Solution, found: Sequence[Arrival], problem: Prob
         tensor=solution.tensor.scaled(scale),
         uncertainty=bounds,
         verdict=judge(bounds, fit_percent, len(solution.stations), problem.grading, solution.edges),
-        mechanisms=tuple(replace(each, tensor=each.tensor.scaled(scale)) for each in solution.mechanisms),
+        mechanisms=tuple(
+            replace(each, tensor=each.tensor.scaled(scale)) for each in solution.mechanisms
+        ),
         cloud=tuple(each.scaled(scale) for each in solution.cloud),
         notes=(*solution.notes, note),
         details=details | {"waveform_mw": round(own_mw, 2)},

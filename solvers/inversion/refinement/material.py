@@ -9,6 +9,7 @@ from pydantic import Field
 
 from solvers.arrays import Array
 from solvers.earth.atlas import PathModels
+from solvers.earth.crust_change import CrustChange
 from solvers.inversion import editing
 from solvers.inversion.protocol import Problem
 from solvers.inversion.regional_waves import bands as regional_bands
@@ -122,9 +123,6 @@ def gather(method: str, problem: Problem, settings: RefinementSettings) -> Mater
 
 def _models(problem: Problem, observed: Observations, parent: Opinion | None) -> PathModels:
     """Those that the parent chose, as it adjusted them."""
-    atlas, places = problem.atlas, {name: observed.sites[name].place for name in observed.stations}
-    choices = atlas.choices(problem.event.place, places)
-    if parent is None:
-        return choices[0]
-    adjusted = (atlas.adjusted(models, parent.crust_change) for models in choices)
-    return max(adjusted, key=lambda models: sum(m.name in parent.models for m in models.values()))
+    places = {name: observed.sites[name].place for name in observed.stations}
+    names, change = (parent.models, parent.crust_change) if parent else ((), CrustChange())
+    return problem.atlas.as_chosen(problem.event.place, places, names, change)

@@ -295,7 +295,9 @@ class _Preparer:
                     continue
                 cut = replace(cut, delay_s=known_shifts_s[key])
             elif not cut.phase and not cut.delay_s:
-                cut = replace(cut, delay_s=self.problem.path_delays_s.get(key, 0))
+                place = self.observed.sites[trace.station].place
+                delay_s = self.problem.delay_s(trace.station, place, trace.component, cut.band)
+                cut = replace(cut, delay_s=delay_s)
             moved_m = np.interp(times_s + cut.delay_s, times_s, trace.displacement_m)
             pieces[
                 replace(trace, displacement_m=moved_m if cut.delay_s else trace.displacement_m)

@@ -180,6 +180,7 @@ def _deconvolved(record: Record, taper: Array, band: Band, grid: FrequencyGrid) 
     spectrum = np.pad(spectrum, (0, len(frequencies_hz) - len(spectrum)))
     spectrum *= np.exp(-2j * np.pi * frequencies_hz * record.start_s)
     spectrum *= recorded_share(frequencies_hz, band)
+    spectrum /= record.channel.gain(frequencies_hz)
     return spectrum / record.channel.response.counts_per_metre(frequencies_hz)
 
 

@@ -68,7 +68,7 @@ def _trial(
     search: Search, atlas: Atlas, start: dict[str, LayeredModel], node: _Node
 ) -> tuple[float, Cover]:
     deviations, function = _STEPS * node, search.source_function
-    change = CrustChange.of(np.append(deviations, (0, 0, 0)))
+    change = CrustChange.of(deviations)
     models = atlas.adjusted(start, change)
     factors = _SHORTER[: 1 if search.settings.duration_s else None]
     functions = [replace(function, duration_s=share * function.duration_s) for share in factors]

@@ -238,6 +238,7 @@ def _waveform_fits(search: Search) -> tuple[WaveformFit, ...]:
                     observed_m=terms.observed_m[index, inside],
                     synthetic_m=synthetics_m[index, inside],
                     place=station.place,
+                    period_s=1 / station.band.centre_hz if trace.component == "T" else None,
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -6,17 +6,16 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.atlas import Atlas
-from solvers.earth.crust_change import LEAST_GAIN, USUAL_LOG_ERRORS, CrustChange
+from solvers.earth.crust_change import LEAST_GAIN, ONE_EVENT_TELLS, CrustChange
 from solvers.inversion.regional_waves.bands import is_split
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.methods.regional.fitting import Fit, nearest_depths_km
-from solvers.methods.regional.linearising import Linearised, linearised
+from solvers.methods.regional.linearising import Linearised, descend
 from solvers.quality.uncertainty import Cloud, Uncertainty, from_clouds
 
 _LEAST_STATIONS = 4
 _WORST_MISFIT = 0.6  # beyond it the waves are not those of this source in any such crust
 _ITERATIONS = 3
-_STEP, _LONGEST_STEP, _FARTHEST = 0.15, 1.5, 3.0  # in usual errors
 _DEPTHS = 5
 _DRAWS = 200
 
@@ -44,35 +43,20 @@ def can_tell(fit: Fit, atlas: Atlas) -> bool:
 
 
 def with_fitted_crust(fit: Fit, atlas: Atlas) -> tuple[Fit, FittedCrust]:
-    """Gauss-Newton steps, with a pull toward the start."""
-    start, identity = fit.material.trials.synthesiser, np.eye(len(USUAL_LOG_ERRORS))
+    start = fit.material.trials.synthesiser
 
-    def changed(deviations: Array) -> Synthesiser:
+    def changed(_: Fit, deviations: Array) -> Synthesiser:
         models = atlas.adjusted(start.models, CrustChange.of(deviations))
         return replace(start, models=models, is_passing=True)
 
-    deviations = np.zeros(len(identity))
-    best = fit.trying(synthesiser=changed(deviations), depths_km=nearest_depths_km(fit, _DEPTHS))
-    first_cost = least_cost = best.cost
-    for _ in range(_ITERATIONS):
-        local = linearised(best, [changed(deviations + _STEP * axis) for axis in identity], _STEP)
-        step = np.linalg.solve(local.hessian + identity, local.gradient - deviations)
-        if step @ (local.gradient - deviations) / 2 < LEAST_GAIN / 2:
-            break
-        step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
-        for share in (1, 0.4):
-            moved = np.clip(deviations + share * step, -_FARTHEST, _FARTHEST)
-            trial = best.trying(synthesiser=changed(moved))
-            if (cost := trial.cost + float(moved @ moved) / 2) < least_cost:
-                best, deviations, least_cost = trial, moved, cost
-                break
-        else:
-            break
-    unresolved = _unresolved(best, local)
-    if first_cost - least_cost < LEAST_GAIN:
+    zero = np.zeros(ONE_EVENT_TELLS)
+    probe = fit.trying(synthesiser=changed(fit, zero), depths_km=nearest_depths_km(fit, _DEPTHS))
+    end = descend([probe], changed, zero, _ITERATIONS)
+    unresolved = _unresolved(end.fits[0], end.linearised[0])
+    if end.gain < LEAST_GAIN:
         return fit, FittedCrust(CrustChange(), unresolved)
-    adjusted = fit.trying(synthesiser=changed(deviations))
-    return adjusted, FittedCrust(CrustChange.of(deviations), unresolved)
+    adjusted = fit.trying(synthesiser=changed(fit, end.deviations))
+    return adjusted, FittedCrust(CrustChange.of(end.deviations), unresolved)
 
 
 def _unresolved(fit: Fit, local: Linearised) -> Uncertainty:

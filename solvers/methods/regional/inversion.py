@@ -87,12 +87,18 @@ def correlate(observed: Observations, kernels: Array, lags: Array) -> Correlatio
     records = np.array([trace.displacement_m for trace in observed.traces])
     before, after = max(-lags[0], 0), max(lags[-1], 0)
     padded = np.pad(records, ((0, 0), (before, after)), constant_values=np.nan)
-    lagged = sliding_window_view(padded, records.shape[1], axis=1)[:, lags + before]
+
+    def at_lags(values: Array) -> Array:
+        """A view, since a copy for each lag would cost more than all the sums."""
+        windows = sliding_window_view(values, records.shape[1], axis=1)
+        return windows[:, lags[0] + before : lags[-1] + before + 1]
+
     tapers = np.array([observed.taper(trace) for trace in observed.traces])
     # Before a record starts the ground is at rest; after it ends nothing is known.
     started = np.maximum.accumulate(np.isfinite(records), axis=1)
-    tapers[started & ~np.isfinite(lagged[:, -1])] = 0
-    lagged = np.nan_to_num(lagged)
+    tapers[started & ~np.isfinite(at_lags(padded)[:, -1])] = 0
+    padded = np.nan_to_num(padded)
+    lagged = at_lags(padded)
     normal = np.empty((*kernels.shape[:3], kernels.shape[2]))
     cross = np.empty((*kernels.shape[:3], len(lags)))
     for row, taper in enumerate(tapers):
@@ -101,12 +107,12 @@ def correlate(observed: Observations, kernels: Array, lags: Array) -> Correlatio
         weighted = own * taper[first : last + 1] ** 2
         normal[row], cross[row] = (
             weighted @ own.swapaxes(1, 2),
-            weighted @ lagged[row, :, first : last + 1].T,
+            weighted @ np.ascontiguousarray(lagged[row, :, first : last + 1]).T,
         )
     return Correlations(
         normal,
         cross,
-        np.einsum("nlt,nt->nl", lagged**2, tapers**2),
+        np.einsum("nlt,nt->nl", at_lags(padded**2), tapers**2),
         tapers,
         lagged,
     )

@@ -1,15 +1,18 @@
-"""How a fit responds to small changes of the Earth model, while source and lags follow freely."""
+"""Fitting numbers of the Earth model, while each source and its lags follow freely."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.earth.crust_change import LEAST_GAIN
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.methods.regional.fitting import Fit, comparison
 from solvers.methods.regional.inversion import SHIFT_COST
 from solvers.quality.resampling import HIDDEN_MISFIT, solve_normal
+
+_STEP, _LONGEST_STEP, _FARTHEST = 0.15, 1.5, 3.5  # in usual errors
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,50 @@ class Linearised:
     source_slopes: Array
 
 
-def linearised(fit: Fit, stepped: Sequence[Synthesiser], step: float) -> Linearised:
-    """Each of `stepped` has one parameter of the fit's models raised by `step`."""
+@dataclass(frozen=True)
+class Descent:
+    """Where it ended, and by how much the cost fell."""
+
+    deviations: Array
+    fits: Sequence[Fit]
+    linearised: list[Linearised]
+    gain: float
+
+
+def descend(
+    fits: Sequence[Fit],
+    changed: Callable[[Fit, Array], Synthesiser],
+    deviations: Array,
+    iterations: int,
+) -> Descent:
+    """Gauss-Newton steps on all fits together. The deviations are in usual errors, and are drawn
+    toward zero. The fits are those at the first `deviations`."""
+
+    def cost(fits: Sequence[Fit], deviations: Array) -> float:
+        return sum(fit.cost for fit in fits) + float(deviations @ deviations) / 2
+
+    first_cost, identity = cost(fits, deviations), np.eye(len(deviations))
+    for _ in range(iterations):
+        probes = deviations + _STEP * identity
+        local = [_linearised(fit, [changed(fit, probe) for probe in probes]) for fit in fits]
+        gradient = sum((each.gradient for each in local), -deviations)
+        step = np.linalg.solve(sum((each.hessian for each in local), identity), gradient)
+        if step @ gradient < LEAST_GAIN:
+            break
+        step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
+        for share in (1, 0.4):
+            moved = np.clip(deviations + share * step, -_FARTHEST, _FARTHEST)
+            trials = [fit.trying(synthesiser=changed(fit, moved)) for fit in fits]
+            if cost(trials, moved) < cost(fits, deviations):
+                fits, deviations = trials, moved
+                break
+        else:
+            break
+    return Descent(deviations, fits, local, first_cost - cost(fits, deviations))
+
+
+def _linearised(fit: Fit, stepped: Sequence[Synthesiser]) -> Linearised:
+    """Each of `stepped` has one number of the fit's models raised by a step."""
     found, material, compared = fit.candidates, fit.material, comparison(fit)
     unknowns, coefficients = fit.constraint.unknowns, found.coefficients[fit.best]
     depths_km = np.array([fit.depth_km])
@@ -38,7 +83,7 @@ def linearised(fit: Fit, stepped: Sequence[Synthesiser], step: float) -> Lineari
         [
             material.kernels[:, found.depth_index[fit.best], :unknowns],
             later,
-            np.stack(slopes, axis=1) / step,
+            np.stack(slopes, axis=1) / _STEP,
             (compared.records - compared.synthetics)[:, None],
             later,
         ],

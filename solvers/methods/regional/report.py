@@ -187,7 +187,11 @@ def as_solution(
         ),
         exclusions=tuple(dict.fromkeys(observed.exclusions)),
         depth_scan=tuple(
-            Trial(fit.tensor(index).scaled(scale), float(depth_km), variance_reduction_percent(fit, index))
+            Trial(
+                fit.tensor(index).scaled(scale),
+                float(depth_km),
+                variance_reduction_percent(fit, index),
+            )
             for index, depth_km in zip(best_by_depth, trials.depths_km, strict=True)
         ),
         notes=notes,

@@ -145,7 +145,7 @@ def _traces(
     traces, _ = tracing.without_noisy(traces, signals_m, settings.min_signal_to_noise)
     traces = tracing.rotated(traces, path.radial_deg) if traces else []
     for index, trace in enumerate(traces):
-        if delay_s := problem.path_delays_s.get((station, trace.component)):
+        if delay_s := problem.delay_s(station, records[0].channel.place, trace.component, band):
             moved_m = np.interp(times_s + delay_s, times_s, trace.displacement_m)
             traces[index] = replace(trace, displacement_m=moved_m)
     return tracing.without_excluded(traces, problem.choices.excluded)

@@ -1,0 +1,158 @@
+"""A calibration as settings and model files, and what its report shows."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from service.ingest.earth.nd_format import format_nd
+from service.publish.documents import Document
+from solvers.calibration import figures
+from solvers.calibration.clusters import (
+    LEAST_EVENTS,
+    Cluster,
+    mean_misfit,
+    polygon_around,
+    pooled_log_gains,
+)
+from solvers.calibration.training import Trained
+from solvers.records.terms import Curve
+
+SETTINGS_FILE, REPORT_FILE, MODEL_FILES = "calibration.toml", "report.html", "cluster-{}.nd"
+
+_SOURCE_MARGIN_KM, _PATH_MARGIN_KM = 75.0, 50.0
+_HEADING = """\
+# Written by 'quaketensor calibrate'; report.html says how well it fits.
+# Use it with --config, or copy it into your configuration, ahead of your own [[models]].
+# Relative paths count from the file that holds them.
+"""
+_NOTHING = "# Nothing is recommended: see report.html.\n"
+
+_Table = tuple[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`unused` gives the reason for each event that could not serve."""
+
+    clusters: Sequence[Cluster]
+    unused: dict[str, str]
+
+    @cached_property
+    def recommended(self) -> dict[str, tuple[Cluster, Trained]]:
+        """By the name of the model's file."""
+        return {
+            MODEL_FILES.format(number): (cluster, cluster.trained)
+            for number, cluster in enumerate(self.clusters, 1)
+            if cluster.trained and cluster.is_recommended
+        }
+
+    @cached_property
+    def log_gains(self) -> dict[str, Curve]:
+        return dict(sorted(pooled_log_gains(self.clusters).items()))
+
+    @cached_property
+    def _fingerprints(self) -> dict[str, str]:
+        quakes = (quake for cluster in self.clusters for quake in cluster.quakes)
+        return {channel: value for quake in quakes for channel, value in quake.fingerprints.items()}
+
+    def files(self) -> dict[str, str]:
+        """All but the report."""
+        models = {name: format_nd(trained.model) for name, (_, trained) in self.recommended.items()}
+        tables = [
+            f"\n[[{name}]]\n"
+            + "".join(f"{key} = {json.dumps(v, ensure_ascii=False)}\n" for key, v in values.items())
+            for name, values in (*self._models(), *self._gains(), *self._delays())
+        ]
+        return models | {SETTINGS_FILE: _HEADING + "".join(tables) if tables else _NOTHING}
+
+    def _models(self) -> list[_Table]:
+        """The paths that were measured come first, and then all others in the same area."""
+        measured, areas = [], []
+        for file, (cluster, _) in self.recommended.items():
+            sources = [quake.event.place for quake in cluster.quakes]
+            observed = [quake.observed for quake in cluster.quakes]
+            places = {name: each.sites[name].place for each in observed for name in each.stations}
+            around = polygon_around(sources, _SOURCE_MARGIN_KM)
+            measured.append({"file": file, "polygon": around, "stations": sorted(places)})
+            area = polygon_around([*sources, *places.values()], _PATH_MARGIN_KM)
+            areas.append({"file": file, "polygon": area})
+        return [("models", values) for values in measured + areas]
+
+    def _term(self, channel: str, curve: Curve) -> dict[str, Any]:
+        fingerprint = self._fingerprints[channel]
+        return {"channel": channel, "fingerprint": fingerprint, "periods_s": curve.periods_s}
+
+    def _gains(self) -> Iterator[_Table]:
+        for channel, curve in self.log_gains.items():
+            factors = np.exp(curve.values).round(3).tolist()
+            yield "station_gains", self._term(channel, curve) | {"factors": factors}
+
+    def _delays(self) -> Iterator[_Table]:
+        for file, (cluster, trained) in self.recommended.items():
+            traces = (trace for quake in cluster.quakes for trace in quake.observed.traces)
+            channels = {trace.station: trace.channels[0] for trace in traces}
+            delays_s = trained.terms.delays_s if cluster.has_useful_terms else {}
+            for (station, wave), curve in sorted(delays_s.items()):
+                values = {"model": file, "wave": wave, "delays_s": curve.values}
+                yield "station_delays", self._term(channels[station], curve) | values
+
+    def verdicts(self) -> list[str]:
+        """A sentence for each cluster."""
+        return [_verdict(number, each) for number, each in enumerate(self.clusters, 1)]
+
+    def document(self) -> Document:
+        clusters = [
+            {"verdict": verdict, **_cluster_document(cluster)}
+            for cluster, verdict in zip(self.clusters, self.verdicts(), strict=True)
+        ]
+        gains = [
+            {"channel": channel, "periods_s": curve.periods_s}
+            | {"factors": np.exp(curve.values).tolist()}
+            for channel, curve in self.log_gains.items()
+        ]
+        is_recommended = bool(self.recommended)
+        return {
+            "is_recommended": is_recommended,
+            "clusters": clusters,
+            "gains": gains,
+            "unused": self.unused,
+        }
+
+
+def _fit_percent(misfits: Sequence[dict[Any, float]]) -> float:
+    return 100 * (1 - mean_misfit(misfits))
+
+
+def _verdict(number: int, cluster: Cluster) -> str:
+    count = len(cluster.quakes)
+    subject = f"Cluster {number}, {count} event{'s' * (count > 1)}"
+    if not cluster.left_out:
+        return f"{subject}: not fitted, as it takes {LEAST_EVENTS} to leave one out."
+    before, after = _fit_percent([e.before for e in cluster.left_out]), _fit_percent(cluster.after)
+    fits = f"events left out fit {before:.0f} % before and {after:.0f} % after"
+    if not cluster.is_recommended:
+        return f"{subject}: {fits}. That is no clear improvement, so nothing is recommended."
+    advice = "model and station terms are" if cluster.has_useful_terms else "model alone is"
+    return f"{subject}: {fits}. The {advice} recommended."
+
+
+def _cluster_document(cluster: Cluster) -> Document:
+    rows = [
+        [each.name, *(_fit_percent([m]) for m in (each.before, each.with_model, each.with_terms))]
+        for each in cluster.left_out
+    ]
+    delays_s = cluster.trained.terms.delays_s if cluster.trained else {}
+    return {
+        "events": [quake.name for quake in cluster.quakes],
+        "start": cluster.trained and cluster.trained.start.name,
+        "figures": [asdict(figure) for figure in figures.of_cluster(cluster)],
+        "left_out": rows,
+        "delays": [
+            {"station": station, "wave": wave, **asdict(curve)}
+            for (station, wave), curve in sorted(delays_s.items())
+        ],
+    }

@@ -1,0 +1,135 @@
+"""Each cluster of earthquakes calibrated, and judged on events that were left out of the fitting."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from statistics import fmean
+
+import numpy as np
+from scipy.cluster import hierarchy
+from scipy.spatial import ConvexHull
+
+from solvers.calibration import station_terms
+from solvers.calibration.earthquakes import Earthquake, Terms, centred, fitted, misfits
+from solvers.calibration.training import Trained, min_events, train
+from solvers.earth.atlas import PathModels
+from solvers.earth.geometry import Place, fan_points, path_between
+from solvers.earth.layered import LayeredModel
+from solvers.records.filters import Band
+from solvers.records.terms import Curve
+
+LEAST_EVENTS = 2
+WORTHWHILE = 0.95
+"""Of the misfit, on the events left out, for a model or the terms to be recommended."""
+
+_FOLDS = 3
+_FIRST_BAND_HZ = 0.0
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """An event's misfit in each band: as it is solved today, and with what the others gave."""
+
+    name: str
+    before: dict[Band, float]
+    with_model: dict[Band, float]
+    with_terms: dict[Band, float]
+
+
+def mean_misfit(misfits: Iterable[dict[Band, float]]) -> float:
+    """Events count alike, and so do the bands of each."""
+    return fmean(fmean(each.values()) for each in misfits)
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """With too few events, nothing is trained."""
+
+    quakes: Sequence[Earthquake]
+    trained: Trained | None = None
+    left_out: Sequence[LeftOut] = ()
+
+    @property
+    def has_useful_terms(self) -> bool:
+        with_terms = mean_misfit(each.with_terms for each in self.left_out)
+        return with_terms < WORTHWHILE * mean_misfit(each.with_model for each in self.left_out)
+
+    @property
+    def after(self) -> list[dict[Band, float]]:
+        return [e.with_terms if self.has_useful_terms else e.with_model for e in self.left_out]
+
+    @property
+    def is_recommended(self) -> bool:
+        """It must help on average, and help most events."""
+        if not self.left_out:
+            return False
+        before = [each.before for each in self.left_out]
+        pairs = zip(self.after, before, strict=True)
+        helped = sum(mean_misfit([new]) < mean_misfit([old]) for new, old in pairs)
+        return (
+            mean_misfit(self.after) < WORTHWHILE * mean_misfit(before) and helped > len(before) / 2
+        )
+
+
+def clustered(quakes: Sequence[Earthquake], width_km: float) -> list[list[Earthquake]]:
+    """No two epicentres of a cluster are further apart than `width_km`. The largest comes first."""
+    places = [quake.event.place for quake in quakes]
+    apart_km = [path_between(*pair).distance_km for pair in combinations(places, 2)]
+    tree = hierarchy.complete(apart_km) if apart_km else None
+    labels = [0] * len(quakes) if tree is None else hierarchy.fcluster(tree, width_km, "distance")
+    groups: dict[int, list[Earthquake]] = {}
+    for quake, label in zip(quakes, labels, strict=True):
+        groups.setdefault(label, []).append(quake)
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def calibrated(quakes: Sequence[Earthquake], name: str, say: Callable[[str], None]) -> Cluster:
+    if len(quakes) < LEAST_EVENTS:
+        return Cluster(quakes)
+    folds, left_out = min(len(quakes), _FOLDS), []
+    for fold in range(folds):
+        say(f"{name}: fitting without part {fold + 1} of {folds}")
+        trained = train([quake for n, quake in enumerate(quakes) if n % folds != fold])
+        left_out += [
+            LeftOut(
+                quake.name,
+                before=_misfits(quake, quake.models, Terms()),
+                with_model=_misfits(quake, trained.model, Terms()),
+                with_terms=_misfits(quake, trained.model, trained.terms),
+            )
+            for quake in quakes[fold::folds]
+        ]
+    say(f"{name}: fitting all events")
+    return Cluster(quakes, train(quakes), sorted(left_out, key=lambda each: each.name))
+
+
+def _misfits(
+    quake: Earthquake, models: PathModels | LayeredModel, terms: Terms
+) -> dict[Band, float]:
+    quake = centred(quake, fitted(quake, models, terms, _FIRST_BAND_HZ))[0]
+    return misfits(fitted(quake, models, terms))
+
+
+def pooled_log_gains(clusters: Sequence[Cluster]) -> dict[str, Curve]:
+    """A site is the same for all clusters."""
+    useful = [each for each in clusters if each.is_recommended and each.has_useful_terms]
+    samples = [s for each in useful if each.trained for s in each.trained.gain_samples]
+    return station_terms.log_gains(samples, min_events(sum(len(each.quakes) for each in useful)))
+
+
+def polygon_around(places: Sequence[Place], margin_km: float) -> list[tuple[float, float]]:
+    """Convex, as (longitude, latitude). It goes round the globe if it holds a pole."""
+    centre, ring = places[0], margin_km * np.exp(2j * np.pi * np.arange(8) / 8)
+    paths = [path_between(centre, place) for place in places]
+    offsets_km = np.array([p.distance_km * np.exp(1j * np.radians(p.azimuth_deg)) for p in paths])
+    points = (offsets_km[:, None] + ring).ravel()
+    corners = []
+    for point in points[ConvexHull(np.column_stack([points.real, points.imag])).vertices]:
+        found = fan_points(centre, np.angle([point], deg=True), np.abs([point]))
+        corners.append((round(found[1].item(), 3), round(found[0].item(), 3)))
+    longitudes, latitudes = np.array(corners).T
+    if abs(((np.diff(longitudes, append=longitudes[0]) + 180) % 360 - 180).sum()) < 180:
+        return corners
+    pole = 90.0 if centre.latitude > 0 else -90.0
+    rim = float(latitudes[np.abs(latitudes).argmin()])
+    return [(-180.0, rim), (180.0, rim), (180.0, pole), (-180.0, pole)]

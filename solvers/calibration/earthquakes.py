@@ -1,0 +1,209 @@
+"""An earthquake's records in all the bands that it has signal in, fitted by one source."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from solvers.calibration.station_terms import CLEAR_CORRELATION, Sample
+from solvers.earth.atlas import PathModels
+from solvers.earth.geometry import Place
+from solvers.earth.layered import LayeredModel
+from solvers.greens.cache import ArrayCache
+from solvers.greens.fundamental import WAVE_OF
+from solvers.inversion.priors import Priors
+from solvers.inversion.protocol import Event, Problem
+from solvers.inversion.regional_waves.bands import is_split, other_bands
+from solvers.inversion.regional_waves.observations import Cut, Observations, observe_together
+from solvers.inversion.regional_waves.synthetics import DEPTH_LADDER_KM, Synthesiser
+from solvers.inversion.results import Refusal, Solution
+from solvers.methods.regional.centroid import at_best_centroid
+from solvers.methods.regional.fitting import Fit, comparison, nearest_depths_km
+from solvers.methods.regional.inversion import Constraint
+from solvers.methods.regional.material import Material, Trials
+from solvers.methods.regional.settings import RegionalSettings
+from solvers.methods.regional.solver import solve
+from solvers.methods.regional.weights import default_weights, robust_weights
+from solvers.records.filters import Band
+from solvers.records.terms import Curve
+from solvers.records.traces import Trace
+
+Route = tuple[str, str]
+"""A station and a wave."""
+
+_LEAST_STATIONS, _LEAST_FIT_PERCENT = 4, 40.0
+_NEXT_BAND = 1.35  # times the centre of the one before
+_DEPTHS = 5
+
+
+@dataclass(frozen=True)
+class Terms:
+    log_gains: dict[str, Curve] = field(default_factory=dict)
+    """By channel."""
+    delays_s: dict[Route, Curve] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Earthquake:
+    """`place`, `depth_km` and `duration_s` are its best centroid so far. `models` are those that
+    `regional` chose for it, and `starts` all that it could choose from. Only the channels in
+    `fingerprints` give terms."""
+
+    name: str
+    event: Event
+    settings: RegionalSettings
+    observed: Observations
+    priors: Priors
+    fingerprints: dict[str, str]
+    models: PathModels
+    starts: tuple[LayeredModel, ...]
+    place: Place
+    depth_km: float
+    duration_s: float
+
+
+def examined(name: str, problem: Problem, settings: RegionalSettings) -> Earthquake | str:
+    """Or the reason why it is of no use."""
+    solution = solve(problem, settings)
+    if isinstance(solution, Refusal):
+        return solution.reason
+    if fault := _fault(solution, settings):
+        return fault
+    bands = [Band(*solution.band_hz)]
+    for band in other_bands(problem.event, settings, problem.usable_band_hz):
+        if band.centre_hz >= _NEXT_BAND * bands[-1].centre_hz:
+            bands.append(band)
+    observed = observe_together(dict.fromkeys(bands, problem), settings)
+    places = {name: site.place for name, site in observed.sites.items()}
+    atlas, source, opinion = problem.atlas, problem.event.place, solution.opinion
+    return Earthquake(
+        name=name,
+        event=problem.event,
+        settings=settings,
+        observed=observed,
+        priors=Priors.of(problem, settings, []),
+        fingerprints={r.channel.id: r.channel.fingerprint for r in problem.records},
+        models=atlas.as_chosen(source, places, opinion.models, opinion.crust_change),
+        starts=tuple(
+            Counter(models.values()).most_common(1)[0][0]
+            for models in atlas.choices(source, places)
+        ),
+        place=solution.centroid.place,
+        depth_km=solution.centroid.depth_km,
+        duration_s=solution.source_function.duration_s,
+    )
+
+
+def _fault(solution: Solution, settings: RegionalSettings) -> str:
+    faults = (
+        (len(solution.stations) < _LEAST_STATIONS, f"it has under {_LEAST_STATIONS} stations"),
+        (solution.variance_reduction_percent < _LEAST_FIT_PERCENT, "its solution fits too poorly"),
+        (is_split(Band(*solution.band_hz), settings), "it has no signal at long periods"),
+        (solution.own_origin is not None, "its waves do not come from the catalog's origin"),
+        (solution.opinion.changes_volume, "it is no ordinary earthquake"),
+    )
+    return next((reason for is_so, reason in faults if is_so), "")
+
+
+def fitted(
+    quake: Earthquake, models: PathModels | LayeredModel, terms: Terms, up_to_hz: float = math.inf
+) -> Fit:
+    """Near its centroid, in its first band and those that end at or below `up_to_hz`."""
+    observed = quake.observed
+    up_to_hz = max(up_to_hz, min(band.high_hz for band in observed.bands))
+    cuts = dict(
+        _corrected(trace, cut, observed, terms)
+        for trace, cut in observed.cuts.items()
+        if cut.band.high_hz <= up_to_hz
+    )
+    highest = max((cut.band for cut in cuts.values()), key=lambda band: band.high_hz)
+    if isinstance(models, LayeredModel):
+        models = dict.fromkeys(observed.sites, models)
+    synthesiser = Synthesiser(
+        models, quake.event, quake.settings, ArrayCache(), quake.duration_s, is_passing=True
+    )
+    water_km = max(model.water_depth_km for model in models.values())
+    ladder_km = DEPTH_LADDER_KM[water_km < DEPTH_LADDER_KM]
+    depths_km = np.sort(ladder_km[np.argsort(np.abs(ladder_km - quake.depth_km))[:_DEPTHS]])
+    trials = Trials(synthesiser, quake.place, depths_km)
+    material = Material.of(replace(observed, cuts=cuts, band=highest), trials)
+    fit = Fit(material, quake.priors, Constraint.DEVIATORIC, default_weights(material))
+    return replace(fit, weights=robust_weights(material, comparison(fit)))
+
+
+def _log_gain(trace: Trace, band: Band, terms: Terms) -> float:
+    curves = (terms.log_gains.get(channel, Curve()) for channel in trace.channels)
+    return float(np.mean([curve.at(1 / band.centre_hz) for curve in curves]))
+
+
+def _corrected(trace: Trace, cut: Cut, observed: Observations, terms: Terms) -> tuple[Trace, Cut]:
+    delays = terms.delays_s.get((trace.station, WAVE_OF.get(trace.component, "")), Curve())
+    delay_s = float(delays.at(1 / cut.band.centre_hz))
+    gain, motion_m = math.exp(_log_gain(trace, cut.band, terms)), trace.displacement_m
+    if delay_s:
+        motion_m = np.interp(observed.times_s + delay_s, observed.times_s, motion_m)
+    trace = replace(trace, displacement_m=motion_m / gain, noise_m=trace.noise_m / gain)
+    return trace, replace(cut, delay_s=delay_s)
+
+
+def centred(quake: Earthquake, fit: Fit) -> tuple[Earthquake, Fit]:
+    """With the centroid searched again, from the catalog's epicentre."""
+    fit = at_best_centroid(fit.trying(place=quake.event.place), quake.settings)
+    if len(fit.material.trials.depths_km) > _DEPTHS:
+        fit = fit.trying(depths_km=nearest_depths_km(fit, _DEPTHS))
+    trials = fit.material.trials
+    duration_s = trials.synthesiser.source_function.duration_s
+    return replace(quake, place=trials.place, depth_km=fit.depth_km, duration_s=duration_s), fit
+
+
+def gain_samples(quake: Earthquake, fit: Fit, terms: Terms) -> list[Sample[str]]:
+    """Of the records as they were, before the terms."""
+    compared = comparison(fit)
+    rows = zip(
+        compared.traces,
+        compared.bands,
+        compared.correlations,
+        compared.amplitude_ratios,
+        strict=True,
+    )
+    return [
+        Sample(
+            quake.name,
+            channel,
+            1 / band.centre_hz,
+            math.log(ratio) + _log_gain(trace, band, terms),
+            is_vertical=trace.component == "Z",
+        )
+        for trace, band, correlation, ratio in rows
+        if correlation >= CLEAR_CORRELATION and np.isfinite(ratio)
+        for channel in trace.channels
+        if channel in quake.fingerprints
+    ]
+
+
+def delay_samples(quake: Earthquake, fit: Fit) -> list[Sample[Route]]:
+    material, compared = fit.material, comparison(fit)
+    lags = material.limits.lags[fit.candidates.lag_index[fit.best][material.groups]]
+    lags_s = lags * material.observed.grid.interval_s - fit.time_s
+    rows = zip(material.observed.cuts.items(), lags_s, compared.correlations, strict=True)
+    return [
+        Sample(
+            quake.name,
+            (trace.station, WAVE_OF[trace.component]),
+            1 / cut.band.centre_hz,
+            cut.delay_s + lag_s,
+        )
+        for (trace, cut), lag_s, correlation in rows
+        if correlation >= CLEAR_CORRELATION and trace.component in WAVE_OF
+        if trace.channels[0] in quake.fingerprints
+    ]
+
+
+def misfits(fit: Fit) -> dict[Band, float]:
+    """The unexplained share in each band, with no trace left out or given less say for its fit."""
+    compared, weights = comparison(fit), np.array(list(default_weights(fit.material).values()))
+    residuals = weights * ((compared.observed - compared.predicted) ** 2).sum(axis=1)
+    energies = weights * (compared.observed**2).sum(axis=1)
+    rows = {band: [own == band for own in compared.bands] for band in compared.bands}
+    return {band: float(residuals[own].sum() / energies[own].sum()) for band, own in rows.items()}

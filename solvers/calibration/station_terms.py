@@ -1,0 +1,117 @@
+"""Gains and delays that stations show event after event. Medians keep one bad event out."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.records.terms import Curve
+
+KeyT = TypeVar("KeyT", bound=Hashable)
+
+CLEAR_CORRELATION = 0.6
+"""A trace that resembles its synthetic less says nothing of its size or its time."""
+
+_LEAST_STATIONS = 3
+_SWEEPS = 6
+_BINS_PER_OCTAVE = 1.5
+_LEAST_GAIN_SCATTER = 0.15  # of a logarithm; a few events may agree by chance
+_LEAST_DELAY_SCATTER_PERIODS = 0.02
+_SIGNIFICANT = 2.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Sample(Generic[KeyT]):
+    """One trace against its synthetic: the logarithm of their ratio, or its delay in s."""
+
+    event: Hashable
+    key: KeyT
+    period_s: float
+    value: float
+    is_vertical: bool = False
+
+
+def log_gains(samples: Iterable[Sample[KeyT]], min_events: int) -> dict[KeyT, Curve]:
+    """Each value is an event's error of size plus a station's gain (Tukey's median polish).
+
+    The median vertical keeps a gain of 1, as soft ground amplifies horizontals most. So the gains
+    cannot move the network's magnitudes as a whole, however often they feed back.
+    """
+    points: dict[KeyT, list[tuple[float, float]]] = defaultdict(list)
+    for period_s, own in _by_period(samples):
+        keys, table = _table(own)
+        table = table[np.isfinite(table).sum(axis=1) >= _LEAST_STATIONS]
+        is_known = np.isfinite(table).sum(axis=0) >= min_events
+        keys, table = (
+            [key for key, known in zip(keys, is_known, strict=True) if known],
+            table[:, is_known],
+        )
+        if len(keys) < _LEAST_STATIONS:
+            continue
+        table, gains = table[np.isfinite(table).any(axis=1)], np.zeros(len(keys))
+        for _ in range(_SWEEPS):
+            levelled = table - np.nanmedian(table - gains, axis=1, keepdims=True)
+            gains = np.nanmedian(levelled, axis=0)
+        verticals = {sample.key for sample in own if sample.is_vertical}
+        is_anchor = np.array([key in verticals for key in keys])
+        levelled -= np.median(gains[is_anchor] if is_anchor.sum() >= _LEAST_STATIONS else gains)
+        for key, column in zip(keys, levelled.T, strict=True):
+            points[key].append((period_s, _steady(column, _LEAST_GAIN_SCATTER)))
+    return _curves(points)
+
+
+def delays_s(samples: Iterable[Sample[KeyT]], min_events: int) -> dict[KeyT, Curve]:
+    """The samples already count from each event's centroid time."""
+    points: dict[KeyT, list[tuple[float, float]]] = defaultdict(list)
+    for period_s, own in _by_period(samples):
+        keys, table = _table(own)
+        for key, column in zip(keys, table.T, strict=True):
+            if np.isfinite(column).sum() >= min_events:
+                least_s = _LEAST_DELAY_SCATTER_PERIODS * period_s
+                points[key].append((period_s, _steady(column, least_s)))
+    return _curves(points)
+
+
+def _by_period(samples: Iterable[Sample[KeyT]]) -> list[tuple[float, list[Sample[KeyT]]]]:
+    bins = defaultdict(list)
+    for sample in samples:
+        bins[round(_BINS_PER_OCTAVE * math.log2(sample.period_s))].append(sample)
+    return [
+        (float(f"{np.median([sample.period_s for sample in own]):.3g}"), own)
+        for _, own in sorted(bins.items())
+    ]
+
+
+def _table(samples: list[Sample[KeyT]]) -> tuple[list[KeyT], Array]:
+    """[event, key], so that an event counts once however many traces and methods it has."""
+    rows: dict[Hashable, int] = {}
+    columns: dict[KeyT, int] = {}
+    cells = defaultdict(list)
+    for each in samples:
+        row, column = (
+            rows.setdefault(each.event, len(rows)),
+            columns.setdefault(each.key, len(columns)),
+        )
+        cells[row, column].append(each.value)
+    table = np.full((len(rows), len(columns)), np.nan)
+    for cell, values in cells.items():
+        table[cell] = sum(values) / len(values)
+    return list(columns), table
+
+
+def _steady(column: Array, least_scatter: float) -> float:
+    """The median, drawn toward zero by as much as chance could explain."""
+    values = column[np.isfinite(column)]
+    middle = float(np.median(values))
+    scatter = max(1.48 * float(np.median(np.abs(values - middle))), least_scatter)
+    chance = _SIGNIFICANT * scatter / math.sqrt(len(values))
+    return round(middle - chance**2 / middle, 3) if abs(middle) > chance else 0.0
+
+
+def _curves(points: dict[KeyT, list[tuple[float, float]]]) -> dict[KeyT, Curve]:
+    curves = {key: Curve(*zip(*own, strict=True)) for key, own in points.items()}
+    return {key: curve for key, curve in curves.items() if any(curve.values)}
