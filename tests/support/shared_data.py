@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from service.config.schema import Settings
 from service.ingest.bundles import read_bundle
+from service.ingest.earth.crust1 import load_crust1
 from solvers.earth.layered import Layer, LayeredModel
 from solvers.source.faults import FaultPlane, kagan_angle_deg
 from solvers.source.tensor import MomentTensor
@@ -15,6 +17,11 @@ ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
 EVENTS = SHARED / "events"
 LAYERED = SHARED / "oracles" / "layered"
+CRUST1 = SHARED / "earth" / "crust1.0"
+
+
+def global_crust():
+    return load_crust1(CRUST1, Settings().cache_dir)
 
 
 def oracle_model(name):

@@ -150,6 +150,22 @@ def test_each_fault_of_a_station_is_named_and_does_no_harm():
     assert angle_deg(solution.tensor, THRUST) < 3
 
 
+def test_a_delay_that_earlier_events_showed_is_where_the_measurement_starts():
+    late = tuple(
+        replace(r, start_s=r.start_s + 14) if r.channel.station == "XX.S07" else r
+        for r in records(THRUST, 30)
+    )
+    unknown = Problem(Event(FIJI, 30, 7.0), late, cache=ArrayCache(Settings().cache_dir))
+    known = replace(unknown, path_delays_s={("XX.S07", f"{c} surface"): 14 for c in "ZRT"})
+    errors_s = [
+        abs(fit.shift_s - 14)
+        for problem in (known, unknown)
+        for fit in CMT.solve(problem, CmtSettings()).fits
+        if (fit.station, fit.component) == ("XX.S07", "Z surface")
+    ]
+    assert errors_s[0] < min(errors_s[1], 1.5)
+
+
 @pytest.mark.shared
 def test_phase_velocity_maps_raise_the_fit_of_real_surface_waves():
     plain = at_distances(real_problem("molucca-2019-01-06"), *CMT.rules[-1].distance_km)

@@ -5,7 +5,6 @@ from sqlalchemy import select
 
 from service.pipeline.upkeep.health import StationHealth
 from service.store.tables import ChannelHealth
-from solvers.earth.geometry import Place
 from solvers.records.channel import Exclusion, Reason
 from tests.support.helpers import ORIGIN, make_trigger
 from tests.support.office import variant
@@ -63,15 +62,3 @@ def test_a_fault_is_reported_once_it_persists_and_forgotten_once_it_is_mended(re
 
 def test_a_poor_solution_is_no_yardstick(record):
     assert record({"FLIP": (-1, 0)}, grade="C") == {}
-
-
-def test_a_steady_delay_corrects_later_events_nearby_by_the_same_method(record, health, office):
-    def delays_s(place=Place(38.4, 22.1), method="near-source", event_id="new"):  # noqa: B008
-        return health.path_delays_s(event_id, method, place)
-
-    for steady_s, erratic_s in ((2.1, 3), (1.9, -2), (2.6, 0.5)):
-        assert delays_s() == {}
-        record({"SLOW": (1, steady_s), "WILD": (1, erratic_s)})
-    assert delays_s() == {("XX.SLOW", "Z"): 2.1}
-    assert delays_s(Place(39, 22)) == delays_s(method="regional") == {}
-    assert delays_s(event_id=office.read(lambda event: event.id)) == {}
