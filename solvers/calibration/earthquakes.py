@@ -12,6 +12,7 @@ from solvers.earth.geometry import Place
 from solvers.earth.layered import LayeredModel
 from solvers.greens.cache import ArrayCache
 from solvers.greens.fundamental import WAVE_OF
+from solvers.inversion.own_origin import moved_to
 from solvers.inversion.priors import Priors
 from solvers.inversion.protocol import Event, Problem
 from solvers.inversion.regional_waves.bands import is_split, other_bands
@@ -70,6 +71,8 @@ def examined(name: str, problem: Problem, settings: RegionalSettings) -> Earthqu
         return solution.reason
     if fault := _fault(solution, settings):
         return fault
+    if solution.own_origin:
+        problem = moved_to(problem, solution.own_origin)
     bands = [Band(*solution.band_hz)]
     for band in other_bands(problem.event, settings, problem.usable_band_hz):
         if band.centre_hz >= _NEXT_BAND * bands[-1].centre_hz:
@@ -100,7 +103,6 @@ def _fault(solution: Solution, settings: RegionalSettings) -> str:
         (len(solution.stations) < _LEAST_STATIONS, f"it has under {_LEAST_STATIONS} stations"),
         (solution.variance_reduction_percent < _LEAST_FIT_PERCENT, "its solution fits too poorly"),
         (is_split(Band(*solution.band_hz), settings), "it has no signal at long periods"),
-        (solution.own_origin is not None, "its waves do not come from the catalog's origin"),
         (solution.opinion.changes_volume, "it is no ordinary earthquake"),
     )
     return next((reason for is_so, reason in faults if is_so), "")

@@ -9,7 +9,7 @@ from solvers.arrays import Array
 from solvers.earth.geometry import EARTH_RADIUS_KM, Path
 from solvers.earth.layered import LayeredModel, Wave, flattened, flattened_depth_km
 from solvers.greens.interface import radiation
-from solvers.greens.modes.table import find_modes
+from solvers.greens.modes.table import ModeTable, find_modes, strains_and_slopes
 
 WAVE_OF: dict[str, Wave] = {"Z": "rayleigh", "R": "rayleigh", "T": "love"}
 
@@ -25,6 +25,7 @@ class Branch:
     """Arrays are [frequency, ...] as in `ModeTable`, with the dispersion of a constant Q included.
 
     Eigenfunctions carry unit energy flux and one sign, so those of two structures can be multiplied.
+    A fourth strain is the horizontal one of area, which on a flat Earth is the same as the first.
     """
 
     wave: Wave
@@ -54,6 +55,11 @@ def fundamental_branch(
     # The loss adds -2 gamma ln(f) / pi to the wavenumber, and so its slope to the group slowness.
     slope = gamma / omega + np.log(frequencies_hz) * np.gradient(gamma, omega)
     sign = np.sign(modes.surface[:, 0, 0 if wave == "love" else 1])
+    strains = np.concatenate([modes.strains[:, 0], modes.strains[:, 0, :, :1]], axis=-1)
+    for row, flat_km in enumerate(
+        flattened_depth_km(depths_km).tolist() if wave == "rayleigh" else ()
+    ):
+        strains[:, row, 2:] += _of_curvature(flat, modes, flat_km)
     scale = (1 - depths_km / EARTH_RADIUS_KM) ** ((exponent - 5) / 2)
     return Branch(
         wave,
@@ -62,8 +68,21 @@ def fundamental_branch(
         1 / (1 / modes.group_km_s[:, 0] - 2 * slope / np.pi),
         gamma,
         modes.surface[:, 0] * sign[:, None],
-        modes.strains[:, 0] * sign[:, None, None] * scale[:, None],
+        strains * sign[:, None, None] * scale[:, None],
     )
+
+
+def _of_curvature(flat: LayeredModel, modes: ModeTable, depth_km: float) -> Array:
+    """Flattening misses that a shell is stretched when it is lifted, by 2 U / r. The vertical
+    strain gives way to that, under the same traction. As [frequency, (vertical, areal)]."""
+    fundamental = modes.first(1)
+    values, slopes = strains_and_slopes(flat, "rayleigh", fundamental, depth_km)[:, 0].swapaxes(
+        0, 1
+    )
+    k = fundamental.wavenumber_per_km[:, 0]
+    downward, layer = (slopes[:, 0] / k - values[:, 1]) / k, flat.layer_at(depth_km)
+    giving_way = 1 - 2 * (layer.vs_km_s / layer.vp_km_s) ** 2
+    return np.outer(2 * downward / EARTH_RADIUS_KM, (giving_way, -1))
 
 
 def displacement_kernel(
@@ -79,15 +98,15 @@ def displacement_kernel(
     h0, h1, h2 = special.hankel1(np.arange(3)[:, None], x)
     if component != "Z":
         h0, h1, h2 = -h1, h0 - h1 / x, h1 - 2 * h2 / x
-    stretch, shear, squeeze = source.strains.transpose(2, 1, 0)
+    stretch, shear, squeeze, areal = source.strains.transpose(2, 1, 0)
     if component == "T":
         functions, columns = [-stretch * h2, -shear * h1], slice(8, 10)
     else:
         functions = [
             stretch * h2,
             shear * h1,
-            (stretch - 2 * squeeze) * h0,
-            -(squeeze + stretch) * h0,
+            (areal - 2 * squeeze) * h0,
+            -(squeeze + areal) * h0,
         ]
         columns = slice(0, 4)
     factors = radiation(path.azimuth_deg)[2 if component == "T" else 0, :, columns]

@@ -136,18 +136,6 @@ class Comparison:
         is_clear = (recorded > 2 * noise) & (predicted > _AUDIBLE * self.expected_energy)
         return np.sqrt(np.where(is_clear, recorded - noise, np.nan) / np.maximum(predicted, 1e-300))
 
-    def amplitude_scale(self, weights: Array) -> float:
-        """How much larger the records are than the synthetics, where their shapes agree.
-
-        Least squares shrinks a source whose phases are off, and follows the sites that amplify.
-        The median of the ratios of amplitudes does neither.
-        """
-        is_clear = (self.correlations >= _ALIKE) & np.isfinite(self.amplitude_ratios)
-        if len(set(self._stations[is_clear])) < _MIN_STATIONS_TO_OUTVOTE:
-            return 1.0
-        say = weights * np.minimum((self.predicted**2).sum(axis=1), self.expected_energy)
-        return weighted_median(self.amplitude_ratios[is_clear], say[is_clear])
-
     def robust_factors(self, groups: Array) -> Array:
         """Weights as for Student's t: lower where a group of traces fits worse than is usual."""
         residuals = np.bincount(groups, self.residuals * self._sizes) / np.bincount(
@@ -263,3 +251,21 @@ class Comparison:
             return None
         start = (int(shares.argmax()) + length // 2) % length - length // 2
         return float((start - np.flatnonzero(taper)[0]) * self.interval_s)
+
+
+def amplitude_scale(comparisons: Sequence[Comparison], weights: Sequence[Array]) -> float:
+    """How much larger the records are than the synthetics, where their shapes agree.
+
+    Least squares shrinks a source whose phases are off, and follows the sites that amplify.
+    The median of the ratios of amplitudes does neither.
+    """
+    ratios, says, stations = [], [], set[str]()
+    for each, own in zip(comparisons, weights, strict=True):
+        is_clear = (each.correlations >= _ALIKE) & np.isfinite(each.amplitude_ratios) & (own > 0)
+        say = own * np.minimum((each.predicted**2).sum(axis=1), each.expected_energy)
+        ratios.append(each.amplitude_ratios[is_clear])
+        says.append(say[is_clear])
+        stations.update(each.traces[row].station for row in np.flatnonzero(is_clear))
+    if len(stations) < _MIN_STATIONS_TO_OUTVOTE:
+        return 1.0
+    return weighted_median(np.concatenate(ratios), np.concatenate(says))

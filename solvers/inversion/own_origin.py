@@ -14,7 +14,7 @@ def solve_from(
     """Without an origin, from the problem's own."""
     if origin is None:
         return solve(problem)
-    result = solve(_moved(problem, origin))
+    result = solve(moved_to(problem, origin))
     if isinstance(result, Refusal):
         return result
     delay_s, further = origin.time_s, result.own_origin
@@ -26,7 +26,7 @@ def solve_from(
     )
 
 
-def _moved(problem: Problem, origin: Origin) -> Problem:
+def moved_to(problem: Problem, origin: Origin) -> Problem:
     event, delay_s = problem.event, origin.time_s
     picks = tuple(replace(pick, time_s=pick.time_s - delay_s) for pick in event.picks)
     return replace(

@@ -37,6 +37,9 @@ class Cloud:
     tensors_ned: Array
     depths_km: Array
 
+    def scaled(self, factor: float) -> "Cloud":
+        return Cloud(factor * self.tensors_ned, self.depths_km)
+
     def sample(self, count: int = 40) -> tuple[MomentTensor, ...]:
         return tuple(map(MomentTensor.from_ned, self.tensors_ned[:count]))
 

@@ -30,6 +30,16 @@ class ModeTable:
     def exists(self) -> Array:
         return self.wavenumber_per_km > 0
 
+    def first(self, count: int) -> "ModeTable":
+        by_mode = (
+            self.wavenumber_per_km,
+            self.group_km_s,
+            self.gamma_per_km,
+            self.surface,
+            self.strains,
+        )
+        return ModeTable(self.frequencies_hz, *(each[:, :count] for each in by_mode))
+
     @property
     def elastic_phase_km_s(self) -> Array:
         wavenumbers = np.where(self.exists, self.wavenumber_per_km, np.nan)

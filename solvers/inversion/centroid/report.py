@@ -1,12 +1,14 @@
 """From the last iterate to a solution with its errors."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.geometry import azimuthal_gap_deg
 from solvers.inversion.centroid.iteration import Fit, is_under_way
+from solvers.inversion.editing import amplitude_scale
 from solvers.inversion.figures import Figure, Series, plain
 from solvers.inversion.protocol import Problem
 from solvers.inversion.results import Centroid, Solution, Trial, WaveformFit
@@ -30,18 +32,19 @@ def as_solution(
     exclusions: list[Exclusion],
     edited_share: float,
 ) -> Solution:
-    source, tensor = fit.source, fit.tensor
+    scale = amplitude_scale(fit.comparisons, [waves.weights for waves in fit.sets])
+    source, tensor = fit.source, fit.tensor.scaled(scale)
     step_km = 3 + 0.04 * source.depth_km
     depths_km = np.unique(np.clip(source.depth_km + step_km * _DEPTH_STEPS, *fit.depth_range_km))
     family, scan = _family(fit, depths_km, step_km)
-    clouds = [family.posterior(), family.bootstrap()]
+    clouds = [family.posterior().scaled(scale), family.bootstrap().scaled(scale)]
     bounds = from_clouds(
         tensor.ned, clouds, _model_error(fit, edited_share), depth_error_km=step_km
     )
     ripeness = _ripeness(fit)
     rupture_seen = ripeness.rupture_seen(max(tensor.mw, fit.event.magnitude), source.time_s)
     bounds = ripeness.widened(bounds, fit.misfit, rupture_seen)
-    fits, fit_percent = _waveform_fits(fit), 100 * (1 - fit.misfit)
+    fits, fit_percent = _waveform_fits(fit, scale), 100 * (1 - fit.misfit)
     bands = [waves.kind.band for waves in fit.sets]
     kinds = {waves.kind.name for waves in fit.sets}
     edges = _edges(fit)
@@ -65,7 +68,7 @@ def as_solution(
         ),
         fits=fits,
         exclusions=tuple(exclusions),
-        depth_scan=scan,
+        depth_scan=tuple(replace(each, tensor=each.tensor.scaled(scale)) for each in scan),
         notes=("the depth is held at its limit",) * (source.depth_km in fit.depth_range_km),
         cloud=clouds[0].sample(),
         details=_details(fit),
@@ -189,7 +192,7 @@ def _epsilon(ned: Array) -> float:
     return float(-values[1] / np.abs(values).max())
 
 
-def _waveform_fits(fit: Fit) -> tuple[WaveformFit, ...]:
+def _waveform_fits(fit: Fit, scale: float) -> tuple[WaveformFit, ...]:
     fits = []
     heaviest = max((waves.weights * waves.expected_energy).max() for waves in fit.sets)
     for waves, comparison in zip(fit.sets, fit.comparisons, strict=True):
@@ -207,7 +210,7 @@ def _waveform_fits(fit: Fit) -> tuple[WaveformFit, ...]:
                     start_s=float(inside.argmax() * waves.grid.interval_s),
                     interval_s=waves.grid.interval_s,
                     observed_m=comparison.observed[row, inside],
-                    synthetic_m=comparison.predicted[row, inside],
+                    synthetic_m=scale * comparison.predicted[row, inside],
                     place=fit.forward.places[trace.station],
                     period_s=1 / waves.kind.band.centre_hz,
                 )

@@ -186,7 +186,7 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
         for m in search.distinct
     )
     best = mechanisms[0]
-    clouds = [replace(c, tensors_ned=c.tensors_ned * scale) for c in search.clouds(event.depth_km)]
+    clouds = [cloud.scaled(scale) for cloud in search.clouds(event.depth_km)]
     floor = _model_error(problem, search, best.tensor.mw)
     floor = replace(floor, mw_sigma=math.hypot(floor.mw_sigma, cover_sigma))
     bounds = from_clouds(best.tensor.ned, clouds, floor)

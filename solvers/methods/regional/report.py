@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.earth.layered import with_changed_crust
+from solvers.inversion.editing import amplitude_scale
 from solvers.inversion.protocol import Problem
 from solvers.inversion.regional_waves.bands import candidate_bands, is_split, signal_window
 from solvers.inversion.regional_waves.report import waveform_fits
@@ -139,10 +140,9 @@ def as_solution(
 ) -> Solution:
     material, sources = fit.material, family(fit)
     observed, trials, compared = material.observed, material.trials, comparison(fit)
-    scale = compared.amplitude_scale(fit.trace_weights)
+    scale = amplitude_scale([compared], [fit.trace_weights])
     tensor = fit.tensor().scaled(scale)
-    clouds = [sources.posterior(fit.priors.costs), sources.bootstrap()]
-    clouds = [replace(cloud, tensors_ned=scale * cloud.tensors_ned) for cloud in clouds]
+    clouds = [sources.posterior(fit.priors.costs).scaled(scale), sources.bootstrap().scaled(scale)]
     floor = _model_error(fit, settings, rivals, edited_share)
     if crust:
         floor = Uncertainty(

@@ -99,7 +99,7 @@ def test_the_kernels_match_the_fundamental_mode_in_mineos_seismograms(component)
                 / (displacement_kernel(branch, branch, branch, path, component)[0] @ tensor.ned)
             )
     logs = np.log(np.abs(ratios))
-    assert abs(logs.mean()) < 0.12
+    assert abs(logs.mean()) < (0.12 if wave == "love" else 0.02)
     # Love overtones travel with the fundamental mode, so no filter removes their beats.
     assert logs.std() < (0.3 if wave == "love" else 0.1)
     assert np.median(abs(np.angle(ratios))) < 0.5
