@@ -3,7 +3,7 @@
 python -m benchmarks.learning basin [--events N]
 python -m benchmarks.learning left-out BUNDLE...
 
-`basin` calibrates with 20 events, and solves new ones of Mw 2.6 to 4.2 without and with the result.
+`basin` calibrates with 20 events, and solves new ones of Mw 2.3 to 3.7 without and with the result.
 `left-out` solves each bundle with the built-in models, and with a calibration from the others.
 """
 
@@ -29,7 +29,7 @@ from tests.support.basin import BASIN, CHANNELS, GAINS, basin_event, s_time_s
 from tests.support.shared_data import angle_deg
 
 BUILT_IN = Settings(earth={"use_crust1": False})
-MWS = (2.6, 4.2)
+MWS = (2.3, 3.7)
 
 
 def calibrated(bundles, folder):
@@ -62,7 +62,7 @@ def half_published_mw(mws, published):
 
 
 def basin(events):
-    known = [basin_event(seed, mw).bundle for seed, mw in enumerate(np.linspace(3.8, 4.8, 20))]
+    known = [basin_event(seed, mw).bundle for seed, mw in enumerate(np.linspace(3.5, 4.6, 20))]
     with tempfile.TemporaryDirectory() as scratch, Pool(os.cpu_count()) as pool:
         calibration, settings = calibrated(known, Path(scratch))
         model, start = read_model(settings.models[0].file), calibration.clusters[0].trained.start
@@ -102,6 +102,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", choices=("basin", "left-out"))
     parser.add_argument("bundles", nargs="*", type=Path)
-    parser.add_argument("--events", type=int, default=80)
+    parser.add_argument("--events", type=int, default=60)
     arguments = parser.parse_args()
     basin(arguments.events) if arguments.case == "basin" else left_out(arguments.bundles)

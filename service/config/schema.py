@@ -134,6 +134,8 @@ class ModelSettings(Section):
     """Where the model holds; empty for everywhere."""
     stations: tuple[str, ...] = ()
     """Use it only for paths to these stations (NET.STA), from sources inside the polygon."""
+    good_to_hz: float | None = Field(default=None, gt=0)
+    """The model is known to fit whole waveforms up to here, so `regional` trusts it so far."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

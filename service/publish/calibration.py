@@ -74,10 +74,10 @@ class Calibration:
         measured, areas = [], []
         for file, (cluster, _) in self.recommended.items():
             sources = [quake.event.place for quake in cluster.quakes]
-            observed = [quake.observed for quake in cluster.quakes]
-            places = {name: each.sites[name].place for each in observed for name in each.stations}
+            places = {name: at for quake in cluster.quakes for name, at in quake.places.items()}
+            trust = {"good_to_hz": cluster.good_to_hz} if cluster.good_to_hz else {}
             around = polygon_around(sources, _SOURCE_MARGIN_KM)
-            measured.append({"file": file, "polygon": around, "stations": sorted(places)})
+            measured.append({"file": file, "polygon": around, "stations": sorted(places)} | trust)
             area = polygon_around([*sources, *places.values()], _PATH_MARGIN_KM)
             areas.append({"file": file, "polygon": area})
         return [("models", values) for values in measured + areas]
@@ -93,7 +93,8 @@ class Calibration:
 
     def _delays(self) -> Iterator[_Table]:
         for file, (cluster, trained) in self.recommended.items():
-            traces = (trace for quake in cluster.quakes for trace in quake.observed.traces)
+            observed = (each for quake in cluster.quakes for each in quake.observed.values())
+            traces = (trace for each in observed for trace in each.traces)
             channels = {trace.station: trace.channels[0] for trace in traces}
             delays_s = trained.terms.delays_s if cluster.has_useful_terms else {}
             for (station, wave), curve in sorted(delays_s.items()):
@@ -137,7 +138,8 @@ def _verdict(number: int, cluster: Cluster) -> str:
     if not cluster.is_recommended:
         return f"{subject}: {fits}. That is no clear improvement, so nothing is recommended."
     advice = "model and station terms are" if cluster.has_useful_terms else "model alone is"
-    return f"{subject}: {fits}. The {advice} recommended."
+    reach = f" They fit well up to {cluster.good_to_hz:g} Hz." if cluster.good_to_hz else ""
+    return f"{subject}: {fits}.{reach} The {advice} recommended."
 
 
 def _cluster_document(cluster: Cluster) -> Document:

@@ -1,5 +1,6 @@
 """Each cluster of earthquakes calibrated, and judged on events that were left out of the fitting."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -10,11 +11,16 @@ from scipy.cluster import hierarchy
 from scipy.spatial import ConvexHull
 
 from solvers.calibration import station_terms
-from solvers.calibration.earthquakes import Earthquake, Terms, centred, fitted, misfits
+from solvers.calibration.earthquakes import (
+    WORST_MISFIT,
+    Earthquake,
+    Terms,
+    centred,
+    fitted,
+    plain_misfit,
+)
 from solvers.calibration.training import Trained, min_events, train
-from solvers.earth.atlas import PathModels
 from solvers.earth.geometry import Place, fan_points, path_between
-from solvers.earth.layered import LayeredModel
 from solvers.records.filters import Band
 from solvers.records.terms import Curve
 
@@ -23,7 +29,8 @@ WORTHWHILE = 0.95
 """Of the misfit, on the events left out, for a model or the terms to be recommended."""
 
 _FOLDS = 3
-_FIRST_BAND_HZ = 0.0
+_GOOD_MISFIT, _GOOD_SHARE = 0.35, 0.75
+_EVENTS_TO_VOUCH = 3
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,16 @@ class Cluster:
         return [e.with_terms if self.has_useful_terms else e.with_model for e in self.left_out]
 
     @property
+    def good_to_hz(self) -> float | None:
+        """The top of the highest band in which the events left out fit well, if sure."""
+        tried = Counter(band for quake in self.quakes for band in quake.observed)
+        good = Counter(
+            b for each in self.after for b, misfit in each.items() if misfit <= _GOOD_MISFIT
+        )
+        sure = (b for b, n in good.items() if n >= max(_EVENTS_TO_VOUCH, _GOOD_SHARE * tried[b]))
+        return max((band.high_hz for band in sure), default=None)
+
+    @property
     def is_recommended(self) -> bool:
         """It must help on average, and help most events."""
         if not self.left_out:
@@ -90,24 +107,21 @@ def calibrated(quakes: Sequence[Earthquake], name: str, say: Callable[[str], Non
     for fold in range(folds):
         say(f"{name}: fitting without part {fold + 1} of {folds}")
         trained = train([quake for n, quake in enumerate(quakes) if n % folds != fold])
-        left_out += [
-            LeftOut(
-                quake.name,
-                before=_misfits(quake, quake.models, Terms()),
-                with_model=_misfits(quake, trained.model, Terms()),
-                with_terms=_misfits(quake, trained.model, trained.terms),
-            )
-            for quake in quakes[fold::folds]
-        ]
+        left_out += [_judged(quake, trained) for quake in quakes[fold::folds]]
     say(f"{name}: fitting all events")
     return Cluster(quakes, train(quakes), sorted(left_out, key=lambda each: each.name))
 
 
-def _misfits(
-    quake: Earthquake, models: PathModels | LayeredModel, terms: Terms
-) -> dict[Band, float]:
-    quake = centred(quake, fitted(quake, models, terms, _FIRST_BAND_HZ))[0]
-    return misfits(fitted(quake, models, terms))
+def _judged(quake: Earthquake, trained: Trained) -> LeftOut:
+    """In its first band, and in those that fit either way."""
+    ways = (quake.models, Terms()), (trained.model, Terms()), (trained.model, trained.terms)
+    misfits = []
+    for models, terms in ways:
+        moved = centred(quake, models, terms)
+        misfits.append({b: plain_misfit(fitted(moved, b, models, terms)) for b in quake.observed})
+    first, *later = quake.observed
+    bands = [first, *(b for b in later if min(each[b] for each in misfits) <= WORST_MISFIT)]
+    return LeftOut(quake.name, *({band: each[band] for band in bands} for each in misfits))
 
 
 def pooled_log_gains(clusters: Sequence[Cluster]) -> dict[str, Curve]:

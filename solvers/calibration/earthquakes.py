@@ -1,4 +1,4 @@
-"""An earthquake's records in all the bands that it has signal in, fitted by one source."""
+"""An earthquake's records in each band that it has signal in, and what their fit tells."""
 
 import math
 from collections import Counter
@@ -16,11 +16,11 @@ from solvers.inversion.own_origin import moved_to
 from solvers.inversion.priors import Priors
 from solvers.inversion.protocol import Event, Problem
 from solvers.inversion.regional_waves.bands import is_split, other_bands
-from solvers.inversion.regional_waves.observations import Cut, Observations, observe_together
+from solvers.inversion.regional_waves.observations import Cut, Observations, observe
 from solvers.inversion.regional_waves.synthetics import DEPTH_LADDER_KM, Synthesiser
 from solvers.inversion.results import Refusal, Solution
 from solvers.methods.regional.centroid import at_best_centroid
-from solvers.methods.regional.fitting import Fit, comparison, nearest_depths_km
+from solvers.methods.regional.fitting import Fit, comparison
 from solvers.methods.regional.inversion import Constraint
 from solvers.methods.regional.material import Material, Trials
 from solvers.methods.regional.settings import RegionalSettings
@@ -32,6 +32,10 @@ from solvers.records.traces import Trace
 
 Route = tuple[str, str]
 """A station and a wave."""
+
+HIGHEST_HZ = 0.6
+WORST_MISFIT = 0.6
+"""A band that fits worse tells nothing of the crust or the stations."""
 
 _LEAST_STATIONS, _LEAST_FIT_PERCENT = 4, 40.0
 _NEXT_BAND = 1.35  # times the centre of the one before
@@ -54,7 +58,7 @@ class Earthquake:
     name: str
     event: Event
     settings: RegionalSettings
-    observed: Observations
+    observed: dict[Band, Observations]
     priors: Priors
     fingerprints: dict[str, str]
     models: PathModels
@@ -62,6 +66,14 @@ class Earthquake:
     place: Place
     depth_km: float
     duration_s: float
+
+    @property
+    def places(self) -> dict[str, Place]:
+        return _places(self.observed)
+
+
+def _places(observed: dict[Band, Observations]) -> dict[str, Place]:
+    return {name: each.sites[name].place for each in observed.values() for name in each.stations}
 
 
 def examined(name: str, problem: Problem, settings: RegionalSettings) -> Earthquake | str:
@@ -73,12 +85,15 @@ def examined(name: str, problem: Problem, settings: RegionalSettings) -> Earthqu
         return fault
     if solution.own_origin:
         problem = moved_to(problem, solution.own_origin)
-    bands = [Band(*solution.band_hz)]
+    settings, bands = settings.for_model_good_to(HIGHEST_HZ), [Band(*solution.band_hz)]
     for band in other_bands(problem.event, settings, problem.usable_band_hz):
         if band.centre_hz >= _NEXT_BAND * bands[-1].centre_hz:
             bands.append(band)
-    observed = observe_together(dict.fromkeys(bands, problem), settings)
-    places = {name: site.place for name, site in observed.sites.items()}
+    tried = ((band, observe(problem, band, settings)) for band in bands)
+    observed = {band: each for band, each in tried if len(each.stations) >= _LEAST_STATIONS}
+    if not observed:
+        return f"no band has {_LEAST_STATIONS} stations"
+    places = _places(observed)
     atlas, source, opinion = problem.atlas, problem.event.place, solution.opinion
     return Earthquake(
         name=name,
@@ -108,20 +123,12 @@ def _fault(solution: Solution, settings: RegionalSettings) -> str:
     return next((reason for is_so, reason in faults if is_so), "")
 
 
-def fitted(
-    quake: Earthquake, models: PathModels | LayeredModel, terms: Terms, up_to_hz: float = math.inf
-) -> Fit:
-    """Near its centroid, in its first band and those that end at or below `up_to_hz`."""
-    observed = quake.observed
-    up_to_hz = max(up_to_hz, min(band.high_hz for band in observed.bands))
-    cuts = dict(
-        _corrected(trace, cut, observed, terms)
-        for trace, cut in observed.cuts.items()
-        if cut.band.high_hz <= up_to_hz
-    )
-    highest = max((cut.band for cut in cuts.values()), key=lambda band: band.high_hz)
+def fitted(quake: Earthquake, band: Band, models: PathModels | LayeredModel, terms: Terms) -> Fit:
+    """At its centroid, and at the depths next to that."""
+    observed = quake.observed[band]
+    cuts = dict(_corrected(trace, cut, observed, terms) for trace, cut in observed.cuts.items())
     if isinstance(models, LayeredModel):
-        models = dict.fromkeys(observed.sites, models)
+        models = dict.fromkeys(quake.places, models)
     synthesiser = Synthesiser(
         models, quake.event, quake.settings, ArrayCache(), quake.duration_s, is_passing=True
     )
@@ -129,7 +136,7 @@ def fitted(
     ladder_km = DEPTH_LADDER_KM[water_km < DEPTH_LADDER_KM]
     depths_km = np.sort(ladder_km[np.argsort(np.abs(ladder_km - quake.depth_km))[:_DEPTHS]])
     trials = Trials(synthesiser, quake.place, depths_km)
-    material = Material.of(replace(observed, cuts=cuts, band=highest), trials)
+    material = Material.of(replace(observed, cuts=cuts), trials)
     fit = Fit(material, quake.priors, Constraint.DEVIATORIC, default_weights(material))
     return replace(fit, weights=robust_weights(material, comparison(fit)))
 
@@ -149,14 +156,13 @@ def _corrected(trace: Trace, cut: Cut, observed: Observations, terms: Terms) -> 
     return trace, replace(cut, delay_s=delay_s)
 
 
-def centred(quake: Earthquake, fit: Fit) -> tuple[Earthquake, Fit]:
-    """With the centroid searched again, from the catalog's epicentre."""
-    fit = at_best_centroid(fit.trying(place=quake.event.place), quake.settings)
-    if len(fit.material.trials.depths_km) > _DEPTHS:
-        fit = fit.trying(depths_km=nearest_depths_km(fit, _DEPTHS))
+def centred(quake: Earthquake, models: PathModels | LayeredModel, terms: Terms) -> Earthquake:
+    """With its centroid searched again from the catalog's epicentre, in its first band."""
+    start = replace(quake, place=quake.event.place)
+    fit = at_best_centroid(fitted(start, next(iter(quake.observed)), models, terms), quake.settings)
     trials = fit.material.trials
     duration_s = trials.synthesiser.source_function.duration_s
-    return replace(quake, place=trials.place, depth_km=fit.depth_km, duration_s=duration_s), fit
+    return replace(quake, place=trials.place, depth_km=fit.depth_km, duration_s=duration_s)
 
 
 def gain_samples(quake: Earthquake, fit: Fit, terms: Terms) -> list[Sample[str]]:
@@ -202,10 +208,8 @@ def delay_samples(quake: Earthquake, fit: Fit) -> list[Sample[Route]]:
     ]
 
 
-def misfits(fit: Fit) -> dict[Band, float]:
-    """The unexplained share in each band, with no trace left out or given less say for its fit."""
+def plain_misfit(fit: Fit) -> float:
+    """The unexplained share, with no trace left out or given less say for its fit."""
     compared, weights = comparison(fit), np.array(list(default_weights(fit.material).values()))
-    residuals = weights * ((compared.observed - compared.predicted) ** 2).sum(axis=1)
-    energies = weights * (compared.observed**2).sum(axis=1)
-    rows = {band: [own == band for own in compared.bands] for band in compared.bands}
-    return {band: float(residuals[own].sum() / energies[own].sum()) for band, own in rows.items()}
+    residuals = ((compared.observed - compared.predicted) ** 2).sum(axis=1)
+    return float(weights @ residuals / (weights @ (compared.observed**2).sum(axis=1)))

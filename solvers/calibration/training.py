@@ -7,12 +7,15 @@ last, so that they hold only what no layered model can.
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
 from solvers.arrays import Array
 from solvers.calibration import station_terms
 from solvers.calibration.earthquakes import (
+    HIGHEST_HZ,
+    WORST_MISFIT,
     Earthquake,
     Terms,
     centred,
@@ -27,11 +30,11 @@ from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.methods.regional.fitting import Fit
 from solvers.methods.regional.linearising import descend
 
-_STAGES_HZ = (0.06, 0.14, 0.25)
+_STAGES_HZ = (0.06, 0.14, HIGHEST_HZ)
 _EVENTS_FOR_A_MODEL = 6  # the best recorded; more cost time and change little
 _STARTS = 7
 _ROUNDS, _ITERATIONS = 3, 2  # weights, gains and depths are renewed in each round
-_SETTLED_GAIN = 5.0  # of the cost of an event
+_SETTLED_GAIN = 5.0  # of the cost of a fit
 _EVENTS_FOR_A_TERM = 3
 
 
@@ -51,8 +54,10 @@ def min_events(count: int) -> int:
 
 
 def train(quakes: Sequence[Earthquake]) -> Trained:
-    quakes = sorted(quakes, key=lambda quake: -len(quake.observed.cuts))
-    best = quakes[:_EVENTS_FOR_A_MODEL]
+    best = sorted(
+        quakes, key=lambda quake: -sum(len(each.cuts) for each in quake.observed.values())
+    )
+    best = best[:_EVENTS_FOR_A_MODEL]
     start, terms = _best_start(best), Terms()
     deviations = np.zeros(len(USUAL_LOG_ERRORS))
 
@@ -61,22 +66,40 @@ def train(quakes: Sequence[Earthquake]) -> Trained:
         return replace(synthesiser, models=dict.fromkeys(synthesiser.models, model))
 
     for up_to_hz in _STAGES_HZ:
-        model = _model(start, deviations)
-        pairs = [centred(quake, fitted(quake, model, terms, up_to_hz)) for quake in best]
-        best = [quake for quake, _ in pairs]
+        if up_to_hz <= _STAGES_HZ[1]:
+            best = [centred(quake, _model(start, deviations), terms) for quake in best]
         for _ in range(_ROUNDS):
-            terms = _gains_apart(pairs, terms)
-            fits = [fitted(quake, _model(start, deviations), terms, up_to_hz) for quake in best]
+            model = _model(start, deviations)
+            terms = _gains_apart(_fits(best, model, terms, up_to_hz), terms, min_events(len(best)))
+            fits = [fit for _, fit in _fits(best, model, terms, up_to_hz)]
             end = descend(fits, changed, deviations, _ITERATIONS)
-            pairs, deviations = list(zip(best, end.fits, strict=True)), end.deviations
-            if end.gain < _SETTLED_GAIN * len(best):
+            deviations = end.deviations
+            if end.gain <= _SETTLED_GAIN * len(fits):
                 break
 
-    model = _model(start, deviations)
-    quakes = [centred(quake, fitted(quake, model, terms, _STAGES_HZ[1]))[0] for quake in quakes]
+    model, needed = _model(start, deviations), min_events(len(quakes))
+    quakes = [centred(quake, model, terms) for quake in quakes]
     for up_to_hz in _STAGES_HZ[1:]:
-        terms, samples = _measured([(q, fitted(q, model, terms, up_to_hz)) for q in quakes], terms)
-    return Trained(start, model, terms, samples)
+        pairs = _fits(quakes, model, terms, up_to_hz)
+        gains = [sample for pair in pairs for sample in gain_samples(*pair, terms)]
+        delays = [sample for pair in pairs for sample in delay_samples(*pair)]
+        terms = Terms(
+            station_terms.log_gains(gains, needed), station_terms.delays_s(delays, needed)
+        )
+    return Trained(start, model, terms, gains)
+
+
+def _fits(
+    quakes: Sequence[Earthquake], model: LayeredModel, terms: Terms, up_to_hz: float
+) -> list[tuple[Earthquake, Fit]]:
+    """Of each event's first band, and of the next ones for as long as they fit."""
+    pairs = []
+    for quake in quakes:
+        first, *later = quake.observed
+        fits = (fitted(quake, band, model, terms) for band in later if band.high_hz <= up_to_hz)
+        good = takewhile(lambda fit: fit.misfit <= WORST_MISFIT, fits)
+        pairs += [(quake, fit) for fit in (fitted(quake, first, model, terms), *good)]
+    return pairs
 
 
 def _model(start: LayeredModel, deviations: Array) -> LayeredModel:
@@ -87,28 +110,16 @@ def _best_start(quakes: Sequence[Earthquake]) -> LayeredModel:
     offered = Counter(model for quake in quakes for model in quake.starts).most_common(_STARTS)
 
     def cost(model: LayeredModel) -> float:
-        return sum(fitted(quake, model, Terms(), _STAGES_HZ[0]).cost for quake in quakes)
+        return sum(fit.cost for _, fit in _fits(quakes, model, Terms(), 0))
 
     return min((model for model, _ in offered), key=cost)
 
 
-def _gains_apart(pairs: Sequence[tuple[Earthquake, Fit]], applied: Terms) -> Terms:
+def _gains_apart(pairs: Sequence[tuple[Earthquake, Fit]], applied: Terms, needed: int) -> Terms:
     """Verticals among themselves and horizontals too, since what sets them all apart is the cover."""
     samples = [sample for quake, fit in pairs for sample in gain_samples(quake, fit, applied)]
     vertical, horizontal = (
-        station_terms.log_gains(
-            [s for s in samples if s.is_vertical == kind], min_events(len(pairs))
-        )
+        station_terms.log_gains([s for s in samples if s.is_vertical == kind], needed)
         for kind in (True, False)
     )
     return Terms(vertical | horizontal)
-
-
-def _measured(
-    pairs: Sequence[tuple[Earthquake, Fit]], applied: Terms
-) -> tuple[Terms, list[Sample[str]]]:
-    gains = [sample for quake, fit in pairs for sample in gain_samples(quake, fit, applied)]
-    delays = [sample for quake, fit in pairs for sample in delay_samples(quake, fit)]
-    needed = min_events(len(pairs))
-    terms = Terms(station_terms.log_gains(gains, needed), station_terms.delays_s(delays, needed))
-    return terms, gains

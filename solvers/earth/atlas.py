@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from statistics import median_low
 from typing import Literal
 
 from solvers.earth.builtin import BUILTIN_MODELS
@@ -28,6 +29,8 @@ class Province:
     model: LayeredModel
     polygon: tuple[tuple[float, float], ...] = ()
     stations: frozenset[str] = frozenset()
+    good_to_hz: float | None = None
+    """Up to where it is known to fit whole waveforms."""
 
     def covers(self, place: Place) -> bool:
         return not self.polygon or inside_polygon(place, self.polygon)
@@ -96,6 +99,24 @@ class Atlas:
     def generic(self) -> "Atlas":
         """Without the global crust, whose cells are too coarse for some places."""
         return replace(self, crust=None)
+
+    def good_to_hz(self, source: Place, receivers: Mapping[str, Place]) -> float:
+        """What is known of the models of most paths; 0 if nothing is."""
+
+        def own_hz(station: str, receiver: Place) -> float:
+            model = self.generic.along(source, station, receiver)
+            vouching = (
+                p.good_to_hz or 0.0
+                for p in self.provinces
+                if p.model == model
+                and p.covers(source)
+                and (not p.stations or station in p.stations)
+            )
+            return max(vouching, default=0.0)
+
+        if not receivers or not any(province.good_to_hz for province in self.provinces):
+            return 0.0
+        return median_low(map(own_hz, receivers, receivers.values()))
 
     def is_adjustable(self, model: LayeredModel) -> bool:
         is_configured = any(province.model == model for province in self.provinces)

@@ -265,7 +265,7 @@ def amplitude_scale(comparisons: Sequence[Comparison], weights: Sequence[Array])
         say = own * np.minimum((each.predicted**2).sum(axis=1), each.expected_energy)
         ratios.append(each.amplitude_ratios[is_clear])
         says.append(say[is_clear])
-        stations.update(each.traces[row].station for row in np.flatnonzero(is_clear))
+        stations.update(each.traces[row].station for row in np.flatnonzero(is_clear).tolist())
     if len(stations) < _MIN_STATIONS_TO_OUTVOTE:
         return 1.0
     return weighted_median(np.concatenate(ratios), np.concatenate(says))

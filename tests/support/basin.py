@@ -34,13 +34,13 @@ BASIN = LayeredModel(
 GAINS = {"XX.B01": 2.5, "XX.B03": 0.4, "XX.B06": 2.0, "XX.B08": 0.5}
 CHANNELS = [
     channel
-    for n, km in enumerate(np.linspace(35, 150, 10))
+    for n, km in enumerate(np.linspace(25, 130, 10))
     for channel in three_components(
-        f"XX.B{n:02}..MH", CENTRE.moved(km * np.cos(2.4 * n), km * np.sin(2.4 * n)), 2, BROADBAND
+        f"XX.B{n:02}..BH", CENTRE.moved(km * np.cos(2.4 * n), km * np.sin(2.4 * n)), 10, BROADBAND
     )
 ]
 # No layered model is perfect: each path of each event is also a little off in time, size and shape.
-_ROUGHNESS = replace(REGIMES["regional"], speed_error=0.01, site_scatter=0.1, bending=0.12)
+_ROUGHNESS = replace(REGIMES["regional"], speed_error=0.01, site_scatter=0.1, bending=0.15)
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,10 @@ def basin_event(seed, mw, model=BASIN, gains=GAINS):
         SourceTimeFunction("triangle", typical_duration_s(mw)),
     )
     earth = RoughEarth(CompleteWavefield(model), _ROUGHNESS, random)
-    grid, noise = FrequencyGrid(768, 0.5, 0.7), microseism(random, 1.0)
+    grid, noise = FrequencyGrid(1000, 0.2, 1.5), microseism(random, 1.0)
     segments = [
         replace(each, counts=np.rint(each.counts * gains.get(each.channel[:6], 1)).astype(np.int32))
-        for each in simulate(source, CHANNELS, earth, grid, (220, 220), noise)
+        for each in simulate(source, CHANNELS, earth, grid, (220, 160), noise)
     ]
     epicentre = source.place.moved(*random.normal(0, 1.5, 2))
     trigger = Trigger(

@@ -69,6 +69,7 @@ def load_atlas(settings: Settings) -> Atlas:
                 read_model(entry.file) if entry.file else BUILTIN_MODELS[str(entry.builtin)],
                 entry.polygon,
                 frozenset(station.upper() for station in entry.stations),
+                entry.good_to_hz,
             )
             for entry in settings.models
         ),

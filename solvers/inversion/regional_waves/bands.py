@@ -15,6 +15,7 @@ _MIN_BANDWIDTH = 1.5
 _NOISE_PERIODS = 4
 _STEEP_RAYS = 3.0
 MANY_MODES_HZ = 0.11
+SHORT_WAVES_HZ = 0.3  # from here up, a table over distances or places would be too large
 WAVE_SPEED_KM_S = 3.5
 
 
@@ -31,7 +32,7 @@ _FIRST_BANDS_HZ = (
 )
 _LADDER_HZ = (
     *((0.003, 0.012), (0.006, 0.025), (0.01, 0.04), (0.02, 0.05), (0.03, 0.08)),
-    *((0.04, 0.1), (0.06, 0.14), (0.1, 0.25)),
+    *((0.04, 0.1), (0.06, 0.14), (0.1, 0.25), (0.25, 0.6)),
 )
 _SHORTEST_DURATIONS = 1.3  # at shorter periods the source is no point in time
 
@@ -61,7 +62,8 @@ def other_bands(
     """To which single stations may move, the longest first. A user's table allows none."""
     highest_hz = 1 / (_SHORTEST_DURATIONS * typical_duration_s(event.magnitude))
     rungs_hz = (band for band in _LADDER_HZ if band[1] <= highest_hz)
-    return [] if settings.bands else _usable(rungs_hz, usable_hz)
+    bands = [] if settings.bands else _usable(rungs_hz, usable_hz)
+    return [band for band in bands if not is_split(band, settings)]
 
 
 def signal_window(event: Event, distance_km: float, band: Band) -> Window:

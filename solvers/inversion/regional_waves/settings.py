@@ -1,5 +1,7 @@
 """Settings of how regional records are filtered, cut and modelled."""
 
+from typing import Self
+
 from pydantic import Field
 
 from solvers.settings import BandHz, Section
@@ -27,9 +29,20 @@ class RegionalWaveSettings(Section):
     """Per channel, as a ratio of RMS amplitudes in the band."""
     split_windows_from_hz: float = Field(default=0.3, gt=0)
     """In a band that reaches this high, P and S get their own windows, shifts and weights."""
+    sensitive_hz: float = Field(default=0.12, gt=0)
+    """From about here up, structure that the model lacks takes over: traces count less, and the
+    stated error grows to twice its size."""
     max_wavelengths: float = Field(default=12.0, gt=0)
     """A band is used only for stations within this many of its wavelengths."""
     complete_within_km: float = Field(default=150.0, ge=0)
     """Within this distance, or three source depths, the complete wavefield replaces the modes."""
     spherical: bool = True
     """Apply Earth flattening."""
+
+    def for_model_good_to(self, frequency_hz: float) -> Self:
+        """Its travel times need no help from onsets, which are hard to pick for small events."""
+        trusted = {
+            "split_windows_from_hz": max(self.split_windows_from_hz, 1.01 * frequency_hz),
+            "sensitive_hz": max(self.sensitive_hz, frequency_hz),
+        }
+        return self.model_copy(update=trusted)

@@ -19,6 +19,7 @@ from solvers.greens.wavenumber.integration import VALID_SHARE, CompleteWavefield
 from solvers.inversion.protocol import Event
 from solvers.inversion.regional_waves.bands import (
     MANY_MODES_HZ,
+    SHORT_WAVES_HZ,
     complete_within_km,
     is_split,
     record_window,
@@ -186,8 +187,8 @@ class Synthesiser:
         if self.is_passing:  # what lies a wavelength below the source hardly matters
             bottom_km = deepest_km + max(_MANTLE_S_KM_S / observed.band.low_hz, _LID_KM)
             return CompleteWavefield(model.down_to(bottom_km), settings.spherical)
-        if is_split(observed.band, settings):
-            return CompleteWavefield(model)  # a table fine enough for this band would be too large
+        if is_split(observed.band, settings) or observed.band.high_hz >= SHORT_WAVES_HZ:
+            return CompleteWavefield(model)
         within_km = complete_within_km(self.event, observed.band, settings)
         reach_km = _TABLE_STEP_KM * math.ceil(_TABLE_MARGIN * within_km / _TABLE_STEP_KM)
         engine = CompleteWavefield(model, settings.spherical, self.cache)

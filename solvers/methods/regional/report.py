@@ -23,7 +23,6 @@ from solvers.methods.regional.fitting import (
 )
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.source_type import UNRESOLVED, Details
-from solvers.methods.regional.weights import SENSITIVE_HZ
 from solvers.quality.agreement import VOLUME_CHANGES
 from solvers.quality.grade import judge
 from solvers.quality.ripeness import Ripeness
@@ -108,7 +107,7 @@ def _model_error(
     doubt += 2.5 * one_sidedness(azimuths_deg) ** 2
     say = weights * material.expected_energy
     high_hz = np.average([band.high_hz for band in observed.bands], weights=say)
-    doubt *= math.hypot(1, min(high_hz / SENSITIVE_HZ, 2))
+    doubt *= math.hypot(1, min(high_hz / settings.sensitive_hz, 2))
     size_mw = max(best.mw, own.event.magnitude - 0.3)
     ranges_km = np.hypot(material.distances_km, fit.depth_km)
     extent = math.hypot(

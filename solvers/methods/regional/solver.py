@@ -60,6 +60,8 @@ def _as_chosen(problem: Problem, settings: RegionalSettings) -> tuple[RegionalSe
 
 
 def solve(problem: Problem, settings: RegionalSettings) -> Solution | Refusal:
+    places = {record.channel.station: record.channel.place for record in problem.records}
+    settings = settings.for_model_good_to(problem.atlas.good_to_hz(problem.event.place, places))
     settings, bands = _as_chosen(problem, settings)
     if not bands:
         reason = "the records' usable band leaves out the periods needed at this magnitude"

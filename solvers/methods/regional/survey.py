@@ -18,6 +18,7 @@ from solvers.earth.travel_times import first_arrival
 from solvers.greens.interface import radiation
 from solvers.inversion.protocol import Event, Problem
 from solvers.inversion.regional_waves.bands import (
+    SHORT_WAVES_HZ,
     WAVE_SPEED_KM_S,
     is_split,
     record_window,
@@ -81,7 +82,9 @@ def survey(problem: Problem, bands: list[Band], settings: RegionalSettings) -> S
         for name, place in places.items()
     }
     depths_km = _depths_km(event, max(model.water_depth_km for model in models.values()), settings)
-    for band in (band for band in bands if not is_split(band, settings)):
+    for band in (
+        band for band in bands if not is_split(band, settings) and band.high_hz < SHORT_WAVES_HZ
+    ):
         grid = Grid.of(event, places, band, settings)
         if len(grid.axis.sites) < _STATIONS[0]:
             return None

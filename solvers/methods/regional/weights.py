@@ -9,8 +9,6 @@ from solvers.quality.uncertainty import azimuth_weights
 from solvers.records.traces import Trace
 from solvers.source.time_functions import typical_rupture_length_km
 
-SENSITIVE_HZ = 0.12  # from about here up, structure that no layered model holds takes over
-
 _TRUSTED_WAVELENGTHS = 8.0
 _LOCATION_ERROR_WAVELENGTHS = 0.3
 _LOUDEST = 6.0  # times the expected energy, beyond which a trace gains no more say
@@ -33,7 +31,7 @@ def default_weights(material: Material) -> Weights:
     near_km += 2 * typical_rupture_length_km(event.magnitude)
     far_km = _TRUSTED_WAVELENGTHS * wavelengths_km
     trust = 1 / (1 + (near_km / distances_km) ** 2 + (distances_km / far_km) ** 2)
-    trust /= 1 + (highs_hz / SENSITIVE_HZ) ** 2
+    trust /= 1 + (highs_hz / material.trials.synthesiser.settings.sensitive_hz) ** 2
     azimuths_deg = [observed.sites[name].path.azimuth_deg for name in observed.stations]
     trust *= azimuth_weights(np.array(azimuths_deg))[material.station_index]
     weights = trust / (scale + _NOISE_PENALTY * material.noise_energy)
