@@ -8,10 +8,13 @@ import pytest
 from service.config.loading import load_settings, settings_from
 from service.errors import InputError
 from service.ingest.bundles import read_bundle
+from service.ingest.catalogs.triggers import event_id_of
 from service.ingest.earth.models import read_model
+from service.ingest.waveforms.segments import Request
 from service.pipeline.execution.kept_records import KeptRecords
 from service.pipeline.execution.tasks import problem_of, run_task
 from service.pipeline.offline import solve_bundle, task_of
+from service.pipeline.planning.plan import Decision
 from service.store.database import Database
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.records.filters import Band
@@ -66,7 +69,10 @@ def test_the_published_events_of_a_network_with_the_right_model_get_no_advice(tm
     for seed in range(2):
         bundle = basin_event(seed, 5.5, BUILTIN_MODELS["continental"].down_to(300), {}).bundle
         task, office.now = task_of(bundle, settings, "regional"), bundle.trigger.time + 999
-        event_id = office.solve(bundle.trigger, run_task(task).result)
+        office.intake.receive("test", [bundle.trigger])
+        office.plan(Decision("regional", "", (Request(LOUD.id, 0, bundle.trigger.time),)))
+        office.finish(run_task(task).result)
+        event_id = event_id_of(bundle.trigger)
         KeptRecords(settings.records_dir).keep(event_id, seed + 1, task, False)
     database.close()
     out.mkdir()

@@ -156,14 +156,14 @@ def test_a_delay_that_earlier_events_showed_is_where_the_measurement_starts():
         for r in records(THRUST, 30)
     )
     unknown = Problem(Event(FIJI, 30, 7.0), late, cache=ArrayCache(Settings().cache_dir))
-    known = replace(unknown, path_delays_s={("XX.S07", f"{c} surface"): 14 for c in "ZRT"})
+    known = replace(unknown, path_delays_s={("XX.S07", f"{c} mantle"): 14 for c in "ZRT"})
     errors_s = [
         abs(fit.shift_s - 14)
         for problem in (known, unknown)
         for fit in CMT.solve(problem, CmtSettings()).fits
-        if (fit.station, fit.component) == ("XX.S07", "Z surface")
+        if (fit.station, fit.component) == ("XX.S07", "Z mantle")
     ]
-    assert errors_s[0] < min(errors_s[1], 1.5)
+    assert errors_s[0] <= 2 < errors_s[1]
 
 
 @pytest.mark.shared

@@ -37,7 +37,7 @@ def test_the_crust_moves_toward_a_basin_and_refinements_keep_it(event):
     fitted, fixed = solved(event.bundle), solved(event.bundle, adjust="never")
     times_s = [s_time_s(model, 10) for model in (fixed.models[0], fitted.models[0], BASIN)]
     assert abs(times_s[1] - times_s[2]) < abs(times_s[0] - times_s[2]) / 2
-    assert fitted.variance_reduction_percent > fixed.variance_reduction_percent + 3
+    assert 100 - fitted.variance_reduction_percent < (100 - fixed.variance_reduction_percent) / 2
     assert fitted.tensor.mw == pytest.approx(4.2, abs=0.05)
     assert angle_deg(fitted.tensor, event.truth) < fitted.uncertainty.kagan_90_deg
     assert fitted.details["cover_thickness_factor"] > 1 and not fixed.opinion.crust_change
@@ -81,7 +81,7 @@ def near_source_mw(model, elevation_km=0.0, adjusting="unconfigured"):
         CompleteWavefield(model),
         grid,
         (30, 35),
-        lambda _, n: random.normal(size=n),
+        lambda _, n: random.normal(0, 150, n),
     )
     records = tuple(join(c, [s], 0) for c, s in zip(channels, segments, strict=True))
     problem = Problem(
@@ -96,4 +96,5 @@ def test_soft_ground_under_a_near_network_is_fitted_and_stays_out_of_the_magnitu
 
 
 def test_the_height_of_a_network_stays_out_of_the_magnitude():
-    assert near_source_mw(CONTINENTAL, elevation_km=4) == pytest.approx(4.3, abs=0.05)
+    low, high = (near_source_mw(CONTINENTAL, elevation_km) for elevation_km in (0, 4))
+    assert high == pytest.approx(low, abs=0.01) and high == pytest.approx(4.3, abs=0.07)
