@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, create_model, field_validator, model_validator
+from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
 from service.config.calibration import StationDelay, StationGain
 from service.config.fields import Address, HttpUrl, Polygon
@@ -221,6 +221,17 @@ class Settings(Section):
         if len(set(names)) < len(names):
             raise ValueError(f"each catalog needs its own name, and {WATCHED_FOLDER} is taken")
         return catalogs
+
+    @field_validator("station_delays")
+    @classmethod
+    def _of_known_models(
+        cls, delays: tuple[StationDelay, ...], info: ValidationInfo
+    ) -> tuple[StationDelay, ...]:
+        if "models" in info.data:
+            names = {each.file.name if each.file else each.builtin for each in info.data["models"]}
+            for model in sorted({delay.model for delay in delays} - names):
+                raise ValueError(f"{model} is not among the models")
+        return delays
 
     @field_validator("operators", "push")
     @classmethod

@@ -18,7 +18,7 @@ from service.pipeline.assessment.verdict import Assessment, assess
 from service.pipeline.execution.recipes import read_recipe
 from service.pipeline.execution.tasks import Outcome, Task, make_task, run_task
 from service.pipeline.planning.plan import Decision, plan
-from solvers.earth.atlas import Atlas, Province
+from solvers.earth.atlas import Atlas
 from solvers.inversion.results import Refusal, Solution
 from solvers.methods.registry import METHODS
 from solvers.quality.agreement import Opinion
@@ -166,7 +166,7 @@ class _Solver:
     @cached_property
     def _atlas(self) -> Atlas:
         atlas, model = load_atlas(self.settings), self.bundle.model
-        return replace(atlas, provinces=(Province(model),)) if model else atlas
+        return atlas.with_only(model) if model else atlas
 
     def task(self, decision: Decision, trigger: Trigger) -> Task:
         epochs = self.bundle.inventory.at(trigger.time)

@@ -118,6 +118,11 @@ class Atlas:
             return 0.0
         return median_low(map(own_hz, receivers, receivers.values()))
 
+    def with_only(self, model: LayeredModel) -> "Atlas":
+        """For a bundle's own model. A copy of a calibrated one leaves the calibration in force."""
+        is_calibrated = any(p.good_to_hz and p.model.layers == model.layers for p in self.provinces)
+        return self if is_calibrated else replace(self, provinces=(Province(model),))
+
     def is_adjustable(self, model: LayeredModel) -> bool:
         is_configured = any(province.model == model for province in self.provinces)
         return self.adjusting == "always" or (self.adjusting != "never" and not is_configured)

@@ -11,7 +11,7 @@ from service.config.schema import Settings
 from service.errors import InputError
 from service.ingest.catalogs.event_service import CatalogClient
 from service.ingest.catalogs.triggers import Trigger
-from service.ingest.earth.models import load_atlas
+from service.ingest.earth.models import provinces_of
 from service.ingest.fdsn import ServiceError
 from service.ingest.stations.metadata import StationMetadata
 from service.ingest.waveforms.segments import Request
@@ -22,6 +22,8 @@ from service.publish.bundles import write_bundle
 from service.publish.formats.stationxml import written
 from service.store.database import Database
 from service.store.tables import Event, Report
+from solvers.earth.atlas import Atlas
+from solvers.earth.builtin import BUILTIN_MODELS
 
 _MARGIN_S = 30.0  # lets the bundle be solved again with a revised origin
 
@@ -54,7 +56,8 @@ def fetch_bundle(event_id: str, out: Path, config: Path | None) -> None:
             raise InputError("; ".join([f"no waveforms for {event_id}", *gathered.failures]))
         make_folder(out)
         stationxml = _stationxml(metadata, channels, trigger.time)
-        local_model = load_atlas(settings).local(trigger.place)
+        model = Atlas(provinces_of(settings)).local(trigger.place)
+        local_model = None if model in BUILTIN_MODELS.values() else model
         write_bundle(out, trigger, stationxml, gathered.segments, local_model)
     print(f"Wrote {len(channels)} of {len(requests)} channels to {out}")
 

@@ -62,17 +62,21 @@ def global_crust(settings: Settings) -> GlobalCrust | None:
     return None
 
 
+def provinces_of(settings: Settings) -> tuple[Province, ...]:
+    return tuple(
+        Province(
+            read_model(entry.file) if entry.file else BUILTIN_MODELS[str(entry.builtin)],
+            entry.polygon,
+            frozenset(station.upper() for station in entry.stations),
+            entry.good_to_hz,
+        )
+        for entry in settings.models
+    )
+
+
 def load_atlas(settings: Settings) -> Atlas:
     return Atlas(
-        tuple(
-            Province(
-                read_model(entry.file) if entry.file else BUILTIN_MODELS[str(entry.builtin)],
-                entry.polygon,
-                frozenset(station.upper() for station in entry.stations),
-                entry.good_to_hz,
-            )
-            for entry in settings.models
-        ),
+        provinces_of(settings),
         phase_maps=PhaseMaps(tuple(map(load_phase_map, settings.phase_maps))),
         crust=global_crust(settings),
         adjusting=settings.earth.adjust,

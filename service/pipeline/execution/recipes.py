@@ -112,7 +112,7 @@ class Recipe(BaseModel):
         if self.earth.use_crust1 and settings.earth.use_crust1 and not atlas.crust:
             log.warning("the job had %s, which is not installed here", crust1.NAME)
         if bundle.model:
-            atlas = replace(atlas, provinces=(Province(bundle.model),))
+            atlas = atlas.with_only(bundle.model)
         elif self.is_model_chosen or not settings.models:
             atlas = replace(atlas, provinces=self.provinces)
         described = {epoch.id: epoch.channel for epoch in bundle.inventory.at(self.trigger.time)}

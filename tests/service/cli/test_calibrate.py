@@ -10,6 +10,7 @@ from service.errors import InputError
 from service.ingest.bundles import read_bundle
 from service.ingest.catalogs.triggers import event_id_of
 from service.ingest.earth.models import read_model
+from service.ingest.earth.nd_format import format_nd
 from service.ingest.waveforms.segments import Request
 from service.pipeline.execution.kept_records import KeptRecords
 from service.pipeline.execution.tasks import problem_of, run_task
@@ -23,6 +24,7 @@ from tests.support.basin import BASIN, CHANNELS, GAINS, basin_event, s_time_s
 from tests.support.helpers import quaketensor
 from tests.support.office import Office
 from tests.support.rig import toml
+from tests.support.shared_data import angle_deg
 
 LOUD = CHANNELS[3]
 
@@ -37,6 +39,7 @@ def test_a_basin_and_wrong_gains_are_recovered_and_fit_a_new_event_better(tmp_pa
     assert "empty was not used" in done.stdout and "station terms are recommended" in done.stdout
 
     settings = load_settings(out / "calibration.toml")
+    assert settings.models[0].good_to_hz >= 0.25
     fitted = read_model(settings.models[0].file)
     assert s_time_s(fitted, 10) == pytest.approx(s_time_s(BASIN, 10), rel=0.06)
     found = {term.channel: np.median(term.factors) for term in settings.station_gains}
@@ -124,6 +127,25 @@ def test_a_kept_bundle_repeats_its_terms_and_keeps_the_fingerprints(tmp_path):
     assert plain.variance_reduction_percent != pytest.approx(
         first.variance_reduction_percent, abs=0.5
     )
+
+
+def test_a_model_that_was_shown_to_fit_short_waves_publishes_smaller_events(tmp_path):
+    (path := tmp_path / "basin.nd").write_text(format_nd(BASIN))
+    event = basin_event(1004, 2.8, gains={})
+    fetched = replace(event.bundle, model=read_model(path))
+    plain, trusted = (
+        solve_bundle(
+            fetched, settings_from({"models": [{"file": path} | more]}), "regional"
+        ).preferred
+        for more in ({}, {"good_to_hz": 0.6})
+    )
+    assert trusted.verdict.grade.is_publishable and not plain.verdict.grade.is_publishable
+    assert angle_deg(trusted.tensor, event.truth) < 10
+
+
+def test_delays_need_their_model():
+    with pytest.raises(InputError, match="station_delays: craton is not among the models"):
+        settings_from(terms(None) | {"models": []})
 
 
 @pytest.mark.parametrize(
