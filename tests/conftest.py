@@ -9,7 +9,12 @@ from tests.support.shared_data import SHARED
 
 pytest_plugins = ["tests.support.fixtures"]
 
-LONG_FILES = ("test_real_events.py", "test_packaging.py", "test_changing_catalogs.py")
+LONG_FILES = (
+    "test_real_events.py",
+    "test_packaging.py",
+    "test_changing_catalogs.py",
+    "test_calibrate.py",
+)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

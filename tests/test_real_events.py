@@ -1,5 +1,6 @@
 """The product against published solutions, through the scoring tool."""
 
+import math
 import re
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from service.pipeline.offline import solve_bundle
 from service.replay.player import Player
 from service.store.tables import Event
 from tests.support.helpers import COMMAND, make_settings, wait_until
-from tests.support.shared_data import SHARED, bundle
+from tests.support.shared_data import CRUST1, SHARED, angle_deg, bundle, published_tensor, reference
 
 pytestmark = pytest.mark.shared
 
@@ -30,6 +31,20 @@ def test_real_events_are_solved_within_their_bounds_and_explosions_are_found():
     grades = {line.split()[0]: line.split()[5] for line in lines}
     assert grades["nevada-2020-05-15"] in "AB"
     assert float(re.search(r"near \S+ deg, (\S+) Mw", figures)[1]) <= 0.25
+
+
+@pytest.mark.parametrize(
+    ("name", "mw_error"),
+    [("illinois-2008-04-18", 0.08), ("mexico-2021-09-08", 0.08), ("italy-2023-09-07", 0.3)],
+)
+def test_crust1_stands_in_for_a_local_model_and_is_credited_where_it_is_used(name, mw_error):
+    settings = Settings(earth={"crust1_dir": CRUST1})
+    usable_hz = tuple(reference(name).get("usable_band_hz") or (0, math.inf))
+    best = solve_bundle(replace(bundle(name), model=None), settings, None, usable_hz).preferred
+    assert best.tensor.mw == pytest.approx(reference(name)["mw"], abs=mw_error)
+    assert angle_deg(best.tensor, published_tensor(name)) <= best.uncertainty.kagan_90_deg
+    is_used = best.models[0].name.startswith("CRUST1.0")
+    assert is_used == any("Laske" in note for note in best.notes) == (best.method == "regional")
 
 
 def test_the_w_phase_alone_sizes_great_earthquakes():
