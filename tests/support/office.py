@@ -43,6 +43,23 @@ def variant(solution, grade="A", kagan_deg=10, mw=4.0, strike_deg=275, **changes
     )
 
 
+def vertical_fits(solution, traces):
+    """From each station's name to its (gain, shift)."""
+    return tuple(
+        replace(
+            solution.fits[0],
+            station=f"XX.{name}",
+            component="Z",
+            channels=(f"XX.{name}..HHZ",),
+            distance_km=200,
+            observed_m=gain * solution.fits[0].synthetic_m,
+            shift_s=shift_s,
+            period_s=20.0,
+        )
+        for name, (gain, shift_s) in traces.items()
+    )
+
+
 def decision(method="regional", due_s=9):
     return Decision(method, "", (Request("XX.A..HHZ", ORIGIN, ORIGIN + due_s),))
 

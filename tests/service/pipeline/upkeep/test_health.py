@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pytest
 from sqlalchemy import select
 
@@ -7,7 +5,7 @@ from service.pipeline.upkeep.health import StationHealth
 from service.store.tables import ChannelHealth
 from solvers.records.channel import Exclusion, Reason
 from tests.support.helpers import ORIGIN, make_trigger
-from tests.support.office import variant
+from tests.support.office import variant, vertical_fits
 
 
 @pytest.fixture
@@ -20,18 +18,7 @@ def record(office, health, solution):
     """Stores an event whose traces have these (gain, shift), and returns every channel's health."""
 
     def record(traces, grade="A", exclusions=()):
-        fits = tuple(
-            replace(
-                solution.fits[0],
-                station=f"XX.{name}",
-                component="Z",
-                channels=(f"XX.{name}..HHZ",),
-                distance_km=200,
-                observed_m=gain * solution.fits[0].synthetic_m,
-                shift_s=shift_s,
-            )
-            for name, (gain, shift_s) in traces.items()
-        )
+        fits = vertical_fits(solution, traces)
         office.now += 1000
         trigger = make_trigger(f"{office.now - ORIGIN:.0f}", time=office.now - 500)
         office.solve(trigger, variant(solution, grade, fits=fits, exclusions=exclusions))

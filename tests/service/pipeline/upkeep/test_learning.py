@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pytest
 from sqlalchemy import select
 
@@ -9,7 +7,7 @@ from service.pipeline.upkeep.learning import LearntTerms
 from service.store.tables import ChannelHealth
 from solvers.earth.geometry import Place
 from tests.support.helpers import ORIGIN, make_trigger
-from tests.support.office import variant
+from tests.support.office import variant, vertical_fits
 
 METADATA = {f"XX.{name}..HHZ": "first" for name in ("SLOW", "WILD", "LOUD", "A", "B")}
 QUIET = {"A": (1, 0), "B": (1, 0), "SLOW": (1, 0), "WILD": (1, 0)}
@@ -20,19 +18,7 @@ def record(office, solution):
     """Stores an event whose traces have these (gain, shift), as a runner would."""
 
     def record(traces, metadata=METADATA, taken_out=None):
-        fits = tuple(
-            replace(
-                solution.fits[0],
-                station=f"XX.{name}",
-                component="Z",
-                channels=(f"XX.{name}..HHZ",),
-                distance_km=200,
-                observed_m=gain * solution.fits[0].synthetic_m,
-                shift_s=shift_s,
-                period_s=20.0,
-            )
-            for name, (gain, shift_s) in traces.items()
-        )
+        fits = vertical_fits(solution, traces)
         office.now += 1000
         office.announce(make_trigger(f"{office.now - ORIGIN:.0f}", time=office.now - 500))
         gains = {c: {"periods_s": [20], "values": [v]} for c, v in (taken_out or {}).items()}
