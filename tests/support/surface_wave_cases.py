@@ -1,6 +1,6 @@
 """Cases for the surface-wave methods that tests and benchmarks share."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import cache
 
 import numpy as np
@@ -11,9 +11,12 @@ from service.ingest.waveforms.segments import by_channel, join
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.geometry import Place, path_between
 from solvers.earth.layered import Layer, LayeredModel
+from solvers.earth.spherical import SphericalModel, prem
 from solvers.greens.cache import ArrayCache
 from solvers.greens.interface import FrequencyGrid, radiation
 from solvers.greens.modes.summation import ModalSum
+from solvers.greens.normal_modes.catalogue import mode_catalogue
+from solvers.greens.normal_modes.summation import NormalModeSum
 from solvers.inversion.protocol import Event, Problem
 from solvers.inversion.surface_waves.stations import distances_km
 from solvers.methods.second_moments import SECOND_MOMENTS
@@ -192,6 +195,20 @@ _RUPTURE_DEPTH_KM = 20.0
 _RUPTURE_SPEED_KM_S = 2.8
 
 
+@cache
+def _true_globe():
+    """The true Earth on PREM's lower mantle and core. No flattening is shared with the inversion."""
+    rows = []
+    for layer, top_km in zip(TRUE_EARTH.layers[::-1], TRUE_EARTH.tops_km[::-1], strict=True):
+        _, vp, vs, density = 1e3 * np.array(astuple(layer)[:4])
+        for depth_km in top_km + layer.thickness_km, top_km:
+            rows.append([1e3 * (6371 - depth_km), density, vp, vs, 0, layer.qs, vp, vs, 1])
+    deep = prem().knots[prem().knots[:, 0] < rows[0][0]]
+    knots = np.vstack([deep, [rows[0][0], *deep[-1, 1:]], rows])
+    model = SphericalModel("true", knots, is_smooth=False)
+    return NormalModeSum(mode_catalogue(model, 0.033, ArrayCache(Settings().cache_dir)))
+
+
 def finite_rupture(name, seed=0, stations=16):
     """A problem made of 51 point sources in the true Earth, and their second moments.
 
@@ -209,14 +226,12 @@ def finite_rupture(name, seed=0, stations=16):
     covariance = np.cov(np.column_stack([times_s, in_plane_km]).T, bias=True)
     covariance[0, 0] += rise.duration_s**2 / 24
 
-    random, grid = np.random.default_rng(seed), FrequencyGrid(2048, 2.0, 0.036)
+    random, grid = np.random.default_rng(seed), FrequencyGrid(1024, 6.0, 0.033)
     azimuths_deg = (np.arange(stations) + random.uniform(size=stations)) * 360 / stations
     places = list(map(place_at, random.uniform(3000, 9000, stations), azimuths_deg))
     offsets_km = in_plane_km @ plane_axes_ned(plane)
     depths_km = _RUPTURE_DEPTH_KM + offsets_km[:, 2]
-    engine = ModalSum(
-        TRUE_EARTH, spherical=True, far_field=True, cache=MODES, table_depths_km=depths_km
-    )
+    engine = _true_globe()
     tensor, velocity = plane.tensor(moment_of_magnitude_nm(mw)), 0
     for (north_km, east_km, _), depth_km, time_s in zip(
         offsets_km, depths_km, times_s, strict=True
