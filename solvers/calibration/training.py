@@ -24,16 +24,17 @@ from solvers.calibration.earthquakes import (
     gain_samples,
 )
 from solvers.calibration.station_terms import Sample
-from solvers.earth.crust_change import USUAL_LOG_ERRORS, CrustChange
+from solvers.earth.crust_change import ONE_EVENT_TELLS, USUAL_LOG_ERRORS, CrustChange
 from solvers.earth.layered import LayeredModel
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.methods.regional.fitting import Fit
-from solvers.methods.regional.linearising import descend
+from solvers.methods.regional.linearising import Effort, descend
 
-_STAGES_HZ = (0.06, 0.14, HIGHEST_HZ)
+_STAGES_HZ = (0.06, 0.14, 0.25, HIGHEST_HZ)
 _EVENTS_FOR_A_MODEL = 6  # the best recorded; more cost time and change little
 _STARTS = 7
-_ROUNDS, _ITERATIONS = 3, 2  # weights, gains and depths are renewed in each round
+_EFFORT = Effort(iterations=3, probe=0.04, shares=(1, 0.4, 0.15))
+_ROUNDS = 3  # weights, gains and depths are renewed in each round
 _SETTLED_GAIN = 5.0  # of the cost of a fit
 _EVENTS_FOR_A_TERM = 3
 
@@ -59,7 +60,7 @@ def train(quakes: Sequence[Earthquake]) -> Trained:
     )
     best = best[:_EVENTS_FOR_A_MODEL]
     start, terms = _best_start(best), Terms()
-    deviations = np.zeros(len(USUAL_LOG_ERRORS))
+    deviations = np.zeros(ONE_EVENT_TELLS)
 
     def changed(fit: Fit, deviations: Array) -> Synthesiser:
         synthesiser, model = fit.material.trials.synthesiser, _model(start, deviations)
@@ -68,18 +69,20 @@ def train(quakes: Sequence[Earthquake]) -> Trained:
     for up_to_hz in _STAGES_HZ:
         if up_to_hz <= _STAGES_HZ[1]:
             best = [centred(quake, _model(start, deviations), terms) for quake in best]
+        if up_to_hz == _STAGES_HZ[1]:  # longer periods cannot tell the finer numbers
+            deviations = np.pad(deviations, (0, len(USUAL_LOG_ERRORS) - len(deviations)))
         for _ in range(_ROUNDS):
             model = _model(start, deviations)
             terms = _gains_apart(_fits(best, model, terms, up_to_hz), terms, min_events(len(best)))
             fits = [fit for _, fit in _fits(best, model, terms, up_to_hz)]
-            end = descend(fits, changed, deviations, _ITERATIONS)
+            end = descend(fits, changed, deviations, _EFFORT)
             deviations = end.deviations
             if end.gain <= _SETTLED_GAIN * len(fits):
                 break
 
     model, needed = _model(start, deviations), min_events(len(quakes))
     quakes = [centred(quake, model, terms) for quake in quakes]
-    for up_to_hz in _STAGES_HZ[1:]:
+    for up_to_hz in _STAGES_HZ[1], HIGHEST_HZ:
         pairs = _fits(quakes, model, terms, up_to_hz)
         gains = [sample for pair in pairs for sample in gain_samples(*pair, terms)]
         delays = [sample for pair in pairs for sample in delay_samples(*pair)]
@@ -103,7 +106,7 @@ def _fits(
 
 
 def _model(start: LayeredModel, deviations: Array) -> LayeredModel:
-    return CrustChange.of(deviations).applied_to(start)
+    return CrustChange.of(deviations, decimals=6).applied_to(start)
 
 
 def _best_start(quakes: Sequence[Earthquake]) -> LayeredModel:

@@ -1,7 +1,7 @@
 """A crust adjusted by the few numbers that regional records can tell."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, astuple, dataclass, fields, replace
 from typing import Any
 
@@ -10,7 +10,9 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.earth.layered import MANTLE_KM_S, Layer, LayeredModel
 
-USUAL_LOG_ERRORS = np.array([0.6, 0.25, 0.03, 0.15, math.log(2), 0.04, 0.02, 0.025])
+USUAL_LOG_ERRORS = np.array(
+    [0.6, 0.25, 0.03, 0.15, math.log(2), 0.04, 0.02, 0.025, 0.4, 0.15, 0.08, 0.06]
+)
 """How wrong a starting model usually is, in the order of the fields of `CrustChange`."""
 ONE_EVENT_TELLS = 5
 """So many of them can be fitted to a single event."""
@@ -37,11 +39,19 @@ class CrustChange:
     """On top of `crust_speed`, at the top; it fades to nothing at the Moho."""
     lid_speed: float = 1.0
     vp_over_vs: float = 1.0
+    top_share: float = 1.0
+    """Of the cover's first layer in its thickness."""
+    top_speed: float = 1.0
+    cover_vp_over_vs: float = 1.0
+    basement_speed: float = 1.0
+    """Of the first layer under the cover."""
 
     @classmethod
-    def of(cls, deviations: Array) -> "CrustChange":
+    def of(cls, deviations: Array, decimals: int = 3) -> "CrustChange":
         """From the first few departures from the start, in units of how wrong a start usually is."""
-        return cls(*np.exp(deviations * USUAL_LOG_ERRORS[: len(deviations)]).round(3).tolist())
+        return cls(
+            *np.exp(deviations * USUAL_LOG_ERRORS[: len(deviations)]).round(decimals).tolist()
+        )
 
     @classmethod
     def from_details(cls, details: Mapping[str, Any]) -> "CrustChange":
@@ -62,13 +72,7 @@ class CrustChange:
         cover_km, crust_km = _thickness_km(cover), _thickness_km(crust)
         total_km = self.moho_depth * (cover_km + crust_km)
         new_cover_km = min(self.cover_thickness * cover_km, _MOST_COVER_SHARE * total_km)
-        slower = self.cover_speed**_COVER_VP_POWER, self.cover_speed
-        layers = [self._layer(each, new_cover_km / cover_km, *slower) for each in cover]
-        stretch = (total_km - new_cover_km) / crust_km
-        kms = np.array([each.thickness_km for each in crust])
-        for layer, height in zip(crust, 1 - (kms.cumsum() - kms / 2) / crust_km, strict=True):
-            speed = self.crust_speed * self.upper_crust_speed ** float(height)
-            layers.append(self._layer(layer, stretch, speed * self.vp_over_vs, speed))
+        layers = [*self._cover(cover, new_cover_km), *self._crust(crust, total_km - new_cover_km)]
         lid = mantle[0]
         mantle[0] = replace(
             lid, vp_km_s=lid.vp_km_s * self.lid_speed, vs_km_s=lid.vs_km_s * self.lid_speed
@@ -78,6 +82,24 @@ class CrustChange:
         if len(mantle) > 1:
             mantle[0] = replace(mantle[0], thickness_km=max(lid_km, 1.0))
         return LayeredModel(f"{model.name}, adjusted", (*water, *layers, *mantle))
+
+    def _cover(self, layers: list[Layer], thickness_km: float) -> Iterator[Layer]:
+        shares = [self.top_share, *[1.0] * (len(layers) - 1)]
+        stretch = thickness_km / float(np.dot(shares, [each.thickness_km for each in layers]))
+        for number, (layer, share) in enumerate(zip(layers, shares, strict=True)):
+            speed = self.cover_speed * (self.top_speed if number == 0 else 1)
+            vp = speed**_COVER_VP_POWER * self.cover_vp_over_vs
+            yield self._layer(layer, stretch * share, vp, speed)
+
+    def _crust(self, layers: list[Layer], thickness_km: float) -> Iterator[Layer]:
+        kms = np.array([each.thickness_km for each in layers])
+        heights = (1 - (kms.cumsum() - kms / 2) / kms.sum()).tolist()
+        for number, (layer, height) in enumerate(zip(layers, heights, strict=True)):
+            speed = self.crust_speed * self.upper_crust_speed**height
+            speed *= self.basement_speed if number == 0 else 1
+            yield self._layer(
+                layer, thickness_km / float(kms.sum()), speed * self.vp_over_vs, speed
+            )
 
     def _layer(self, layer: Layer, thickness: float, vp: float, vs: float) -> Layer:
         vp_km_s = layer.vp_km_s * vp

@@ -116,9 +116,9 @@ def _recorded_pulse(stations: list[Station], pulse_s: float) -> SourceTimeFuncti
     steepest = int(falls.argmax())
     lobe = lobe[: peak + steepest + int(np.argmax(falls[steepest:] <= 0.2 * falls[steepest])) + 1]
     lobe = np.maximum(lobe - np.linspace(0, lobe[-1], len(lobe)), 0)
-    if len(lobe) < 3 or not lobe.any():
-        return None
     samples = np.interp(np.linspace(0, len(lobe) - 1, _PULSE_SAMPLES), np.arange(len(lobe)), lobe)
+    if len(lobe) < 3 or not samples.any():
+        return None
     duration_s = (len(lobe) - 1) * station.interval_s
     return SourceTimeFunction(
         "empirical", duration_s, samples=tuple((samples / samples.max()).tolist())

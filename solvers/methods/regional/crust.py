@@ -10,12 +10,12 @@ from solvers.earth.crust_change import LEAST_GAIN, ONE_EVENT_TELLS, CrustChange
 from solvers.inversion.regional_waves.bands import is_split
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.methods.regional.fitting import Fit, nearest_depths_km
-from solvers.methods.regional.linearising import Linearised, descend
+from solvers.methods.regional.linearising import Effort, Linearised, descend
 from solvers.quality.uncertainty import Cloud, Uncertainty, from_clouds
 
 _LEAST_STATIONS = 4
 _WORST_MISFIT = 0.6  # beyond it the waves are not those of this source in any such crust
-_ITERATIONS = 3
+_EFFORT = Effort(iterations=3, probe=0.15, shares=(1, 0.4))
 _DEPTHS = 5
 _DRAWS = 200
 
@@ -51,7 +51,7 @@ def with_fitted_crust(fit: Fit, atlas: Atlas) -> tuple[Fit, FittedCrust]:
 
     zero = np.zeros(ONE_EVENT_TELLS)
     probe = fit.trying(synthesiser=changed(fit, zero), depths_km=nearest_depths_km(fit, _DEPTHS))
-    end = descend([probe], changed, zero, _ITERATIONS)
+    end = descend([probe], changed, zero, _EFFORT)
     unresolved = _unresolved(end.fits[0], end.linearised[0])
     if end.gain < LEAST_GAIN:
         return fit, FittedCrust(CrustChange(), unresolved)

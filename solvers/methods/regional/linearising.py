@@ -12,7 +12,17 @@ from solvers.methods.regional.fitting import Fit, comparison
 from solvers.methods.regional.inversion import SHIFT_COST
 from solvers.quality.resampling import HIDDEN_MISFIT, solve_normal
 
-_STEP, _LONGEST_STEP, _FARTHEST = 0.15, 1.5, 3.5  # in usual errors
+_LONGEST_STEP, _FARTHEST = 1.5, 3.5  # in usual errors
+
+
+@dataclass(frozen=True)
+class Effort:
+    """`probe` is the step for derivatives, in usual errors; it must be well within a cycle.
+    `shares` of a step are tried until one helps."""
+
+    iterations: int
+    probe: float
+    shares: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -38,7 +48,7 @@ def descend(
     fits: Sequence[Fit],
     changed: Callable[[Fit, Array], Synthesiser],
     deviations: Array,
-    iterations: int,
+    effort: Effort,
 ) -> Descent:
     """Gauss-Newton steps on all fits together. The deviations are in usual errors, and are drawn
     toward zero. The fits are those at the first `deviations`."""
@@ -47,15 +57,18 @@ def descend(
         return sum(fit.cost for fit in fits) + float(deviations @ deviations) / 2
 
     first_cost, identity = cost(fits, deviations), np.eye(len(deviations))
-    for _ in range(iterations):
-        probes = deviations + _STEP * identity
-        local = [_linearised(fit, [changed(fit, probe) for probe in probes]) for fit in fits]
+    for _ in range(effort.iterations):
+        probes = deviations + effort.probe * identity
+        local = [
+            _linearised(fit, [changed(fit, probe) for probe in probes], effort.probe)
+            for fit in fits
+        ]
         gradient = sum((each.gradient for each in local), -deviations)
         step = np.linalg.solve(sum((each.hessian for each in local), identity), gradient)
         if step @ gradient < LEAST_GAIN:
             break
         step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
-        for share in (1, 0.4):
+        for share in effort.shares:
             moved = np.clip(deviations + share * step, -_FARTHEST, _FARTHEST)
             trials = [fit.trying(synthesiser=changed(fit, moved)) for fit in fits]
             if cost(trials, moved) < cost(fits, deviations):
@@ -66,8 +79,8 @@ def descend(
     return Descent(deviations, fits, local, first_cost - cost(fits, deviations))
 
 
-def _linearised(fit: Fit, stepped: Sequence[Synthesiser]) -> Linearised:
-    """Each of `stepped` has one number of the fit's models raised by a step."""
+def _linearised(fit: Fit, stepped: Sequence[Synthesiser], step: float) -> Linearised:
+    """Each of `stepped` has one number of the fit's models raised by `step`."""
     found, material, compared = fit.candidates, fit.material, comparison(fit)
     unknowns, coefficients = fit.constraint.unknowns, found.coefficients[fit.best]
     depths_km = np.array([fit.depth_km])
@@ -83,7 +96,7 @@ def _linearised(fit: Fit, stepped: Sequence[Synthesiser]) -> Linearised:
         [
             material.kernels[:, found.depth_index[fit.best], :unknowns],
             later,
-            np.stack(slopes, axis=1) / _STEP,
+            np.stack(slopes, axis=1) / step,
             (compared.records - compared.synthetics)[:, None],
             later,
         ],
