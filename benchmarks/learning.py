@@ -1,16 +1,13 @@
-"""What `quaketensor calibrate` gains, on a simulated basin and on real events.
+"""What `quaketensor calibrate` gains for a simulated network over a basin.
 
-python -m benchmarks.learning basin [--events N]
-python -m benchmarks.learning left-out BUNDLE...
+python -m benchmarks.learning [--events N]
 
-`basin` calibrates with 20 events, and solves new ones of Mw 2.3 to 3.7 without and with the result.
-`left-out` solves each bundle with the built-in models, and with a calibration from the others.
+It calibrates with 20 events, and solves new ones without and with the result.
 """
 
 import argparse
 import os
 import tempfile
-from dataclasses import replace
 from functools import partial
 from multiprocessing import Pool
 from pathlib import Path
@@ -20,7 +17,6 @@ from scipy import optimize, special
 
 from service.config.loading import load_settings
 from service.config.schema import Settings
-from service.ingest.bundles import read_bundle
 from service.ingest.earth.models import read_model
 from service.pipeline.calibrating import calibrate
 from service.pipeline.offline import solve_bundle
@@ -61,7 +57,7 @@ def half_published_mw(mws, published):
     return optimize.minimize(cost, [mws.mean(), np.log(0.2)], method="Nelder-Mead").x[0]
 
 
-def basin(events):
+def main(events):
     known = [basin_event(seed, mw).bundle for seed, mw in enumerate(np.linspace(3.5, 4.6, 20))]
     with tempfile.TemporaryDirectory() as scratch, Pool(os.cpu_count()) as pool:
         calibration, settings = calibrated(known, Path(scratch))
@@ -86,22 +82,7 @@ def basin(events):
             )
 
 
-def left_out(folders):
-    bundles = [replace(read_bundle(folder), model=None) for folder in folders]
-    for bundle in bundles:
-        with tempfile.TemporaryDirectory() as scratch:
-            settings = calibrated([each for each in bundles if each is not bundle], Path(scratch))[
-                1
-            ]
-            pair = (solve_bundle(bundle, own, "regional").preferred for own in (BUILT_IN, settings))
-            fits = (f"{s.variance_reduction_percent:.1f} % of {len(s.fits)} traces" for s in pair)
-            print(f"{bundle.folder.name}: {' and then '.join(fits)}", flush=True)
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=("basin", "left-out"))
-    parser.add_argument("bundles", nargs="*", type=Path)
     parser.add_argument("--events", type=int, default=60)
-    arguments = parser.parse_args()
-    basin(arguments.events) if arguments.case == "basin" else left_out(arguments.bundles)
+    main(parser.parse_args().events)
