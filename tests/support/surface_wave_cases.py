@@ -209,7 +209,7 @@ def _true_globe():
     return NormalModeSum(mode_catalogue(model, 0.033, ArrayCache(Settings().cache_dir)))
 
 
-def finite_rupture(name, seed=0, stations=16):
+def finite_rupture(name, seed=0, stations=16, noise_share=0.01):
     """A problem made of 51 point sources in the true Earth, and their second moments.
 
     Only the source's structure is known to the inversion. Gains are off by 8 %.
@@ -246,7 +246,7 @@ def finite_rupture(name, seed=0, stations=16):
         )
     velocity *= rise.spectrum(grid.frequencies_hz) * random.lognormal(0, 0.08, (stations, 3, 1))
     records = [
-        velocity_records(f"S{i}", *each, grid, 0.01)
+        velocity_records(f"S{i}", *each, grid, noise_share)
         for i, each in enumerate(zip(places, velocity, strict=True))
     ]
     province = Province(TRUE_EARTH, ((-5, -5), (5, -5), (5, 5), (-5, 5)))

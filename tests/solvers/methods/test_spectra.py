@@ -32,7 +32,7 @@ def teleseismic(name, step=1):
 
 @pytest.fixture(scope="module")
 def strike_slip():
-    return cases.finite_rupture("unilateral strike-slip")[0]
+    return cases.finite_rupture("unilateral strike-slip", noise_share=0.005)[0]
 
 
 def test_the_four_equivalent_mechanisms_have_one_amplitude_spectrum(strike_slip):
