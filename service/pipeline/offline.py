@@ -158,9 +158,8 @@ class _Solver:
             if matches(channel, settings.stations.include)
         )
         # Early stages only save waiting, and a bundle has all its data.
-        last_stages = {
-            d.method: d for d in plan(trigger, epochs, settings, recorded.__contains__, forced)
-        }
+        made = plan(trigger, epochs, settings, recorded.__contains__, forced, is_all_recorded=True)
+        last_stages = {decision.method: decision for decision in made}
         return [replace(d, exclusions=d.exclusions + undescribed) for d in last_stages.values()]
 
     @cached_property

@@ -9,13 +9,15 @@ With a the azimuth and M in north-east-down axes:
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
 from solvers.arrays import Array
 
 FUNCTION_NAMES = ("ZSS", "ZDS", "ZDD", "ZEX", "RSS", "RDS", "RDD", "REX", "TSS", "TDS")
+
+Slope = Literal["none", "depth", "distance"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,13 @@ class FrequencyGrid:
 class GreensEngine(Protocol):
     def spectra(self, depths_km: Array, distances_km: Array, grid: FrequencyGrid) -> Array:
         """Ground velocity in m/s for a step of 1 N m, as [depth, distance, function, frequency]."""
+
+
+class SlopingEngine(Protocol):
+    def with_slopes(
+        self, depth_km: float, distances_km: Array, grid: FrequencyGrid, slopes: tuple[Slope, ...]
+    ) -> Array:
+        """As `spectra` for one depth, and its derivatives per km: [slope, distance, ...]."""
 
 
 def radiation_slope(azimuth_deg: float) -> Array:

@@ -130,5 +130,7 @@ class Method(Generic[SettingsT]):
     usable_after_s: Callable[[Event, float, SettingsT], float] | None = None
     """When a station at a distance in km first has enough of its window. With it, a job is solved
     again and again as the records grow."""
+    whole_window: Callable[[Event, float, SettingsT], Window] | None = None
+    """In place of `window` where nothing has to be waited for."""
     prepare: Callable[[Problem, Sequence[Channel], SettingsT], None] | None = None
     """Fills the cache for an event whose records have not arrived yet."""

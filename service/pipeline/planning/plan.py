@@ -74,6 +74,7 @@ def plan(
     settings: Settings,
     has_source: Callable[[str], bool],
     forced: str | None = None,
+    is_all_recorded: bool = False,
 ) -> list[Decision]:
     """A decision for each method and stage. A forced method is alone, whatever the magnitude."""
     trigger = trigger.at_own_origin()
@@ -85,7 +86,7 @@ def plan(
     paths = {
         name: path_between(event.place, members[0].place) for name, members in stations.items()
     }
-    survey = _Survey(trigger.time, event, settings, has_source, stations, paths)
+    survey = _Survey(trigger.time, event, settings, has_source, stations, paths, is_all_recorded)
 
     if forced:
         return [
@@ -179,6 +180,7 @@ class _Survey:
     has_source: Callable[[str], bool]
     stations: dict[str, list[Epoch]]
     paths: dict[str, Path]
+    is_all_recorded: bool
 
     def decide(self, rule: Rule) -> Decision:
         near_km, far_km = rule.distance_km
@@ -235,9 +237,10 @@ class _Survey:
             found += f", and {len(added)} beyond that where there are too few"
         requests, usable_from, method = [], {}, METHODS[rule.method]
         own_settings = self.settings.of_method(rule.method)
+        window_of = (method.whole_window if self.is_all_recorded else None) or method.window
         for station in ranked[: rule.max_stations] + added:
             distance_km = self.paths[station].distance_km
-            window = method.window(self.event, distance_km, own_settings)
+            window = window_of(self.event, distance_km, own_settings)
             if method.usable_after_s and not rule.stage:
                 after_s = method.usable_after_s(self.event, distance_km, own_settings)
                 usable_from[station] = self.origin_time + after_s

@@ -7,17 +7,14 @@ Dziewonski, Chou and Woodhouse). A station then costs a row of Legendre function
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 from scipy import fft
 
 from solvers.arrays import Array
 from solvers.earth.geometry import EARTH_RADIUS_KM
-from solvers.greens.interface import FrequencyGrid
+from solvers.greens.interface import FrequencyGrid, Slope
 from solvers.greens.normal_modes.catalogue import Catalogue, Modes
-
-Slope = Literal["none", "depth", "distance"]
 
 VALID_SHARE = 0.6  # of a grid's period; the rest takes a taper and the filters' tails
 

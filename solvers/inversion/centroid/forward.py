@@ -8,8 +8,7 @@ from scipy import fft
 
 from solvers.arrays import Array
 from solvers.earth.geometry import EARTH_RADIUS_KM, Path, Place, geocentric_path, path_between
-from solvers.greens.interface import FrequencyGrid, radiation, radiation_slope
-from solvers.greens.normal_modes.summation import NormalModeSum, Slope
+from solvers.greens.interface import FrequencyGrid, Slope, SlopingEngine, radiation, radiation_slope
 from solvers.inversion.centroid.waves import WaveSet
 from solvers.records.traces import zrt_axes
 
@@ -39,7 +38,7 @@ class _Point:
 
 @dataclass
 class Forward:
-    engine: NormalModeSum
+    engine: SlopingEngine
     grid: FrequencyGrid
     places: dict[str, Place]
     is_elliptical: bool

@@ -2,7 +2,7 @@
 (Dziewonski, Chou and Woodhouse, 1981)."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -41,7 +41,8 @@ class Fit:
 
     event: Event
     settings: CentroidSettings
-    forward: Forward
+    forwards: Mapping[str, Forward]
+    """By the name of a kind's engine."""
     sets: tuple[WaveSet, ...]
     source: Source
 
@@ -64,7 +65,10 @@ class Fit:
 
     @cached_property
     def kernels(self) -> list[Array]:
-        return [self.forward.kernels(self.source, waves, self.basis_ned) for waves in self.sets]
+        return [
+            self.forwards[waves.kind.engine].kernels(self.source, waves, self.basis_ned)
+            for waves in self.sets
+        ]
 
     def terms(self, columns: Iterable[Array]) -> tuple[Array, Array]:
         """The weighted normal matrix and right-hand side of every trace."""
@@ -168,7 +172,11 @@ class Fit:
 
     @cached_property
     def slopes(self) -> list[Array]:
-        return self.forward.slopes(self.source, self.sets, self.tensor.ned)
+        found: dict[WaveSet, Array] = {}
+        for engine, forward in self.forwards.items():
+            if own := [waves for waves in self.sets if waves.kind.engine == engine]:
+                found.update(zip(own, forward.slopes(self.source, own, self.tensor.ned), strict=True))
+        return [found[waves] for waves in self.sets]
 
     def joint_terms(self, slopes: list[Array]) -> tuple[Array, Array]:
         return self.terms(np.hstack(pair) for pair in zip(self.kernels, slopes, strict=True))

@@ -32,7 +32,8 @@ def as_solution(
     exclusions: list[Exclusion],
     edited_share: float,
 ) -> Solution:
-    scale = amplitude_scale(fit.comparisons, [waves.weights for waves in fit.sets])
+    # The size of short direct waves follows the depth, which is held at its floor.
+    scale = amplitude_scale(fit.comparisons, [w.weights * (not w.kind.rays) for w in fit.sets])
     source, tensor = fit.source, fit.tensor.scaled(scale)
     step_km = 3 + 0.04 * source.depth_km
     depths_km = np.unique(np.clip(source.depth_km + step_km * _DEPTH_STEPS, *fit.depth_range_km))
@@ -211,7 +212,7 @@ def _waveform_fits(fit: Fit, scale: float) -> tuple[WaveformFit, ...]:
                     interval_s=waves.grid.interval_s,
                     observed_m=comparison.observed[row, inside],
                     synthetic_m=scale * comparison.predicted[row, inside],
-                    place=fit.forward.places[trace.station],
+                    place=fit.forwards[waves.kind.engine].places[trace.station],
                     period_s=1 / waves.kind.band.centre_hz,
                 )
             )

@@ -6,7 +6,10 @@ from itertools import chain
 
 import numpy as np
 
-from solvers.greens.normal_modes.catalogue import mode_catalogue
+from solvers.earth.geometry import Place
+from solvers.greens.plane_waves import BodyWave
+from solvers.greens.teleseismic import TeleseismicRays, own_crust
+from solvers.greens.normal_modes.catalogue import Catalogue, mode_catalogue
 from solvers.greens.normal_modes.summation import NormalModeSum
 from solvers.inversion.centroid import weighting
 from solvers.inversion.centroid.forward import Forward, Source
@@ -30,19 +33,33 @@ _ROUNDS = 2
 
 
 def prepare(problem: Problem, channels: Sequence[Channel], settings: CentroidSettings) -> None:
-    mode_catalogue(problem.whole_earth, settings.max_mhz / 1e3, problem.cache)
+    _modes(problem, settings)
+
+
+def _modes(problem: Problem, settings: CentroidSettings) -> Catalogue:
+    return mode_catalogue(problem.whole_earth, settings.max_mhz / 1e3, problem.cache)
+
+
+def _rays(problem: Problem, wave: BodyWave, places: Iterable[Place]) -> TeleseismicRays:
+    """Only the global crust is asked about receivers, since a local model may claim the world."""
+    atlas, usual = problem.atlas, own_crust(problem.whole_earth)
+    receivers = [atlas.crust.at(place) if atlas.crust else usual for place in places]
+    on_land = [replace(m, layers=m.layers[bool(m.water_depth_km) :]) for m in receivers]
+    source = atlas.known_at(problem.event.place) or usual
+    return TeleseismicRays(problem.whole_earth, wave, source, on_land)
 
 
 def first_fit(problem: Problem, observed: Observations, settings: CentroidSettings) -> Fit:
     """At the hypocentre, with the time and duration that the catalog's magnitude implies."""
     event, half_s = problem.event, typical_duration_s(problem.event.magnitude) / 2
-    engine = NormalModeSum(
-        mode_catalogue(problem.whole_earth, settings.max_mhz / 1e3, problem.cache)
-    )
-    grid = max((waves.grid for waves in observed.sets), key=lambda grid: grid.max_hz)
-    places = {name: observed.places[name] for name in observed.stations}
-    forward = Forward(engine, grid, places, settings.ellipticity)
-    fit = Fit(event, settings, forward, observed.sets, Source(event.place, 0, half_s, half_s))
+    modes, forwards = NormalModeSum(_modes(problem, settings)), {}
+    for name in dict.fromkeys(waves.kind.engine for waves in observed.sets):
+        own = [waves for waves in observed.sets if waves.kind.engine == name]
+        places = {t.station: observed.places[t.station] for waves in own for t in waves.traces}
+        engine = _rays(problem, wave, places.values()) if (wave := own[0].kind.rays) else modes
+        grid = max((waves.grid for waves in own), key=lambda grid: grid.max_hz)
+        forwards[name] = Forward(engine, grid, places, settings.ellipticity)
+    fit = Fit(event, settings, forwards, observed.sets, Source(event.place, 0, half_s, half_s))
     return fit.at(depth_km=float(np.clip(event.depth_km, *fit.depth_range_km)))
 
 
@@ -54,7 +71,11 @@ def solve_centroid(
         settings = settings.model_copy(update={"depth_km": choices.depth_range_km})
     if choices.band_hz:
         low_hz, high_hz = choices.band_hz[0], min(choices.band_hz[1], 0.8e-3 * settings.max_mhz)
-        kinds = [replace(k, band=replace(k.band, low_hz=low_hz, high_hz=high_hz)) for k in kinds]
+        kinds = [
+            replace(kind, band=replace(kind.band, low_hz=low_hz, high_hz=high_hz))
+            for kind in kinds
+            if not kind.rays
+        ]
     usable = [kind for each in kinds if (kind := each.within(problem.usable_band_hz))]
     if not usable:
         return Refusal(method, "no-usable-band", "the usable band leaves out the periods needed")

@@ -13,6 +13,7 @@ from solvers.earth.layered import Wave
 from solvers.earth.spherical import p_arrival_s
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.normal_modes.summation import VALID_SHARE
+from solvers.greens.plane_waves import BodyWave
 from solvers.inversion.protocol import Event, Problem, Window
 from solvers.records import traces as tracing
 from solvers.records.channel import Exclusion, Record, UnusableError
@@ -21,11 +22,12 @@ from solvers.records.screening import sound_stretch
 from solvers.records.traces import Trace
 
 _SAMPLES_PER_SHORTEST_PERIOD = 6
-_PERIOD_STEP_S = 2048
+_PERIOD_STEP_S, _RAY_STEP_S = 2048, 256
 _P_MARGIN_S = 10.0
 _MIN_WINDOW_SHARE = 0.4  # a record that clips or stops later than this is used up to there
 _NOISE_PERIODS = 2.0
 _LONGEST_LEAD_S = 1200.0
+_CARRIERS = {"P": "Z", "SH": "T"}
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ class WaveKind:
     """`window` takes the distance in km and the P arrival in s. `delay_share` bounds the path's
     phase correction as a share of a surface wave's travel time; a kind that `needs_delays` is used only
     once a solution exists to measure them against. One that `follows_maps` is a fundamental
-    surface wave, to which phase-velocity maps apply."""
+    surface wave, to which phase-velocity maps apply. One with `rays` is that wave alone, and is not
+    summed from modes. A `late` one is used where its whole window is recorded, and never missed."""
 
     name: str
     band: Band
@@ -43,6 +46,13 @@ class WaveKind:
     delay_share: float = 0.0
     needs_delays: bool = False
     follows_maps: bool = False
+    rays: BodyWave | None = None
+    is_late: bool = False
+
+    @property
+    def engine(self) -> str:
+        """Kinds that name the same one share their Green's functions."""
+        return self.name if self.rays or self.is_late else "modes"
 
     def label(self, component: str, is_alone: bool) -> str:
         return component if is_alone else f"{component} {self.name}"
@@ -59,8 +69,20 @@ class WaveKind:
         return Window(p_time_s(event, distance_km) - lead_s, end_s)
 
     def shortest_record_s(self, event: Event, distance_km: float) -> float:
-        window = self.signal_window(event, distance_km)
-        return window.start_s + _MIN_WINDOW_SHARE * (window.end_s - window.start_s)
+        window, share = self.signal_window(event, distance_km), self.is_late or _MIN_WINDOW_SHARE
+        return window.start_s + share * (window.end_s - window.start_s)
+
+    def records_of(self, records: list[Record], event: Event, distance_km: float) -> list[Record]:
+        """Those of a station that could hold it."""
+        if not self.covers(distance_km):
+            return []
+        if self.rays:
+            is_p = self.rays == "P"
+            records = [r for r in records if abs(abs(r.channel.direction_neu[2]) - is_p) < 0.99]
+        if self.rays or self.is_late:
+            shortest_s = self.shortest_record_s(event, distance_km)
+            return [record for record in records if record.end_s >= shortest_s]
+        return records
 
     def within(self, usable_hz: tuple[float, float]) -> "WaveKind | None":
         """A filter's skirts must also lie where the records hold something."""
@@ -88,10 +110,13 @@ def needed_window(kinds: Sequence[WaveKind], event: Event, distance_km: float) -
 
 def usable_after_s(kinds: Sequence[WaveKind], event: Event, distance_km: float) -> float:
     covering = [kind for kind in kinds if kind.covers(distance_km)] or kinds
-    return min(kind.shortest_record_s(event, distance_km) for kind in covering)
+    by_modes = [kind for kind in covering if not kind.rays]
+    return min(kind.shortest_record_s(event, distance_km) for kind in by_modes or covering)
 
 
-def period_s(end_s: float) -> float:
+def _period_s(kind: WaveKind, end_s: float) -> float:
+    if kind.rays:  # nothing follows them that could wrap around
+        return _RAY_STEP_S * math.ceil(end_s / _RAY_STEP_S + 1)
     return _PERIOD_STEP_S * math.ceil(end_s / VALID_SHARE / _PERIOD_STEP_S + 0.25)
 
 
@@ -169,22 +194,34 @@ def observe(
     event, stations = problem.event, tracing.by_station(problem.records)
     places = {name: records[0].channel.place for name, records in stations.items()}
     paths = {name: path_between(event.place, place) for name, place in places.items()}
-    end_s = max(needed_window(kinds, event, path.distance_km).end_s for path in paths.values())
+    held = {
+        kind.name: {
+            name: own
+            for name, records in stations.items()
+            if (own := kind.records_of(records, event, paths[name].distance_km))
+        }
+        for kind in kinds
+    }
     sets, exclusions = [], []
-    for kind in kinds:
+    for kind in (kind for kind in kinds if held[kind.name]):
+        end_s = max(
+            other.record_window(event, paths[name].distance_km).end_s
+            for other in kinds
+            if other.engine == kind.engine
+            for name in held[other.name]
+        )
         interval_s = 2.0 ** math.floor(-math.log2(_SAMPLES_PER_SHORTEST_PERIOD * kind.band.high_hz))
         interval_s = min(interval_s, 2.0 ** math.floor(-math.log2(2 * kind.band.max_hz)))
-        grid = FrequencyGrid(round(period_s(end_s) / interval_s), interval_s, kind.band.max_hz)
+        grid = FrequencyGrid(round(_period_s(kind, end_s) / interval_s), interval_s, kind.band.max_hz)
         times_s = np.arange(math.ceil(end_s / interval_s)) * interval_s
         traces: list[Trace] = []
-        for name, records in stations.items():
-            if kind.covers(paths[name].distance_km):
-                prepare = partial(
-                    _sensor_traces, problem, kind, times_s, paths[name], min_signal_to_noise
-                )
-                kept, rejected = tracing.best_sensor(records, prepare)
-                traces += kept
-                exclusions += [about_kind(exclusion, kind, len(kinds)) for exclusion in rejected]
+        for name, records in held[kind.name].items():
+            prepare = partial(
+                _sensor_traces, problem, kind, times_s, paths[name], min_signal_to_noise
+            )
+            kept, rejected = tracing.best_sensor(records, prepare)
+            traces += [t for t in kept if not kind.rays or t.component == _CARRIERS[kind.rays]]
+            exclusions += [about_kind(exclusion, kind, len(kinds)) for exclusion in rejected]
         if traces:
             own_paths = tuple(paths[trace.station] for trace in traces)
             tapers = [

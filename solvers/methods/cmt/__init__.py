@@ -4,7 +4,7 @@ from solvers.inversion.centroid.solver import prepare, solve_centroid
 from solvers.inversion.centroid.waves import needed_window, usable_after_s
 from solvers.inversion.protocol import Method, Rule
 from solvers.methods.cmt.settings import NAME, CmtSettings
-from solvers.methods.cmt.waves import wave_kinds
+from solvers.methods.cmt.waves import awaited_kinds, wave_kinds
 
 CMT = Method(
     NAME,
@@ -21,7 +21,8 @@ CMT = Method(
         ),
     ),
     bands=lambda event, settings: [kind.band for kind in wave_kinds(event, settings)],
-    window=lambda event, km, settings: needed_window(wave_kinds(event, settings), event, km),
+    window=lambda event, km, settings: needed_window(awaited_kinds(event, settings), event, km),
+    whole_window=lambda event, km, settings: needed_window(wave_kinds(event, settings), event, km),
     solve=lambda problem, settings: solve_centroid(
         NAME, problem, wave_kinds(problem.event, settings), settings
     ),

@@ -1,6 +1,6 @@
 """Settings of the cmt method."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import Field
 
@@ -8,12 +8,17 @@ from solvers.inversion.centroid.settings import CentroidSettings
 
 NAME = "cmt"
 
+WaveName = Literal["body", "mantle", "surface", "p", "sh", "major-arc"]
+
 
 class CmtSettings(CentroidSettings):
-    waves: tuple[Literal["body", "mantle", "surface"], ...] = Field(
-        default=("body", "mantle", "surface"), min_length=1
-    )
+    max_mhz: float = Field(default=33.0, ge=10, le=34)
+    """The highest mode. Body waves are used up to three quarters of it: to 40 s by default."""
+    waves: tuple[WaveName, ...] = Field(default=get_args(WaveName), min_length=1)
     """The kinds of wave that may be used."""
+    await_major_arcs: bool = False
+    """Whether the daemon's last pass waits the three hours that they take. They are used anyway
+    where a bundle holds them."""
     phase_maps: bool = True
     """Correct the phases of surface waves by the maps, if any are configured."""
     surface_delay_share: float = Field(default=0.03, ge=0)
