@@ -17,13 +17,16 @@ from service.ingest.stations.inventory import Epoch, Inventory
 from service.replay.simulation import ACCELEROMETER, BROADBAND, Source, simulate, three_components
 from solvers.earth import spherical
 from solvers.earth.builtin import BUILTIN_MODELS
-from solvers.earth.geometry import EARTH_RADIUS_KM, Place, azimuthal_gap_deg
+from solvers.earth.geometry import EARTH_RADIUS_KM, KM_PER_DEGREE, Place, azimuthal_gap_deg
 from solvers.earth.layered import LayeredModel
+from solvers.earth.mantle_rays import SPAN_DEG
 from solvers.greens.cache import ArrayCache
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.normal_modes.catalogue import mode_catalogue
 from solvers.greens.normal_modes.summation import NormalModeSum
+from solvers.greens.teleseismic import TeleseismicRays, own_crust
 from solvers.greens.wavenumber.integration import CompleteWavefield
+from solvers.records.filters import rising_edge
 from solvers.source.faults import FaultPlane
 from solvers.source.tensor import ELEMENTARY_NED, MomentTensor, moment_of_magnitude_nm
 from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
@@ -31,6 +34,8 @@ from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
 ORIGIN = 1.7e9
 ASSUMED_MODEL = BUILTIN_MODELS["continental"]
 FAULT_RATE = 0.08  # of stations
+_TELESEISMIC_KM = 1500.0
+_DEEP_ERROR_SHARE = 0.25  # leaves P and S off by some 3 s at 60 degrees
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,8 @@ class Regime:
     """Of the logarithm of each station's amplitude."""
     bending: float
     """Of each ray in radians, and the size of each scattered echo, at the highest frequency."""
+    rough_hz: float | None = None
+    """That frequency, if it is not the grid's."""
 
 
 REGIMES = {
@@ -71,12 +78,13 @@ REGIMES = {
         (13, 600),
         (2000, 10000),
         20,
-        0.25,
-        FrequencyGrid(1024, 8, 0.03),
+        0.5,
+        FrequencyGrid(2048, 4, 0.1),
         (900, 3800),
         0.008,
         0.15,
         0.2,
+        rough_hz=0.03,
     ),
 }
 
@@ -116,7 +124,32 @@ def _other_globe(sign):
     in_crust = (depths_km > 0) & (depths_km < 25)
     knots[in_crust, spherical.RADIUS] -= 1e3 * sign * 0.35 * depths_km[in_crust]
     model = spherical.SphericalModel("true", knots, is_smooth=False)
-    return NormalModeSum(mode_catalogue(model, 0.025, ArrayCache(Settings().cache_dir)))
+    return _Globe(NormalModeSum(mode_catalogue(model, 0.033, ArrayCache(Settings().cache_dir))))
+
+
+@dataclass(frozen=True)
+class _Globe:
+    """Modes, and the direct P and SH of rays where the modes fade out."""
+
+    modes: NormalModeSum
+
+    def spectra(self, depths_km, distances_km, grid):
+        earth, top_hz = self.modes.catalogue.model, self.modes.catalogue.max_hz
+        crust = own_crust(earth)
+        direct = sum(
+            TeleseismicRays(earth, wave, crust, [crust] * len(distances_km)).with_slopes(
+                depths_km[0], distances_km, grid
+            )
+            for wave in ("P", "SH")
+        )
+        is_reached = np.digitize(distances_km / KM_PER_DEGREE, SPAN_DEG) == 1
+        rising = np.interp(grid.frequencies_hz, (0.8 * top_hz, top_hz), (0, np.pi / 2))
+        long_grid = replace(grid, max_hz=1.15 * top_hz)
+        spectra = direct * is_reached[:, None, None] * np.sin(rising) ** 2
+        spectra[..., : len(long_grid.frequencies_hz)] += self.modes.spectra(
+            depths_km, distances_km, long_grid
+        )
+        return spectra
 
 
 @dataclass(frozen=True)
@@ -130,7 +163,8 @@ class RoughEarth:
     def spectra(self, depths_km, distances_km, grid):
         random, hz = self.random, grid.frequencies_hz
         spectra = np.array(self.engine.spectra(depths_km, distances_km, grid), complex)
-        shortness = np.sqrt(hz / hz[-1])
+        rough_hz = self.regime.rough_hz or hz[-1]
+        shortness = np.sqrt(np.minimum(hz / rough_hz, 1))
         for functions, distance_km in zip(spectra[0], distances_km, strict=True):
             travel_s = np.hypot(distance_km, depths_km[0]) / 4
             gain, shared = np.exp(random.normal(0, self.regime.site_scatter)), random.normal()
@@ -141,12 +175,23 @@ class RoughEarth:
                     0.7 * shared + 0.7 * random.normal() + 0.5 * random.normal() * shortness
                 )
                 echoes = random.normal(0, self.regime.bending, 4) @ np.exp(
-                    -2j * np.pi * np.outer(random.uniform(1, 12, 4), hz / hz[-1])
+                    -2j * np.pi * np.outer(random.uniform(1, 12, 4), hz / rough_hz)
                 )
-                functions[wave] *= (
-                    gain * (1 + shortness * echoes) * np.exp(-2j * np.pi * hz * slowness * travel_s)
-                )
+                functions[wave] *= gain * (1 + shortness * echoes)
+                delay = -2j * np.pi * hz * slowness * travel_s
+                early = _body_waves(functions[wave], distance_km, grid)
+                functions[wave] = (functions[wave] - early) * np.exp(delay)
+                functions[wave] += early * np.exp(_DEEP_ERROR_SHARE * delay)
         return spectra
+
+
+def _body_waves(spectra, distance_km, grid):
+    """What comes through the lower mantle, which varies far less than the upper."""
+    if distance_km < _TELESEISMIC_KM:
+        return 0 * spectra
+    times_s = np.arange(grid.samples) * grid.interval_s
+    taper = rising_edge(-times_s, -distance_km / 4.6, 100)
+    return np.fft.rfft(np.fft.irfft(spectra, grid.samples) * taper)[:, : spectra.shape[1]]
 
 
 def microseism(random, level):

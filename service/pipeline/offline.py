@@ -14,11 +14,14 @@ from service.ingest.earth.models import load_atlas
 from service.ingest.stations.inventory import matches
 from service.ingest.waveforms.segments import Request, within
 from service.pipeline.assessment.cases import Candidate, Case
+from service.pipeline.assessment.combining import missing_combination
+from service.pipeline.assessment.doubts import Scrutiny
 from service.pipeline.assessment.verdict import Assessment, assess
 from service.pipeline.execution.recipes import read_recipe
 from service.pipeline.execution.tasks import Outcome, Task, make_task, run_task
 from service.pipeline.planning.plan import Decision, plan
 from solvers.earth.atlas import Atlas
+from solvers.inversion.combining import combined_solution
 from solvers.inversion.results import Refusal, Solution
 from solvers.methods.registry import METHODS
 from solvers.quality.agreement import Opinion
@@ -43,16 +46,31 @@ class BundleResult:
         return (self.before._solved if self.before else []) + own
 
     @cached_property
+    def _all(self) -> list[tuple[Solution, Candidate]]:
+        """Each method's own solutions, and then their combination."""
+        own = [(each, Candidate(each.opinion, trigger)) for each, trigger in self._solved]
+        case = Case(self.trigger, [candidate for _, candidate in own], is_wanted=True)
+        found = missing_combination(Scrutiny(case, self.settings.triggers), self.settings.grading)
+        if found is None:
+            return own
+        voters, rupture = [own[index][0] for index in found.evidence.voters], found.evidence.rupture
+        whole = combined_solution(
+            found.combination, voters, None if rupture is None else own[rupture][0]
+        )
+        return [*own, (whole, found.candidate)]
+
+    @cached_property
     def assessment(self) -> Assessment | None:
-        candidates = [Candidate(solution.opinion, trigger) for solution, trigger in self._solved]
+        candidates = [candidate for _, candidate in self._all]
         return assess(Case(self.trigger, candidates, is_wanted=True), self.settings.triggers)
 
     @property
     def ranked(self) -> list[Solution]:
-        """The best of each method, the best first, each with its own grade."""
+        """The best of each method's own, the best first, each with its own grade."""
         by_method: dict[str, Solution] = {}
         for index in self.assessment.ranking if self.assessment else ():
-            by_method.setdefault(self._solved[index][0].method, self._solved[index][0])
+            if not (solution := self._all[index][0]).parts:
+                by_method.setdefault(solution.method, solution)
         return list(by_method.values())
 
     @property
@@ -66,7 +84,7 @@ class BundleResult:
         """With the grade that a dispute or a doubt has left it."""
         if (assessment := self.assessment) is None:
             return None
-        best, doubt = self._solved[assessment.preferred][0], assessment.doubt
+        best, doubt = self._all[assessment.preferred][0], assessment.doubt
         objections = filter(None, (assessment.dispute, doubt.sentence if doubt else ""))
         shortfalls = (*objections, *best.verdict.shortfalls)
         return replace(best, verdict=Verdict(assessment.grade, shortfalls))
@@ -77,7 +95,8 @@ class BundleResult:
 
     @property
     def others(self) -> list[Solution | Refusal]:
-        return [*self.ranked[1:], *self.refusals]
+        is_combined = bool(self.preferred and self.preferred.parts)
+        return [*self.ranked[0 if is_combined else 1 :], *self.refusals]
 
 
 def check_method(method: str | None) -> None:

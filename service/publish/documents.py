@@ -14,14 +14,12 @@ from service.clock import iso, parse_time
 from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Hypocentre, Trigger
 from service.ingest.earth.nd_format import format_nd
-from solvers.earth.crust_change import CrustChange
-from solvers.earth.geometry import Place, path_between
+from solvers.earth.geometry import path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel, prem
 from solvers.inversion.results import Refusal, Solution, Trial, WaveformFit
-from solvers.quality.agreement import VOLUME_CHANGES, Opinion, Origin
-from solvers.quality.grade import Grade
-from solvers.quality.uncertainty import Uncertainty
+from solvers.quality.agreement import Origin
+from solvers.quality.combination import Part
 from solvers.records.channel import Exclusion
 from solvers.source.faults import nodal_planes
 from solvers.source.tensor import MomentTensor
@@ -48,6 +46,19 @@ def _trial(trial: Trial) -> Document:
         "depth_km": trial.depth_km,
         "variance_reduction": round(trial.variance_reduction_percent, 2),
     }
+
+
+def _part(part: Part) -> Document:
+    return {k: v if isinstance(v, str) else round(v, 3) for k, v in asdict(part).items()}
+
+
+def parts_in_words(parts: Iterable[Part]) -> str:
+    def share(part: Part) -> str:
+        if not (part.weight or part.mw_weight):
+            return f"{part.method} (the rupture)"
+        return f"{part.method} ({part.weight:.0%} of the mechanism, {part.mw_weight:.0%} of Mw)"
+
+    return "it combines " + ", ".join(map(share, sorted(parts, key=lambda part: -part.weight)))
 
 
 def _trace(fit: WaveformFit) -> Document:
@@ -105,6 +116,7 @@ def own_origin_in_words(trigger: Trigger, origin: Origin) -> str:
 def solution_document(solution: Solution, trigger: Trigger) -> Document:
     tensor, centroid, axes = solution.tensor, solution.centroid, solution.tensor.principal_axes()
     moved = [own_origin_in_words(trigger, solution.own_origin)] if solution.own_origin else []
+    combined = [parts_in_words(solution.parts)] if solution.parts else []
     return {
         "status": "solved",
         "method": solution.method,
@@ -127,12 +139,15 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "principal_axes": {name: _rounded(getattr(axes, name)) for name in "tnp"},
         "decomposition": _rounded(tensor.decomposition()),
         "constraint": solution.constraint,
+        "waves": solution.waves,
+        "edges": list(solution.edges),
+        "parts": [_part(part) for part in solution.parts],
         "source_function": asdict(solution.source_function),
         "band_hz": list(solution.band_hz),
         "models": [model.name for model in solution.models],
         "station_count": len(solution.stations),
         "azimuthal_gap_deg": round(solution.azimuthal_gap_deg, 1),
-        "notes": [*moved, *solution.notes],
+        "notes": [*moved, *combined, *solution.notes],
         "traces": [_trace(fit) for fit in solution.fits],
         "excluded": exclusion_rows(solution.exclusions),
         "depth_scan": [_trial(trial) for trial in solution.depth_scan],
@@ -146,33 +161,6 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
 def at_least(document: Document) -> str:
     """What goes before its Mw."""
     return "at least " if document.get("is_lower_bound") else ""
-
-
-def opinion_of(document: Document) -> Opinion:
-    """What a stored solution tells later methods, and is compared by."""
-    own = document.get("own_origin")
-    return Opinion(
-        document["method"],
-        MomentTensor.from_use(document["tensor_use_nm"]),
-        Place(document["latitude"], document["longitude"]),
-        document["depth_km"],
-        document["time_shift_s"],
-        Uncertainty(document["kagan_90_deg"], document["mw_sigma"]),
-        Grade(document["grade"]),
-        tuple(document["band_hz"]),
-        tuple(document["models"]),
-        {
-            (row["station"], row["component"]): row["shift_s"]
-            for row in document.get("traces", ())
-            if row.get("band_hz") in (None, document["band_hz"])
-        },
-        Origin(Place(own["latitude"], own["longitude"]), own["depth_km"], own["time_shift_s"])
-        if own
-        else None,
-        is_volume_free=document["constraint"] == "general",
-        changes_volume=document["details"].get("source_type") in VOLUME_CHANGES,
-        crust_change=CrustChange.from_details(document["details"]),
-    )
 
 
 def result_document(result: Solution | Refusal, trigger: Trigger) -> Document:

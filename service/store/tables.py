@@ -15,7 +15,6 @@ from sqlalchemy import (
     MetaData,
     Text,
     TypeDecorator,
-    UniqueConstraint,
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
@@ -227,7 +226,6 @@ class Solution(Base):
     """Its content is never changed or deleted; a better one is a new version."""
 
     __tablename__ = "solutions"
-    __table_args__ = (UniqueConstraint("job_id"),)
 
     event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), primary_key=True)
     version: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)

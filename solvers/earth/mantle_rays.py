@@ -35,7 +35,10 @@ def rays(model: SphericalModel, phase: Phase, arcs_rad: Array) -> Rays:
     time, t_star = _curves(model, phase)
     arcs_rad = np.clip(arcs_rad, *np.radians(SPAN_DEG))
     return Rays(
-        time(arcs_rad), time.deriv()(arcs_rad), 1 / np.abs(time.deriv(2)(arcs_rad)), t_star(arcs_rad)
+        time(arcs_rad),
+        time.deriv()(arcs_rad),
+        1 / np.abs(time.deriv(2)(arcs_rad)),
+        t_star(arcs_rad),
     )
 
 
@@ -71,8 +74,8 @@ def _curves(model: SphericalModel, phase: Phase) -> tuple[Chebyshev, Chebyshev]:
     """T(D) is the least of tau(p) + p D for a ray that turns, and the greatest for a reflection."""
     radii_m, limits_s, losses, step_m = _mantle(model, phase)
     deep_s = np.interp(model.radius_m - 680e3, radii_m, limits_s)
-    span_s = (0.0, limits_s[0]) if phase == "ScS" else (limits_s[0], deep_s)
-    slownesses_s = np.linspace(*span_s, _RAYS)[:, None]
+    first_s, last_s = (0.0, limits_s[0]) if phase == "ScS" else (limits_s[0], deep_s)
+    slownesses_s = np.linspace(float(first_s), float(last_s), _RAYS)[:, None]
     arcs_rad = np.radians(np.linspace(*SPAN_DEG, 33))
 
     def times_s(factors: Array | float) -> Array:

@@ -125,6 +125,8 @@ class Method(Generic[SettingsT]):
     solve: Callable[[Problem, SettingsT], Solution | Refusal]
     builds_on_earlier: bool = False
     """Its job waits for the event's other jobs that are due no later, and gets their solutions."""
+    inherits: bool = False
+    """It starts from another method's tensor, and so is no evidence for that."""
     refines: str = ""
     """It is due no sooner than this method, if the event gets both."""
     usable_after_s: Callable[[Event, float, SettingsT], float] | None = None

@@ -1,7 +1,7 @@
 """What a method returns: a solution, or a refusal with its reason."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -13,8 +13,10 @@ from solvers.earth.geometry import Place, azimuthal_gap_deg
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel
 from solvers.inversion.figures import Figure
-from solvers.quality.agreement import VOLUME_CHANGES, Opinion, Origin
+from solvers.quality.agreement import UNRESOLVED, VOLUME_CHANGES, Opinion, Origin
+from solvers.quality.combination import Part
 from solvers.quality.grade import Verdict
+from solvers.quality.symptoms import Symptoms
 from solvers.quality.uncertainty import Uncertainty
 from solvers.records.channel import Exclusion, Reason
 from solvers.source.tensor import MomentTensor
@@ -107,6 +109,10 @@ class Solution:
     """The rupture may not have ended within the records, so Mw is at least this."""
     own_origin: Origin | None = None
     """What it was solved for, if not the catalog's origin."""
+    parts: tuple[Part, ...] = ()
+    """What it is made of, if it is a combination."""
+    symptoms: Symptoms | None = None
+    """What its bounds were made from, unless it has them from another solution."""
 
     @property
     def opinion(self) -> Opinion:
@@ -129,6 +135,11 @@ class Solution:
             changes_volume=self.details.get("source_type") in VOLUME_CHANGES,
             own_origin=self.own_origin,
             crust_change=CrustChange.from_details(self.details),
+            fit_percent=self.variance_reduction_percent,
+            station_count=len(self.stations),
+            is_held=is_held(self.edges, self.details),
+            is_lower_bound=self.is_lower_bound,
+            shows_rupture=shows_rupture(self.details),
         )
 
     @property
@@ -138,6 +149,14 @@ class Solution:
     @property
     def azimuthal_gap_deg(self) -> float:
         return azimuthal_gap_deg([fit.azimuth_deg for fit in self.fits])
+
+
+def is_held(edges: Sequence[str], details: Mapping[str, object]) -> bool:
+    return bool(edges) or details.get("source_type") == UNRESOLVED
+
+
+def shows_rupture(details: Mapping[str, object]) -> bool:
+    return any(details.get(name) for name in ("duration_s", "major_km", "rupture_method"))
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,13 @@ from solvers.source.faults import kagan_angle_deg
 from solvers.source.tensor import MomentTensor
 
 VOLUME_CHANGES = ("explosive", "implosive")
+UNRESOLVED = "unresolved"
 
 # An error of this size in one counts as much as in the other; they are the limits of grade A.
 _KAGAN_UNIT_DEG, _MW_UNIT = 15.0, 0.1
 _MW_SIGMAS = 3.0
 _LEAST_DISPUTE_DEG = 30.0  # closer mechanisms tell the same tectonic story
+_LEAST_DISPUTE_MW = 0.25
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,15 @@ class Opinion:
     changes_volume: bool = False
     """The records demand it."""
     crust_change: CrustChange = field(default_factory=CrustChange)
+    fit_percent: float = 0.0
+    station_count: int = 0
+    is_held: bool = True
+    """Something that its bounds do not cover is wrong with it, or nothing says otherwise."""
+    is_lower_bound: bool = False
+    shows_rupture: bool = False
+    """It resolves a duration or an extent."""
+    parts: tuple[int, ...] = ()
+    """Of a combination: the positions, among the event's solutions, of those that it is made of."""
 
     def later_by(self, seconds: float) -> "Opinion":
         """For a zero of time that is so much earlier."""
@@ -72,7 +83,7 @@ def difference(opinion: Opinion, other: Opinion) -> str | None:
     mw_step = other.tensor.mw - opinion.tensor.mw
     if angle_deg > max(math.hypot(mine.kagan_90_deg, theirs.kagan_90_deg), _LEAST_DISPUTE_DEG):
         return f"its mechanism differs by {angle_deg:.0f} degrees"
-    if abs(mw_step) > _MW_SIGMAS * math.hypot(mine.mw_sigma, theirs.mw_sigma):
+    if abs(mw_step) > max(_MW_SIGMAS * math.hypot(mine.mw_sigma, theirs.mw_sigma), _LEAST_DISPUTE_MW):
         return f"its Mw differs by {mw_step:+.2f}"
     return None
 

@@ -1,13 +1,11 @@
 """What records that stop early have not shown yet."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from solvers.quality.uncertainty import Uncertainty
+from solvers.quality.symptoms import Spread
 from solvers.source.time_functions import typical_duration_s
 
-_UNSEEN_DEG, _UNSEEN_MW = 34.0, 0.12  # with nothing seen, at the usual misfit
-_USUAL_MISFIT = 0.15
 _GREAT_MW = 7.4
 _LEAST_UNSEEN = 0.1
 _GROWING_MW = (0.11, 0.3)  # as the rupture is about to be seen whole, and when none of it is
@@ -29,15 +27,9 @@ class Ripeness:
         duration_s = max(typical_duration_s(mw), 2 * centroid_time_s)
         return self.seen_s / (self.longest_period_s / 4 + 1.5 * duration_s)
 
-    def widened(self, bounds: Uncertainty, misfit: float, rupture_seen: float) -> Uncertainty:
-        """Part of a window is fitted well by more sources than the whole, the more so if even that
-        part fits poorly."""
-        doubt = self.unseen_share * math.sqrt(misfit / _USUAL_MISFIT)
-        growing = (
-            0.0 if rupture_seen >= 1 else max(_GROWING_MW[0], _GROWING_MW[1] * (1 - rupture_seen))
-        )
-        return replace(
-            bounds,
-            kagan_90_deg=min(math.hypot(bounds.kagan_90_deg, _UNSEEN_DEG * doubt), 120.0),
-            mw_sigma=math.hypot(bounds.mw_sigma, _UNSEEN_MW * doubt, growing),
-        )
+
+def growth(rupture_seen: float) -> Spread:
+    """How much larger a rupture that is still running may get."""
+    if rupture_seen >= 1:
+        return Spread()
+    return Spread(mw=max(_GROWING_MW[0], _GROWING_MW[1] * (1 - rupture_seen)))

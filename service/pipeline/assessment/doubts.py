@@ -83,10 +83,14 @@ class Scrutiny:
         ripest = {
             c.opinion.method: i
             for i, c in enumerate(candidates)
-            if is_planned[i] and not c.is_trial
+            if is_planned[i] and not (c.is_trial or c.opinion.parts)
         }
-        return [
+        alone = [
             is_planned[index] and not (each.is_early and ripest.get(each.opinion.method) != index)
+            for index, each in enumerate(candidates)
+        ]
+        return [
+            all(alone[part] for part in each.opinion.parts or (index,))
             for index, each in enumerate(candidates)
         ]
 
@@ -160,6 +164,7 @@ class Scrutiny:
     def _contradicted(self, index: int) -> Doubt | None:
         old = self.case.candidates[index]
         successors = self._current_of(old.opinion.method)
+        successors = [each for each in successors if old.opinion.parts or not each.opinion.parts]
         if self.is_current[index] or not successors:
             return None
         new = min(successors, key=lambda each: rank(each.opinion))

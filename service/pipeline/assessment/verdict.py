@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from service.config.sources import TriggerSettings
 from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.assessment.cases import Candidate, Case, has_moved
+from service.pipeline.assessment.combining import evidence_of, is_void, missing_combination
 from service.pipeline.assessment.doubts import Cause, Doubt, Scrutiny
 from service.pipeline.assessment.neighbours import (
     explain_same_waves,
@@ -13,7 +14,7 @@ from service.pipeline.assessment.neighbours import (
     origin_error_s,
 )
 from solvers.quality.agreement import Opinion, dispute, rank
-from solvers.quality.grade import Grade
+from solvers.quality.grade import Grade, GradeSettings
 from solvers.source.faults import kagan_angle_deg
 
 _REPLANNING_STEP = 0.5
@@ -29,7 +30,7 @@ class Assessment:
     """Solutions are named by their positions among the case's candidates."""
 
     ranking: tuple[int, ...]
-    """The automatic solutions, the best first; of equals, the later."""
+    """The automatic solutions and their standing combinations, the best first; of equals, the later."""
     foundations: tuple[int, ...]
     """Those of them that later methods may build on."""
     doubts: tuple[Doubt | None, ...]
@@ -71,11 +72,15 @@ def assess(
     )
 
 
-def changes_verdict(case: Case, candidate: Candidate, settings: TriggerSettings) -> bool:
+def changes_verdict(
+    case: Case, candidate: Candidate, settings: TriggerSettings, grading: GradeSettings
+) -> bool:
     """Whether an early solution is worth a version: it would be published or withdraw another, it
     would plan the event again, or it is the first with a useful Mw."""
-    before = _alone(case, settings)
-    after = _alone(replace(case, candidates=[*case.candidates, candidate]), settings)
+    before, grown = _alone(case, settings), replace(case, candidates=[*case.candidates, candidate])
+    if combined := missing_combination(Scrutiny(grown, settings), grading):
+        grown = replace(case, candidates=[*grown.candidates, combined.candidate])
+    after = _alone(grown, settings)
     assert after
     if after.replanned:
         return True
@@ -84,7 +89,7 @@ def changes_verdict(case: Case, candidate: Candidate, settings: TriggerSettings)
     if before.is_publishable != after.is_publishable:
         return True
     # What is held back as another event's waves has no reader to tell.
-    is_new = after.preferred == len(case.candidates) and case.published is not None
+    is_new = after.preferred >= len(case.candidates) and case.published is not None
     return after.is_publishable and is_new
 
 
@@ -93,10 +98,7 @@ def _alone(case: Case, settings: TriggerSettings) -> Assessment | None:
     if not case.candidates:
         return None
     scrutiny, latest_first = Scrutiny(case, settings), range(len(case.candidates))[::-1]
-    ranking = sorted(
-        (index for index in latest_first if not case.candidates[index].is_trial),
-        key=lambda index: _standing(scrutiny, index),
-    )
+    ranking = _ranking(scrutiny)
     rivals = _rivals(scrutiny, ranking)
     preferred = (ranking or latest_first)[0] if case.chosen is None else case.chosen
     if case.chosen is None and _may_stay(scrutiny, preferred, rivals):
@@ -111,7 +113,8 @@ def _alone(case: Case, settings: TriggerSettings) -> Assessment | None:
         grade = max(grade, doubt.best_grade)
     is_automatic = case.chosen is None and not best.is_trial
     is_allowed = (is_automatic or case.chosen is not None) and not case.is_rejected
-    sound = [index for index in ranking if not _has_cause(doubts[index], Cause.ORIGIN)]
+    own = (index for index in ranking if not case.candidates[index].opinion.parts)
+    sound = [index for index in own if not _has_cause(doubts[index], Cause.ORIGIN)]
     return Assessment(
         ranking=tuple(ranking),
         foundations=tuple([index for index in sound if scrutiny.is_current[index]] or sound),
@@ -126,6 +129,25 @@ def _alone(case: Case, settings: TriggerSettings) -> Assessment | None:
 
 def _has_cause(doubt: Doubt | None, cause: Cause) -> bool:
     return doubt is not None and doubt.cause is cause
+
+
+def _ranking(scrutiny: Scrutiny) -> list[int]:
+    """A combination goes before its parts even if their bounds are narrower, since it knows that they
+    disagree."""
+    candidates, evidence = scrutiny.case.candidates, evidence_of(scrutiny)
+    standings = {
+        index: _standing(scrutiny, index)
+        for index, each in enumerate(candidates)
+        if not (each.is_trial or (each.opinion.parts and is_void(scrutiny, index, evidence)))
+    }
+    places, is_current = dict(standings), scrutiny.is_current
+    for index, standing in standings.items():
+        for part in () if scrutiny.doubts[index] else candidates[index].opinion.parts:
+            if is_current[index] or not is_current[part]:
+                places[part] = max(places[part], standing)
+    return sorted(
+        places, key=lambda i: (places[i], not candidates[i].opinion.parts, standings[i], -i)
+    )
 
 
 def _standing(scrutiny: Scrutiny, index: int) -> tuple[Grade, int, tuple[Grade, float]]:
@@ -148,7 +170,7 @@ def _rivals(scrutiny: Scrutiny, ranking: list[int]) -> list[Opinion]:
         candidate, doubt = scrutiny.case.candidates[index], scrutiny.doubts[index]
         is_other_source = _has_cause(doubt, Cause.MAGNITUDE) and scrutiny.is_repaired(candidate)
         is_other_source |= _has_cause(doubt, Cause.SOURCE_TYPE)
-        if not (is_other_source or _has_cause(doubt, Cause.ORIGIN)):
+        if not (is_other_source or _has_cause(doubt, Cause.ORIGIN) or candidate.opinion.parts):
             by_method.setdefault(candidate.opinion.method, candidate.opinion)
     return list(by_method.values())
 
@@ -185,7 +207,8 @@ def _holds_for_now(old: Opinion, new: Opinion) -> bool:
 def _is_news(old: Opinion, new: Opinion) -> bool:
     shares = old.tensor.decomposition().iso, new.tensor.decomposition().iso
     return bool(
-        abs(new.tensor.mw - old.tensor.mw) >= _NEWS_MW
+        new.shows_rupture > old.shows_rupture
+        or abs(new.tensor.mw - old.tensor.mw) >= _NEWS_MW
         or kagan_angle_deg(old.tensor.ned, new.tensor.ned) >= _NEWS_DEG
         or abs(shares[1] - shares[0]) >= _NEWS_ISOTROPIC_SHARE
         or abs(new.depth_km - old.depth_km) >= max(_NEWS_DEPTH_KM, _NEWS_DEPTH_SHARE * old.depth_km)

@@ -6,7 +6,8 @@ from sqlalchemy.orm import Session
 from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.assessment.cases import Candidate, Case
 from service.pipeline.assessment.neighbours import explain_same_waves, might_explain_same_waves
-from service.publish.documents import Document, opinion_of, trigger_from
+from service.publish.documents import Document, trigger_from
+from service.publish.stored import opinion_of
 from service.store.tables import UNFINISHED, Event, EventState, Review, Solution, Status
 from solvers.methods.registry import METHODS
 

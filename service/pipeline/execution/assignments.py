@@ -11,7 +11,7 @@ from service.pipeline.events.cases import case_of
 from service.pipeline.planning.overrides import Overrides
 from service.pipeline.planning.plan import Decision
 from service.pipeline.planning.ripening import first_pass
-from service.publish import documents
+from service.publish.stored import opinion_of
 from service.store.tables import LIVE, Event, Job, JobState
 from solvers.quality.agreement import Opinion
 from solvers.records.channel import Reason
@@ -54,7 +54,7 @@ def assignment_of(job: Job, settings: Settings) -> Assignment:
     case, trigger = case_of(job.event), Trigger.model_validate(job.trigger)
     assessment = assess(case, settings.triggers)
     earlier = (
-        documents.opinion_of(job.event.solutions[index].result).later_by(
+        opinion_of(job.event.solutions[index].result).later_by(
             round(case.candidates[index].trigger.time - trigger.time, 3)
         )
         for index in (assessment.foundations if assessment else ())

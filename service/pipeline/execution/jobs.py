@@ -15,11 +15,10 @@ from service.pipeline.events.cases import case_of, planning_trigger
 from service.pipeline.events.intake import supersede_jobs
 from service.pipeline.events.publication import settle
 from service.pipeline.execution.assignments import DECISION, Assignment, assignment_of, new_job
+from service.pipeline.execution.versions import add_version, row_of
 from service.pipeline.planning.plan import Decision
 from service.pipeline.planning.ripening import next_pass
 from service.publish import documents
-from service.publish.entries import summary_of
-from service.publish.formats.quakeml.solution import Identity, solution_quakeml
 from service.store import tables
 from service.store.database import Database
 from service.store.tables import LIVE, UNFINISHED, Event, EventState, Job, JobState
@@ -196,7 +195,7 @@ class JobBook:
     ) -> bool:
         """Store the result, unless the job is no longer ours. With `try_again`, a successor waits
         for more than the `samples` that this one had. `inputs` are added to the provenance."""
-        row = None if isinstance(result, Refusal) else self._row(assignment, result, inputs or {})
+        row = self._row(assignment, result, inputs or {})
         now, plan = self._clock(), self._settings.plan
         with self._database.writing() as session:
             job = _still_ours(session, assignment.job_id, assignment.attempt)
@@ -208,7 +207,7 @@ class JobBook:
                 job.exclusions = documents.exclusion_rows(result.exclusions)
             elif row:
                 job.state, job.reason = JobState.SOLVED, ""
-                self._add_version(job, row, result, assignment.trigger)
+                add_version(job, row, result, assignment.trigger, self._settings, now)
             if try_again and job.attempts < plan.attempts and not job.operator:
                 successor = new_job(event, assignment.trigger, assignment.decision, job.batch)
                 successor.attempts, successor.reason = job.attempts, "some data were missing"
@@ -230,7 +229,7 @@ class JobBook:
     ) -> bool:
         """Of an early pass. Its solution is stored only if it changes the verdict; else the same job
         waits for more. Returns whether it was stored."""
-        row = None if isinstance(result, Refusal) else self._row(assignment, result, inputs)
+        row = self._row(assignment, result, inputs)
         now, decision = self._clock(), assignment.decision
         with self._database.writing() as session:
             if (job := _still_ours(session, assignment.job_id, assignment.attempt)) is None:
@@ -239,9 +238,10 @@ class JobBook:
             is_stored = False
             if row and isinstance(result, Solution):
                 candidate = Candidate(result.opinion, assignment.trigger, is_early=True)
-                if is_stored := changes_verdict(case_of(event), candidate, self._settings.triggers):
+                triggers, grading = self._settings.triggers, self._settings.grading
+                if is_stored := changes_verdict(case_of(event), candidate, triggers, grading):
                     job.state, job.reason, job.finished_at = JobState.SOLVED, "", now
-                    self._add_version(job, row, result, assignment.trigger)
+                    add_version(job, row, result, assignment.trigger, self._settings, now)
                     event.jobs.append(
                         rest := new_job(event, assignment.trigger, decision, job.batch)
                     )
@@ -278,34 +278,11 @@ class JobBook:
         return dict.fromkeys(UNFINISHED, 0) | dict(counts)
 
     def _row(
-        self, assignment: Assignment, solution: Solution, inputs: documents.Document
-    ) -> tables.Solution:
-        """All that needs no version, so that other writers do not wait for it."""
-        trigger, overrides = assignment.trigger, assignment.overrides
-        result = documents.solution_document(solution, trigger)
-        result["is_early"] = assignment.is_early
-        provenance = documents.provenance(solution, trigger, self._settings) | inputs
-        return tables.Solution(
-            job_id=assignment.job_id,
-            method=solution.method,
-            grade=solution.verdict.grade,
-            mw=solution.tensor.mw,
-            depth_km=solution.centroid.depth_km,
-            summary=summary_of(result, documents.trigger_document(trigger)),
-            result=result,
-            waveforms=documents.waveform_rows(solution),
-            provenance=provenance
-            | {"wish": overrides.model_dump(mode="json") if overrides else None},
-        )
-
-    def _add_version(
-        self, job: Job, row: tables.Solution, solution: Solution, trigger: Trigger
-    ) -> None:
-        row.version, row.operator = len(job.event.solutions) + 1, job.operator
-        row.created_at = self._clock()
-        identity = Identity(self._settings.publisher, job.event_id, row.version, row.created_at)
-        row.quakeml = solution_quakeml(solution, trigger, identity).decode()
-        job.event.solutions.append(row)
+        self, assignment: Assignment, result: Solution | Refusal, inputs: documents.Document
+    ) -> tables.Solution | None:
+        if isinstance(result, Refusal):
+            return None
+        return row_of(assignment, result, inputs, self._settings)
 
 
 def _still_ours(session: Session, job_id: int, attempt: int) -> Job | None:

@@ -175,7 +175,9 @@ class Fit:
         found: dict[WaveSet, Array] = {}
         for engine, forward in self.forwards.items():
             if own := [waves for waves in self.sets if waves.kind.engine == engine]:
-                found.update(zip(own, forward.slopes(self.source, own, self.tensor.ned), strict=True))
+                found.update(
+                    zip(own, forward.slopes(self.source, own, self.tensor.ned), strict=True)
+                )
         return [found[waves] for waves in self.sets]
 
     def joint_terms(self, slopes: list[Array]) -> tuple[Array, Array]:

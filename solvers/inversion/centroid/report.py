@@ -1,27 +1,25 @@
 """From the last iterate to a solution with its errors."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.earth.geometry import azimuthal_gap_deg
 from solvers.inversion.centroid.iteration import Fit, is_under_way
+from solvers.inversion.centroid.symptoms import symptoms_of
 from solvers.inversion.editing import amplitude_scale
 from solvers.inversion.figures import Figure, Series, plain
 from solvers.inversion.protocol import Problem
 from solvers.inversion.results import Centroid, Solution, Trial, WaveformFit
+from solvers.quality import error_model
 from solvers.quality.grade import depth_edge, judge
 from solvers.quality.resampling import LinearFamily
-from solvers.quality.ripeness import Ripeness
-from solvers.quality.uncertainty import Uncertainty, from_clouds, model_doubt
+from solvers.quality.ripeness import Ripeness, growth
 from solvers.records.channel import Exclusion
 from solvers.source.tensor import MomentTensor, matrices
-from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
+from solvers.source.time_functions import SourceTimeFunction
 
 _DEPTH_STEPS = np.array([-3, -2, -1, 0, 1, 2, 3.5, 5])
-_SHALLOW_KM = 40.0
 
 
 def as_solution(
@@ -39,12 +37,15 @@ def as_solution(
     depths_km = np.unique(np.clip(source.depth_km + step_km * _DEPTH_STEPS, *fit.depth_range_km))
     family, scan = _family(fit, depths_km, step_km)
     clouds = [family.posterior().scaled(scale), family.bootstrap().scaled(scale)]
-    bounds = from_clouds(
-        tensor.ned, clouds, _model_error(fit, edited_share), depth_error_km=step_km
-    )
     ripeness = _ripeness(fit)
     rupture_seen = ripeness.rupture_seen(max(tensor.mw, fit.event.magnitude), source.time_s)
-    bounds = ripeness.widened(bounds, fit.misfit, rupture_seen)
+    symptoms = replace(
+        symptoms_of(fit, tensor, clouds, step_km),
+        known=growth(rupture_seen),
+        edited_share=max(edited_share, 0),
+        unseen_share=ripeness.unseen_share,
+    )
+    bounds = error_model.bounds(method, symptoms)
     fits, fit_percent = _waveform_fits(fit, scale), 100 * (1 - fit.misfit)
     bands = [waves.kind.band for waves in fit.sets]
     kinds = {waves.kind.name for waves in fit.sets}
@@ -74,6 +75,7 @@ def as_solution(
         cloud=clouds[0].sample(),
         details=_details(fit),
         edges=edges,
+        symptoms=symptoms,
         is_lower_bound=rupture_seen < 1,
         figures=(
             Figure(
@@ -114,26 +116,6 @@ def _edges(fit: Fit) -> tuple[str, ...]:
     is_floor = fit.source.depth_km <= fit.settings.min_depth_km
     depth = () if is_floor else depth_edge(fit.source.depth_km, depths_km)
     return ("centroid",) * is_under_way(fit) + depth
-
-
-def _model_error(fit: Fit, edited_share: float) -> Uncertainty:
-    """For a shallow source, dip trades against moment, and the crust there is not the model's."""
-    gap_deg = azimuthal_gap_deg([path.azimuth_deg for waves in fit.sets for path in waves.paths])
-    # From one side, the centroid and the paths' delays trade against the tensor.
-    components = [(trace.station, trace.component) for waves in fit.sets for trace in waves.traces]
-    noise_share = sum(waves.weights @ waves.noise_energy for waves in fit.sets) / fit.energies.sum()
-    doubt = model_doubt(fit.misfit, noise_share, edited_share, components) + max(
-        gap_deg / 180 - 1, 0
-    )
-    shallowness = max(1 - fit.source.depth_km / _SHALLOW_KM, 0)
-    shear_share = float(np.linalg.norm(fit.coefficients[3:5]) / np.linalg.norm(fit.coefficients))
-    # A point source fails as the rupture's duration nears the periods used.
-    extent = typical_duration_s(fit.tensor.mw) * min(w.kind.band.centre_hz for w in fit.sets)
-    return Uncertainty(
-        fit.settings.model_kagan_deg * doubt * math.hypot(1, shallowness, extent),
-        fit.settings.model_mw_sigma
-        * math.hypot(doubt, 2.5 * shallowness * shear_share, 3 * extent),
-    )
 
 
 def _family(fit: Fit, depths_km: Array, step_km: float) -> tuple[LinearFamily, tuple[Trial, ...]]:

@@ -7,10 +7,10 @@ from itertools import chain
 import numpy as np
 
 from solvers.earth.geometry import Place
-from solvers.greens.plane_waves import BodyWave
-from solvers.greens.teleseismic import TeleseismicRays, own_crust
 from solvers.greens.normal_modes.catalogue import Catalogue, mode_catalogue
 from solvers.greens.normal_modes.summation import NormalModeSum
+from solvers.greens.plane_waves import BodyWave
+from solvers.greens.teleseismic import TeleseismicRays, own_crust
 from solvers.inversion.centroid import weighting
 from solvers.inversion.centroid.forward import Forward, Source
 from solvers.inversion.centroid.iteration import Fit, iterated

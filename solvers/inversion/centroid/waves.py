@@ -212,7 +212,9 @@ def observe(
         )
         interval_s = 2.0 ** math.floor(-math.log2(_SAMPLES_PER_SHORTEST_PERIOD * kind.band.high_hz))
         interval_s = min(interval_s, 2.0 ** math.floor(-math.log2(2 * kind.band.max_hz)))
-        grid = FrequencyGrid(round(_period_s(kind, end_s) / interval_s), interval_s, kind.band.max_hz)
+        grid = FrequencyGrid(
+            round(_period_s(kind, end_s) / interval_s), interval_s, kind.band.max_hz
+        )
         times_s = np.arange(math.ceil(end_s / interval_s)) * interval_s
         traces: list[Trace] = []
         for name, records in held[kind.name].items():

@@ -48,5 +48,6 @@ def refinement(
         window=window,
         solve=from_parents_origin,
         builds_on_earlier=True,
+        inherits=True,
         refines=REFINED_METHOD,
     )

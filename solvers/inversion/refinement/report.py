@@ -14,14 +14,15 @@ from solvers.inversion.regional_waves.report import waveform_fits
 from solvers.inversion.results import Centroid, Solution
 from solvers.quality.grade import judge
 from solvers.quality.resampling import LinearFamily
-from solvers.quality.uncertainty import Uncertainty, from_clouds
+from solvers.quality.symptoms import Ranges, Spread
+from solvers.quality.uncertainty import Uncertainty
 from solvers.records.filters import Band
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.tensor import MomentTensor
 from solvers.source.time_functions import SourceTimeFunction
 
-_OWN_ERROR = Uncertainty(5.0, 0.05)  # a free source function absorbs errors of the path
-_UNALIGNED_ERROR = Uncertainty(30.0, 0.15)  # with no regional solution, no path is corrected
+_OWN_ERROR = Spread(5.0, 0.05)  # a free source function absorbs errors of the path
+_UNALIGNED_ERROR = Spread(30.0, 0.15)  # with no regional solution, no path is corrected
 
 
 def rate_function(
@@ -72,15 +73,19 @@ def as_solution(
         independent_data=material.independent_data(),
     )
     clouds, start = [family.posterior(), family.bootstrap()], material.start
-    own = from_clouds(tensor.ned, clouds, _OWN_ERROR if material.parent else _UNALIGNED_ERROR)
+    spreads = (Spread.of(tensor.ned, cloud.tensors_ned) for cloud in clouds)
+    spread = max(spreads, key=lambda each: each.kagan_deg)
+    spread += _OWN_ERROR if material.parent else _UNALIGNED_ERROR
+    shares = Ranges.of(clouds).stated_shares
+    own = Uncertainty(min(spread.kagan_deg, 120), spread.mw, non_double_couple_90=shares)
     if start:  # it shares that solution's records and Earth model, and so all its errors
         inherited, apart_deg = start.uncertainty, kagan_angle_deg(tensor.ned, start.tensor.ned)
         # With no new records, the whole step may lead away from the truth.
-        kagan_deg = math.hypot(inherited.kagan_90_deg + float(apart_deg), _OWN_ERROR.kagan_90_deg)
+        kagan_deg = math.hypot(inherited.kagan_90_deg + float(apart_deg), _OWN_ERROR.kagan_deg)
         own = replace(
             own,
             kagan_90_deg=min(max(own.kagan_90_deg, kagan_deg), 120),
-            mw_sigma=max(own.mw_sigma, math.hypot(inherited.mw_sigma, _OWN_ERROR.mw_sigma)),
+            mw_sigma=max(own.mw_sigma, math.hypot(inherited.mw_sigma, _OWN_ERROR.mw)),
         )
     verdict = judge(own, fit_percent, len(observed.stations), material.problem.grading)
     if start and verdict.grade < start.grade:

@@ -33,8 +33,10 @@ from solvers.methods.near_source.stations import (
     pulse_length_s,
 )
 from solvers.methods.near_source.synthetics import synthesise
+from solvers.quality import error_model
 from solvers.quality.grade import judge
-from solvers.quality.uncertainty import Uncertainty, from_clouds
+from solvers.quality.symptoms import Ranges, Spread, Symptoms, one_sidedness, sparseness
+from solvers.quality.uncertainty import Cloud
 from solvers.records.channel import Channel, Exclusion, Reason
 from solvers.source.tensor import MomentTensor, moment_magnitude
 from solvers.source.time_functions import typical_rupture_length_km
@@ -42,7 +44,7 @@ from solvers.source.time_functions import typical_rupture_length_km
 _MIN_STATIONS_TO_OUTVOTE = 3
 _HOME_ADVANTAGE = 0.05
 _MIN_STATIONS_TO_LOCATE = 3
-_UNLOCATED_DEG = 15.0
+_STEEP_RAYS = 1.5  # distance over depth
 _MISTIMED_MW_SIGMA = 0.5
 
 
@@ -128,21 +130,30 @@ def _wrong_gains(search: Search) -> dict[int, list[Exclusion]]:
     }
 
 
-def _model_error(problem: Problem, search: Search, mw: float) -> Uncertainty:
-    """Grows where the method's two assumptions fail: steep rays and a point source."""
-    stations = [each.synthetics.station for each in search.terms]
+def _symptoms(
+    problem: Problem, search: Search, best: MomentTensor, clouds: list[Cloud], cover_sigma: float
+) -> Symptoms:
+    """The method assumes steep rays and a point source."""
+    stations, settings = [each.synthetics.station for each in search.terms], search.settings
     flatness = search.weights @ [s.path.distance_km / s.height_km for s in stations]
-    length_km = typical_rupture_length_km(max(mw, problem.event.magnitude))
-    extent = search.weights @ [length_km / min(s.range_km, s.height_km) for s in stations]
-    growth = math.sqrt(1 + (flatness / 1.5) ** 2 + (2 * extent) ** 2)
+    length_km = typical_rupture_length_km(max(best.mw, problem.event.magnitude))
     # A large step from the catalog's magnitude points to amplification that all sites share.
-    surprise = (mw - problem.event.magnitude) / 4
+    surprise = (best.mw - problem.event.magnitude) / 4
     # The hypocentre is taken on trust, and only the times of P and S can bear it out.
     is_located = sum(station.is_timed for station in stations) >= _MIN_STATIONS_TO_LOCATE
     mistimed = _MISTIMED_MW_SIGMA * max(2 * _mistimed_share(stations) - 1, 0)
-    return Uncertainty(
-        math.hypot(search.settings.model_kagan_deg * growth, 0 if is_located else _UNLOCATED_DEG),
-        math.hypot(search.settings.model_mw_sigma * math.sqrt(growth), surprise, mistimed),
+    return Symptoms(
+        ranges=Ranges.of(clouds),
+        model_scale=Spread(settings.model_kagan_deg, settings.model_mw_sigma),
+        posterior=Spread.of(best.ned, clouds[0].tensors_ned),
+        stations=Spread.of(best.ned, clouds[1].tensors_ned),
+        known=Spread(mw=math.hypot(surprise, mistimed, cover_sigma)),
+        misfit=search.distinct[0].misfit,
+        sparseness=sparseness(len(stations)),
+        one_sidedness=one_sidedness([station.path.azimuth_deg for station in stations]),
+        strain=float(flatness / _STEEP_RAYS),
+        extent=float(search.weights @ [length_km / min(s.range_km, s.height_km) for s in stations]),
+        unlocated=float(not is_located),
     )
 
 
@@ -187,9 +198,8 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
     )
     best = mechanisms[0]
     clouds = [cloud.scaled(scale) for cloud in search.clouds(event.depth_km)]
-    floor = _model_error(problem, search, best.tensor.mw)
-    floor = replace(floor, mw_sigma=math.hypot(floor.mw_sigma, cover_sigma))
-    bounds = from_clouds(best.tensor.ned, clouds, floor)
+    symptoms = _symptoms(problem, search, best.tensor, clouds, cover_sigma)
+    bounds = error_model.bounds(NAME, symptoms)
     edges = ("time of P and S",) * (_mistimed_share(stations) > 0.5)
     return Solution(
         method=NAME,
@@ -212,6 +222,7 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
         notes=notes,
         details=dict(details),
         edges=edges,
+        symptoms=symptoms,
     )
 
 

@@ -11,7 +11,7 @@ from solvers.inversion.regional_waves.bands import is_split
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.methods.regional.fitting import Fit, nearest_depths_km
 from solvers.methods.regional.linearising import Effort, Linearised, descend
-from solvers.quality.uncertainty import Cloud, Uncertainty, from_clouds
+from solvers.quality.symptoms import Spread
 
 _LEAST_STATIONS = 4
 _WORST_MISFIT = 0.6  # beyond it the waves are not those of this source in any such crust
@@ -26,7 +26,7 @@ class FittedCrust:
     that follows from what they leave open."""
 
     change: CrustChange
-    unresolved: Uncertainty
+    unresolved: Spread
 
 
 def can_tell(fit: Fit, atlas: Atlas) -> bool:
@@ -59,9 +59,8 @@ def with_fitted_crust(fit: Fit, atlas: Atlas) -> tuple[Fit, FittedCrust]:
     return adjusted, FittedCrust(CrustChange.of(end.deviations), unresolved)
 
 
-def _unresolved(fit: Fit, local: Linearised) -> Uncertainty:
+def _unresolved(fit: Fit, local: Linearised) -> Spread:
     covariance = np.linalg.inv(local.hessian + np.eye(len(local.hessian)))
     draws = np.random.default_rng(0).multivariate_normal(0 * local.gradient, covariance, _DRAWS)
     coefficients = fit.candidates.coefficients[fit.best] + draws @ local.source_slopes.T
-    cloud = Cloud(coefficients @ fit.basis_ned.T, np.full(_DRAWS, fit.depth_km))
-    return from_clouds(fit.tensor().ned, [cloud], Uncertainty(0, 0))
+    return Spread.of(fit.tensor().ned, coefficients @ fit.basis_ned.T)

@@ -1,6 +1,5 @@
 """From the final fit to a solution with its uncertainty."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,22 +17,18 @@ from solvers.methods.regional.fitting import (
     Fit,
     comparison,
     family,
-    nearest_depths_km,
     variance_reduction_percent,
 )
 from solvers.methods.regional.settings import NAME, RegionalSettings
-from solvers.methods.regional.source_type import UNRESOLVED, Details
-from solvers.quality.agreement import VOLUME_CHANGES
+from solvers.methods.regional.source_type import Details
+from solvers.methods.regional.symptoms import symptoms_of
+from solvers.quality import error_model
+from solvers.quality.agreement import UNRESOLVED, VOLUME_CHANGES
 from solvers.quality.grade import judge
-from solvers.quality.ripeness import Ripeness
-from solvers.quality.uncertainty import Uncertainty, from_clouds, model_doubt, one_sidedness
-from solvers.source.faults import kagan_angle_deg
-from solvers.source.time_functions import typical_duration_s, typical_rupture_length_km
+from solvers.quality.ripeness import Ripeness, growth
+from solvers.quality.symptoms import Spread
 
 _PERTURBATIONS = ((0.96, 1.15), (1.04, 0.85))  # factors on the crust's speeds and thickness
-_RELOCATION_DEG = 9.0  # what an epicentre that is 10 km off does to a mechanism
-_SHALLOW_DEG = 9.0
-_EXTENT_DEG, _EXTENT_MW = 45.0, 0.3  # for a rupture as long as the stations are far
 
 
 def perturbed(synthesiser: Synthesiser) -> list[Synthesiser]:
@@ -77,56 +72,6 @@ def ripeness(problem: Problem, fit: Fit, settings: RegionalSettings) -> Ripeness
     )
 
 
-def _shallow_deg(fit: Fit) -> float:
-    """The less the source excites Mrt and Mrp, the more of the model's error ends up in them."""
-    sizes = np.diagonal(fit.candidates.normal[fit.best].sum(axis=0))
-    excitation = sizes[[3, 4]].sum() / sizes[[0, 2]].sum()
-    return _SHALLOW_DEG * min(math.sqrt(fit.misfit / excitation), 3)
-
-
-def _model_error(
-    fit: Fit, settings: RegionalSettings, rivals: list[Synthesiser], edited_share: float
-) -> Uncertainty:
-    """What other models give, or a floor that grows with misfit, editing, gap and frequency; and
-    what a point source and a location of our own leave out."""
-    material, best, weights = fit.material, fit.tensor(), fit.trace_weights
-    observed, own = material.observed, material.trials.synthesiser
-    depths_km = nearest_depths_km(fit, 3)
-    others = [
-        fit.trying(synthesiser=replace(rival, duration_s=own.duration_s), depths_km=depths_km)
-        for rival in rivals
-    ]
-    # A model that fits far worse is not a plausible alternative.
-    credence = np.array([min(fit.misfit / max(other.misfit, 1e-9), 1) for other in others])
-    angles_deg = np.array([kagan_angle_deg(other.tensor().ned, best.ned) for other in others])
-    steps = np.array([other.tensor().mw - best.mw for other in others])
-    azimuths_deg = [observed.sites[name].path.azimuth_deg for name in observed.stations]
-    noise_share = weights @ material.noise_energy / (weights @ material.recorded_energy)
-    components = [(trace.station, trace.component) for trace in material.traces]
-    doubt = model_doubt(fit.misfit, noise_share, edited_share, components)
-    doubt += 2.5 * one_sidedness(azimuths_deg) ** 2
-    say = weights * material.expected_energy
-    high_hz = np.average([band.high_hz for band in observed.bands], weights=say)
-    doubt *= math.hypot(1, min(high_hz / settings.sensitive_hz, 2))
-    size_mw = max(best.mw, own.event.magnitude - 0.3)
-    ranges_km = np.hypot(material.distances_km, fit.depth_km)
-    extent = math.hypot(
-        np.average(np.minimum(typical_rupture_length_km(size_mw) / ranges_km, 3), weights=say),
-        (typical_duration_s(size_mw) * high_hz) ** 2 / 2,
-    )
-    kagan_deg = max(settings.model_kagan_deg * doubt, np.sqrt(np.mean(credence * angles_deg**2)))
-    mw_sigma = max(settings.model_mw_sigma * doubt, np.sqrt(np.mean(credence * steps**2)))
-    return Uncertainty(
-        math.hypot(
-            kagan_deg,
-            _shallow_deg(fit),
-            _EXTENT_DEG * extent,
-            _RELOCATION_DEG * own.event.is_relocated,
-        ),
-        math.hypot(mw_sigma, _EXTENT_MW * extent),
-    )
-
-
 def as_solution(
     problem: Problem,
     fit: Fit,
@@ -142,17 +87,19 @@ def as_solution(
     scale = amplitude_scale([compared], [fit.trace_weights])
     tensor = fit.tensor().scaled(scale)
     clouds = [sources.posterior(fit.priors.costs).scaled(scale), sources.bootstrap().scaled(scale)]
-    floor = _model_error(fit, settings, rivals, edited_share)
-    if crust:
-        floor = Uncertainty(
-            math.hypot(floor.kagan_90_deg, crust.unresolved.kagan_90_deg),
-            math.hypot(floor.mw_sigma, crust.unresolved.mw_sigma),
-        )
-        details = details | crust.change.details
-    bounds = from_clouds(tensor.ned, clouds, floor, depth_error_km=1.5 + 0.08 * fit.depth_km)
     seen = ripeness(problem, fit, settings)
     rupture_seen = seen.rupture_seen(max(tensor.mw, problem.event.magnitude), fit.time_s)
-    bounds = seen.widened(bounds, fit.misfit, rupture_seen)
+    symptoms = symptoms_of(fit, tensor, clouds, rivals, settings)
+    symptoms = replace(
+        symptoms,
+        models=symptoms.models + (crust.unresolved if crust else Spread()),
+        known=growth(rupture_seen),
+        edited_share=max(edited_share, 0),
+        unseen_share=max(seen.unseen_share, 0),
+    )
+    bounds = error_model.bounds(NAME, symptoms)
+    if crust:
+        details = details | crust.change.details
     fit_percent, at_edge = variance_reduction_percent(fit, fit.best), edges(fit, settings)
     by_depth = fit.costs.reshape(len(trials.depths_km), -1)
     best_by_depth = by_depth.argmin(axis=1) + by_depth.shape[1] * np.arange(len(by_depth))
@@ -197,5 +144,6 @@ def as_solution(
         cloud=clouds[0].sample(),
         details=details,
         edges=at_edge,
+        symptoms=symptoms,
         is_lower_bound=rupture_seen < 1,
     )

@@ -29,7 +29,6 @@ from solvers.methods.regional.repair import with_trigger_repaired
 from solvers.methods.regional.report import as_solution, perturbed, ripeness
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.source_type import (
-    UNRESOLVED,
     PhaseRatio,
     phase_ratio,
     with_source_type,
@@ -37,6 +36,7 @@ from solvers.methods.regional.source_type import (
 from solvers.methods.regional.survey import survey, table
 from solvers.methods.regional.survey_grid import Grid
 from solvers.methods.regional.weights import default_weights, robust_weights
+from solvers.quality.agreement import UNRESOLVED
 from solvers.records.channel import Channel
 from solvers.records.filters import Band
 

@@ -14,7 +14,7 @@ from solvers.methods.regional.fitting import Fit, comparison, family
 from solvers.methods.regional.inversion import Constraint
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.methods.regional.weights import default_weights
-from solvers.quality.agreement import VOLUME_CHANGES
+from solvers.quality.agreement import UNRESOLVED, VOLUME_CHANGES
 from solvers.records.discriminants import log_p_over_s
 from solvers.source.tensor import isotropic_share
 
@@ -30,7 +30,6 @@ _STILL_FITS = 2.5  # times the misfit at the best depth
 # log10(P/S) of earthquakes: the mean, and the scatter of events and of single stations.
 _EARTHQUAKE_P_OVER_S = (-0.6, 0.22, 0.3)
 
-UNRESOLVED = "unresolved"
 
 Details = dict[str, float | str | None]
 

@@ -24,4 +24,5 @@ SECOND_MOMENTS = Method(
     window=_window,
     solve=declining_without_modes(NAME, solve),
     builds_on_earlier=True,
+    inherits=True,
 )

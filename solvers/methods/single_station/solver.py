@@ -36,8 +36,10 @@ from solvers.methods.single_station.inversion import Estimate, System, estimate,
 from solvers.methods.single_station.isolation import Isolated, isolate
 from solvers.methods.single_station.path_model import PathModel, Start, invert_path
 from solvers.methods.single_station.settings import NAME, SingleStationSettings
+from solvers.quality import error_model
 from solvers.quality.grade import depth_edge, judge
-from solvers.quality.uncertainty import Cloud, Uncertainty, from_clouds
+from solvers.quality.symptoms import Ranges, Spread, Symptoms
+from solvers.quality.uncertainty import Cloud
 from solvers.records.channel import Exclusion, Reason, UnusableError
 from solvers.records.filters import Band
 from solvers.source.faults import kagan_angle_deg
@@ -50,9 +52,7 @@ _CAP_DEPTH_KM = 780.0
 _BODY_WAVE_KM = 1500.0
 _PERIOD_STEPS = 3
 _KM_PER_LONGEST_PERIOD = 7.0  # the station lies more than a wavelength away
-_FLOOR = Uncertainty(
-    kagan_90_deg=25.0, mw_sigma=0.12
-)  # one site, and one path off its great circle
+_MODEL_ERROR = Spread(25.0, 0.12)  # one site, and one path off its great circle
 
 
 def period_range_s(
@@ -262,7 +262,14 @@ def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]
         sum(f.variance_reduction_percent * (f.observed_m @ f.observed_m) for f in fits) / energy
     )
     clouds = [Cloud(each.source.cloud_ned, depths_km[each.source.cloud_depths]) for each in steps]
-    uncertainty = from_clouds(source.ned, clouds, _FLOOR, depth_error_km=3.0)
+    symptoms = Symptoms(
+        ranges=Ranges.of(clouds, depth_step_km=3.0),
+        model_scale=_MODEL_ERROR,
+        posterior=Spread.of(source.ned, clouds[-1].tensors_ned),
+        bands=Spread.of(source.ned, np.concatenate([each.tensors_ned for each in clouds])),
+        misfit=float(np.clip(1 - fit_percent / 100, 0, 1)),
+    )
+    uncertainty = error_model.bounds(NAME, symptoms)
     unknowns, tensors, residuals = step.system.best_at_each_depth(source.samples)
     a_values, b_values = step.system.disagreement(unknowns, np.arange(len(depths_km)))
     shift = np.linalg.cholesky(path_model.covariance)[-1] @ source.unknowns
@@ -312,6 +319,7 @@ def _solution(station: _Station, steps: list[_Step], exclusions: list[Exclusion]
         },
         figures=tuple(figures),
         edges=edges,
+        symptoms=symptoms,
     )
 
 

@@ -15,8 +15,10 @@ from solvers.methods.spectra.phases import centroid_edges
 from solvers.methods.spectra.polarities import Polarities, catalog_polarities
 from solvers.methods.spectra.search import GRID_NED, Candidates, Search
 from solvers.methods.spectra.settings import NAME, SpectraSettings
+from solvers.quality import error_model
 from solvers.quality.grade import depth_edge, judge
-from solvers.quality.uncertainty import Cloud, Uncertainty, from_clouds
+from solvers.quality.symptoms import Ranges, Spread, Symptoms, one_sidedness, sparseness
+from solvers.quality.uncertainty import Cloud
 from solvers.source.faults import kagan_angle_deg, nodal_planes, principal_frames
 from solvers.source.tensor import MomentTensor, scalar_moment_nm
 from solvers.source.time_functions import typical_duration_s
@@ -24,9 +26,8 @@ from solvers.source.time_functions import typical_duration_s
 _DEPTHS_KM = np.array(
     [3, 6, 10, 14, 19, 26, 33, 41, 50, 62, 76, 92, 110, 135, 165, 200, 240, 290.0]
 )
-_FLOOR_DEG, _USUAL_RESIDUAL = 20.0, 0.4
+_MODEL_ERROR = Spread(20.0, 0.09)
 _GENTLE_DIP_DEG = 22.0
-_FLOOR_MW = 0.09
 
 
 def period_range_s(
@@ -83,13 +84,19 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
 
     # The duration is only a guess, and matters the more the closer it comes to the periods.
     lost = -np.log10(abs(search.source_function.spectrum(measured.frequencies_hz))).mean()
-    floor = Uncertainty(
-        _FLOOR_DEG * max(residual / _USUAL_RESIDUAL, 1), float(np.hypot(_FLOOR_MW, lost))
-    )
     cloud = Cloud(found.ned[heart.draws], depths_km[found.depths[heart.draws]])
-    uncertainty = from_clouds(
-        ned, [cloud, _megathrust_cloud(search, found)], floor, depth_error_km=5.0
+    clouds = [cloud, _megathrust_cloud(search, found)]
+    spreads = (Spread.of(ned, each.tensors_ned) for each in clouds)
+    symptoms = Symptoms(
+        ranges=Ranges.of(clouds, depth_step_km=5.0),
+        model_scale=_MODEL_ERROR,
+        posterior=max(spreads, key=lambda each: each.kagan_deg),
+        known=Spread(mw=float(lost)),
+        misfit=float(residual**2),
+        sparseness=sparseness(len(measured.stations)),
+        one_sidedness=one_sidedness([a.station.path.azimuth_deg for a in measured.arrivals]),
     )
+    uncertainty = error_model.bounds(NAME, symptoms)
     forms = EQUIVALENTS * ned
     chances = np.bincount(
         kagan_angle_deg(found.ned[heart.draws, None], forms).argmin(axis=1), minlength=4
@@ -145,4 +152,5 @@ def _solution(problem: Problem, search: Search, polarities: Polarities) -> Solut
             dispersion_figure(title, clearest.curve),
         ),
         edges=edges,
+        symptoms=symptoms,
     )

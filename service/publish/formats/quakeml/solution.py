@@ -12,7 +12,7 @@ from obspy.io.quakeml.core import Pickler
 from service import __version__
 from service.config.schema import PublisherSettings
 from service.ingest.catalogs.triggers import Trigger
-from service.publish.documents import own_origin_in_words
+from service.publish.documents import own_origin_in_words, parts_in_words
 from service.xml import xml_text
 from solvers.inversion.results import Solution
 from solvers.source.faults import nodal_planes
@@ -126,6 +126,9 @@ def solution_quakeml(solution: Solution, trigger: Trigger, identity: Identity) -
     if solution.own_origin:
         remark = own_origin_in_words(trigger, solution.own_origin)
         mechanism.comments = [bed.Comment(text=remark, resource_id=identity.of("own-origin"))]
+    if solution.parts:
+        remark = parts_in_words(solution.parts)
+        mechanism.comments.append(bed.Comment(text=remark, resource_id=identity.of("parts")))
     mechanism.triggering_origin_id = event.preferred_origin_id
     mechanism.moment_tensor.derived_origin_id = centroid.resource_id
     mechanism.moment_tensor.moment_magnitude_id = magnitude.resource_id
@@ -212,6 +215,10 @@ def _beyond_the_schema(solution: Solution) -> dict[str, str]:
         facts["non_double_couple_90_low"], facts["non_double_couple_90_high"] = (
             bounds.non_double_couple_90
         )
+    if solution.parts:
+        facts["parts"] = " ".join(f"{part.method}:{part.weight:.2f}" for part in solution.parts)
+    if samples := solution.source_function.samples:
+        facts["source_function_samples"] = " ".join(f"{sample:.3g}" for sample in samples)
     return {
         re.sub(r"_(.)", lambda match: match[1].upper(), name): (
             "unresolved" if value is None else value if isinstance(value, str) else f"{value:.4g}"

@@ -1,0 +1,1 @@
+"""Fits the error model to trials of real and synthetic earthquakes, and cross-validates it."""

@@ -1,0 +1,68 @@
+"""python -m benchmarks.bounds {solve,fit,validate} TRIALS_FILE [--jobs N]
+
+solve     solves the trials, and keeps them in the file
+fit       fits the error model to the file's trials, and writes solvers/quality/error_model.toml
+validate  solves each real event's trials again under a model fitted without that event, and then
+          without every event at its site. The first take the place of those in the file
+"""
+
+import argparse
+import pickle
+from multiprocessing import Pool
+from pathlib import Path
+from unittest import mock
+
+from benchmarks.bounds import fitting, report
+from benchmarks.bounds.trials import FITTED_SEEDS, real_events, real_trials, sites, synthetic_trial
+from benchmarks.synthetic_events import REGIMES
+from solvers.quality import error_model
+
+
+def _solve(pool):
+    seeds = [(regime, seed) for seed in FITTED_SEEDS for regime in REGIMES]
+    real = [trial for trials in pool.map(real_trials, real_events(), 1) for trial in trials]
+    return real + pool.starmap(synthetic_trial, seeds, 1)
+
+
+def _left_out(path, name, withheld):
+    """The whole pipeline runs again, since bounds also choose bands and weigh methods."""
+    trials = pickle.loads(path.read_bytes())
+    model = fitting.fit([trial for trial in trials if trial.truth.event not in withheld])
+    with mock.patch.object(error_model, "current", return_value=model):
+        return real_trials(name)
+
+
+def _validate(pool, path):
+    site_of = {name: site for site in sites() for name in site}
+    folds = [(name, frozenset([name])) for name in site_of]
+    folds += [(name, site) for name, site in site_of.items() if len(site) > 1]
+    solved = dict(
+        zip(folds, pool.starmap(_left_out, [(path, *fold) for fold in folds], 1), strict=True)
+    )
+    by_event = [trial for name in site_of for trial in solved[name, frozenset([name])]]
+    by_site = [trial for fold in site_of.items() for trial in solved[fold]]
+    print(
+        report.table(by_site), report.row("all, with only the event left out", by_event), sep="\n"
+    )
+    print("", *report.wrong_ones(by_site), sep="\n")
+    return by_event + [each for each in pickle.loads(path.read_bytes()) if not each.truth.is_real]
+
+
+def main():
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("step", choices=("solve", "fit", "validate"))
+    parser.add_argument("trials", type=Path)
+    parser.add_argument("--jobs", type=int, default=2)
+    given = parser.parse_args()
+    if given.step == "fit":
+        trials = pickle.loads(given.trials.read_bytes())
+        text = fitting.as_text(fitting.fit(trials), trials)
+        Path(error_model.__file__).with_name(error_model.FILE_NAME).write_text(text)
+        return
+    with Pool(given.jobs) as pool:
+        trials = _solve(pool) if given.step == "solve" else _validate(pool, given.trials)
+    given.trials.write_bytes(pickle.dumps(trials))
+
+
+if __name__ == "__main__":
+    main()

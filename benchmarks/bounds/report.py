@@ -1,0 +1,82 @@
+"""How well the bounds held in some trials, as Markdown. Each event counts once in a share."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+_HEADS = (
+    *("Events", "Trials", "Solved", "Published", "Of those, wrong", "Mechanism inside"),
+    *("Without the allowance", "Mw within a sigma", "Depth inside"),
+)
+
+
+def _share(answers, holds):
+    """`holds` gives None where it cannot tell."""
+    told = [(each.truth.event, held) for each in answers if (held := holds(each)) is not None]
+    counts = Counter(event for event, _ in told)
+    if not told:
+        return ""
+    share = np.average([held for _, held in told], weights=[1 / counts[event] for event, _ in told])
+    return f"{100 * share:.0f} %"
+
+
+def is_inside(answer):
+    """Allowing for the reference's own error."""
+    bound_deg = answer.opinion.uncertainty.kagan_90_deg
+    return answer.kagan_deg <= math.hypot(bound_deg, answer.truth.error.kagan_deg)
+
+
+def _is_strictly_inside(answer):
+    return answer.kagan_deg <= answer.opinion.uncertainty.kagan_90_deg
+
+
+def _is_mw_inside(answer):
+    sigma = math.hypot(answer.opinion.uncertainty.mw_sigma, answer.truth.error.mw)
+    return None if answer.truth.mw is None else abs(answer.mw_error) <= sigma
+
+
+def _is_depth_inside(answer):
+    ends_km, truth = answer.opinion.uncertainty.depth_90_km, answer.truth
+    if ends_km is None or truth.depth_km is None:
+        return None
+    depth_km = answer.opinion.depth_km
+    up_km, down_km = (math.hypot(end_km - depth_km, truth.depth_error_km) for end_km in ends_km)
+    return depth_km - up_km <= truth.depth_km <= depth_km + down_km
+
+
+def row(name, trials):
+    answers = [trial.preferred for trial in trials if trial.preferred]
+    published = [answer for answer in answers if answer.is_published]
+    checks = is_inside, _is_strictly_inside, _is_mw_inside, _is_depth_inside
+    cells = (
+        len({trial.truth.event for trial in trials}),
+        len(trials),
+        len(answers),
+        len(published),
+        sum(answer.is_wrong for answer in published),
+        *(_share(answers, holds) for holds in checks),
+    )
+    return f"| {name} | {' | '.join(map(str, cells))} |"
+
+
+def table(trials, by_kind=True):
+    keys = [
+        lambda trial: trial.truth.regime,
+        lambda trial: trial.preferred and f"grade {trial.preferred.opinion.grade}",
+        *([lambda trial: trial.kind] * by_kind),
+    ]
+    lines = [f"| | {' | '.join(_HEADS)} |", "|---" * (len(_HEADS) + 1) + "|", row("all", trials)]
+    for key in keys:
+        names = sorted(filter(None, set(map(key, trials))))
+        lines += [row(name, [trial for trial in trials if key(trial) == name]) for name in names]
+    return "\n".join(lines)
+
+
+def wrong_ones(trials):
+    return [
+        f"{trial.truth.event}, {trial.kind}: {answer.kagan_deg:.0f} degrees off with a bound of "
+        f"{answer.opinion.uncertainty.kagan_90_deg:.0f}, Mw {answer.mw_error:+.2f}"
+        for trial in trials
+        if (answer := trial.preferred) and answer.is_published and answer.is_wrong
+    ]

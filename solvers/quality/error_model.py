@@ -1,0 +1,127 @@
+"""From a solution's symptoms to its bounds. For the mechanism and for Mw alike,
+
+    bound^2 = (a |c s|)^2 + (b m exp(w . x))^2 + k^2
+
+with s the spreads, m the method's setting for the Earth model, x the doubts, and k what is known
+otherwise. c and w are shared, and a and b are each method's own. None is negative, so nothing that
+gets worse narrows a bound. `python -m benchmarks.bounds fit` writes them to error_model.toml.
+"""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.quality.symptoms import Spread, Symptoms
+from solvers.quality.uncertainty import Uncertainty
+
+FILE_NAME = "error_model.toml"
+SPREADS = ("posterior", "stations", "bands", "waves", "models")
+DOUBTS = (
+    *("misfit", "edited_share", "sparseness", "one_sidedness", "lack_of_love"),
+    *("strain", "shallowness", "extent", "unseen_share", "unlocated"),
+)
+WIDEST_DEG = 120.0
+MW_SIGMAS_IN_90 = 1.645
+
+_GREATEST_DOUBT = 2.0  # no trial went far beyond it
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """`shared` is the part of the least variance among several methods that all have in common.
+    `trust` is how many further methods it takes to outweigh their stated bounds."""
+
+    shared: float
+    trust: float
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Of one quantity, for one solution or along the first axis for many."""
+
+    spreads: Array
+    doubts: Array
+    model_scale: Array
+    known: Array
+
+    @classmethod
+    def of(cls, symptoms: Symptoms, quantity: str) -> "Inputs":
+        """`quantity` names a field of `Spread`."""
+
+        def own(spread: Spread) -> Array:
+            return np.array(getattr(spread, quantity))
+
+        return cls(
+            spreads=np.array([own(getattr(symptoms, name)) for name in SPREADS]),
+            doubts=np.clip([getattr(symptoms, name) for name in DOUBTS], 0, _GREATEST_DOUBT),
+            model_scale=own(symptoms.model_scale),
+            known=own(symptoms.known),
+        )
+
+    def bound(self, spreads: Array, doubts: Array, own_factors: Array) -> Array:
+        """From c, w and (a, b)."""
+        of_records = own_factors[..., 0] * np.linalg.norm(spreads * self.spreads, axis=-1)
+        of_model = own_factors[..., 1] * self.model_scale * np.exp(self.doubts @ doubts)
+        return np.asarray(np.sqrt(of_records**2 + of_model**2 + self.known**2))
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    spreads: Mapping[str, float]
+    doubts: Mapping[str, float]
+    methods: Mapping[str, tuple[float, float]]
+    sharing: Sharing
+
+    def bound(self, method: str, inputs: Inputs) -> float:
+        spreads = np.array([self.spreads[name] for name in SPREADS])
+        doubts = np.array([self.doubts[name] for name in DOUBTS])
+        return float(inputs.bound(spreads, doubts, np.array(self.methods[method])))
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """`depth_steps` say by how many of its steps each method's range of depths is widened."""
+
+    kagan: Coefficients
+    mw: Coefficients
+    depth_steps: Mapping[str, float]
+
+    @classmethod
+    def parse(cls, text: str) -> "ErrorModel":
+        def coefficients(table: dict[str, Any]) -> Coefficients:
+            return Coefficients(
+                table["spreads"], table["doubts"], table["methods"], Sharing(**table["sharing"])
+            )
+
+        tables = tomllib.loads(text)
+        return cls(coefficients(tables["kagan"]), coefficients(tables["mw"]), tables["depth_steps"])
+
+    def bounds(self, method: str, symptoms: Symptoms) -> Uncertainty:
+        ranges, depths_km = symptoms.ranges, None
+        if ranges.depth_step_km:
+            top_km, bottom_km = ranges.depth_km
+            margin_km = self.depth_steps[method] * ranges.depth_step_km
+            depths_km = round(max(top_km - margin_km, 0), 1), round(bottom_km + margin_km, 1)
+        return Uncertainty(
+            kagan_90_deg=min(
+                self.kagan.bound(method, Inputs.of(symptoms, "kagan_deg")), WIDEST_DEG
+            ),
+            mw_sigma=self.mw.bound(method, Inputs.of(symptoms, "mw")),
+            depth_90_km=depths_km,
+            non_double_couple_90=ranges.stated_shares,
+        )
+
+
+@cache
+def current() -> ErrorModel:
+    return ErrorModel.parse((resources.files("solvers.quality") / FILE_NAME).read_text("utf-8"))
+
+
+def bounds(method: str, symptoms: Symptoms) -> Uncertainty:
+    return current().bounds(method, symptoms)
