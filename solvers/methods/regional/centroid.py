@@ -21,6 +21,9 @@ EXPLOSION_KM = 3.0
 DEEPEST_SUSPECT_KM = 35.0  # catalogs give shallow events default depths down to here
 
 _COMPASS = [(math.cos(a), math.sin(a)) for a in np.radians([0, 60, 120, 180, 240, 300])]
+# A step sideways changes the waves' phases as Mrt and Mrp of a shallow source do, and so does a
+# crust that differs by direction. A step that gains this share of the misfit is taken by half.
+_CHANCE_GAIN = 0.05
 _RIM = 0.9  # of the radius of the search
 _SPARE_PERIODS = (0.15, 0.3)
 _DURATION_FACTORS = (0.5, 1.0, 1.5, 2.1, 3.0)
@@ -116,8 +119,12 @@ def _at_best_position(fit: Fit, settings: RegionalSettings) -> Fit:
         moved = fit.trying(synthesiser=nearby, place=place, depths_km=depths_km)
         return moved.cost + 2 * (math.hypot(*offset_km) / radius_km) ** 2
 
-    lowest, best_km = cost((0.0, 0.0)), (0.0, 0.0)
+    lowest = at_home = cost((0.0, 0.0))
+    best_km = (0.0, 0.0)
     for step_km in (radius_km / 2, radius_km / 3, radius_km / 6):
         steps = [(best_km[0] + step_km * n, best_km[1] + step_km * e) for n, e in _COMPASS]
         lowest, best_km = min((lowest, best_km), *((cost(step), step) for step in steps))
-    return fit if best_km == (0.0, 0.0) else fit.trying(place=trials.place.moved(*best_km))
+    gain = 1 - math.exp(2 * (lowest - at_home) / fit.material.independent_data)
+    is_at_rim = math.hypot(*best_km) >= _RIM * radius_km
+    share = 1 if is_at_rim else gain**2 / (gain**2 + _CHANCE_GAIN**2)
+    return fit.trying(place=trials.place.moved(*(share * km for km in best_km))) if gain else fit
