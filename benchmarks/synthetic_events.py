@@ -124,11 +124,11 @@ def _other_globe(sign):
     in_crust = (depths_km > 0) & (depths_km < 25)
     knots[in_crust, spherical.RADIUS] -= 1e3 * sign * 0.35 * depths_km[in_crust]
     model = spherical.SphericalModel("true", knots, is_smooth=False)
-    return _Globe(NormalModeSum(mode_catalogue(model, 0.033, ArrayCache(Settings().cache_dir))))
+    return Globe(NormalModeSum(mode_catalogue(model, 0.033, ArrayCache(Settings().cache_dir))))
 
 
 @dataclass(frozen=True)
-class _Globe:
+class Globe:
     """Modes, and the direct P and SH of rays where the modes fade out."""
 
     modes: NormalModeSum

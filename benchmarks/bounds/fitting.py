@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 import numpy as np
 from scipy.optimize import minimize
 
+from benchmarks.bounds.trials import WRONG_DEG
 from solvers.quality.combination import bounds_heard, joint_bound, weights_of
 from solvers.quality.error_model import (
     DOUBTS,
@@ -24,11 +25,14 @@ METHODS = ("near-source", "regional", "cmt", "wphase", "spectra", "single-statio
 
 # An event's trials share its paths and its reference, so however many, they count as this many.
 _REAL_EVENT, _SYNTHETIC_EVENT = 3.0, 0.3
+_WRONG_WEIGHT = (
+    2.0  # a bound that lets a wrong mechanism out costs more than one that holds a right one
+)
 _SHAPE = 2.6  # of the log-logistic law of angles: one in 60 is twice its 90 % bound
 _LEAST_DEG = 0.5
 _FREEDOM, _SIGMA_IN_SCALES = 5, 1.105  # of Student's law for Mw, with 68 % inside a sigma
 _USUAL, _LOG_DOUBT = 0.5, 1.0  # the prior of a shared coefficient
-_LOG_DOUBT_OF_METHOD = 0.3
+_LOG_DOUBT_OF_METHOD, _WIDEST_LOG = 0.3, 2.5
 _SHARED, _TRUST = (0.0, 0.2, 0.4, 0.6, 0.75, 0.9), (1.0, 2.0, 4.0, 8.0, 16.0)
 _LEAST_DEPTH_STEPS = 0.5
 
@@ -84,6 +88,9 @@ def _fitted(answers, quantity):
     is_synthetic = np.array([not answer.truth.is_real for answer in answers])
     weights, ends = _weights(answers), np.cumsum([len(SPREADS), len(DOUBTS), 2 * len(METHODS), 2])
 
+    if quantity == "kagan_deg":
+        weights = weights * np.where(errors > WRONG_DEG, _WRONG_WEIGHT, 1)
+
     def unpacked(logs):
         spreads, doubts, own, common, synthetic = np.split(np.exp(logs), ends)
         return _USUAL * spreads, _USUAL * doubts, own.reshape(-1, 2) * common, synthetic
@@ -98,7 +105,8 @@ def _fitted(answers, quantity):
         costs = _costs(quantity, errors, inputs.bound(spreads, doubts, factors), reference_errors)
         return weights @ costs + ((logs / doubts_of_logs) ** 2).sum() / 2
 
-    spreads, doubts, own, _ = unpacked(minimize(cost, 0 * doubts_of_logs, method="L-BFGS-B").x)
+    limits = [(-_WIDEST_LOG, _WIDEST_LOG)] * len(doubts_of_logs)
+    spreads, doubts, own, _ = unpacked(minimize(cost, 0 * doubts_of_logs, bounds=limits).x)
     return Coefficients(
         spreads=dict(zip(SPREADS, spreads.round(3).tolist(), strict=True)),
         doubts=dict(zip(DOUBTS, doubts.round(3).tolist(), strict=True)),

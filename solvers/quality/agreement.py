@@ -83,7 +83,9 @@ def difference(opinion: Opinion, other: Opinion) -> str | None:
     mw_step = other.tensor.mw - opinion.tensor.mw
     if angle_deg > max(math.hypot(mine.kagan_90_deg, theirs.kagan_90_deg), _LEAST_DISPUTE_DEG):
         return f"its mechanism differs by {angle_deg:.0f} degrees"
-    if abs(mw_step) > max(_MW_SIGMAS * math.hypot(mine.mw_sigma, theirs.mw_sigma), _LEAST_DISPUTE_MW):
+    if abs(mw_step) > max(
+        _MW_SIGMAS * math.hypot(mine.mw_sigma, theirs.mw_sigma), _LEAST_DISPUTE_MW
+    ):
         return f"its Mw differs by {mw_step:+.2f}"
     return None
 

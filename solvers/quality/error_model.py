@@ -21,7 +21,7 @@ from solvers.quality.symptoms import Spread, Symptoms
 from solvers.quality.uncertainty import Uncertainty
 
 FILE_NAME = "error_model.toml"
-SPREADS = ("posterior", "stations", "bands", "waves", "models")
+SPREADS = ("posterior", "stations", "bands", "waves", "models", "volume")
 DOUBTS = (
     *("misfit", "edited_share", "sparseness", "one_sidedness", "lack_of_love"),
     *("strain", "shallowness", "extent", "unseen_share", "unlocated"),

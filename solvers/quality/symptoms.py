@@ -80,6 +80,8 @@ class Symptoms:
     """Likewise for the kinds of wave, with the transverse components apart."""
     models: Spread = Spread()
     """In other Earth models that fit about as well."""
+    volume: Spread = Spread()
+    """If the source were free to change its volume."""
     known: Spread = Spread()
     """From causes that are too rare to fit, and count as they are."""
     misfit: float = 0.0

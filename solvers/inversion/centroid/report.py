@@ -164,7 +164,7 @@ def _details(fit: Fit) -> dict[str, float | str | None]:
         "epsilon": round(_epsilon(fit.tensor.ned), 3),
         **dict(zip(coordinates, plain(np.sqrt(np.diag(covariance)[-4:])), strict=True)),
         **{f"{name}_error_nm": error for name, error in zip(names, plain(errors_nm), strict=True)},
-        **{f"{waves.kind.name}_traces": len(waves.traces) for waves in fit.sets},
+        **{f"{w.kind.name.replace('-', '_')}_traces": len(w.traces) for w in fit.sets},
     }
 
 

@@ -16,14 +16,15 @@ from solvers.inversion.regional_waves.synthetics import (
 from solvers.methods.regional.fitting import Fit
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.quality.grade import depth_edge
+from solvers.quality.symptoms import shallowness
 
 EXPLOSION_KM = 3.0
 DEEPEST_SUSPECT_KM = 35.0  # catalogs give shallow events default depths down to here
 
 _COMPASS = [(math.cos(a), math.sin(a)) for a in np.radians([0, 60, 120, 180, 240, 300])]
 # A step sideways changes the waves' phases as Mrt and Mrp of a shallow source do, and so does a
-# crust that differs by direction. A step that gains this share of the misfit is taken by half.
-_CHANCE_GAIN = 0.05
+# crust that differs by direction. At the surface, a step that gains this much is taken by half.
+_CHANCE_GAIN = 0.08
 _RIM = 0.9  # of the radius of the search
 _SPARE_PERIODS = (0.15, 0.3)
 _DURATION_FACTORS = (0.5, 1.0, 1.5, 2.1, 3.0)
@@ -126,5 +127,8 @@ def _at_best_position(fit: Fit, settings: RegionalSettings) -> Fit:
         lowest, best_km = min((lowest, best_km), *((cost(step), step) for step in steps))
     gain = 1 - math.exp(2 * (lowest - at_home) / fit.material.independent_data)
     is_at_rim = math.hypot(*best_km) >= _RIM * radius_km
-    share = 1 if is_at_rim else gain**2 / (gain**2 + _CHANCE_GAIN**2)
-    return fit.trying(place=trials.place.moved(*(share * km for km in best_km))) if gain else fit
+    chance = _CHANCE_GAIN * shallowness(fit.candidates.normal[fit.best].sum(axis=0))
+    if not gain:
+        return fit
+    share = 1 if is_at_rim else gain**2 / (gain**2 + chance**2)
+    return fit.trying(place=trials.place.moved(*(share * km for km in best_km)))

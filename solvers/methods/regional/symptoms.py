@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.methods.regional.fitting import Fit, comparison, nearest_depths_km
+from solvers.methods.regional.inversion import Constraint
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.quality import symptoms
 from solvers.quality.stability import Waves, stability
@@ -41,6 +42,7 @@ def symptoms_of(
         bands=moves.bands,
         waves=moves.waves,
         models=_in_other_models(fit, rivals),
+        volume=_if_volume_were_free(fit) if settings.tensor == "auto" else Spread(),
         misfit=symptoms.unexplained(fit.misfit, noise_share),
         sparseness=symptoms.sparseness(len(observed.stations)),
         one_sidedness=symptoms.one_sidedness(
@@ -66,6 +68,11 @@ def _weighted(fit: Fit) -> Waves:
         records=comparison(fit).records * factors,
         is_transverse=np.array([trace.component == "T" for trace in material.traces]),
     )
+
+
+def _if_volume_were_free(fit: Fit) -> Spread:
+    """A change of volume that is too weak to be proved still turns the tensor that leaves it out."""
+    return Spread.of(fit.tensor().ned, replace(fit, constraint=Constraint.FULL).tensor().ned[None])
 
 
 def _in_other_models(fit: Fit, rivals: list[Synthesiser]) -> Spread:

@@ -4,6 +4,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.synthetic_events import Globe
 from service.config.schema import Settings
 from service.ingest.waveforms.segments import join
 from service.replay.simulation import BROADBAND, simulate, three_components
@@ -36,7 +37,7 @@ THRUST = FaultPlane(20, 25, 100).tensor(4e19)
 
 
 @cache
-def records(tensor, depth_km, delay_s=0.0):
+def records(tensor, depth_km, delay_s=0.0, length_s=3200):
     places = [
         FIJI.moved(km * np.cos(2.4 * n), km * np.sin(2.4 * n))
         for n, km in enumerate(np.linspace(2500, 11000, 12))
@@ -47,14 +48,14 @@ def records(tensor, depth_km, delay_s=0.0):
         for c in three_components(f"XX.S{n:02}..LH", p, 1, BROADBAND)
     ]
     function = SourceTimeFunction("triangle", typical_duration_s(tensor.mw))
-    engine = NormalModeSum(mode_catalogue(prem(), 0.025, ArrayCache(Settings().cache_dir)))
+    engine = Globe(NormalModeSum(mode_catalogue(prem(), 0.033, ArrayCache(Settings().cache_dir))))
     random = np.random.default_rng(0)
     segments = simulate(
         TrueSource(delay_s, FIJI, depth_km, tensor, function),
         channels,
         engine,
-        FrequencyGrid(1024, 8, 0.04),
-        (900, 3200),
+        FrequencyGrid(2048, 4, 0.12) if length_s < 4900 else FrequencyGrid(1024, 20, 0.02),
+        (900, length_s),
         lambda channel, samples: random.standard_normal(samples),
     )
     return tuple(
@@ -176,3 +177,35 @@ def test_phase_velocity_maps_raise_the_fit_of_real_surface_waves():
     )
     assert corrected > without + 0.5
     assert switched_off == pytest.approx(without)
+
+
+def test_direct_p_and_sh_pin_the_depth_of_a_shallow_source():
+    moderate = THRUST.scaled(0.03)
+    trial = problem(Event(FIJI, 33, moderate.mw), records(moderate, 19.0))
+    direct, without = (
+        CMT.solve(trial, CmtSettings(waves=waves)) for waves in (["body", "p", "sh"], ["body"])
+    )
+    assert {"Z p", "T sh"} == {f.component for f in direct.fits if "body" not in f.component}
+    assert direct.band_hz[1] == 1 / 25
+    assert without.band_hz[1] == 1 / 40
+    assert direct.centroid.depth_km == pytest.approx(19, abs=1)
+    assert direct.details["depth_error_km"] < without.details["depth_error_km"]
+    assert angle_deg(direct.tensor, moderate) < 3
+
+
+def test_major_arcs_are_used_where_they_are_recorded_and_awaited_only_if_asked():
+    great = THRUST.scaled(60)
+    event = Event(FIJI, 35, great.mw)
+    long, short = (
+        CMT.solve(problem(event, records(great, 35.0, 0.0, length_s)), CmtSettings(waves=kinds))
+        for length_s, kinds in ((12000, ["mantle", "major-arc"]), (3200, ["mantle", "major-arc"]))
+    )
+    late = [fit for fit in long.fits if fit.component.endswith("major-arc")]
+    assert len(late) > 20
+    assert min(fit.variance_reduction_percent for fit in late) > 80
+    assert "major_arc_traces" not in short.details
+    assert not any("major-arc" in each.detail for each in short.exclusions)
+    ends_s = [CMT.window(event, 5000, CmtSettings(await_major_arcs=a)).end_s for a in (False, True)]
+    assert (
+        ends_s[0] < 2500 < 10000 < ends_s[1] == CMT.whole_window(event, 5000, CmtSettings()).end_s
+    )

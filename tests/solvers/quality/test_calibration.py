@@ -2,13 +2,15 @@
 
 import pytest
 
-from benchmarks.calibration import WRONG_DEG, run_trial
+from benchmarks.bounds.report import is_inside, wrong_ones
+from benchmarks.bounds.trials import synthetic_trial
 from benchmarks.synthetic_events import REGIMES
 
 
 @pytest.mark.parametrize("regime", REGIMES)
 def test_bounds_hold_and_nothing_wrong_is_published(regime):
-    trials = [run_trial(regime, seed) for seed in range(1000, 1006)]
-    assert sum(trial.kagan_deg <= trial.kagan_90_deg for trial in trials) >= 4
-    assert any(trial.is_published for trial in trials)
-    assert [t for t in trials if t.is_published and t.kagan_deg > WRONG_DEG] == []
+    trials = [synthetic_trial(regime, seed) for seed in range(1000, 1006)]
+    answers = [trial.preferred for trial in trials if trial.preferred]
+    assert sum(map(is_inside, answers)) >= 4
+    assert any(answer.is_published for answer in answers)
+    assert wrong_ones(trials) == []
