@@ -3,7 +3,7 @@
 solve     solves the trials, and keeps them in the file
 fit       fits the error model to the file's trials, and writes solvers/quality/error_model.toml
 validate  solves each real event's trials again under a model fitted without that event, and then
-          without every event at its site. The first take the place of those in the file
+          without every event at its site
 """
 
 import argparse
@@ -45,7 +45,6 @@ def _validate(pool, path):
         report.table(by_site), report.row("all, with only the event left out", by_event), sep="\n"
     )
     print("", *report.wrong_ones(by_site), sep="\n")
-    return by_event + [each for each in pickle.loads(path.read_bytes()) if not each.truth.is_real]
 
 
 def main():
@@ -60,8 +59,10 @@ def main():
         Path(error_model.__file__).with_name(error_model.FILE_NAME).write_text(text)
         return
     with Pool(given.jobs) as pool:
-        trials = _solve(pool) if given.step == "solve" else _validate(pool, given.trials)
-    given.trials.write_bytes(pickle.dumps(trials))
+        if given.step == "solve":
+            given.trials.write_bytes(pickle.dumps(_solve(pool)))
+        else:
+            _validate(pool, given.trials)
 
 
 if __name__ == "__main__":

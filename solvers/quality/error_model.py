@@ -103,16 +103,16 @@ class ErrorModel:
         return cls(coefficients(tables["kagan"]), coefficients(tables["mw"]), tables["depth_steps"])
 
     def bounds(self, method: str, symptoms: Symptoms) -> Uncertainty:
+        """Rounded as they are stated, so that the grade and a stored copy go by the same numbers."""
         ranges, depths_km = symptoms.ranges, None
         if ranges.depth_step_km:
             top_km, bottom_km = ranges.depth_km
             margin_km = self.depth_steps[method] * ranges.depth_step_km
             depths_km = round(max(top_km - margin_km, 0), 1), round(bottom_km + margin_km, 1)
+        kagan_deg = self.kagan.bound(method, Inputs.of(symptoms, "kagan_deg"))
         return Uncertainty(
-            kagan_90_deg=min(
-                self.kagan.bound(method, Inputs.of(symptoms, "kagan_deg")), WIDEST_DEG
-            ),
-            mw_sigma=self.mw.bound(method, Inputs.of(symptoms, "mw")),
+            kagan_90_deg=round(min(kagan_deg, WIDEST_DEG), 1),
+            mw_sigma=round(self.mw.bound(method, Inputs.of(symptoms, "mw")), 3),
             depth_90_km=depths_km,
             non_double_couple_90=ranges.stated_shares,
         )
