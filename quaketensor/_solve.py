@@ -15,7 +15,7 @@ from quaketensor._results import Result, result_of
 from service.errors import InputError
 from service.ingest.bundles import read_bundle
 from service.ingest.earth.models import layered_model
-from service.ingest.in_memory import bundle_of, with_unit
+from service.ingest.in_memory import bundle_of
 from service.pipeline.offline import check_method, excluding, solve_bundle
 
 
@@ -77,19 +77,17 @@ def solve(
     ('A', 5.2)
     """
     check_method(method)
-    band_hz, is_counts = _band(usable_band_hz), str(unit).lower() in ("count", "counts")
+    band_hz = _band(usable_band_hz)
     with quietly() as warnings:
         chosen = settings_of(settings)
         if not isinstance(stream, str | os.PathLike):
-            bundle = bundle_of(stream, inventory, event, is_counts)
+            bundle = bundle_of(stream, inventory, event, unit)
         elif inventory is None and event is None:
-            bundle = read_bundle(Path(stream))
+            bundle = read_bundle(Path(stream), unit=unit)
         else:
             raise InputError(
                 "give either a bundle's folder alone, or a stream, inventory and event"
             )
-        if not is_counts:
-            bundle = with_unit(bundle, unit)
         if model is not None:
             bundle = replace(bundle, model=layered_model(model))
         chosen = excluding(chosen, _patterns(exclude), bundle, "exclude")

@@ -1,5 +1,16 @@
 """The one kind of error that users are shown without a traceback."""
 
+from collections.abc import Sequence
+
 
 class InputError(Exception):
     """An argument, a file or a setting is wrong. The message names it, and what to do."""
+
+
+def some_of(names: Sequence[str], separator: str = ", ", count: int = 5) -> str:
+    """
+    >>> some_of(["a", "b", "c"], count=2)
+    'a, b and 1 more'
+    """
+    more = f" and {len(names) - count} more" * (len(names) > count)
+    return separator.join(names[:count]) + more

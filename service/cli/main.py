@@ -150,6 +150,9 @@ def solve(
         tuple[float, float] | None,
         typer.Option(metavar="LOW HIGH", help="The records hold nothing outside this band, in Hz."),
     ] = None,
+    unit: Annotated[
+        str, typer.Option("--unit", metavar="UNIT", help="Of the records, such as m, nm/s or g.")
+    ] = "counts",
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
     time: Annotated[
         str | None,
@@ -166,7 +169,9 @@ def solve(
 
     given = GivenOrigin(time, latitude, longitude, depth, magnitude)
     raise typer.Exit(
-        solve_and_write(bundle, out, method, config, exclude or [], usable_band, report, given)
+        solve_and_write(
+            bundle, out, method, config, exclude or [], usable_band, report, given, unit
+        )
     )
 
 

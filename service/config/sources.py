@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from service.config.fields import Address, ChannelPattern, HttpUrl, Name, Polygon
+from service.config.outputs import Secret
 from solvers.settings import LocalPath, Section
 
 
@@ -48,6 +49,18 @@ class WebService(Section):
 class DataselectService(WebService):
     channels: tuple[ChannelPattern, ...] = ("*.*.*.*",)
     """What this service holds."""
+    user: str | None = None
+    """For restricted data, with `password`."""
+    password: Secret | None = None
+    """That user's."""
+    token: Secret | None = None
+    """Or an EIDA token, for which the service gives a user and a password."""
+
+    @model_validator(mode="after")
+    def _one_way_in(self) -> Self:
+        if (self.user is None) != (self.password is None) or (self.user and self.token):
+            raise ValueError("give user and password, or token, or none of them")
+        return self
 
 
 class StationService(WebService):

@@ -2,7 +2,9 @@
 
 import logging
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 
 from service.config.schema import Settings
 from service.daemon.core import Daemon
@@ -13,6 +15,7 @@ from service.logs import configure_logging
 log = logging.getLogger(__name__)
 
 _LOOK_S = 0.5
+_LONGEST_CHANGE_S = 900.0  # a start or a stop that takes longer is stuck
 
 
 def supervise(
@@ -25,16 +28,38 @@ def supervise(
     while settings:
         configure_logging(settings.log)
         try:
-            with Daemon(settings) as daemon:
+            with ExitStack() as running:
+                with _keeping_alive(manager):
+                    daemon = running.enter_context(Daemon(settings))
                 working = settings
                 manager.notify("READY=1")
                 settings = _watch(daemon, manager, read_settings, stop, reload)
                 manager.notify("RELOADING=1" if settings else "STOPPING=1")
+                with _keeping_alive(manager):
+                    running.close()
         except InputError as error:
             if working is None or settings is working:
                 raise
             log.error("going back to the old configuration: %s", error)
             settings = working
+
+
+@contextmanager
+def _keeping_alive(manager: ServiceManager) -> Iterator[None]:
+    """The watchdog stays armed during a reload, which the metadata of a large network make long."""
+    done, deadline = threading.Event(), time.monotonic() + _LONGEST_CHANGE_S
+
+    def feed() -> None:
+        while not done.wait(min(manager.watchdog_s / 4, 5) or 5) and time.monotonic() < deadline:
+            manager.notify("WATCHDOG=1", "EXTEND_TIMEOUT_USEC=30000000")
+
+    feeder = threading.Thread(target=feed, daemon=True)
+    feeder.start()
+    try:
+        yield
+    finally:
+        done.set()
+        feeder.join()
 
 
 def _watch(

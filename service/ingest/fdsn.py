@@ -15,7 +15,8 @@ import httpx
 
 from service import __version__
 from service.clock import iso
-from service.config.sources import WebService
+from service.config.sources import DataselectService, WebService
+from service.errors import InputError
 
 Query = Mapping[str, str | float]
 
@@ -24,6 +25,14 @@ _REQUEST_SPACING_S = 0.1
 _PAUSES_S = (0.5, 2.0)  # before the second and the third attempt
 _LONGEST_WAIT_S = 10.0  # for a longer Retry-After the caller fails now and comes back later
 _MAX_RESPONSE_BYTES = 2**30
+_REDIRECTS = 5
+_USE_THAT = "if you trust it, make that the url"
+_ADVICE = {  # by status, and whether we gave an account
+    (401, True): "; look at the user and the password",
+    (403, True): "; this account may not have some of these data",
+    (401, False): "; restricted data need a user and password, or a token",
+    (403, False): "; restricted data need a user and password, or a token",
+}
 _TRANSIENT = {408, 429, 500, 502, 503, 504}
 
 
@@ -43,7 +52,6 @@ class _Host:
         self._lock, self._next_start = threading.Lock(), 0.0
         self.client = httpx.Client(
             headers={"User-Agent": f"quaketensor/{__version__}"},
-            follow_redirects=True,
             trust_env=not is_loopback(name),
         )
 
@@ -85,48 +93,109 @@ class FdsnService:
         parts = urlsplit(self.url)
         self.name = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
         self._host, self._timeout_s = _host(str(parts.hostname), parts.port), settings.timeout_s
+        is_restricted = isinstance(settings, DataselectService) and (
+            settings.user or settings.token
+        )
+        self._account = (
+            settings if isinstance(settings, DataselectService) and is_restricted else None
+        )
+        self._auth: httpx.DigestAuth | None = None
 
     def request(self, query: Query | None = None, body: str = "", method: str = "query") -> bytes:
         """The answer, which is empty if there are no data. With a body, the request is a POST."""
+        if self._account is None or method != "query":
+            return self._patiently(method, query, body)
+        try:
+            self._auth = self._auth or httpx.DigestAuth(*self._credentials(self._account))
+            return self._patiently("queryauth", query, body)
+        except InputError as error:
+            raise ServiceError(f"{self.name}: {error}", 401) from None
+
+    def _credentials(self, account: DataselectService) -> tuple[str, str]:
+        if account.user and account.password:
+            return account.user, account.password.read()
+        assert account.token
+        answer = self._patiently("auth", None, account.token.read()).decode(errors="replace")
+        user, colon, password = answer.strip().partition(":")
+        if not colon:
+            raise ServiceError(f"{self.name}: it gave no user and password for the token", 401)
+        return user, password
+
+    def _patiently(self, method: str, query: Query | None, body: str) -> bytes:
         for pause_s in (*_PAUSES_S, None):
             try:
                 self._host.wait_for_turn()
                 with self._host.slots:
-                    return self._exchange(f"{self.url}/{method}", query, body)
+                    return self._followed(method, query, body)
             except ServiceError as error:
                 if pause_s is None or error.status not in {0, *_TRANSIENT}:
                     raise ServiceError(f"{self.name}: {error}", error.status) from None
                 time.sleep(pause_s)
         raise AssertionError("unreachable")
 
-    def _exchange(self, url: str, query: Query | None, body: str) -> bytes:
+    def _followed(self, method: str, query: Query | None, body: str) -> bytes:
+        """httpx would repeat a POST as a GET without its body. No secret goes to another host."""
+        url = home = httpx.URL(f"{self.url}/{method}", params=query)
+        for _ in range(_REDIRECTS + 1):
+            is_home = _is_same_server(home, url)
+            if method == "auth" and not is_home:
+                raise ServiceError(f"it redirects the token to {url.host}; {_USE_THAT}", 401)
+            auth = self._auth if is_home and method == "queryauth" else None
+            response, content = self._exchange(url, body, auth)
+            if not response.has_redirect_location:
+                if response.status_code == 401 and method == "queryauth" and not is_home:
+                    raise ServiceError(
+                        f"it redirects to {url.host}, which wants the password; {_USE_THAT}", 401
+                    )
+                return self._checked(response, content, is_secret=method == "auth")
+            url = url.join(response.headers["Location"])
+            body = "" if response.status_code == 303 else body
+        raise ServiceError("it redirects without end", 508)
+
+    def _exchange(
+        self, url: httpx.URL, body: str, auth: httpx.Auth | None
+    ) -> tuple[httpx.Response, bytes]:
         content = bytearray()
         deadline = time.monotonic() + 10 * self._timeout_s  # against an answer that only drips
         try:
             with self._host.client.stream(
                 "POST" if body else "GET",
                 url,
-                params=query,
                 content=body or None,
+                auth=auth,
                 timeout=self._timeout_s,
             ) as response:
                 for chunk in response.iter_bytes():
                     content += chunk
                     if len(content) > _MAX_RESPONSE_BYTES or time.monotonic() > deadline:
                         raise ServiceError("the answer is too large or too slow", 413)
-        except httpx.HTTPError as error:
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise ServiceError(str(error) or type(error).__name__) from None
+        return response, bytes(content)
+
+    def _checked(self, response: httpx.Response, content: bytes, is_secret: bool) -> bytes:
+        """A server's complaint may repeat what it was sent, so that of a token is not shown."""
         status = response.status_code
         if "Retry-After" in response.headers and status in _TRANSIENT:
             self._host.stay_away(_retry_after_s(response.headers["Retry-After"]))
         if status not in (200, 204):
             excerpt = " ".join(content[:200].decode(errors="replace").split())
-            raise ServiceError(f"HTTP {status} {excerpt}", status)
+            advice = _ADVICE.get((status, self._account is not None), "")
+            words = "the token was refused; it may have expired" if is_secret else excerpt + advice
+            raise ServiceError(f"HTTP {status} {words}", status)
         if status == 200 and not content:
             raise ServiceError("the answer is empty")
         if re.match(rb"\s*<(!doctype\s+html|html)", content[:200], re.IGNORECASE):
             raise ServiceError("the answer is a web page")
-        return bytes(content)
+        return content
+
+
+def _is_same_server(home: httpx.URL, other: httpx.URL) -> bool:
+    """Also once it has moved from http to https."""
+    is_upgrade = (home.scheme, home.port, other.scheme, other.port) == ("http", None, "https", None)
+    return home.host == other.host and (
+        is_upgrade or (home.scheme, home.port) == (other.scheme, other.port)
+    )
 
 
 def _retry_after_s(header: str) -> float:

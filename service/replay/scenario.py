@@ -8,7 +8,7 @@ from obspy import UTCDateTime
 
 from service.clock import parse_time
 from service.ingest.catalogs.triggers import Trigger
-from service.ingest.stations.inventory import read_stationxml
+from service.ingest.stations.stationxml import read_stationxml
 from service.ingest.waveforms.segments import Segment
 from service.publish.bundles import write_bundle
 from service.publish.formats.stationxml import channels_stationxml, written

@@ -30,6 +30,17 @@ _RECORD_BYTES = 512
 _IDLE_S = 0.02
 
 
+@dataclass(frozen=True)
+class Quirks:
+    """Ways of real servers. By default it accepts any station's name, as ringserver does."""
+
+    refuses_times: bool = False
+    refused_stations: frozenset[str] = frozenset()
+    has_one_start: bool = False
+    """The earliest start time of a connection holds for all its stations."""
+    hides_streams: bool = False
+
+
 @dataclass
 class _Subscription:
     """What a client asked of one station."""
@@ -60,7 +71,7 @@ class _Session(socketserver.BaseRequestHandler):
     server: "SeedLinkReplay"
 
     def setup(self) -> None:
-        self.tape = self.server.tape
+        self.tape, self.quirks = self.server.tape, self.server.quirks
         self.subscriptions: list[_Subscription] = []
         self.is_multistation = self.is_dialup = self.is_v4 = self.is_closed = False
         self.cursor: int | None = None
@@ -94,7 +105,7 @@ class _Session(socketserver.BaseRequestHandler):
             identity = {"software": _SOFTWARE, "organization": _ORGANIZATION}
             return _packet_v4(b"JI", 0, "", json.dumps(identity).encode())
         if command == "INFO":
-            return _info_packets(self.tape, arguments[0])
+            return _info_packets(self.tape, "ID" if self.quirks.hides_streams else arguments[0])
         if command == "BYE":
             self.is_closed = True
             return b""
@@ -103,8 +114,13 @@ class _Session(socketserver.BaseRequestHandler):
         if command == "STATION":
             self.is_multistation = True
             arguments = arguments[0].split("_")[::-1] if self.is_v4 else arguments
-            self.subscriptions.append(_Subscription(f"{(*arguments, '*')[1]}.{arguments[0]}"))
+            name = f"{(*arguments, '*')[1]}.{arguments[0]}"
+            if name in self.quirks.refused_stations:
+                return b"ERROR UNAUTHORIZED not for you\r\n" if self.is_v4 else b"ERROR\r\n"
+            self.subscriptions.append(_Subscription(name))
             return b"OK\r\n"
+        if self.quirks.refuses_times and (command == "TIME" or (self.is_v4 and arguments[1:])):
+            return b"ERROR UNSUPPORTED start times\r\n" if self.is_v4 else b"ERROR\r\n"
         if not self.subscriptions:
             self.subscriptions.append(_Subscription())
         self._refine(self.subscriptions[-1], command, arguments)
@@ -144,7 +160,10 @@ class _Session(socketserver.BaseRequestHandler):
 
     def _begin(self) -> bytes:
         live = self.tape.count_before(self.tape.clock())
+        earliest = min(self.subscriptions, key=lambda each: each.start)
         for subscription in self.subscriptions:
+            if self.quirks.has_one_start:
+                subscription.start, subscription.first = earliest.start, earliest.first
             subscription.first = (
                 live if subscription.first is None else min(subscription.first, live)
             )
@@ -224,5 +243,6 @@ def _info_packets(tape: Tape, level: str) -> bytes:
 
 
 class SeedLinkReplay(LoopbackServer):
-    def __init__(self, tape: Tape, port: int = 0) -> None:
+    def __init__(self, tape: Tape, port: int = 0, quirks: Quirks | None = None) -> None:
         super().__init__(tape, _Session, port)
+        self.quirks = quirks or Quirks()

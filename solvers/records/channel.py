@@ -20,6 +20,7 @@ class Reason(StrEnum):
     OPERATOR = "excluded-by-operator"
     NO_METADATA = "no-metadata"
     BAD_METADATA = "bad-metadata"
+    NOT_COUNTS = "not-in-counts"
     NO_DATA = "no-data"
     OUT_OF_RANGE = "out-of-range"
     NOT_NEEDED = "not-needed"

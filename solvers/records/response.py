@@ -30,6 +30,20 @@ class RecursiveFilter:
 
 
 @dataclass(frozen=True)
+class Table:
+    """A stage that is known only at some rising frequencies. Beyond them its ends hold."""
+
+    frequencies_hz: tuple[float, ...]
+    sizes: tuple[float, ...]
+    phases_deg: tuple[float, ...]
+
+    def at(self, frequencies_hz: Array) -> Array:
+        logs = np.log(self.sizes) + 1j * np.unwrap(np.radians(self.phases_deg))
+        where = np.log(np.maximum(frequencies_hz, 1e-9))
+        return np.asarray(np.exp(np.interp(where, np.log(self.frequencies_hz), logs)))
+
+
+@dataclass(frozen=True)
 class Response:
     """`sensitivity` is in counts per SI unit of `motion` at `reference_hz`; its sign multiplies
     that of the poles and zeros, which are in rad/s."""
@@ -42,6 +56,7 @@ class Response:
     recursive: tuple[RecursiveFilter, ...] = ()
     removed: "Response | None" = None
     """Of records that are already in ground motion: the instrument that was taken out of them."""
+    tables: tuple[Table, ...] = ()
 
     @property
     def sensor(self) -> "Response":
@@ -60,6 +75,8 @@ class Response:
             delay = np.exp(-s * stage.interval_s)
             values *= np.polyval(stage.numerator[::-1], delay)
             values /= np.polyval(stage.denominator[::-1], delay)
+        for table in self.tables:
+            values *= table.at(s.imag / (2 * np.pi))
         return values[:-1] / np.abs(values[-1])
 
     def counts_per_metre(self, frequencies_hz: Array) -> Array:
@@ -70,4 +87,5 @@ class Response:
         """Where the sensor, coming down from its passband, falls to `level` of it."""
         frequencies_hz = np.geomspace(1e-4, max(self.sensor.reference_hz, 10), 200)
         sizes = np.abs(self.sensor.shape(frequencies_hz))
-        return float(frequencies_hz[np.argmax(sizes >= level)])
+        known_hz = (table.frequencies_hz[0] for table in self.sensor.tables)
+        return max([float(frequencies_hz[np.argmax(sizes >= level)]), *known_hz])

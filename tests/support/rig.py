@@ -17,7 +17,7 @@ from service.config.loading import load_settings
 from service.config.schema import Settings
 from service.ingest.bundles import read_bundle
 from service.ingest.catalogs.triggers import event_id_of
-from service.ingest.stations.inventory import read_stationxml
+from service.ingest.stations.stationxml import read_stationxml
 from service.ingest.waveforms.segments import encode_miniseed
 from service.pipeline.execution.tasks import warm_up
 from service.publish.formats.stationxml import channels_stationxml

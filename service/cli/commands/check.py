@@ -1,12 +1,12 @@
 """The check command: try every part of the configuration, and say what to fix."""
 
+import math
 import shutil
 import tempfile
-import threading
 import time
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 from service.cli.commands.run import missing_sources
@@ -14,18 +14,18 @@ from service.cli.terminal import required_settings
 from service.config.outputs import PushTarget
 from service.config.schema import Settings
 from service.config.sources import Catalog, DataselectService, SeedLinkServer
-from service.errors import InputError
+from service.errors import InputError, some_of
 from service.ingest.catalogs.event_service import CatalogClient
 from service.ingest.earth.models import load_atlas, whole_earth_of
 from service.ingest.fdsn import FdsnService, ServiceError
-from service.ingest.stations.inventory import matches
+from service.ingest.stations.inventory import Epoch, matches
 from service.ingest.stations.metadata import StationMetadata
 from service.ingest.waveforms.seedlink.feed import (
-    record_stream,
     selectors_by_station,
-    subscriptions,
 )
-from service.ingest.waveforms.sources import WaveformSources
+from service.ingest.waveforms.seedlink.proof import prove
+from service.ingest.waveforms.segments import Request
+from service.ingest.waveforms.sources import WaveformSources, download
 from service.logs import configure_logging
 from service.pipeline.execution.cluster import DaskExecutor
 from service.pipeline.execution.workers import TaskError
@@ -35,7 +35,8 @@ from service.web.access import Gate
 from solvers.methods.registry import METHODS
 from solvers.records.channel import Exclusion, station_of
 
-_EXAMPLES = 3
+_EXAMPLES, _LISTED, _SAMPLED = 3, 20, 100
+_AGES_S = (600, 3600, 86400)
 
 
 def check_all(config: Path | None) -> int:
@@ -51,7 +52,10 @@ def check_all(config: Path | None) -> int:
         ("station metadata", partial(_metadata, settings, metadata)),
         *((f"catalog {c.name}", partial(_catalog, settings, c)) for c in settings.catalogs),
         *((f"SeedLink {s.address}", partial(_seedlink, s, metadata)) for s in settings.seedlink),
-        *(("dataselect", partial(_dataselect, s)) for s in settings.waveforms.dataselect),
+        *(
+            ("dataselect", partial(_dataselect, settings, service, metadata))
+            for service in settings.waveforms.dataselect
+        ),
         *((f"archive {path}", partial(_archive, path)) for path in settings.waveforms.archives),
         ("review", partial(_review, settings)),
         *((f"push {target.name}", partial(_push, settings, target)) for target in settings.push),
@@ -111,23 +115,32 @@ def _models(settings: Settings) -> str:
     return summary + hint * settings.earth.use_crust1
 
 
+def _included(settings: Settings, metadata: StationMetadata, now: float) -> list[Epoch]:
+    stations = settings.stations
+    epochs = (each for each in metadata.inventory.at(now) if matches(each.id, stations.include))
+    return [each for each in epochs if not matches(each.id, stations.exclude)]
+
+
 def _metadata(settings: Settings, metadata: StationMetadata) -> str:
     if problems := metadata.refresh():
         raise InputError("; ".join(problems))
-    stations, has_source = settings.stations, WaveformSources(settings).has_source
-    epochs = [
-        epoch
-        for epoch in metadata.inventory.at(time.time())
-        if matches(epoch.id, stations.include) and not matches(epoch.id, stations.exclude)
-    ]
+    has_source, now = WaveformSources(settings).has_source, time.time()
+    epochs = _included(settings, metadata, now)
     faulty = [epoch.channel for epoch in epochs if isinstance(epoch.channel, Exclusion)]
     usable = [e.id for e in epochs if not isinstance(e.channel, Exclusion) and has_source(e.id)]
     summary = f"{len(usable)} usable channels at {len(set(map(station_of, usable)))} stations"
     if unserved := len(epochs) - len(faulty) - len(usable):
         summary += f"\n      {unserved} more have no source of waveforms"
-    for detail, count in Counter(each.detail for each in faulty).most_common():
-        examples = [each.channel for each in faulty if each.detail == detail][:_EXAMPLES]
-        summary += f"\n      {count} cannot be used, such as {', '.join(examples)}: {detail}"
+    doubts, used = metadata.inventory.doubts_at(now), set(usable)
+    remarks = [("cannot be used", each.detail, each.channel) for each in faulty]
+    remarks += [
+        ("are doubtful", doubt, k) for k, own in doubts.items() if k in used for doubt in own
+    ]
+    for (verdict, detail), rows in groupby(sorted(remarks), key=lambda row: row[:2]):
+        names = [name for *_, name in rows]
+        summary += (
+            f"\n      {len(names)} {verdict}, such as {', '.join(names[:_EXAMPLES])}: {detail}"
+        )
     if not usable:
         raise InputError(f"{summary}\n      look at the channels' epochs and at stations.include")
     return summary
@@ -141,30 +154,54 @@ def _catalog(settings: Settings, catalog: Catalog) -> str:
 
 
 def _seedlink(server: SeedLinkServer, metadata: StationMetadata) -> str:
-    now, hang_up, accepted = time.time(), threading.Event(), []
+    now = time.time()
     selectors = selectors_by_station(server, metadata.inventory.channels_open_after(now))
     if not selectors:
         raise InputError("no station in the metadata matches its streams")
-
-    def on_connect(stations: int) -> None:
-        accepted.append(stations)
-        hang_up.set()
-
     try:
-        list(
-            record_stream(server)(
-                server, subscriptions(server, selectors, {}, now), hang_up, on_connect
-            )
-        )
+        proof = prove(server, selectors, now)
     except OSError as error:
         raise InputError(f"{error}; look at the address, the streams and the firewall") from None
-    return f"it accepts {accepted[0]} of {len(selectors)} stations"
+    summary = (
+        f"it accepts {proof.accepted} of {len(selectors)} stations, and has {len(proof.found)}"
+    )
+    if lacking := sorted(selectors.keys() - proof.found):
+        summary += (
+            f"\n      it neither lists nor sends {some_of(lacking, count=_LISTED)}"
+            "\n      look at their location and channel codes, or take them out of streams"
+        )
+    if not proof.found:
+        raise InputError(summary)
+    return summary
 
 
-def _dataselect(service: DataselectService) -> str:
-    client = FdsnService(service, "dataselect")
-    version = client.request(method="version")[:20].decode(errors="replace").strip()
-    return f"{client.name} is version {version!r}"
+def _dataselect(settings: Settings, service: DataselectService, metadata: StationMetadata) -> str:
+    """A few seconds of one channel of each station, from late enough for a slow archive."""
+    client, now = FdsnService(service, "dataselect"), time.time()
+    wanted = {
+        station_of(epoch.id): epoch.id
+        for epoch in _included(settings, metadata, now)
+        if matches(epoch.id, service.channels)
+    }
+    if not wanted:
+        raise InputError(f"{client.name}: no channel in the metadata matches its channels")
+    names, found = sorted(wanted)[:: math.ceil(len(wanted) / _SAMPLED)], set[str]()
+    for age_s in _AGES_S:
+        requests = [
+            Request(wanted[n], now - age_s, now - age_s + 10) for n in names if n not in found
+        ]
+        found |= (
+            {station_of(each.channel) for each in download(client, requests)} if requests else set()
+        )
+    summary = f"{client.name} gave records of {len(found)} of {len(names)} stations"
+    if lacking := sorted(set(names) - found):
+        summary += (
+            f"\n      none of {some_of(lacking, count=_LISTED)}, from ten minutes, an hour or a day ago"
+            "\n      if they are restricted, give user and password, or token; else narrow channels"
+        )
+    if not found:
+        raise InputError(summary)
+    return summary
 
 
 def _archive(path: Path) -> str:

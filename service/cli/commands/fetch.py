@@ -1,5 +1,6 @@
 """The fetch command."""
 
+import logging
 from collections.abc import Collection
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from sqlalchemy import or_, select
 
 from service.cli.terminal import make_folder, progress, required_settings
 from service.config.schema import Settings
-from service.errors import InputError
+from service.errors import InputError, some_of
 from service.ingest.catalogs.event_service import CatalogClient
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import provinces_of
@@ -24,7 +25,11 @@ from service.store.database import Database
 from service.store.tables import Event, Report
 from solvers.earth.atlas import Atlas
 from solvers.earth.builtin import BUILTIN_MODELS
+from solvers.records.channel import station_of
 
+log = logging.getLogger(__name__)
+
+_FEW = 0.7  # of the channels
 _MARGIN_S = 30.0  # lets the bundle be solved again with a revised origin
 
 
@@ -60,6 +65,17 @@ def fetch_bundle(event_id: str, out: Path, config: Path | None) -> None:
         local_model = None if model in BUILTIN_MODELS.values() else model
         write_bundle(out, trigger, stationxml, gathered.segments, local_model)
     print(f"Wrote {len(channels)} of {len(requests)} channels to {out}")
+    if len(channels) < _FEW * len(requests):
+        lacking = {station_of(request.channel) for request in requests} - set(
+            map(station_of, channels)
+        )
+        causes = (
+            "; ".join(dict.fromkeys(gathered.failures)) or "they may be restricted, or not archived"
+        )
+        log.warning(
+            "only %d of %d channels came, and nothing of %s: %s",
+            *(len(channels), len(requests), some_of(sorted(lacking)) or "some components", causes),
+        )
 
 
 def _stored(event_id: str, settings: Settings) -> Trigger | None:

@@ -33,6 +33,7 @@ def solve_and_write(
     usable_band_hz: tuple[float, float] | None,
     with_report: bool,
     given: GivenOrigin,
+    unit: str,
 ) -> int:
     check_method(method)
     if usable_band_hz and not 0 <= usable_band_hz[0] < usable_band_hz[1]:
@@ -44,7 +45,7 @@ def solve_and_write(
     settings = load_settings(config)
     with progress() as say, saying_when_compiling(say):
         say(f"Reading {folder}")
-        bundle = read_bundle(folder, given)
+        bundle = read_bundle(folder, given, unit)
         settings = excluding(settings, exclude, bundle, "--exclude")
         make_folder(out)
         result = solve_bundle(

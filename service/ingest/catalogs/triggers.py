@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import math
+from collections import defaultdict
 from contextlib import suppress
 from copy import deepcopy
 from typing import Any, Literal
@@ -12,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from service.clock import as_datetime, parse_time
 from service.errors import InputError
-from service.ingest.stations.inventory import wrapped_longitude
+from service.ingest.stations.described import wrapped_longitude
 from service.xml import Element, local_name, parse_xml
 from solvers.earth.geometry import Place
 from solvers.inversion.protocol import Event
@@ -152,9 +153,11 @@ def parse_quakeml(data: bytes, source: str, skip_faulty: bool = False) -> list[T
     """
     root = parse_xml(data, source)
     if local_name(root) == "seiscomp":
-        _nest_as_in_quakeml(root)
+        _as_quakeml_rt(root)
     elif local_name(root) != "quakeml":
         raise InputError(f"{source} is not QuakeML: its root element is <{local_name(root)}>")
+    for parameters in root.iterfind("{*}eventParameters"):
+        _nest(parameters)
     reports: list[Trigger | Deletion] = []
     for event in root.iterfind("{*}eventParameters/{*}event"):
         try:
@@ -184,34 +187,47 @@ def trigger_of(event: Any) -> Trigger:
     return report
 
 
-def _nest_as_in_quakeml(root: Element) -> None:
-    """SeisComP keeps origins and picks beside the events that refer to them, magnitudes inside the
-    origins, and depths in km. A file of origins alone gives one event for each."""
+def _as_quakeml_rt(root: Element) -> None:
+    """SeisComP keeps magnitudes inside origins, and depths in km. A file of origins alone gives one
+    event for each."""
     for parameters in root.iterfind("{*}EventParameters"):
         namespace = parameters.tag.removesuffix("EventParameters")
         parameters.tag = namespace + "eventParameters"
-        by_id = {each.get("publicID"): each for each in parameters.iterfind("{*}*")}
-        if parameters.find("{*}event") is None:
-            for origin in parameters.findall("{*}origin"):
+        has_events = parameters.find("{*}event") is not None
+        for origin in parameters.findall("{*}origin"):
+            for magnitude in origin.findall("{*}magnitude"):
+                for value in magnitude.iterfind("{*}magnitude"):
+                    value.tag = namespace + "mag"
+                etree.strip_elements(magnitude, "{*}originID")
+                etree.SubElement(magnitude, namespace + "originID").text = origin.get("publicID")
+                parameters.append(magnitude)
+            for depth in origin.iterfind("{*}depth/{*}value"):
+                with suppress(ValueError):  # reported when the event is read
+                    depth.text = repr(float(depth.text or "") * 1e3)
+            if not has_events:
                 event = etree.SubElement(parameters, namespace + "event", origin.attrib)
                 event.sourceline = origin.sourceline
                 etree.SubElement(event, namespace + "originReference").text = origin.get("publicID")
-        for event in parameters.iterfind("{*}event"):
-            names = [_text(event, "preferredOriginID")]
-            names += [(each.text or "").strip() for each in event.iterfind("{*}originReference")]
-            origins = [deepcopy(by_id[name]) for name in dict.fromkeys(names) if name in by_id]
-            for origin in origins:
-                for magnitude in origin.findall("{*}magnitude"):
-                    for value in magnitude.iterfind("{*}magnitude"):
-                        value.tag = namespace + "mag"
-                    event.append(magnitude)
-                for depth in origin.iterfind("{*}depth/{*}value"):
-                    with suppress(ValueError):  # reported when the event is read
-                        depth.text = repr(float(depth.text or "") * 1e3)
-                event.append(origin)
-            for origin in origins[:1]:
-                picked = (_text(arrival, "pickID") for arrival in origin.iterfind("{*}arrival"))
-                event.extend([deepcopy(by_id[name]) for name in picked if name in by_id])
+
+
+def _nest(parameters: Element) -> None:
+    """QuakeML-RT keeps origins, magnitudes and picks beside the events that refer to them."""
+    kinds = "origin", "magnitude", "pick"
+    by_id = {e.get("publicID"): e for kind in kinds for e in parameters.iterfind("{*}" + kind)}
+    by_origin = defaultdict(list)
+    for magnitude in parameters.iterfind("{*}magnitude"):
+        by_origin[_text(magnitude, "originID")].append(magnitude.get("publicID"))
+
+    def named(event: Element, kind: str) -> list[str]:
+        references = (each.text or "" for each in event.iterfind(f"{{*}}{kind}Reference"))
+        return [_text(event, f"preferred{kind.title()}ID"), *map(str.strip, references)]
+
+    for event in parameters.iterfind("{*}event") if by_id else ():
+        origins = [name for name in named(event, "origin") if name in by_id]
+        arrivals = (each for name in origins[:1] for each in by_id[name].iterfind("{*}arrival"))
+        names = [*origins, *named(event, "magnitude"), *(m for o in origins for m in by_origin[o])]
+        names += [_text(arrival, "pickID") for arrival in arrivals]
+        event.extend([deepcopy(by_id[name]) for name in dict.fromkeys(names) if name in by_id])
 
 
 def _text(element: Element, path: str) -> str:
@@ -237,9 +253,11 @@ def _time(element: Element, source: str) -> float:
         raise InputError(f"{source}: {text!r} is not a time like 2020-01-31T12:00:00Z") from None
 
 
-def _preferred(event: Element, kind: str) -> Element:
+def _preferred(event: Element, kind: str, source: str) -> Element:
     wanted = _text(event, f"preferred{kind.title()}ID")
     choices = event.findall(f"{{*}}{kind}")
+    if wanted and choices and all(each.get("publicID") != wanted for each in choices):
+        log.warning("%s: the preferred %s %s is missing, so another is taken", source, kind, wanted)
     return min(choices, key=lambda c: (c.get("publicID") != wanted, _is_rejected(c)), default=None)
 
 
@@ -251,7 +269,7 @@ def _report(event: Element, source: str) -> Trigger | Deletion:
     public_id, event_type = event.get("publicID", "").strip(), _text(event, "type").lower()
     if event_type.replace("_", " ") == DELETED:
         return Deletion(public_id=public_id)
-    origin, magnitude = _preferred(event, "origin"), _preferred(event, "magnitude")
+    origin, magnitude = (_preferred(event, kind, source) for kind in ("origin", "magnitude"))
     if origin is None:
         raise InputError(f"{source}: the event has no origin")
     time, depth_m = _time(origin, source), _number(origin, "depth/value", source)

@@ -1,7 +1,9 @@
 """Layered models as tables, model96 or TauP files, told apart by name and content."""
 
+import logging
 import math
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +18,8 @@ from service.ingest.earth.nd_format import (
 )
 from service.ingest.earth.number_tables import NumberTable, Row, cells_of, parse_numbers
 from solvers.earth.layered import Layer, LayeredModel
+
+log = logging.getLogger(__name__)
 
 _COLUMNS = {
     "thickness": r"h|thick(ness)?|layerthickness|dz",
@@ -34,6 +38,12 @@ _UNITS = {
 }
 _PLAIN_ORDER = ("vp", "vs", "density", "qp", "qs")
 _MODEL96_HEADER_LINES = 12
+_ISOLA_TOP = re.compile(r"depth\s+of\s+(the\s+)?layer\s+top", re.IGNORECASE)
+_ISOLA_END = re.compile(r"(?<=\d)\s*\n\s*\*{10,}")  # what follows the layers is a note
+_VP_OVER_VS = (1.4, 2.6)  # of any rock that ends a model
+# FK's "vs vp/vs" ends in the mantle. As "vp vs", such numbers would be soft sediments.
+_FK_SHEAR_KM_S, _FK_KAPPA, _PLAIN_RATIO = (4.0, 5.0), 1.95, 2.2
+_LEAST_Q = 20.0  # FK's own limit between a density and a Q
 _SLOWEST_KM_S = 0.05
 # Brocher's (2005) fit to the Nafe-Drake curve: g/cm3 from vp in km/s, highest power first.
 _NAFE_DRAKE = (0.000106, -0.0043, 0.0671, -0.4721, 1.6612, 0)
@@ -51,10 +61,11 @@ def parse_model(text: str, name: str) -> LayeredModel:
         return _model96(text, name)
     if name.lower().endswith(".nd"):
         return parse_nd(text, name)
+    text = _ISOLA_END.split(_ISOLA_TOP.sub("top", text))[0]
     table = parse_numbers(text, MAX_ROWS, BOUNDARY_NAMES, _unnamed)
     if not table.rows:
         raise ValueError("it holds no layers")
-    columns = _named_columns(table) or _plain_columns(table.rows[0])
+    columns = _named_columns(table) or _plain_columns(table.rows)
     kind = next(key for key, _ in columns if key in ("thickness", "top", "bottom"))
     rows = [_in_plain_order(row, columns, kind) for row in table.rows]
     if kind == "top" and any(a.values[0] == b.values[0] for a, b in pairwise(rows)):
@@ -94,6 +105,8 @@ def _named_columns(table: NumberTable) -> list[Column]:
     for cell in cells:
         if not _column(cell) and _column(re.split(r"[(\[_ ]", cell)[0]):
             raise ValueError(f"the column {cell!r} is not in km, m, km/s, m/s, g/cm3 or kg/m3")
+    if ignored := [repr(cell) for cell in cells if not _column(cell)]:
+        log.warning("the model's columns %s are ignored", ", ".join(ignored))
     columns = [column for column in map(_column, cells) if column]
     keys = [key for key, _ in columns]
     for key in keys:
@@ -105,15 +118,47 @@ def _named_columns(table: NumberTable) -> list[Column]:
     return columns
 
 
-def _plain_columns(first: Row) -> list[Column]:
+def _plain_columns(rows: Sequence[Row]) -> list[Column]:
     """A first column that starts at 0 can only be depth."""
-    if len(first.values) not in (3, 4, 6):
+    first, last = rows[0], rows[-1]
+    keys = _other_program(last.values) if len(last.values) >= 3 else None
+    if keys is None and len(first.values) not in (3, 4, 6):
         raise ValueError(
             f"line {first.line}: expected 'thickness vp vs [density [Qp Qs]]', "
             "or column names above the numbers"
         )
-    keys = ("top" if first.values[0] == 0 else "thickness", *_PLAIN_ORDER)
-    return [(key, 1.0) for key in keys[: len(first.values)]]
+    if (
+        keys is None
+        and _is_ratio(last.values[2:3])
+        and last.values[1] > _VP_OVER_VS[1] * last.values[2]
+    ):
+        raise ValueError(
+            f"line {last.line}: the third column, {last.values[2]:g}, looks like vp/vs and not vs; "
+            "if it is, name the columns, as in 'top vp vp/vs'"
+        )
+    names = "top" if first.values[0] == 0 else "thickness", *(keys or _PLAIN_ORDER)
+    return [(key, 1.0) for key in names[: len(first.values)]]
+
+
+def _is_ratio(values: Sequence[float]) -> bool:
+    return bool(values) and _VP_OVER_VS[0] <= values[0] <= _VP_OVER_VS[1]
+
+
+def _other_program(half_space: tuple[float, ...]) -> tuple[str, ...] | None:
+    """The order of mtinv or of FK, where no rock could be meant in ours."""
+    _, second, third, *rest = half_space
+    if len(rest) == 3 and third > _LEAST_Q > second > rest[0] and rest[2] < _LEAST_Q:
+        return "vp", "qp", "vs", "qs", "density"
+    if not second or len(rest) > 3:
+        return None
+    tail = ("qs", "qp") if rest and rest[0] > _LEAST_Q else ("density", "qs", "qp")
+    if _is_ratio([third / second]) and len(rest) <= len(tail):
+        return "vs", "vp", *tail
+    is_shear = _FK_SHEAR_KM_S[0] <= second <= _FK_SHEAR_KM_S[1]
+    is_kappa = (
+        is_shear and third <= _FK_KAPPA and second > _PLAIN_RATIO * third and _is_ratio([third])
+    )
+    return ("vs", "vp/vs", *tail) if is_kappa and len(rest) <= len(tail) else None
 
 
 def _in_plain_order(row: Row, columns: list[Column], kind: str) -> Row:

@@ -1,12 +1,14 @@
 """Earth model files, and the atlas that the settings describe."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from service.config.schema import Settings
 from service.errors import InputError
 from service.files import decode, read_bytes, read_text
+from service.ingest.archives import decompressed
 from service.ingest.earth import crust1
 from service.ingest.earth.layer_tables import parse_model
 from service.ingest.earth.nd_format import qualities, stacked
@@ -22,13 +24,14 @@ from solvers.earth.spherical import SphericalModel
 MAX_MODEL_BYTES = 2**20
 
 
-def read_model(path: Path) -> LayeredModel:
+def read_model(path: Path, source: str = "") -> LayeredModel:
+    """`source` is what messages call the file, if not its path."""
+    source = source or str(path)
+    data = decompressed(read_bytes(path, MAX_MODEL_BYTES), source, MAX_MODEL_BYTES)
     try:
-        return parse_model(
-            decode(read_bytes(path, MAX_MODEL_BYTES), str(path), "replace"), path.name
-        )
+        return parse_model(decode(data, source, "replace"), re.sub(r"\.(gz|bz2)$", "", path.name))
     except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{source}: {error}") from None
 
 
 def layered_model(given: str | os.PathLike[str] | Iterable[Sequence[float]]) -> LayeredModel:

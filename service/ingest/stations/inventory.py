@@ -1,38 +1,36 @@
-"""Channels by epoch, read from StationXML."""
+"""Channels by epoch, and which description holds at a time."""
 
-import io
 import math
-import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
-from lxml import etree
-from obspy.io.stationxml.core import _read_stationxml
+import numpy as np
 
-from service.errors import InputError
-from service.ingest.stations.responses import NO_RESPONSE, convert_response, in_ground_motion
-from service.xml import Element, local_name, parse_xml
+from service.ingest.stations.described import channels_of, fault_of, source_of, span_of
+from service.ingest.stations.responses import NO_RESPONSE, examine_response, in_ground_motion
+from service.ingest.stations.sites import FIELDS, Site, Sites, contradiction
 from solvers.earth.geometry import Place
 from solvers.records.channel import Channel, Exclusion, Reason, UnusableError
 
-MAX_METADATA_BYTES = 2**30
-MAX_CHANNEL_EPOCHS = 200_000
-
 _NOMINAL_ORIENTATIONS = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
+_TELLING_HZ = np.array([0.02, 0.1])
+_SAME_RESPONSE = 0.1
 
 
 @dataclass(frozen=True)
 class Epoch:
-    """`channel` is an exclusion if the metadata cannot be used."""
+    """`channel` is an exclusion if the metadata cannot be used. `doubts` do not keep it from use."""
 
     id: str
     start: float
     end: float
     place: Place
     channel: Channel | Exclusion
+    source: str = ""
+    doubts: tuple[str, ...] = ()
 
     @property
     def lacks_response(self) -> bool:
@@ -41,134 +39,110 @@ class Epoch:
 
 @dataclass
 class Inventory:
-    """Sources in order of precedence. Within one, the latest of overlapping epochs holds.
+    """Sources in order of precedence. Within one, the latest of overlapping epochs holds, and two
+    that start together must agree.
 
     An epoch without a response yields to any that has one.
     """
 
     sources: Sequence[Sequence[Epoch]] = ()
-    _epochs: dict[str, list[Epoch]] = field(init=False)
+    sites: Sites = field(default_factory=dict)
+    """What every source says of places and orientations, to find contradictions by."""
+    _epochs: dict[str, list[tuple[int, Epoch]]] = field(init=False)
 
     def __post_init__(self) -> None:
         self._epochs = defaultdict(list)
-        for source in self.sources:
+        for rank, source in enumerate(self.sources):
             for epoch in sorted(source, key=lambda each: -each.start):
-                self._epochs[epoch.id].append(epoch)
+                self._epochs[epoch.id].append((rank, epoch))
         for epochs in self._epochs.values():
-            epochs.sort(key=lambda epoch: epoch.lacks_response)
+            epochs.sort(key=lambda entry: entry[1].lacks_response)
 
     def at(self, time: float) -> list[Epoch]:
-        valid = (
-            next((epoch for epoch in epochs if epoch.start <= time < epoch.end), None)
-            for epochs in self._epochs.values()
-        )
-        return [epoch for epoch in valid if epoch]
+        return [_holding(valid) for name in self._epochs if (valid := self._valid(name, time))]
+
+    def doubts_at(self, time: float) -> dict[str, list[str]]:
+        """Of the channels that are used all the same."""
+        doubts = {}
+        for epoch in self.at(time):
+            if isinstance(epoch.channel, Channel):
+                others = (other for _, other in self._valid(epoch.id, time) if other is not epoch)
+                found = [*epoch.doubts, *(_difference(epoch, other) for other in others)]
+                stated = (s for s in self.sites.get(epoch.id, ()) if s.start <= time < s.end)
+                own = _site(epoch.channel, epoch.source)
+                found += [contradiction(own, site, name) for site in stated for name in FIELDS]
+                doubts[epoch.id] = list(dict.fromkeys(filter(None, found)))
+        return {name: found for name, found in doubts.items() if found}
+
+    def _valid(self, name: str, time: float) -> list[tuple[int, Epoch]]:
+        return [(rank, each) for rank, each in self._epochs[name] if each.start <= time < each.end]
 
     def channels_open_after(self, time: float) -> list[str]:
-        return [name for name, epochs in self._epochs.items() if any(e.end > time for e in epochs)]
+        return [name for name, own in self._epochs.items() if any(e.end > time for _, e in own)]
 
     def __len__(self) -> int:
         return len(self._epochs)
+
+
+def _holding(valid: list[tuple[int, Epoch]]) -> Epoch:
+    rank, first = valid[0]
+    for other_rank, other in valid[1:]:
+        if (other_rank, other.start) == (rank, first.start) and (
+            words := _difference(first, other)
+        ):
+            detail = f"{words}, for the same time"
+            return replace(first, channel=Exclusion(first.id, Reason.BAD_METADATA, detail))
+    return first
+
+
+def _site(channel: Channel, source: str) -> Site:
+    return Site(source, channel.place, azimuth_deg=channel.azimuth_deg, dip_deg=channel.dip_deg)
+
+
+def _difference(first: Epoch, second: Epoch) -> str:
+    mine, theirs = first.channel, second.channel
+    if isinstance(mine, Exclusion) or isinstance(theirs, Exclusion) or mine == theirs:
+        return ""
+    ratios = np.divide(*(each.response.counts_per_metre(_TELLING_HZ) for each in (mine, theirs)))
+    if (np.abs(ratios - 1) > _SAME_RESPONSE).any():
+        worst = ratios[np.abs(ratios - 1).argmax()]
+        size = np.copysign(abs(worst), worst.real)
+        return f"its response in {first.source} is {size:.3g} times that in {second.source}"
+    sites = _site(mine, first.source), _site(theirs, second.source)
+    return next(filter(None, (contradiction(*sites, name) for name in FIELDS)), "")
 
 
 def matches(channel_id: str, patterns: Iterable[str]) -> bool:
     return any(fnmatchcase(channel_id.upper(), pattern) for pattern in patterns)
 
 
-def read_stationxml(data: bytes, source: str, keep_fir: bool = False) -> Any:
-    """An ObsPy inventory. FIR coefficients are most of a file, and we never use them."""
-    check_epoch_count(data.count(b"<Channel "), source)
-    root = parse_xml(data, source)
-    if local_name(root) != "FDSNStationXML":
-        raise InputError(f"{source} is not StationXML: its root element is <{local_name(root)}>")
-    _repair_coordinates(root, source)
-    if not keep_fir:
-        etree.strip_elements(root, "{*}NumeratorCoefficient")
-        for stage in root.findall(".//{*}Coefficients"):
-            if stage.find("{*}Denominator") is None:
-                etree.strip_elements(stage, "{*}Numerator")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return _read_stationxml(io.BytesIO(etree.tostring(root)))
-    except Exception as error:  # ObsPy raises whatever a missing element happens to cause
-        raise InputError(f"{source} is not valid StationXML: {error!r}") from None
-
-
-def check_epoch_count(count: int, source: str) -> None:
-    if count > MAX_CHANNEL_EPOCHS:
-        raise InputError(f"{source} has {count} channel epochs; the limit is {MAX_CHANNEL_EPOCHS}")
-
-
-def _repair_coordinates(root: Element, source: str) -> None:
-    """ObsPy drops a channel that lacks a coordinate, and refuses longitudes beyond 180."""
-    for station in root.iterfind("{*}Network/{*}Station"):
-        namespace = station.tag.removesuffix("Station")
-        for owner in station, *station.iterfind("{*}Channel"):
-            for name, limit in ("Latitude", 90), ("Longitude", 360), ("Elevation", 0), ("Depth", 0):
-                element = owner.find(namespace + name)
-                if element is None and not (owner is station and name == "Depth"):
-                    element = etree.SubElement(owner, namespace + name)
-                if element is None:
-                    continue
-                stated = (element.text or "").strip() or station.findtext(namespace + name) or ""
-                try:
-                    value = float(stated or ("nan" if limit else 0))
-                except ValueError:
-                    value = math.nan
-                if limit and not abs(value) <= limit:
-                    raise InputError(
-                        f"{source}, line {element.sourceline or owner.sourceline}: "
-                        f"the {name.lower()} of {station.get('code')} is {stated!r}"
-                    )
-                value = wrapped_longitude(value) if name == "Longitude" else value
-                element.text = repr(value if math.isfinite(value) else 0.0)
-
-
-def wrapped_longitude(longitude: float) -> float:
-    """From 0 to 360 degrees, as some write it, into -180 to 180."""
-    return (longitude + 180) % 360 - 180 if 180 < abs(longitude) <= 360 else longitude
-
-
-def channels_of(inventory: Any) -> Iterator[tuple[str, Any, Any]]:
-    """The id, the station and the channel of each epoch in an ObsPy inventory."""
-    for network in inventory:
-        for station in network:
-            for channel in station:
-                codes = network.code, station.code, channel.location_code, channel.code
-                yield plain_id(".".join(code or "" for code in codes)), station, channel
-
-
-def plain_id(channel_id: str) -> str:
-    """A blank location code has several spellings."""
-    return channel_id.replace(" ", "").replace(".--.", "..").replace(".??.", "..")
-
-
 def epochs_of(inventory: Any, unit: str | None = None) -> list[Epoch]:
     """With a `unit`, for records that are in that unit of ground motion and not in counts."""
-    return [_epoch(channel_id, channel, unit) for channel_id, _, channel in channels_of(inventory)]
+    examined: dict[tuple[int, float], Any] = {}  # channels share responses, and those take the time
+    return [_epoch(*each, unit, examined) for each in channels_of(inventory)]
 
 
-def _epoch(channel_id: str, stated: Any, unit: str | None) -> Epoch:
+def _epoch(
+    channel_id: str, station: Any, stated: Any, unit: str | None, examined: dict[Any, Any]
+) -> Epoch:
     place = Place(float(stated.latitude), float(stated.longitude))
-    start = stated.start_date.timestamp if stated.start_date else -math.inf
-    end = stated.end_date.timestamp if stated.end_date else math.inf
+    (start, end), rate_hz = span_of(stated, station), float(stated.sample_rate or math.inf)
     try:
-        response = (
-            in_ground_motion(unit, stated.response, stated.code)
-            if unit
-            else convert_response(stated.response)
-        )
+        if fault := fault_of(stated):
+            raise UnusableError(Reason.BAD_METADATA, fault)
+        if unit:
+            response, doubts = in_ground_motion(unit, stated.response, stated.code), ()
+        else:
+            if (key := (id(stated.response), rate_hz)) not in examined:
+                examined[key] = examine_response(stated.response, rate_hz)
+            response, doubts = examined[key]
+        elevation_km = float(stated.elevation or 0) / 1e3
         channel = Channel(
-            channel_id,
-            place,
-            float(stated.elevation or 0) / 1e3,
-            *_orientation_deg(stated),
-            float(stated.sample_rate or math.inf),
-            response,
+            channel_id, place, elevation_km, *_orientation_deg(stated), rate_hz, response
         )
     except UnusableError as error:
-        return Epoch(channel_id, start, end, place, error.about(channel_id))
-    return Epoch(channel_id, start, end, place, channel)
+        return Epoch(channel_id, start, end, place, error.about(channel_id), source_of(stated))
+    return Epoch(channel_id, start, end, place, channel, source_of(stated), doubts)
 
 
 def _orientation_deg(stated: Any) -> tuple[float, float]:

@@ -4,17 +4,21 @@ import hashlib
 import logging
 from collections.abc import Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from service.clock import Clock
 from service.config.schema import Settings
 from service.config.sources import StationService
 from service.errors import InputError
-from service.files import write_atomically
+from service.files import read_bytes, read_start, write_atomically
+from service.ingest.archives import Unpacker, is_packed
 from service.ingest.fdsn import FdsnService, Query, ServiceError, bounding_box, fdsn_time
-from service.ingest.stations.inventory import Epoch, Inventory, epochs_of, read_stationxml
+from service.ingest.stations.described import MAX_METADATA_BYTES, channels_of, shallow_copy
+from service.ingest.stations.inventory import Inventory, epochs_of
 from service.ingest.stations.metadata_files import read_metadata
-from service.ingest.stations.sites import Site, place_channels, sites_of, unplaced_message
+from service.ingest.stations.sites import Sites, joined, place_channels, sites_of, unplaced_message
+from service.xml import local_name, parse_xml
 
 log = logging.getLogger(__name__)
 
@@ -26,29 +30,30 @@ class StationMetadata:
         self.inventory = Inventory()
         self.refreshed_at: float | None = None
         self._settings, self._clock = settings, clock
-        self._epochs: dict[Path, list[Epoch]] = {}
-        self._sites: dict[Path, dict[str, Site]] = {}
+        self._read: dict[Path, tuple[bytes, list[Any]]] = {}
+        self._sites: Sites = {}
 
     def load_copies(self) -> list[str]:
         """Read what is on disk, and return what went wrong. A file that has gone bad keeps its
-        earlier contents."""
-        problems, read, paths = [], {}, self._paths()
-        for path in paths:
+        earlier contents, and one that has not changed is not parsed again."""
+        problems, read = [], {}
+        for path in self._paths():
             try:
-                read[path] = read_metadata(path)
-                self._sites[path] = sites_of(read[path])
+                digest = hashlib.sha256(read_bytes(path, MAX_METADATA_BYTES)).digest()
+                is_known = path in self._read and self._read[path][0] == digest
+                read[path] = self._read[path] if is_known else (digest, _inventories_in(path))
             except InputError as error:
                 problems.append(str(error))
-        self._sites = {path: self._sites.get(path, {}) for path in paths}
-        sites = self._all_sites()
-        for path, inventory in read.items():
-            if unplaced := place_channels(inventory, sites):
+                read[path] = self._read.get(path, (b"", []))
+        self._read, sources = read, []
+        every = [(path, each) for path, (_, own) in read.items() for each in own]
+        self._sites = joined(sites_of(each, rank) for rank, (_, each) in enumerate(every))
+        for path, inventory in every:
+            own = shallow_copy(inventory)
+            if unplaced := place_channels(own, self._sites):
                 problems.append(f"{path}: {unplaced_message(unplaced)}")
-        self._epochs = {
-            path: epochs_of(read[path]) if path in read else self._epochs.get(path, [])
-            for path in paths
-        }
-        self.inventory = Inventory(list(self._epochs.values()))
+            sources.append(epochs_of(own))
+        self.inventory = Inventory(sources, self._sites)
         return problems
 
     def refresh(self, since: float | None = None) -> list[str]:
@@ -61,7 +66,8 @@ class StationMetadata:
                 answer = client.request({**self._query(service), "starttime": fdsn_time(since)})
                 if not answer:
                     raise ServiceError(f"{client.name}: no station matches the query")
-                read_stationxml(answer, client.name)
+                if local_name(parse_xml(answer, client.name)) != "FDSNStationXML":
+                    raise ServiceError(f"{client.name}: the answer is not StationXML")
                 write_atomically(self._copy_of(service), answer)
             except (ServiceError, InputError, OSError) as error:
                 problems.append(str(error))
@@ -72,17 +78,11 @@ class StationMetadata:
 
     def originals(self) -> Iterator[Any]:
         """Each source as a complete ObsPy inventory, in order of precedence."""
-        sites = self._all_sites()
-        for path, epochs in self._epochs.items():
-            if not all(epoch.lacks_response for epoch in epochs):
-                inventory = read_metadata(path, keep_fir=True)
-                place_channels(inventory, sites)
-                yield inventory
-
-    def _all_sites(self) -> dict[str, Site]:
-        return {
-            name: site for each in reversed(self._sites.values()) for name, site in each.items()
-        }
+        for path, (_, known) in self._read.items():
+            if any(channel.response for each in known for _, _, channel in channels_of(each)):
+                for inventory in _inventories_in(path, keep_fir=True):
+                    place_channels(inventory, self._sites)
+                    yield inventory
 
     def _query(self, service: StationService) -> Query:
         region = () if service.margin_deg is None else self._settings.triggers.polygon
@@ -104,3 +104,17 @@ class StationMetadata:
             inside = sorted(p for p in path.glob("[!.]*") if p.is_file())
             paths += inside if path.is_dir() else [path]
         return paths + [copy for copy in map(self._copy_of, stations.services) if copy.exists()]
+
+
+def _inventories_in(path: Path, keep_fir: bool = False) -> list[Any]:
+    """One, unless the file is an archive."""
+    with TemporaryDirectory(prefix="quaketensor-") as scratch:
+        unpacker, pending, inventories = Unpacker(Path(scratch)), [path], []
+        for each in pending:
+            if is_packed(read_start(each)):
+                pending += sorted(p for p in unpacker.unpack(each).rglob("[!.]*") if p.is_file())
+            else:
+                inventories.append(read_metadata(each, keep_fir, unpacker.name_of(each)))
+    if not inventories:
+        raise InputError(f"{path} holds no file")
+    return inventories

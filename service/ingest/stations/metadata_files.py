@@ -1,23 +1,27 @@
 """Station metadata files of any format, told apart by content and read as ObsPy inventories."""
 
 import io
+import logging
 import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from lxml import etree
+from obspy.core import inventory as described
 
 from service.errors import InputError
 from service.files import decode, read_bytes
-from service.ingest.stations import pole_zero
-from service.ingest.stations.inventory import MAX_METADATA_BYTES, check_epoch_count, read_stationxml
-from service.xml import parse_xml, root_name
+from service.ingest.stations import pole_zero, station_text
+from service.ingest.stations.described import MAX_METADATA_BYTES, channels_of, check_epoch_count
+from service.ingest.stations.seed import SEED_VOLUME, read_seed
+from service.ingest.stations.stationxml import read_stationxml
+from service.xml import root_name
 
-_SEED_VOLUME = re.compile(r"\d{6}V[ *]0(10|08|05)")
+log = logging.getLogger(__name__)
+
 _RESP_FIELD = re.compile(r"^\s*B05[02]F\d\d", re.MULTILINE)
-_STATION_LIST = re.compile(r"^\s*#?\s*Network\s*\|\s*Station\s*\|", re.IGNORECASE | re.MULTILINE)
+_RESP_START = re.compile(r"^(?=B050F03)", re.MULTILINE)
 
 
 def is_metadata(start: str) -> bool:
@@ -27,8 +31,18 @@ def is_metadata(start: str) -> bool:
     return _other_reader(start) is not None
 
 
-def read_metadata(path: Path, keep_fir: bool = False) -> Any:
-    data, source = read_bytes(path, MAX_METADATA_BYTES), str(path)
+def read_metadata(path: Path, keep_fir: bool = False, source: str = "") -> Any:
+    """`source` is what messages call the file, if not its path."""
+    source = source or str(path)
+    inventory = _parsed(read_bytes(path, MAX_METADATA_BYTES), source, keep_fir)
+    for station in (station for network in inventory for station in network):
+        station.read_from = source
+    for _, _, channel in channels_of(inventory):
+        channel.read_from = source
+    return inventory
+
+
+def _parsed(data: bytes, source: str, keep_fir: bool) -> Any:
     start = decode(data[:8192], source, "replace")
     root = root_name(start)
     if root and root != "seiscomp":
@@ -36,7 +50,7 @@ def read_metadata(path: Path, keep_fir: bool = False) -> Any:
     found = ("SeisComP inventory", _seiscomp) if root else _other_reader(start)
     if found is None:
         raise InputError(
-            f"{source} is not StationXML, SeisComP XML, dataless SEED, RESP, "
+            f"{source} is not StationXML, SeisComP XML, SEED, RESP, "
             "SAC poles and zeros or FDSN station text"
         )
     name, reader = found
@@ -54,47 +68,43 @@ def read_metadata(path: Path, keep_fir: bool = False) -> Any:
 
 
 def _other_reader(start: str) -> tuple[str, Callable[[bytes, str], Any]] | None:
-    if _SEED_VOLUME.match(start):
-        return "dataless SEED", _dataless
+    if SEED_VOLUME.match(start[:11].encode()):
+        return "SEED", read_seed
     if _RESP_FIELD.search(start):
         return "RESP", _resp
     if pole_zero.KEYWORD.search(start):
         return "pole-zero", lambda data, source: pole_zero.parse_pole_zero(_text(data), source)
-    return ("FDSN station text", _station_list) if _STATION_LIST.search(start) else None
+    if station_text.HEADER.search(start):
+        return "FDSN station text", lambda d, source: station_text.parse_station_text(
+            _text(d), source
+        )
+    return None
 
 
 def _text(data: bytes) -> str:
     return decode(data, "", "replace")
 
 
-def _dataless(data: bytes, source: str) -> Any:
-    from obspy.io.xseed.core import _read_seed
-
-    return _read_seed(io.BytesIO(data))
-
-
 def _resp(data: bytes, source: str) -> Any:
+    """Epoch by epoch, so that a bad one costs only itself."""
     from obspy.io.xseed.core import _read_resp
 
-    return _read_resp(io.StringIO("\n".join(line.strip() for line in _text(data).split("\n"))))
-
-
-def _station_list(data: bytes, source: str) -> Any:
-    """Only for coordinates and orientations: a gain without poles and zeros is of no use."""
-    from obspy.io.stationtxt.core import read_fdsn_station_text_file
-
-    text = _text(data)
-    header = _STATION_LIST.search(text)
-    assert header
-    lines = [line.strip() for line in text[header.start() :].split("\n") if line.strip(" \t|")]
-    lines[0] = "#" + lines[0].lstrip("#")
-    inventory = read_fdsn_station_text_file(io.StringIO("\n".join(lines)))
-    for channel in (channel for network in inventory for station in network for channel in station):
-        channel.response = None
-    return inventory
+    networks: list[Any] = []
+    faults, line = [], 1
+    for part in _RESP_START.split("\n".join(each.strip() for each in _text(data).split("\n"))):
+        try:
+            networks += _read_resp(io.StringIO(part)).networks if _RESP_FIELD.search(part) else []
+        except Exception as error:  # as above
+            faults.append(f"{source}, line {line}: this RESP epoch cannot be read: {error!r}")
+        line += part.count("\n")
+    if faults and not networks:
+        raise InputError(faults[0])
+    for fault in faults:
+        log.warning("%s; it is left out", fault)
+    return described.Inventory(networks, source="RESP")
 
 
 def _seiscomp(data: bytes, source: str) -> Any:
-    from obspy.io.seiscomp.inventory import _read_scml
+    from service.ingest.stations.seiscomp import read_seiscomp
 
-    return _read_scml(io.BytesIO(etree.tostring(parse_xml(data, source))))
+    return read_seiscomp(data, source)

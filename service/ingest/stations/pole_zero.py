@@ -1,6 +1,7 @@
 """SAC pole-zero files: counts per metre are CONSTANT prod(s - zeros) / prod(s - poles)."""
 
 import cmath
+import logging
 import math
 import re
 from dataclasses import dataclass, field
@@ -11,20 +12,29 @@ from obspy import UTCDateTime
 from obspy.core import inventory as described
 
 from service.errors import InputError
-from service.ingest.stations.inventory import plain_id, wrapped_longitude
-from service.ingest.stations.responses import parse_units
-from service.ingest.stations.sites import UNPLACED_ELEVATION_M
+from service.ingest.stations.described import UNPLACED, alone, plain_id, wrapped_longitude
+from service.ingest.stations.file_names import codes_in, times_in
+from service.ingest.stations.units import parse_units
 from solvers.records.channel import UnusableError
 from solvers.records.response import Motion
+
+log = logging.getLogger(__name__)
 
 KEYWORD = re.compile(r"^\s*(ZEROS|POLES)\s+\d+\s*$", re.IGNORECASE | re.MULTILINE)
 
 _MAX_ROOTS = 100
 _REFERENCE_HZ = 1.0
 _UNITS = {Motion.DISPLACEMENT: "m", Motion.VELOCITY: "m/s", Motion.ACCELERATION: "m/s**2"}
-_FILE_NAMES = (
-    r"SAC_PZs_(?P<net>[^_]*)_(?P<sta>[^_]+)_(?P<cha>[^_.]{3})(?:_(?P<loc>[^_.]{2}(?![^_.])))?",
-    r"(?:.*\.)??(?P<net>\w{1,2})\.(?P<sta>\w{1,5})\.(?P<loc>[\w-]{0,2})\.(?P<cha>\w{3})(?:\.|$)",
+# Other programs' words for the same comments; some write no colon after them.
+_SYNONYMS = {
+    "EFFECTIVE": "START", "START TIME": "START", "STARTTIME": "START", "START DATE": "START",
+    "ENDDATE": "END", "END TIME": "END", "ENDTIME": "END", "END DATE": "END",
+    "LAT-SEED": "LATITUDE", "LONG-SEED": "LONGITUDE", "ELEV-SEED": "ELEVATION",
+    "AZIMUTH-SEED": "AZIMUTH", "DIP-SEED": "DIP (SEED)", "RATE": "SAMPLE RATE",
+}  # fmt: skip
+_WITHOUT_COLON = re.compile(
+    r"\s*[*#]\s*(NETWORK|STATION|COMPONENT|LOCATION|EFFECTIVE|ENDDATE|INPUT UNIT|[A-Z]+-SEED)"
+    r" +([\w.+/*:-]+)\s*$"
 )
 
 
@@ -35,6 +45,7 @@ class _Block:
     counts: dict[str, int] = field(default_factory=dict)
     roots: dict[str, list[complex]] = field(default_factory=dict)
     constant: float | None = None
+    fault: str = ""
 
     @property
     def is_complete(self) -> bool:
@@ -42,24 +53,31 @@ class _Block:
 
 
 def parse_pole_zero(text: str, source: str) -> Any:
-    """An ObsPy inventory with one channel epoch for each block of the file."""
-    networks = []
-    for block in _blocks(text, source):
+    """An ObsPy inventory with one channel epoch for each block of the file. A bad block costs only
+    itself, unless there is no other."""
+    networks, faults, name = [], [], PurePath(source).name
+    for block in _blocks(text):
         try:
-            networks.append(_network(block, PurePath(source).name))
+            if block.fault:
+                faults.append(f"{source}, {block.fault}")
+            else:
+                networks.append(_network(block, name))
         except (ValueError, TypeError, ArithmeticError, UnusableError) as error:
-            raise InputError(f"{source}, block at line {block.line}: {error}") from None
+            faults.append(f"{source}, block at line {block.line}: {error}")
+    if faults and not networks:
+        raise InputError(faults[0])
+    for fault in faults:
+        log.warning("%s; the block is left out", fault)
     return described.Inventory(networks, source="SAC pole-zero file")
 
 
-def _blocks(text: str, source: str) -> list[_Block]:
+def _blocks(text: str) -> list[_Block]:
     blocks, listing = [_Block(1)], ""
-    for number, line in enumerate(text.replace("\N{MINUS SIGN}", "-").split("\n"), start=1):
+    for number, written in enumerate(text.replace("\N{MINUS SIGN}", "-").split("\n"), start=1):
+        line = _WITHOUT_COLON.sub(r"* \1 : \2", written) if " :" not in written else written
         words, block = line.upper().split(), blocks[-1]
-        if not words:
-            continue
-        is_comment = words[0][0] in "*#"
-        if is_comment and ":" not in line:
+        is_comment = bool(words) and words[0][0] in "*#"
+        if not words or (is_comment and ":" not in line):
             continue
         is_repeat = words[0] in block.roots or (words[0] == "CONSTANT" and block.constant)
         if is_repeat or (is_comment and block.is_complete):
@@ -68,24 +86,25 @@ def _blocks(text: str, source: str) -> list[_Block]:
         try:
             if is_comment:
                 key, _, value = line.strip("*# \t").partition(":")
-                key = re.sub(r"\((?!SEED).*", "", key.upper())
-                block.header[" ".join(key.split())] = value.strip()
+                key = " ".join(re.sub(r"\((?!SEED).*", "", key.upper()).split())
+                block.header[_SYNONYMS.get(key, key)] = value.strip()
             elif words[0] in ("ZEROS", "POLES"):
-                listing, count = words
-                block.counts[listing], block.roots[listing] = int(count), []
-                if not 0 <= int(count) <= _MAX_ROOTS:
+                listing, block.roots[words[0]] = words[0], []
+                (block.counts[listing],) = map(int, words[1:])
+                if not 0 <= block.counts[listing] <= _MAX_ROOTS:
                     raise ValueError
             elif words[0] == "CONSTANT":
+                block.constant = math.nan  # a bad one ends its block too
                 (block.constant,) = map(_number, words[1:])
             else:
                 real, imaginary = map(_number, words)
                 block.roots[listing].append(complex(real, imaginary))
         except (ValueError, KeyError):
-            raise InputError(
-                f"{source}, line {number}: expected ZEROS n, POLES n, CONSTANT x or two numbers, "
+            block.fault = block.fault or (
+                f"line {number}: expected ZEROS n, POLES n, CONSTANT x or two numbers, "
                 f"but found {line.strip()[:60]!r}"
-            ) from None
-    return [block for block in blocks if block.roots or block.constant is not None]
+            )
+    return [block for block in blocks if block.roots or block.constant is not None or block.fault]
 
 
 def _number(text: str) -> float:
@@ -95,19 +114,34 @@ def _number(text: str) -> float:
     return value
 
 
-def _codes(header: dict[str, str], file_name: str) -> list[str]:
-    if header.get("STATION") and (code := header.get("CHANNEL") or header.get("COMPONENT")):
-        codes = [header.get("NETWORK", ""), header["STATION"], header.get("LOCATION", ""), code]
-    elif match := next(filter(None, (re.match(form, file_name) for form in _FILE_NAMES)), None):
-        codes = [match[part] or "" for part in ("net", "sta", "loc", "cha")]
-    else:
-        raise ValueError("neither comments nor the file's name (NET.STA.LOC.CHA) give the channel")
-    return plain_id(".".join(codes)).split(".")
+def _channel_id(header: dict[str, str], file_name: str) -> str:
+    code, named = header.get("CHANNEL") or header.get("COMPONENT"), codes_in(file_name)
+    if header.get("STATION") and code and (len(code) == 3 or not named):
+        codes = header.get("NETWORK", ""), header["STATION"], header.get("LOCATION", ""), code
+        return plain_id(".".join(codes))
+    if named:
+        return plain_id(".".join(named[0]))
+    raise ValueError("neither comments nor the file's name (NET.STA.LOC.CHA) give the channel")
+
+
+def _dates(header: dict[str, str], file_name: str) -> list[Any]:
+    """Those of the comments, else those that follow the codes in the file's name."""
+    named = codes_in(file_name)
+    in_name = iter(times_in(named[1]) if named and not {"START", "END"} & header.keys() else ())
+    dates = []
+    for key in "START", "END":
+        text = header.get(key, "")
+        times = times_in(text) if text[:1].isdigit() else [next(in_name, None)]
+        if not times:
+            raise ValueError(f"{key} is {text!r}, which is not a time")
+        dates.append(times[0] and UTCDateTime(times[0]))
+    return dates
 
 
 def _network(block: _Block, file_name: str) -> Any:
     header = block.header
-    network, station, location, code = _codes(header, file_name)
+    channel_id, (start, end) = _channel_id(header, file_name), _dates(header, file_name)
+    _, _, location, code = channel_id.split(".")
 
     def stated(key: str) -> float | None:
         try:
@@ -119,14 +153,8 @@ def _network(block: _Block, file_name: str) -> Any:
         except ValueError:
             raise ValueError(f"{key} is {header[key]!r}, which is not a number") from None
 
-    def date(key: str) -> Any:
-        try:
-            return UTCDateTime(header[key]) if header.get(key, "")[:1].isdigit() else None
-        except (ValueError, TypeError):
-            raise ValueError(f"{key} is {header[key]!r}, which is not a time") from None
-
     latitude, longitude, azimuth = stated("LATITUDE"), stated("LONGITUDE"), stated("AZIMUTH")
-    position = (0.0, 0.0, UNPLACED_ELEVATION_M)
+    position = UNPLACED
     if latitude is not None and longitude is not None:
         position = latitude, wrapped_longitude(longitude), stated("ELEVATION") or 0.0
     channel = described.Channel(
@@ -137,11 +165,11 @@ def _network(block: _Block, file_name: str) -> Any:
         azimuth=None if azimuth is None else azimuth % 360,
         dip=stated("DIP (SEED)") if "DIP (SEED)" in header else _seed_dip_deg(stated("DIP"), code),
         sample_rate=stated("SAMPLE RATE"),
-        start_date=date("START"),
-        end_date=date("END"),
+        start_date=start,
+        end_date=end,
         response=_response(block, code),
     )
-    return described.Network(network, [described.Station(station, *position, channels=[channel])])
+    return alone(channel_id, channel)
 
 
 def _seed_dip_deg(dip_deg: float | None, code: str) -> float | None:

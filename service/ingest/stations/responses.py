@@ -1,89 +1,138 @@
-"""From ObsPy's description of an instrument to ours."""
+"""From ObsPy's description of an instrument to ours, checked against itself on the way."""
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from service.ingest.stations import stages as staging
+from service.ingest.stations.units import parse_units
 from solvers.records.channel import Reason, UnusableError
-from solvers.records.response import Motion, RecursiveFilter, Response
+from solvers.records.response import Motion, Response
 
 NO_RESPONSE = "the channel has no response"
 
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
-_PER_TIME = {
-    "": Motion.DISPLACEMENT,
-    "/s": Motion.VELOCITY,
-    "s-1": Motion.VELOCITY,
-    "/s2": Motion.ACCELERATION,
-    "/s/s": Motion.ACCELERATION,
-    "s-2": Motion.ACCELERATION,
-}
-_NAMED = {"g": 9.80665, "gal": 1e-2}
-_SPELLINGS = (
-    (r"[\s()*^.\u00b7]", ""),
-    ("\u00b2", "2"),
-    ("micro|\u00b5|\u03bc", "u"),
-    ("nano", "n"),
-    ("milli", "m"),
-    ("centi", "c"),
-    ("met(er|re)s?", "m"),
-    ("per", "/"),
-    ("sec(ond)?s?", "s"),
-    ("squared", "2"),
+_AGREED, _CONTRADICTED = 1.05, 1.3  # factors between the sensitivity and the stages
+_PASSBAND_SHARE = (
+    0.4  # of the sample rate; above it the anti-alias filters, which we leave out, cut
 )
-
-
-def parse_units(units: str) -> tuple[Motion, float]:
-    """What is measured, and the size of one unit in SI. Anything else is refused by name."""
-    text = re.split(r"\s+-\s", units.lower())[0]  # SEED appends " - Velocity in ..."
-    text = text.replace("\N{SUPERSCRIPT MINUS}", "-").replace("\N{SUPERSCRIPT ONE}", "1")
-    for pattern, plain in _SPELLINGS:
-        text = re.sub(pattern, plain, text)
-    if text in _NAMED:
-        return Motion.ACCELERATION, _NAMED[text]
-    match = re.fullmatch(r"([cmun]?m)(.*)", text)
-    if match is None or match[2] not in _PER_TIME:
-        raise UnusableError(Reason.BAD_METADATA, f"{units!r} is not a unit of ground motion")
-    return _PER_TIME[match[2]], _METRES[match[1]]
+_COUNTS = re.compile(r"count|^du\b|digital", re.IGNORECASE)
+_VOLTS = re.compile(r"m?v(olts?)?\b", re.IGNORECASE)
 
 
 def convert_response(response: Any) -> Response:
+    return examine_response(response, math.inf)[0]
+
+
+def examine_response(response: Any, sample_rate_hz: float) -> tuple[Response, tuple[str, ...]]:
+    """With what is doubtful in it. Raises UnusableError if it cannot be believed."""
     stages = response.response_stages if response else []
     overall = response.instrument_sensitivity if response else None
     if not stages and not overall:
         raise UnusableError(Reason.BAD_METADATA, NO_RESPONSE)
-    gains = [stage.stage_gain for stage in stages if stage.stage_gain]
-    stated_units = [
-        part.input_units for part in (overall, *stages[:1]) if part and part.input_units
-    ]
-    measures = {parse_units(units) for units in stated_units or [""]}
-    if len(measures) > 1:
-        detail = "the sensitivity is per {} but the first stage per {}".format(*stated_units)
-        raise UnusableError(Reason.BAD_METADATA, detail)
-    motion, unit_si = measures.pop()
-    if overall and overall.value:
-        sensitivity, reference_hz = overall.value, overall.frequency
-    elif gains:
-        sensitivity, reference_hz = math.prod(gains), stages[0].stage_gain_frequency
-    else:
+    motion, unit_si = _measure(overall, stages)
+    stated = float(overall.value) if overall and overall.value else None
+    if stated is None and not any(map(staging.gain_of, stages)):
         raise UnusableError(Reason.BAD_METADATA, "the response has no gain")
     if not stages and motion is not Motion.ACCELERATION:
         raise UnusableError(Reason.BAD_METADATA, "the response has a sensitivity but no stages")
+    if stated is None and _VOLTS.match(stages[-1].output_units or ""):
+        raise UnusableError(Reason.BAD_METADATA, "the response ends in volts: it has no digitiser")
 
-    zeros, poles, recursive = _filters(stages)
-    sign = -1 if sensitivity < 0 or math.prod(gains) < 0 else 1
-    sign *= math.prod(-1 for s in stages if (getattr(s, "normalization_factor", 1) or 1) < 0)
-    # A gain "at 0 Hz" means the passband for a sensor that is blind at 0 Hz.
-    reference_hz = float(reference_hz or (1.0 if 0 in zeros or recursive else 0.0))
-    converted = Response(
-        motion, sign * abs(sensitivity) / unit_si, reference_hz, zeros, poles, recursive
-    )
     with np.errstate(all="ignore"):
-        if not np.isfinite(1 / converted.counts_per_metre(np.array([0.0123]))).all():
+        shapes = staging.shapes_of(stages, sample_rate_hz)
+        whole = _in_series(
+            motion,
+            shapes,
+            overall.frequency if overall and stated else stages[0].stage_gain_frequency,
+        )
+        doubts = staging.doubts_about_roots(whole)
+        size, more = _size(stated, list(zip(stages, shapes, strict=True)), whole, sample_rate_hz)
+        whole = replace(whole, sensitivity=_sign(stated, stages, whole) * size / unit_si)
+        if not np.isfinite(1 / whole.counts_per_metre(np.array([0.0123]))).all():
             raise UnusableError(Reason.BAD_METADATA, "the response cannot be evaluated")
-    return converted
+    return whole, (*doubts, *more)
+
+
+def _measure(overall: Any, stages: list[Any]) -> tuple[Motion, float]:
+    units = [part.input_units for part in (overall, *stages[:1]) if part and part.input_units]
+    measures = {parse_units(each) for each in units or [""]}
+    if len(measures) > 1:
+        detail = "the sensitivity is per {} but the first stage per {}".format(*units)
+        raise UnusableError(Reason.BAD_METADATA, detail)
+    return measures.pop()
+
+
+def _in_series(motion: Motion, shapes: list[Response], stated_hz: float | None) -> Response:
+    """A gain "at 0 Hz" means the passband for a sensor that is blind at 0 Hz."""
+    zeros, poles, recursive, tables = (
+        tuple(part for shape in shapes for part in getattr(shape, name))
+        for name in ("zeros", "poles", "recursive", "tables")
+    )
+    reference_hz = float(stated_hz or (1.0 if 0 in zeros or recursive or tables else 0.0))
+    return Response(motion, 1.0, reference_hz, zeros, poles, recursive, tables=tables)
+
+
+def _size(
+    stated: float | None, stages: list[tuple[Any, Response]], whole: Response, rate_hz: float
+) -> tuple[float, list[str]]:
+    """Counts per unit at the reference frequency. The sensitivity is only a summary of the stages, so
+    they go before it where they are complete."""
+    product = math.prod(staging.gain_at(*each, whole.reference_hz) for each in stages)
+    error = math.prod(staging.normalisation_error(*each) for each in stages)
+    doubts = [f"its poles and zeros are normalised to {error:.3g}, not 1"] * (
+        _factor(error, 1) > _AGREED
+    )
+    if product == 1 and stated in (None, 1) and doubts:  # the factor is all the gain that it has
+        return error, []
+    if stated is None:
+        return product, doubts
+    stated, is_cut = abs(stated), whole.reference_hz > _PASSBAND_SHARE * rate_hz
+    if is_cut:
+        doubts.append(
+            f"its sensitivity is stated at {whole.reference_hz:g} Hz, beyond its passband"
+        )
+    is_complete = _is_complete([stage for stage, _ in stages]) and 0 < product < math.inf
+    if not is_complete or _factor(stated, product) <= _AGREED:
+        return stated, doubts
+    if is_cut and stated < product:
+        return product, doubts
+    if _factor(stated, product * error) <= _AGREED:  # the gain is that of the unnormalised poles
+        return stated, doubts
+    words = f"its sensitivity is {stated:.4g}, but its stages give {product:.4g}"
+    if _factor(stated, product) > _CONTRADICTED:
+        raise UnusableError(Reason.BAD_METADATA, words)
+    return product, [*doubts, words]
+
+
+def _factor(first: float, second: float) -> float:
+    return max(first / second, second / first) if first and second else math.inf
+
+
+def _is_complete(stages: list[Any]) -> bool:
+    """They reach the counts, and their gains are no mere placeholders."""
+    gains = [staging.gain_of(stage) for stage in stages]
+    last = next((stage for stage in stages[::-1] if stage.output_units), None)
+    is_digitised = last is not None and bool(_COUNTS.search(last.output_units))
+    has_gains = all(gain or index for index, gain in enumerate(gains))
+    return (
+        is_digitised
+        and has_gains
+        and sum(gain not in (None, 1, -1) for gain in gains) >= min(len(gains), 2)
+    )
+
+
+def _sign(stated: float | None, stages: list[Any], whole: Response) -> int:
+    """A reversal that both the sensitivity and a stage state is one reversal. A negative factor may
+    also just undo the sign that a zero in the right half-plane gives."""
+    of_gains = math.prod(-1 for stage in stages if (staging.gain_of(stage) or 1) < 0)
+    of_factors = math.prod(-1 for s in stages if (getattr(s, "normalization_factor", 1) or 1) < 0)
+    if (stated or 1) > 0 or of_gains < 0:
+        return of_gains * of_factors
+    of_zeros = math.prod(-1 for zero in whole.zeros if zero.real > 0 and not zero.imag)
+    return -of_zeros if of_factors < 0 else -1
 
 
 def in_ground_motion(unit: str, response: Any, channel_code: str) -> Response:
@@ -95,38 +144,3 @@ def in_ground_motion(unit: str, response: Any, channel_code: str) -> Response:
     except UnusableError:
         sensor = Response(Motion.ACCELERATION if channel_code[1:2] == "N" else Motion.VELOCITY, 1)
     return Response(motion, 1 / unit_si, removed=sensor)
-
-
-def _filters(
-    stages: list[Any],
-) -> tuple[tuple[complex, ...], tuple[complex, ...], tuple[RecursiveFilter, ...]]:
-    zeros: list[complex] = []
-    poles: list[complex] = []
-    recursive = []
-    for stage in stages:
-        kind = type(stage).__name__
-        if kind in ("PolynomialResponseStage", "ResponseListResponseStage"):
-            raise UnusableError(Reason.BAD_METADATA, f"a {kind} is not supported")
-        if kind == "PolesZerosResponseStage":
-            domain = stage.pz_transfer_function_type
-            own_zeros, own_poles = (np.array(part, complex) for part in (stage.zeros, stage.poles))
-            above, below = np.atleast_1d(np.poly(own_zeros), np.poly(own_poles))
-        elif getattr(stage, "denominator", None):
-            domain = stage.cf_transfer_function_type
-            above, below = (
-                np.array(stage.numerator or [1], float),
-                np.array(stage.denominator, float),
-            )
-            own_zeros, own_poles = np.roots(above[::-1]), np.roots(below[::-1])
-        else:
-            continue
-        if "DIGITAL" not in domain:
-            scale = 2 * math.pi if "HERTZ" in domain else 1
-            zeros += [complex(scale * zero) for zero in own_zeros]
-            poles += [complex(scale * pole) for pole in own_poles]
-        elif len(below) > 1:
-            if not stage.decimation_input_sample_rate:
-                raise UnusableError(Reason.BAD_METADATA, "a digital stage has no sample rate")
-            interval_s = 1 / stage.decimation_input_sample_rate
-            recursive.append(RecursiveFilter(tuple(above), tuple(below), interval_s))
-    return tuple(zeros), tuple(poles), tuple(recursive)

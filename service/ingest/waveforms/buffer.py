@@ -13,12 +13,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from service.ingest.waveforms.miniseed import Header, split_records
-from service.ingest.waveforms.sds import DAY_S, day_file
+from service.ingest.waveforms.sds import DAY_S, day_file, read_day_file
 from solvers.records.channel import station_of
 
 log = logging.getLogger(__name__)
 
 _REMEMBERED_RECORDS = 256
+_LOOKED_AHEAD_S = 900.0
 _BLOCK_BYTES = 512
 _DAY_FILE = re.compile(r"(.+\..+\..*\..+)\.D\.(\d{4}\.\d{3})")
 
@@ -29,6 +30,8 @@ class _Stream:
     recent_starts: "array[float]" = field(default_factory=lambda: array("d"))
     day: float = math.nan
     path: Path = Path()
+    filed: tuple[float, float, set[float]] | None = None
+    """While old records come: the starts of those on disk from one time to another."""
 
 
 class Buffer:
@@ -47,7 +50,9 @@ class Buffer:
         """False for a record that is already there. Raises OSError if the disk refuses it."""
         with self._lock:
             stream = self._streams.get(header.channel) or _Stream()
-            if header.start <= stream.latest and header.start in stream.recent_starts:
+            if header.start > stream.latest:
+                stream.filed = None
+            elif header.start in stream.recent_starts or self._is_filed(stream, header):
                 return False
             if stream.day != header.start // DAY_S:
                 stream.path = day_file(self.root, header.channel, header.start)
@@ -60,6 +65,17 @@ class Buffer:
                 self.gap_s[station] = self.gap_s.get(station, 0) + missed_s
             self._remember(stream, header)
             return True
+
+    def _is_filed(self, stream: _Stream, header: Header) -> bool:
+        """A server may go back further than we asked or remember, as when it takes the earliest time
+        of all stations for each."""
+        if stream.filed is None or not stream.filed[0] <= header.start < stream.filed[1]:
+            end = min(header.start + _LOOKED_AHEAD_S, (header.start // DAY_S + 1) * DAY_S)
+            records = read_day_file(
+                day_file(self.root, header.channel, header.start), header.start, end
+            )
+            stream.filed = header.start, end, {each.start for each, _ in split_records(records)}
+        return header.start in stream.filed[2]
 
     def latest(self, channel: str) -> float:
         """The time of the channel's newest sample, or minus infinity."""
@@ -83,6 +99,8 @@ class Buffer:
         self._streams[header.channel] = stream
         stream.latest = max(stream.latest, header.end)
         stream.recent_starts.append(header.start)
+        if stream.filed:
+            stream.filed[2].add(header.start)
         del stream.recent_starts[:-_REMEMBERED_RECORDS]
 
     def _day_files(self) -> list[tuple[Path, str, float]]:

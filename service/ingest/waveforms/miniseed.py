@@ -1,5 +1,6 @@
-"""Raw miniSEED 2 records: what their headers say, without decoding their samples."""
+"""Raw miniSEED records: what their headers say, without decoding their samples."""
 
+import contextlib
 import re
 import struct
 from collections.abc import Iterator
@@ -9,7 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+MINISEED_3_MARK = b"MS\x03"
+RECORD_START = re.compile(rb"[\d \0]{6}[DRQM][ \0][\w \0?-]{12}|MS\x03")
+
 _MIN_RECORD_BYTES = 128
+_FIXED_HEADER_3 = struct.Struct("<4xIHHBBBxdI5xBHI")
 _CODE = re.compile(r"[A-Z0-9]{1,2}\.[A-Z0-9]{1,5}\.[A-Z0-9-]{0,2}\.[A-Z0-9]{3}", re.IGNORECASE)
 _TIME_APPLIED = 0x02
 _TIME_FIELDS = np.dtype(
@@ -34,16 +39,42 @@ class Header(NamedTuple):
 @lru_cache(maxsize=2**17)
 def _channel(codes: bytes) -> str:
     text = codes.decode("latin-1")
-    channel = ".".join(part.strip() for part in (text[10:12], text[:5], text[5:7], text[7:10]))
-    if not _CODE.fullmatch(channel):  # the codes become file names
-        raise ValueError(f"{channel!r} is not a channel code")
-    return channel.replace(".--.", "..")
+    parts = text[10:12], text[:5], text[5:7], text[7:10]
+    return ".".join(part.strip(" \0") for part in parts).replace(".--.", "..")
+
+
+def _day_start(year: int, day: int) -> float:
+    return (date(year, 1, 1).toordinal() - 719164 + day) * 86400.0
 
 
 def read_header(data: bytes | memoryview, offset: int = 0) -> Header:
-    """Raises ValueError unless a whole record starts at `offset`."""
+    """Raises ValueError unless a whole version 2 record that a buffer could file starts there."""
+    header = _header_2(data, offset)
+    if not _CODE.fullmatch(header.channel):  # the codes become file names
+        raise ValueError(f"{header.channel!r} is not a channel code")
+    return header
+
+
+def _header_3(data: bytes | memoryview, offset: int) -> Header:
     try:
-        order = ">" if 1900 <= struct.unpack_from(">H", data, offset + 20)[0] <= 2100 else "<"
+        nanoseconds, year, day, hour, minute, second, rate, samples, *lengths = (
+            _FIXED_HEADER_3.unpack_from(data, offset)
+        )
+    except struct.error:
+        raise ValueError("the record is cut short") from None
+    length, name_at = _FIXED_HEADER_3.size + sum(lengths), offset + _FIXED_HEADER_3.size
+    if length > len(data) - offset or not (1 <= day <= 366 and hour < 24 and minute < 60):
+        raise ValueError("this is no whole miniSEED 3 record")
+    codes = bytes(data[name_at : name_at + lengths[0]]).decode("latin-1").removeprefix("FDSN:")
+    start = _day_start(year, day) + hour * 3600 + minute * 60 + second + nanoseconds / 1e9
+    interval_s = 1 / rate if rate > 0 else -rate
+    channel = codes.replace("_", ".", 3).replace("_", "")
+    return Header(channel, start, start + max(samples - 1, 0) * interval_s, interval_s, length)
+
+
+def _header_2(data: bytes | memoryview, offset: int) -> Header:
+    try:
+        order = _byte_order(data, offset)
         (
             year,
             day,
@@ -60,7 +91,7 @@ def read_header(data: bytes | memoryview, offset: int = 0) -> Header:
         ) = struct.unpack_from(order + "HHBBBxHHhhBxxxixxH", data, offset + 20)
         if data[offset + 6] not in b"DRQM" or not (1 <= day <= 366 and hour < 24 and minute < 60):
             raise ValueError("this is not a miniSEED 2 header")
-        start = (date(year, 1, 1).toordinal() - 719164 + day) * 86400.0
+        start = _day_start(year, day)
         start += hour * 3600 + minute * 60 + second + ticks / 1e4
         start += 0 if flags & _TIME_APPLIED else correction / 1e4
         rate_hz = (factor if factor >= 0 else -1 / factor) * (
@@ -85,17 +116,72 @@ def read_header(data: bytes | memoryview, offset: int = 0) -> Header:
     return Header(channel, start, start + max(samples - 1, 0) * interval_s, interval_s, length)
 
 
-def split_records(data: bytes | memoryview) -> Iterator[tuple[Header, bytes]]:
-    """Every whole record; damaged stretches are stepped over."""
-    offset = 0
-    while offset + _MIN_RECORD_BYTES <= len(data):
-        try:
-            header = read_header(data, offset)
-        except ValueError:
-            offset += _MIN_RECORD_BYTES
+def stated_length(start: bytes) -> int:
+    """Of the record that begins so, or 0 if it does not say."""
+    with contextlib.suppress(struct.error, IndexError):
+        if start.startswith(MINISEED_3_MARK):
+            return _FIXED_HEADER_3.size + int(sum(_FIXED_HEADER_3.unpack_from(start)[-3:]))
+        order = _byte_order(start, 0)
+        (at,) = struct.unpack_from(order + "H", start, 46)
+        while at:
+            kind, following = struct.unpack_from(order + "HH", start, at)
+            if kind == 1000:
+                return 1 << start[at + 6]
+            at = following if following > at else 0
+    return 0
+
+
+def text_of(record: bytes) -> bytes:
+    """Of a version 2 record that holds text."""
+    count, first = struct.unpack_from(_byte_order(record, 0) + "H12xH", record, 30)
+    return record[first : first + count]
+
+
+def _byte_order(data: bytes | memoryview, offset: int) -> str:
+    return ">" if 1900 <= struct.unpack_from(">H", data, offset + 20)[0] <= 2100 else "<"
+
+
+def _any_header(data: bytes | memoryview, offset: int) -> Header | None:
+    try:
+        is_3 = data[offset : offset + 3] == MINISEED_3_MARK
+        return _header_3(data, offset) if is_3 else _header_2(data, offset)
+    except ValueError:
+        return None
+
+
+def _next_record(data: bytes | memoryview, first: int, last: int) -> int | None:
+    """The first offset from `first` and before `last` at which a record starts."""
+    while (match := RECORD_START.search(data, first, last + 20)) and match.start() < last:
+        if _any_header(data, match.start()):
+            return match.start()
+        first = match.start() + 1
+    return None
+
+
+def first_record_at(data: bytes) -> int | None:
+    return _next_record(data, 0, len(data))
+
+
+def find_records(data: bytes | memoryview) -> Iterator[tuple[int, Header]]:
+    """Every whole record of either version, with its offset. Damaged stretches are stepped over,
+    and so is a record that another one starts inside of."""
+    offset: int | None = 0
+    while offset is not None and offset < len(data):
+        if (header := _any_header(data, offset)) is None:
+            offset = _next_record(data, offset + 1, len(data))
             continue
+        end = offset + header.length
+        is_followed = end == len(data) or RECORD_START.match(data, end)
+        if not is_followed and (inside := _next_record(data, offset + 1, end)):
+            offset = inside
+            continue
+        yield offset, header
+        offset = end
+
+
+def split_records(data: bytes | memoryview) -> Iterator[tuple[Header, bytes]]:
+    for offset, header in find_records(data):
         yield header, bytes(data[offset : offset + header.length])
-        offset += header.length
 
 
 def records_between(data: memoryview, start: float, end: float) -> bytes:

@@ -1,16 +1,20 @@
 """SAC waveform files."""
 
 import io
+import logging
 import warnings
 
 import numpy as np
 
 from service.errors import InputError
-from service.ingest.stations.inventory import wrapped_longitude
-from service.ingest.stations.sites import Site
+from service.ingest.stations.described import wrapped_longitude
+from service.ingest.stations.sites import Site, Sites
 from service.ingest.waveforms.segments import Segment, segments_of
 from solvers.earth.geometry import Place
 
+log = logging.getLogger(__name__)
+
+_HEADER_RANK = 1  # metadata files go first
 _HEADER_BYTES = 632
 _VERSION = slice(304, 308)
 _GROUND_MOTION = {"idisp": "displacement", "ivel": "velocity", "iacc": "acceleration"}
@@ -21,8 +25,8 @@ def is_sac(start: bytes) -> bool:
     return len(start) >= _HEADER_BYTES and bool(versions & {6, 7})
 
 
-def decode_sac(data: bytes, source: str) -> tuple[list[Segment], dict[str, Site]]:
-    """The samples, and the site if the header gives it."""
+def decode_sac(data: bytes, source: str, are_counts: bool) -> tuple[list[Segment], Sites]:
+    """The samples, and what the header says of the site."""
     from obspy.io.sac import SACTrace
 
     try:
@@ -36,14 +40,24 @@ def decode_sac(data: bytes, source: str) -> tuple[list[Segment], dict[str, Site]
         raise InputError(f"{source} is not an evenly sampled time series")
     if not sac.kstnm or not sac.kcmpnm:
         raise InputError(f"{source} does not name its channel: set KNETWK, KSTNM and KCMPNM")
-    if sac.idep in _GROUND_MOTION and (trace.data != np.rint(trace.data)).any():
-        raise InputError(f"{source} holds {_GROUND_MOTION[sac.idep]}; records must be in counts")
-    segments = segments_of([trace])
-    if sac.stla is None or sac.stlo is None:
-        return segments, {}
-    if not (abs(sac.stla) <= 90 and abs(sac.stlo) <= 360):
-        raise InputError(f"{source}: STLA {sac.stla:g} and STLO {sac.stlo:g} are not a place")
-    # CMPINC counts from straight up.
+    if are_counts and sac.idep in _GROUND_MOTION and (trace.data != np.rint(trace.data)).any():
+        raise InputError(
+            f"{source} holds {_GROUND_MOTION[sac.idep]}; records must be in counts unless their "
+            "unit is stated, as with --unit nm/s"
+        )
+    segments, place = segments_of([trace]), None
+    if sac.stla is not None and sac.stlo is not None:
+        if abs(sac.stla) <= 90 and abs(sac.stlo) <= 360:
+            place = Place(sac.stla, wrapped_longitude(sac.stlo))
+        else:
+            log.warning("%s: STLA %g and STLO %g are not a place", source, sac.stla, sac.stlo)
+    # CMPINC counts from straight up, though some programs put SEED's dip there.
     dip_deg = sac.cmpinc - 90 if sac.cmpinc is not None and 0 <= sac.cmpinc <= 180 else None
-    site = Site(Place(sac.stla, wrapped_longitude(sac.stlo)), sac.stel or 0, sac.cmpaz, dip_deg)
-    return segments, {segment.channel: site for segment in segments}
+    if (
+        dip_deg is not None
+        and sac.kcmpnm[-1] in "ZNE12"
+        and (abs(dip_deg) > 45) != (sac.kcmpnm[-1] == "Z")
+    ):
+        dip_deg = sac.cmpinc if sac.cmpinc <= 90 else None
+    site = Site(source, place, sac.stel or 0, sac.cmpaz, dip_deg, rank=_HEADER_RANK)
+    return segments, {segment.channel: [site] for segment in segments}

@@ -1,7 +1,6 @@
 """Decoded waveforms: pieces of channels, and how they join into records."""
 
 import io
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,14 +8,11 @@ from typing import Any
 
 import numpy as np
 import obspy
-from obspy.io.mseed.core import _read_mseed, _write_mseed
+from obspy.io.mseed.core import _write_mseed
 
-from service.errors import InputError
-from service.ingest.stations.inventory import plain_id
+from service.ingest.stations.described import plain_id
 from solvers.arrays import Array
 from solvers.records.channel import Channel, Record
-
-MINISEED_3_MARK = b"MS\x03"
 
 
 @dataclass(frozen=True)
@@ -60,34 +56,6 @@ def segments_of(stream: Any) -> list[Segment]:
         if trace.stats.sampling_rate > 0 and trace.data.dtype.kind in "iuf" and len(trace.data)
         for run in np.ma.clump_unmasked(trace.data)
     ]
-
-
-def decode_miniseed(data: bytes, source: str) -> list[Segment]:
-    """Version 2 or 3."""
-    try:
-        if data.startswith(MINISEED_3_MARK):
-            return _decode_miniseed_3(data)
-        with warnings.catch_warnings(action="ignore"):
-            return segments_of(_read_mseed(io.BytesIO(data))) if data else []
-    except Exception as error:  # ObsPy raises a bare Exception among others
-        raise InputError(f"{source} is not readable miniSEED: {error}") from None
-
-
-def _decode_miniseed_3(data: bytes) -> list[Segment]:
-    import pymseed
-
-    with pymseed.MS3TraceList.from_buffer(data, unpack_data=True, skip_not_data=True) as traces:
-        return [
-            Segment(
-                plain_id(".".join(pymseed.sourceid2nslc(trace.sourceid))),
-                piece.starttime_seconds,
-                1 / piece.samprate,
-                np.array(piece.np_datasamples),
-            )
-            for trace in traces
-            for piece in trace
-            if piece.samprate > 0 and piece.sampletype in ("i", "f", "d") and piece.numsamples
-        ]
 
 
 def encode_miniseed(segments: Iterable[Segment]) -> bytes:

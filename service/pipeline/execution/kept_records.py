@@ -8,8 +8,9 @@ from pathlib import Path
 from service.errors import InputError
 from service.files import read_bytes, write_atomically
 from service.ingest.bundles import EVENT_FILE, RECIPE_FILE, STATIONS_FILE, WAVEFORMS_FILE
-from service.ingest.stations.inventory import Epoch, epochs_of, read_stationxml
-from service.ingest.waveforms.sds import LIBMSEED, decode_records
+from service.ingest.stations.inventory import Epoch, epochs_of
+from service.ingest.stations.stationxml import read_stationxml
+from service.ingest.waveforms.decoding import LIBMSEED, decode_records
 from service.ingest.waveforms.segments import Segment
 from service.pipeline.execution.recipes import Recipe
 from service.pipeline.execution.tasks import Task

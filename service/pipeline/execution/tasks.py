@@ -35,6 +35,7 @@ from solvers.records.channel import (
     station_of,
     with_shared_sites,
 )
+from solvers.records.counts import not_in_counts
 from solvers.records.terms import Curve
 
 
@@ -132,9 +133,13 @@ def problem_of(task: Task) -> Problem:
 
 
 def run_task(task: Task) -> Outcome:
-    started, absent = time.perf_counter(), []
-    problem = problem_of(task)
-    recorded = {record.channel.id for record in problem.records}
+    started, problem = time.perf_counter(), problem_of(task)
+    recorded, event = {record.channel.id for record in problem.records}, problem.event
+    converted = not_in_counts(problem.records, event.place, event.depth_km, event.magnitude)
+    absent, unfit = list(converted), {each.channel for each in converted}
+    problem = replace(
+        problem, records=tuple(r for r in problem.records if r.channel.id not in unfit)
+    )
 
     def blamed(exclusion: Exclusion) -> Exclusion:
         is_late = exclusion.channel in task.late and exclusion.reason in (
@@ -148,7 +153,7 @@ def run_task(task: Task) -> Outcome:
             absent.append(Exclusion(channel.id, Reason.OPERATOR, "it is on the list of exclusions"))
         elif channel.id not in recorded:
             absent.append(Exclusion(channel.id, Reason.NO_DATA, "no samples in the window"))
-    if recorded:
+    if problem.records:
         with threadpool_limits(1):  # our matrices are small, and workers run side by side
             own, settings = task.trigger.own_origin, task.settings.of_method(task.method)
             result = solve_from(
@@ -156,6 +161,12 @@ def run_task(task: Task) -> Outcome:
                 problem,
                 lambda moved: METHODS[task.method].solve(moved, settings),
             )
+    elif converted:
+        reason = (
+            f"the records are not in counts: {converted[0].channel}: {converted[0].detail}; "
+            "state their unit, as with --unit m/s"
+        )
+        result = Refusal(task.method, "no-data", reason)
     else:
         reason = f"none of the {len(absent)} channels has samples in the window"
         result = Refusal(task.method, "no-data", reason)

@@ -213,6 +213,8 @@ class _Survey:
             reason = f"{found}, {rule.min_stations} needed"
             faults = Counter(e.reason for e in exclusions if e.reason is not Reason.OUT_OF_RANGE)
             reason += "".join(f"; {count} channels {fault}" for fault, count in faults.items())
+            if bad := next((e for e in exclusions if e.reason is Reason.BAD_METADATA), None):
+                reason += f" ({bad.channel}: {bad.detail})"
             return Decision(rule.method, reason, exclusions=tuple(exclusions))
         ranked = self._spread_in_azimuth({name: usable[name] for name in home}, rule)
         exclusions += [

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from obspy import UTCDateTime
 from obspy.core import inventory as seed
+from obspy.core.inventory.response import ResponseListElement, ResponseListResponseStage
 from obspy.io.stationxml.core import _write_stationxml
 
 from solvers.records.channel import Channel
@@ -77,6 +78,14 @@ def _response(response: Response) -> Any:
                 decimation_offset=0,
                 decimation_delay=0,
                 decimation_correction=0,
+            )
+        )
+    for number, table in enumerate(response.tables, start=len(stages) + 1):
+        rows = zip(table.frequencies_hz, table.sizes, table.phases_deg, strict=True)
+        stages.append(
+            ResponseListResponseStage(
+                *(number, 1.0, hz, "count", "count"),
+                response_list_elements=[ResponseListElement(*row) for row in rows],
             )
         )
     overall = seed.InstrumentSensitivity(response.sensitivity, hz, units, "count")

@@ -1,19 +1,21 @@
 import json
 import shutil
+import time
 
 import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
 
 from service.ingest.bundles import read_bundle
-from service.ingest.stations.inventory import channels_of
+from service.ingest.stations.described import channels_of
+from service.ingest.waveforms.segments import encode_miniseed
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.player import load_tape
 from service.replay.scenario import SOURCES
 from service.replay.seedlink_server import SeedLinkReplay
 from service.replay.tape import ReplayClock
 from solvers.source.tensor import MomentTensor
-from tests.support.helpers import quaketensor
+from tests.support.helpers import quaketensor, ramp
 from tests.support.shared_data import angle_deg
 
 
@@ -108,7 +110,12 @@ def test_init_check_upgrade_fetch_and_solve_work_together(scenario, tmp_path):
             fdsn.url,
         )
         assert [run(*init).returncode, run(*init).returncode] == [0, 2]
+        assert "FAIL  dataselect: " in run("check").stdout  # it holds nothing of today
+        today = (ramp(name, time.time() - 700, 300) for name, _, _ in channels_of(bundle.metadata))
+        tape.add_records(encode_miniseed(today))
+        tape.clock.set(time.time(), 0)
         checked = run("check")
+        assert "gave records of 7 of 7 stations" in checked.stdout
         assert (checked.returncode, "accepts 7 of 7 stations" in checked.stdout) == (0, True), (
             checked.stdout
         )

@@ -16,10 +16,11 @@ from service.errors import InputError
 from service.ingest import bundles
 from service.ingest.bundles import read_bundle
 from service.ingest.catalogs.trigger_files import GivenOrigin
-from service.ingest.stations import inventory
-from service.ingest.stations.inventory import epochs_of, read_stationxml
+from service.ingest.stations import described
+from service.ingest.stations.inventory import epochs_of
 from service.ingest.stations.metadata import StationMetadata
 from service.ingest.stations.metadata_files import read_metadata
+from service.ingest.stations.stationxml import read_stationxml
 from service.ingest.waveforms.sds import day_file
 from service.ingest.waveforms.segments import encode_miniseed, join
 from service.pipeline.offline import solve_bundle
@@ -165,8 +166,8 @@ def test_stationxml_may_count_longitude_to_360_and_leave_out_a_channels_depth():
     edited = STATIONXML.replace(b">-170.0<", b">190<").replace(b"Depth", b"Remark")
     assert edited.count(b">190<") == 4
     assert_same_channels([e.channel for e in epochs_of(read_stationxml(edited, "test"))], CHANNELS)
-    with pytest.raises(InputError, match=r"line \d+: the latitude of AAA is '38,0'"):
-        read_stationxml(STATIONXML.replace(b">38.0<", b">38,0<"), "test")
+    unplaced = epochs_of(read_stationxml(STATIONXML.replace(b">38.0<", b">38,0<"), "test"))
+    assert all("the latitude is '38,0'" in epoch.channel.detail for epoch in unplaced)
 
 
 def test_a_sample_rate_a_few_ppm_off_leaves_no_gap():
@@ -190,7 +191,7 @@ def test_what_is_missing_ambiguous_or_too_large_is_named(tmp_path, monkeypatch):
     refused("holds velocity; records must be in counts")
     write_sac(tmp_path)
     for module, limit in (
-        (inventory, "MAX_CHANNEL_EPOCHS"),
+        (described, "MAX_CHANNEL_EPOCHS"),
         (bundles, "MAX_CHANNELS"),
         (bundles, "MAX_WAVEFORM_BYTES"),
     ):

@@ -1,27 +1,34 @@
 """One session on the `seedlink-client` library: version 4 where the server has it, else 3; TLS;
 records of any length; miniSEED 3."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-from pymseed import MS3Record, sourceid2nslc
 from seedlink_client import SeedLink, SeedLinkError
 
 from service import __version__
 from service.clock import as_datetime
 from service.config.fields import split_address
 from service.config.sources import SeedLinkServer
-from service.ingest.waveforms.miniseed import split_records
-from service.ingest.waveforms.sds import LIBMSEED
-from service.ingest.waveforms.seedlink.version3 import DEFAULT_PORT, Subscription
-from service.ingest.waveforms.segments import Segment, encode_miniseed
+from service.ingest.waveforms.seedlink.converting import as_miniseed_2
+from service.ingest.waveforms.seedlink.version3 import DEFAULT_PORT, NO_BACKFILL, Subscription
+
+log = logging.getLogger(__name__)
 
 _TLS_PORT = 18500
 _STOP_CHECK_S = 0.25
+
+
+@dataclass(frozen=True)
+class _Answer:
+    message: str
+
+    def __bool__(self) -> bool:
+        return self.message.startswith("OK")
 
 
 class _Link(SeedLink):
@@ -38,7 +45,7 @@ class _Link(SeedLink):
             clientname="quaketensor",
             clientversion=__version__,
         )
-        self._closing = threading.Lock()
+        self._closing, self._address, self._refuses_times = threading.Lock(), server.address, False
         self.heard_at, self.accepted = time.monotonic(), 0
         self._since = {f"{each.network}_{each.station}": each.since for each in subscriptions}
         for each in subscriptions:
@@ -50,18 +57,28 @@ class _Link(SeedLink):
             super().close()
 
     def _send_command(self, command: Any) -> Any:
-        if command.role == "data":
-            since, is_v4 = as_datetime(self._since[command.stream_id]), self.protocol.value == "4"
-            text = (
-                f"DATA ALL {since:%Y-%m-%dT%H:%M:%SZ}"
-                if is_v4
-                else f"TIME {since:%Y,%m,%d,%H,%M,%S}"
-            )
-            command = replace(command, text=text)
-            self.accepted += 1
-        elif command.role == "select" and self.protocol.value == "4":
+        """The library gives up at the first refusal of version 4. We go on without that station."""
+        is_v4 = self.protocol is not None and self.protocol.value == "4"
+        if command.role not in ("station", "select", "data"):
+            return self._exchange(command)
+        if command.role == "select" and is_v4:
             # In version 4 the suffix names a format, and any miniSEED will do.
             command = replace(command, text=command.text.removesuffix(".D"))
+        command = replace(command, parse=command.parse and _Answer)
+        if command.role != "data":
+            return self._exchange(command)
+        since = as_datetime(self._since[command.stream_id])
+        timed = (
+            f"DATA ALL {since:%Y-%m-%dT%H:%M:%SZ}" if is_v4 else f"TIME {since:%Y,%m,%d,%H,%M,%S}"
+        )
+        if not (answer := self._exchange(replace(command, text=timed))):
+            if not self._refuses_times:
+                log.warning(NO_BACKFILL, self._address)
+            self._refuses_times, answer = True, self._exchange(replace(command, text="DATA"))
+        self.accepted += bool(answer)
+        return answer
+
+    def _exchange(self, command: Any) -> Any:
         answer = super()._send_command(command)
         if answer is not None:
             self.heard_at = time.monotonic()
@@ -71,21 +88,6 @@ class _Link(SeedLink):
         frame = super()._recv_frame()
         self.heard_at = time.monotonic()
         return frame
-
-
-def _as_miniseed_2(payload: bytes) -> list[bytes]:
-    """The buffer holds version 2 only. What cannot be converted is passed on, to count as corrupt."""
-    try:
-        record = MS3Record.parse(payload, unpack_data=True)
-        channel, counts = ".".join(sourceid2nslc(record.sourceid)), np.array(record.np_datasamples)
-        segment = Segment(channel, record.starttime / 1e9, 1 / record.samprate, counts)
-        lengths = [len(code) for code in channel.split(".")]
-        if all(length <= most for length, most in zip(lengths, (2, 5, 2, 3), strict=True)):
-            with LIBMSEED:
-                return [each for _, each in split_records(encode_miniseed([segment]))]
-    except Exception:  # two C libraries, each with errors of its own
-        pass
-    return [payload]
 
 
 def stream_records(
@@ -110,12 +112,12 @@ def stream_records(
     try:
         link.connect()
         link.negotiate()
+        if not link.accepted:
+            raise SeedLinkError("no stations accepted")
         on_connect(link.accepted)
         for packet in () if stop.is_set() else link.collect(reconnect=False):
-            if packet.payload_format == "3" or packet.payload.startswith(b"MS\x03"):
-                yield from _as_miniseed_2(packet.payload)
-            elif packet.payload_format == "2":
-                yield packet.payload
+            if packet.payload_format in ("2", "3"):
+                yield from as_miniseed_2(packet.payload)
         if not stop.is_set():
             raise SeedLinkError("the server ended the transfer")
     except Exception as error:  # closing from another thread fails a read in several ways

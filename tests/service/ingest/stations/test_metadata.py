@@ -5,9 +5,11 @@ import obspy
 import pytest
 
 from service.errors import InputError
-from service.ingest.stations.inventory import Inventory, epochs_of, read_stationxml
+from service.ingest.stations.inventory import Inventory, epochs_of
 from service.ingest.stations.metadata import StationMetadata
-from service.ingest.stations.responses import convert_response, parse_units
+from service.ingest.stations.responses import convert_response
+from service.ingest.stations.stationxml import read_stationxml
+from service.ingest.stations.units import parse_units
 from service.publish.formats.stationxml import channels_stationxml
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.simulation import BROADBAND, three_components

@@ -18,11 +18,12 @@ from service.config.sources import SeedLinkServer
 from service.ingest.waveforms.buffer import Buffer
 from service.ingest.waveforms.sds import day_file, read_sds
 from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
+from service.ingest.waveforms.seedlink.proof import prove
 from service.ingest.waveforms.segments import Request, encode_miniseed
 from service.replay import seedlink_server
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.player import load_tape
-from service.replay.seedlink_server import SeedLinkReplay
+from service.replay.seedlink_server import Quirks, SeedLinkReplay
 from service.replay.tape import ReplayClock, Tape
 from tests.support.helpers import ORIGIN, ramp, wait_until
 
@@ -260,3 +261,62 @@ def test_obspys_fdsn_client_discovers_and_reads_the_replay(scenario):
     assert inventory.get_contents()["channels"] == ["XX.NS01..HNZ", "XX.NS02..HNZ"]
     assert (len(stream), len(bulk)) == (3, 1)
     assert np.abs(bulk.remove_response(inventory, output="ACC")[0].data).max() < 10
+
+
+def test_records_of_every_length_share_a_version_3_link(tape, tmp_path):
+    tape.records.clear()
+    for channel, length in zip(CHANNELS, (256, 512, 4096), strict=True):
+        trace = obspy.Trace(
+            ramp(seconds=90).counts, {"starttime": UTCDateTime(ORIGIN), "delta": 0.05}
+        )
+        trace.id, output = channel, io.BytesIO()
+        trace.write(output, "MSEED", reclen=length)
+        tape.add_records(output.getvalue())
+    with SeedLinkReplay(tape) as server, feeding(server.address, tmp_path, tape) as feed:
+        wait_until(lambda: holds_all_so_far(tmp_path, tape), timeout_s=10)
+    assert (feed.connections, feed.records["corrupt"]) == (1, 0)
+
+
+def test_a_server_without_start_times_streams_from_now(tape, tmp_path, client, caplog):
+    with (
+        SeedLinkReplay(tape, quirks=Quirks(refuses_times=True)) as server,
+        feeding(server.address, tmp_path, tape, client=client) as feed,
+    ):
+        wait_until(lambda: feed.is_connected, timeout_s=10)
+        tape.clock.set(ORIGIN + 100, 50)
+        wait_until(
+            lambda: all(day_file(tmp_path, c, ORIGIN).exists() for c in CHANNELS), timeout_s=10
+        )
+    assert caplog.text.count("refuses start times") == 1
+
+
+def test_a_refused_station_costs_only_itself(tape, tmp_path, client):
+    with (
+        SeedLinkReplay(tape, quirks=Quirks(refused_stations=frozenset({"XX.AAA"}))) as server,
+        feeding(server.address, tmp_path, tape, client=client) as feed,
+    ):
+        wait_until(lambda: holds_all_so_far(tmp_path, tape, CHANNELS[2:]), timeout_s=10)
+    assert feed.connections == 1
+
+
+def test_a_silent_station_that_makes_all_replay_doubles_no_record(tmp_path, client):
+    tape = Tape(ReplayClock(ORIGIN + 500, speed=0))
+    tape.add_records(encode_miniseed([ramp(CHANNELS[0], seconds=3500), ramp(CHANNELS[2])]))
+    with SeedLinkReplay(tape, quirks=Quirks(has_one_start=True)) as server:
+        for now in ORIGIN + 500, ORIGIN + 3000, ORIGIN + 3400:
+            tape.clock.set(now, 0)
+            with feeding(server.address, tmp_path, tape, client=client) as feed:
+                wait_until(lambda: holds_all_so_far(tmp_path, tape, CHANNELS[::2]), timeout_s=10)
+    assert feed.records["duplicate"] > 300
+
+
+@pytest.mark.parametrize("hides_streams", [False, True])
+def test_a_station_is_proved_by_the_servers_list_or_by_a_packet(tape, client, hides_streams):
+    with SeedLinkReplay(tape, quirks=Quirks(hides_streams=hides_streams)) as replay:
+        server = SeedLinkServer(
+            address=replay.address, streams=["XX.*.*.HH?"], client=client, timeout_s=1
+        )
+        selectors = {name: {"HH?.D"} for name in ("XX.AAA", "XX.BBB", "XX.NONE")}
+        # With the list there is no need of packets, and none is this recent.
+        proof = prove(server, selectors, ORIGIN + (100 if hides_streams else 9000))
+    assert (proof.accepted, proof.found) == (3, {"XX.AAA", "XX.BBB"})

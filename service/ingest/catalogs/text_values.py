@@ -1,0 +1,24 @@
+"""Numbers and times of an event, as people type them."""
+
+import re
+
+from service.clock import parse_time
+from service.errors import InputError
+
+
+def number_of(text: str, name: str, source: str) -> float | None:
+    try:
+        plain = text.replace("\N{MINUS SIGN}", "-").replace(",", ".")
+        return float(plain) if plain.strip() else None
+    except ValueError:
+        raise InputError(f"{source}: the {name} is {text!r}, which is not a number") from None
+
+
+def time_of(text: str, source: str) -> float:
+    plain = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text.strip().removesuffix("UTC"))
+    try:
+        if re.search(r"\d[Tt ]\d\d:?\d\d:?\d\d", plain):  # spreadsheets drop the seconds
+            return parse_time(plain)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{source}: {text!r} is not a time like 2020-01-31T12:00:00Z")

@@ -1,0 +1,82 @@
+"""FDSN station text, for coordinates and orientations: a gain without poles and zeros is of no use."""
+
+import logging
+import math
+import re
+from typing import Any
+
+from obspy import UTCDateTime
+from obspy.core import inventory as described
+
+from service.errors import InputError
+from service.ingest.stations.described import alone, plain_id, wrapped_longitude
+
+log = logging.getLogger(__name__)
+
+HEADER = re.compile(r"^\s*#?\s*Network\s*\|\s*Station\s*\|.*", re.IGNORECASE | re.MULTILINE)
+
+_LIMITS = {"latitude": 90, "longitude": 360, "dip": 90}
+
+
+def parse_station_text(text: str, source: str) -> Any:
+    """A row that cannot be read is passed over with a warning, unless all are like it."""
+    names: list[str] = []
+    networks, faults = [], []
+    for number, line in enumerate(text.split("\n"), start=1):
+        cells = [cell.strip() for cell in line.split("|")]
+        if HEADER.match(line):
+            names = [re.sub("[^a-z]", "", cell.lower()) for cell in cells]
+        elif names and any(cells) and not line.lstrip().startswith("#"):
+            try:
+                if len(cells) < len(names) - 1 or any(cells[len(names) :]):
+                    raise ValueError(f"expected {len(names)} columns, not {len(cells)}")
+                networks.append(_network(dict(zip(names, cells, strict=False))))
+            except ValueError as error:
+                faults.append(f"{source}, line {number}: {error}")
+    if faults and not networks:
+        raise InputError(faults[0])
+    for fault in faults:
+        log.warning("%s; the row is left out", fault)
+    return described.Inventory(networks, source="FDSN station text")
+
+
+def _network(row: dict[str, str]) -> Any:
+    latitude, longitude = _number(row, "latitude"), _number(row, "longitude")
+    if latitude is None or longitude is None:
+        raise ValueError("it has no latitude or no longitude")
+    position = latitude, wrapped_longitude(longitude), _number(row, "elevation") or 0.0
+    dates = {"start_date": _time(row, "starttime"), "end_date": _time(row, "endtime")}
+    if not row.get("channel"):
+        station = described.Station(row["station"], *position, **dates)
+        return described.Network(row["network"], [station])
+    name = plain_id(".".join(row.get(k, "") for k in ("network", "station", "location", "channel")))
+    azimuth = _number(row, "azimuth")
+    channel = described.Channel(
+        *name.split(".")[:1:-1][:2],
+        *position,
+        depth=_number(row, "depth") or 0.0,
+        azimuth=azimuth and azimuth % 360,
+        dip=_number(row, "dip"),
+        sample_rate=_number(row, "samplerate"),
+        **dates,
+    )
+    return alone(name, channel)
+
+
+def _number(row: dict[str, str], name: str) -> float | None:
+    if not (text := row.get(name, "")):
+        return None
+    try:
+        value = float(text.replace("\N{MINUS SIGN}", "-").replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not abs(value) <= _LIMITS.get(name, 1e9):
+        raise ValueError(f"the {name} is {text!r}")
+    return value
+
+
+def _time(row: dict[str, str], name: str) -> Any:
+    try:
+        return UTCDateTime(row[name]) if row.get(name) else None
+    except (ValueError, TypeError, OverflowError):
+        raise ValueError(f"{row[name]!r} is not a time") from None
