@@ -144,7 +144,7 @@ class Globe:
         )
         is_reached = np.digitize(distances_km / KM_PER_DEGREE, SPAN_DEG) == 1
         rising = np.interp(grid.frequencies_hz, (0.8 * top_hz, top_hz), (0, np.pi / 2))
-        long_grid = replace(grid, max_hz=1.15 * top_hz)
+        long_grid = replace(grid, max_hz=min(1.15 * top_hz, grid.max_hz))
         spectra = direct * is_reached[:, None, None] * np.sin(rising) ** 2
         spectra[..., : len(long_grid.frequencies_hz)] += self.modes.spectra(
             depths_km, distances_km, long_grid

@@ -67,7 +67,7 @@ def joint_bound(bounds: Array, departures: Array, sharing: Sharing) -> float:
 
 def bounds_heard(opinions: Sequence[Opinion]) -> tuple[Array, Array]:
     """The 90 % bounds of the mechanisms and of Mw; infinite for one that has no say."""
-    kagan_deg = np.array([max(each.uncertainty.kagan_90_deg, 0.1) for each in opinions])
+    kagan_deg = np.maximum([each.uncertainty.kagan_90_deg for each in opinions], 0.1)
     kagan_deg[kagan_deg > max(_SILENT_DEG, kagan_deg.min())] = np.inf
     mw = MW_SIGMAS_IN_90 * np.array([max(each.uncertainty.mw_sigma, 1e-3) for each in opinions])
     is_cut_short = np.array([each.is_lower_bound for each in opinions])

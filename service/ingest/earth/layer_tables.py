@@ -137,6 +137,8 @@ def _plain_columns(rows: Sequence[Row]) -> list[Column]:
             "if it is, name the columns, as in 'top vp vp/vs'"
         )
     names = "top" if first.values[0] == 0 else "thickness", *(keys or _PLAIN_ORDER)
+    if keys:
+        log.warning("the model's columns are taken for %s", " ".join(names[: len(first.values)]))
     return [(key, 1.0) for key in names[: len(first.values)]]
 
 
@@ -165,7 +167,7 @@ def _in_plain_order(row: Row, columns: list[Column], kind: str) -> Row:
     if len(row.values) != len(columns):
         raise ValueError(f"line {row.line}: expected {len(columns)} numbers, not {len(row.values)}")
     given = {key: unit * value for (key, unit), value in zip(columns, row.values, strict=True)}
-    vp = given["vp"]
+    vp = given["vp"] if "vp" in given else given["vs"] * given["vp/vs"]
     if 0 < vp < _SLOWEST_KM_S:
         raise ValueError(f"line {row.line}: vp is {vp:g} km/s; use no thousands separator")
     vs = given["vs"] if "vs" in given else vp / (given["vp/vs"] or math.inf)

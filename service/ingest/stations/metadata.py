@@ -14,9 +14,10 @@ from service.errors import InputError
 from service.files import read_bytes, read_start, write_atomically
 from service.ingest.archives import Unpacker, is_packed
 from service.ingest.fdsn import FdsnService, Query, ServiceError, bounding_box, fdsn_time
+from service.ingest.stations import pole_zero
 from service.ingest.stations.described import MAX_METADATA_BYTES, channels_of, shallow_copy
-from service.ingest.stations.inventory import Inventory, epochs_of
-from service.ingest.stations.metadata_files import read_metadata
+from service.ingest.stations.inventory import Epoch, Inventory, epochs_of
+from service.ingest.stations.metadata_files import RESP_SOURCE, read_metadata
 from service.ingest.stations.sites import Sites, joined, place_channels, sites_of, unplaced_message
 from service.xml import local_name, parse_xml
 
@@ -45,15 +46,17 @@ class StationMetadata:
             except InputError as error:
                 problems.append(str(error))
                 read[path] = self._read.get(path, (b"", []))
-        self._read, sources = read, []
+        self._read, sources = read, dict[Path, list[Epoch]]()
         every = [(path, each) for path, (_, own) in read.items() for each in own]
         self._sites = joined(sites_of(each, rank) for rank, (_, each) in enumerate(every))
         for path, inventory in every:
             own = shallow_copy(inventory)
             if unplaced := place_channels(own, self._sites):
                 problems.append(f"{path}: {unplaced_message(unplaced)}")
-            sources.append(epochs_of(own))
-        self.inventory = Inventory(sources, self._sites)
+            # A folder of files with an epoch each is one source, so that their dates decide.
+            is_loose = inventory.source in (pole_zero.SOURCE, RESP_SOURCE)
+            sources.setdefault(path.parent if is_loose else path, []).extend(epochs_of(own))
+        self.inventory = Inventory(list(sources.values()), self._sites)
         return problems
 
     def refresh(self, since: float | None = None) -> list[str]:

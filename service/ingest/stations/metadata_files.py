@@ -20,6 +20,8 @@ from service.xml import root_name
 
 log = logging.getLogger(__name__)
 
+RESP_SOURCE = "RESP"
+
 _RESP_FIELD = re.compile(r"^\s*B05[02]F\d\d", re.MULTILINE)
 _RESP_START = re.compile(r"^(?=B050F03)", re.MULTILINE)
 
@@ -101,7 +103,7 @@ def _resp(data: bytes, source: str) -> Any:
         raise InputError(faults[0])
     for fault in faults:
         log.warning("%s; it is left out", fault)
-    return described.Inventory(networks, source="RESP")
+    return described.Inventory(networks, source=RESP_SOURCE)
 
 
 def _seiscomp(data: bytes, source: str) -> Any:

@@ -20,6 +20,7 @@ from solvers.records.response import Motion
 
 log = logging.getLogger(__name__)
 
+SOURCE = "SAC pole-zero file"
 KEYWORD = re.compile(r"^\s*(ZEROS|POLES)\s+\d+\s*$", re.IGNORECASE | re.MULTILINE)
 
 _MAX_ROOTS = 100
@@ -68,7 +69,7 @@ def parse_pole_zero(text: str, source: str) -> Any:
         raise InputError(faults[0])
     for fault in faults:
         log.warning("%s; the block is left out", fault)
-    return described.Inventory(networks, source="SAC pole-zero file")
+    return described.Inventory(networks, source=SOURCE)
 
 
 def _blocks(text: str) -> list[_Block]:

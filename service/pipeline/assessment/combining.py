@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from service.pipeline.assessment.cases import Candidate
 from service.pipeline.assessment.doubts import Cause, Scrutiny
 from solvers.methods.registry import METHODS
-from solvers.quality.agreement import rank
+from solvers.quality.agreement import dispute, rank
 from solvers.quality.combination import Combination, combine
 from solvers.quality.grade import Grade, GradeSettings
 
@@ -34,7 +34,8 @@ class Combined:
 
 def evidence_of(scrutiny: Scrutiny) -> Evidence:
     """Each method's best automatic solution for the present origin, if its bounds can be believed.
-    A method that starts from another's tensor adds nothing to that."""
+    A method that starts from another's tensor adds nothing to that, and one that disputes the best
+    costs it a grade instead."""
     candidates, best = scrutiny.case.candidates, dict[str, int]()
     for index in sorted(range(len(candidates)), key=lambda i: (rank(candidates[i].opinion), -i)):
         each, doubt = candidates[index], scrutiny.doubts[index]
@@ -51,6 +52,7 @@ def evidence_of(scrutiny: Scrutiny) -> Evidence:
         index
         for index, each in independent.items()
         if not each.is_held and each.is_volume_free == first.is_volume_free
+        if not dispute(first, [each])
     )
     ruptures = (
         i for i, each in opinions.items() if each.shows_rupture and each.grade.is_publishable

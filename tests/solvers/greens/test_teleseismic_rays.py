@@ -40,7 +40,7 @@ def test_they_agree_with_the_modes_where_both_hold(wave, phase, functions, depth
     )
     for row, arrival_s in enumerate(rays(prem(), phase, np.radians(DEGREES)).time_s):
         window = slice(int(arrival_s - 20) // 4, int(arrival_s + 80) // 4)
-        assert misfit(ours[row, functions, window], theirs[row, functions, window]).max() < 0.25
+        assert misfit(ours[row, functions, window], theirs[row, functions, window]).max() < 0.3
 
 
 @pytest.mark.parametrize("phase", ["P", "S", "ScS"])

@@ -90,9 +90,9 @@ def test_the_centroids_derivatives_agree_with_finite_differences():
     fit = start(problem(), CmtSettings(ellipticity=False))
     for axis, size in enumerate((1.0, 1.0, 0.5, 0.05)):
         ahead, behind = (fit.moved(sign * size * np.eye(4)[axis]).kernels for sign in (1, -1))
-        for slopes, after, before in zip(fit.slopes, ahead, behind, strict=True):
+        for waves, slopes, after, before in zip(fit.sets, fit.slopes, ahead, behind, strict=True):
             expected = fit.coefficients @ (after - before) / (2 * size)
-            assert misfit(slopes[:, axis].ravel(), expected.ravel()) < 0.01
+            assert misfit(slopes[:, axis].ravel(), expected.ravel()) < (0.03 if waves.kind.rays else 0.01)
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def test_what_a_table_leaves_out_takes_usual_values():
         ("2;5;;2,5", "line 1: a cell is empty"),
         ("2 5 3 2.5\n\n3 6 3.5 2.7O", "line 3: '2.7O' is not a number"),
         ("2 5 3 2.5\n3 6 3.5", "line 2: expected 4 numbers, not 3"),
-        ("2 2.9 5.1 2.5", "line 1: vs 5.1 is impossible"),
+        ("2 4.9 5.1 2.5", "line 1: vs 5.1 is impossible"),
         ("h(ft) vp vs\n2 5 3", r"the column 'h\(ft\)' is not in km"),
         ("#VALUE!,5,3,2.5\n0,8,4.5,3.3", "line 1: '#VALUE!' is not a number"),
         ("about 2,5,3,2.5\n0,8,4.5,3.3", "line 1: 'about' is not a number"),

@@ -29,6 +29,8 @@ ACCEPTED = {
     "IU_ANMO_BH.xml": "its normalisation is 10 % off; evalresp believes it, and we normalise",
     "RESP.OB.AAA._.BH_": "likewise, by 60 %",
     "zero_poles_and_zeros.sc3ml": "likewise, by a factor of 1e16, for roots that are not listed",
+    "RESP.repeated_stage_0": "likewise, by a factor of 3e10",
+    "RESP.repeated_differing_stage_0": "likewise",
     "RESP.HRV.IU.00.BHZ_cropped": "it lacks its digitiser, whose gain only the sensitivity holds",
     "RESP.regression_2": "it states no sample rate, so the comparison lies beyond its FIR filters",
     "issue3275.seed": "the comparison lies below its table, where we would not use it",

@@ -70,7 +70,7 @@ def test_a_methods_early_stage_does_not_dispute_once_it_has_a_better_one(office,
     other = replace(solution, method="regional")
     early, late = variant(other, "B", 25, strike_deg=10), variant(other, "B", 20)
     office.solve(make_trigger(), variant(solution), early, late)
-    assert standing(office) == ("published", 1, "A")
+    assert standing(office) == ("published", 4, "A")  # the first and the third together
 
 
 def test_a_confirmed_solution_is_published_and_no_automatic_one_displaces_it(
