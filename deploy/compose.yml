@@ -16,7 +16,6 @@ services:
       QUAKETENSOR_DATABASE__PASSWORD_FILE: /etc/quaketensor/database.password
     ports:
       - 127.0.0.1:8642:8642
-      - 127.0.0.1:9090:9090
     volumes:
       - ./config:/etc/quaketensor:ro
       - data:/var/lib/quaketensor
@@ -35,14 +34,21 @@ services:
       - ./config:/config:ro
       - database:/var/lib/postgresql/data
 
-  # It shares the daemon's network, so that prometheus.yml serves unchanged.
   prometheus:
     image: prom/prometheus:v2.42.0
     restart: unless-stopped
-    network_mode: service:quaketensor
+    command: [--config.file=/etc/prometheus/compose.yml, --storage.tsdb.path=/prometheus]
+    ports:
+      - 127.0.0.1:9090:9090
     volumes:
       - ./prometheus:/etc/prometheus:ro
       - metrics:/prometheus
+
+  alertmanager:
+    image: prom/alertmanager:v0.25.0
+    restart: unless-stopped
+    volumes:
+      - ./alertmanager:/etc/alertmanager:ro
 
 volumes:
   cache:

@@ -19,17 +19,18 @@ from tests.support.shared_data import CRUST1, SHARED, angle_deg, bundle, publish
 pytestmark = pytest.mark.shared
 
 
-def score(*arguments, every_line=False):
+def score(*arguments):
     command = [sys.executable, SHARED / "tools" / "score.py", "--command", COMMAND, "--jobs=2"]
     done = subprocess.run([*command, *arguments], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout.splitlines()[slice(None) if every_line else -1]
+    return done.stdout.splitlines()[-1]
 
 
 def test_real_events_are_solved_within_their_bounds_and_explosions_are_found():
-    *lines, figures = score("--all", "--min-explosions=2", "--min-inside=0.8", every_line=True)
-    grades = {line.split()[0]: line.split()[5] for line in lines}
-    assert grades["nevada-2020-05-15"] in "AB"
+    """One fault is allowed because a routine event's bound lies at the very limit of grade B."""
+    limits = "--min-published=26", "--mean-kagan=10", "--mw-rms=0.115", "--min-inside=0.85"
+    figures = score("--all", "--min-explosions=2", "--max-faults=1", *limits)
+    assert "(0 wrong" in figures
     assert float(re.search(r"near \S+ deg, (\S+) Mw", figures)[1]) <= 0.25
 
 

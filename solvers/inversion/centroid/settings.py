@@ -14,7 +14,7 @@ class CentroidSettings(EditingSettings):
     model_file: LocalPath | None = None
     """A whole-Earth model in place of PREM: a Mineos table, or TauP's .nd or .tvel."""
     max_mhz: float = Field(default=25.0, ge=10, le=34)
-    """The highest mode. At 33, body waves are used down to 40 s instead of 50 s."""
+    """The highest mode."""
     min_depth_km: float = Field(default=12.0, gt=0)
     """A floor, since Mrt and Mrp excite nothing at the surface."""
     depth_km: Range | None = None
@@ -30,6 +30,6 @@ class CentroidSettings(EditingSettings):
     min_stations: int = Field(default=1, ge=1)
     """With fewer usable stations the method declines."""
     model_kagan_deg: float = Field(default=7.0, ge=0)
-    """Error of the mechanism that comes from the Earth model even when the fit is perfect."""
+    """Scales the part of the mechanism's bound that comes from the Earth model."""
     model_mw_sigma: float = Field(default=0.04, ge=0)
     """The same for Mw."""

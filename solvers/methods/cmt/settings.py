@@ -13,7 +13,7 @@ WaveName = Literal["body", "mantle", "surface", "p", "sh", "major-arc"]
 
 class CmtSettings(CentroidSettings):
     max_mhz: float = Field(default=33.0, ge=10, le=34)
-    """The highest mode. Body waves are used up to three quarters of it: to 40 s by default."""
+    """The highest mode. Body waves are used up to 0.8 of it, and down to 40 s at most."""
     waves: tuple[WaveName, ...] = Field(default=get_args(WaveName), min_length=1)
     """The kinds of wave that may be used."""
     await_major_arcs: bool = False

@@ -63,7 +63,7 @@ class NearSourceSettings(PriorSettings):
     cross_check: bool = True
     """Compare with the complete wavefield of the layered model, and take its Mw if it fits better."""
     model_kagan_deg: float = Field(default=12.0, ge=0)
-    """Error of the mechanism that comes from the whole-space model even when the fit is perfect."""
+    """Scales the part of the mechanism's bound that comes from the Earth model."""
     model_mw_sigma: float = Field(default=0.15, ge=0)
     """The same for Mw, mostly from site amplification."""
     stations: dict[str, StationOverride] = Field(default_factory=dict)

@@ -33,7 +33,7 @@ class RegionalSettings(RegionalWaveSettings, EditingSettings, PriorSettings):
     min_stations: int = Field(default=1, ge=1)
     """With fewer usable stations the method declines."""
     model_kagan_deg: float = Field(default=7.0, ge=0)
-    """Error of the mechanism that comes from the Earth model even when the fit is perfect."""
+    """Scales the part of the mechanism's bound that comes from the Earth model."""
     model_mw_sigma: float = Field(default=0.05, ge=0)
     """The same for Mw."""
 

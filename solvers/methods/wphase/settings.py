@@ -15,4 +15,4 @@ class WPhaseSettings(CentroidSettings):
     seconds_per_degree: float = Field(default=15.0, gt=0)
     """Length of the window after P."""
     model_kagan_deg: float = Field(default=9.0, ge=0)
-    """Error of the mechanism that comes from the Earth model even when the fit is perfect."""
+    """Scales the part of the mechanism's bound that comes from the Earth model."""

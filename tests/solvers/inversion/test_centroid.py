@@ -92,7 +92,9 @@ def test_the_centroids_derivatives_agree_with_finite_differences():
         ahead, behind = (fit.moved(sign * size * np.eye(4)[axis]).kernels for sign in (1, -1))
         for waves, slopes, after, before in zip(fit.sets, fit.slopes, ahead, behind, strict=True):
             expected = fit.coefficients @ (after - before) / (2 * size)
-            assert misfit(slopes[:, axis].ravel(), expected.ravel()) < (0.03 if waves.kind.rays else 0.01)
+            assert misfit(slopes[:, axis].ravel(), expected.ravel()) < (
+                0.03 if waves.kind.rays else 0.01
+            )
 
 
 @pytest.mark.parametrize(

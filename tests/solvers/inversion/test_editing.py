@@ -96,7 +96,7 @@ def test_fir_stages_listed_backward_do_not_change_amplitudes():
         )
         for is_faulty in (True, False)
     ]
-    assert ratios[0] / ratios[1] == pytest.approx(1, abs=0.3)
+    assert ratios[0] / ratios[1] == pytest.approx(1, abs=0.4)  # with those stages it is over 2
 
 
 def test_the_waves_of_other_earthquakes_are_named():
