@@ -6,7 +6,9 @@ import signal
 import socket
 import subprocess
 import threading
-from contextlib import suppress
+import time
+from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -50,6 +52,7 @@ def test_prometheus_scrapes_a_replay_and_knows_every_metric_that_we_query(scenar
     with Player([scenario["near-source"]], settings, speed=30) as player:
         url, folder = player.daemon.url, shutil.copytree(PROMETHEUS, tmp_path / "prometheus")
         config = (folder / "prometheus.yml").read_text().replace("15s", "1s")
+        config = re.sub(r"(?s)alerting:.*?\n\n", "", config)  # no Alertmanager is ours to call
         (folder / "prometheus.yml").write_text(
             config.replace("127.0.0.1:8642", url.partition("//")[2])
         )
@@ -77,6 +80,33 @@ def test_prometheus_scrapes_a_replay_and_knows_every_metric_that_we_query(scenar
 def test_the_example_configurations_are_valid_and_complete(name):
     settings = load_settings(ROOT / "deploy" / name)
     assert all((settings.catalogs, settings.seedlink, settings.stations.services))
+
+
+@pytest.mark.parametrize("name", ["prometheus.yml", "compose.yml"])
+def test_prometheus_accepts_its_configurations(name):
+    assert "SUCCESS" in run(
+        program("promtool"), "check", "config", ROOT / "deploy/prometheus" / name
+    )
+
+
+def test_the_watchdog_is_fed_while_a_slow_reload_lasts(monkeypatch):
+    told, stop, reload = [], threading.Event(), threading.Event()
+    manager = SimpleNamespace(watchdog_s=0.4, notify=lambda *words: told.append(words))
+
+    @contextmanager
+    def slow_daemon(settings):
+        time.sleep(1)
+        (stop if any("RELOADING=1" in words for words in told) else reload).set()
+        status, leadership = SimpleNamespace(health_problems=list), SimpleNamespace(is_leading=bool)
+        yield SimpleNamespace(status=status, leadership=leadership, url="")
+
+    monkeypatch.setattr(supervision, "ServiceManager", lambda: manager)
+    monkeypatch.setattr(supervision, "Daemon", slow_daemon)
+    monkeypatch.setattr(supervision, "configure_logging", lambda settings: None)
+    supervision.supervise(lambda: load_settings(None), stop, reload)
+    states = [words[0] for words in told]
+    first = states.index("RELOADING=1")
+    assert states[first : states.index("READY=1", first)].count("WATCHDOG=1") >= 3
 
 
 def test_systemd_accepts_the_unit_and_rates_it_as_hardened(tmp_path):
