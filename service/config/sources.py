@@ -28,7 +28,7 @@ class SeedLinkServer(Section):
     max_backfill_s: float = Field(default=3600.0, ge=0)
     """How far back to ask for what was missed while disconnected."""
     client: Literal["obspy", "seedlink4"] = "obspy"
-    """`seedlink4`, from the extra of that name, adds version 4, long records and miniSEED 3."""
+    """`seedlink4`, from the extra of that name, adds version 4 and TLS."""
     tls: bool = False
     """Encrypt the link and verify the server's certificate. It needs the `seedlink4` client."""
 

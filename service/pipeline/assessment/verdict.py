@@ -13,6 +13,7 @@ from service.pipeline.assessment.neighbours import (
     might_explain_same_waves,
     origin_error_s,
 )
+from solvers.methods.registry import METHODS
 from solvers.quality.agreement import Opinion, dispute, rank
 from solvers.quality.grade import Grade, GradeSettings
 from solvers.source.faults import kagan_angle_deg
@@ -133,7 +134,7 @@ def _has_cause(doubt: Doubt | None, cause: Cause) -> bool:
 
 def _ranking(scrutiny: Scrutiny) -> list[int]:
     """A combination goes before its parts even if their bounds are narrower, since it knows that they
-    disagree."""
+    disagree; and so before what was derived from them."""
     candidates, evidence = scrutiny.case.candidates, evidence_of(scrutiny)
     standings = {
         index: _standing(scrutiny, index)
@@ -141,8 +142,10 @@ def _ranking(scrutiny: Scrutiny) -> list[int]:
         if not (each.is_trial or (each.opinion.parts and is_void(scrutiny, index, evidence)))
     }
     places, is_current = dict(standings), scrutiny.is_current
+    derived = [index for index in standings if METHODS[candidates[index].opinion.method].inherits]
     for index, standing in standings.items():
-        for part in () if scrutiny.doubts[index] else candidates[index].opinion.parts:
+        parts = () if scrutiny.doubts[index] else candidates[index].opinion.parts
+        for part in (*parts, *derived) if parts else ():
             if is_current[index] or not is_current[part]:
                 places[part] = max(places[part], standing)
     return sorted(

@@ -67,6 +67,17 @@ def test_disagreement_withdraws_what_one_method_published_alone(office, solution
     assert office.notices() == [("published", 1), ("retracted", 1)]
 
 
+def test_a_refinement_is_no_way_around_a_disagreement(office, solution):
+    doubter = by(solution, "near-source", "C", 31, strike_deg=335)
+    office.solve(
+        make_trigger(),
+        doubter,
+        by(solution, "regional", "B", 28),
+        by(solution, "linearized", "B", 29),
+    )
+    assert published(office) == ("needs-review", 3, [1, 2])
+
+
 def test_a_third_method_makes_the_earlier_combination_void(office, solution):
     agreeing = (by(solution, name, "C", 30.5) for name in ("cmt", "wphase"))
     office.solve(make_trigger(), *agreeing, by(solution, "regional", "C", 31, strike_deg=345))
