@@ -254,7 +254,7 @@ def test_a_refusal_is_a_result(given):
 
 def renamed(stream):
     for trace in stream:
-        trace.stats.location = "99"
+        trace.stats.network = "ZZ"
     return stream
 
 
@@ -270,7 +270,7 @@ def without(name, node):
         (lambda g: {"stream": obspy.Stream()}, "stream: it holds no samples"),
         (
             lambda g: {"stream": renamed(g["stream"])},
-            r"no channel in common.*RG01.99.BHZ.*RG01\.\.BH",
+            r"no channel in common.*ZZ\.RG01\.\.BH.*XX\.RG01\.\.BH",
         ),
         (
             lambda g: {"stream": "absent", "inventory": None, "event": None},

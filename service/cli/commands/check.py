@@ -39,6 +39,10 @@ _EXAMPLES, _LISTED, _SAMPLED = 3, 20, 100
 _AGES_S = (600, 3600, 86400)
 
 
+class _Warning(str):
+    """A source that works, but lacks stations. They may only be down, so that is no failure."""
+
+
 def check_all(config: Path | None) -> int:
     settings = required_settings(config)
     configure_logging(settings.log)
@@ -64,7 +68,8 @@ def check_all(config: Path | None) -> int:
     failures = 0
     for name, check in checks:
         try:
-            print(f"ok    {name}: {check()}", flush=True)
+            found = check()
+            print(f"{'WARN' if isinstance(found, _Warning) else 'ok':6}{name}: {found}", flush=True)
         except (InputError, ServiceError, TaskError, OSError) as error:
             failures += 1
             print(f"FAIL  {name}: {error}", flush=True)
@@ -170,9 +175,7 @@ def _seedlink(server: SeedLinkServer, metadata: StationMetadata) -> str:
             f"\n      it neither lists nor sends {some_of(lacking, count=_LISTED)}"
             "\n      look at their location and channel codes, or take them out of streams"
         )
-    if not proof.found:
-        raise InputError(summary)
-    return summary
+    return _Warning(summary) if lacking else summary
 
 
 def _dataselect(settings: Settings, service: DataselectService, metadata: StationMetadata) -> str:
@@ -199,9 +202,7 @@ def _dataselect(settings: Settings, service: DataselectService, metadata: Statio
             f"\n      none of {some_of(lacking, count=_LISTED)}, from ten minutes, an hour or a day ago"
             "\n      if they are restricted, give user and password, or token; else narrow channels"
         )
-    if not found:
-        raise InputError(summary)
-    return summary
+    return _Warning(summary) if lacking else summary
 
 
 def _archive(path: Path) -> str:

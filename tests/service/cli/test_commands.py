@@ -110,7 +110,7 @@ def test_init_check_upgrade_fetch_and_solve_work_together(scenario, tmp_path):
             fdsn.url,
         )
         assert [run(*init).returncode, run(*init).returncode] == [0, 2]
-        assert "FAIL  dataselect: " in run("check").stdout  # it holds nothing of today
+        assert "WARN  dataselect: " in run("check").stdout  # it holds nothing of today
         today = (ramp(name, time.time() - 700, 300) for name, _, _ in channels_of(bundle.metadata))
         tape.add_records(encode_miniseed(today))
         tape.clock.set(time.time(), 0)

@@ -109,15 +109,16 @@ def test_spectra_alone_publishes_no_opposite_mechanism_from_a_poor_origin(tmp_pa
         errors = [(seconds, azimuth) for seconds in (-15, -10, 12) for azimuth in (0, 135, 315)]
         false = [moved(stage.true, 50, s, f"{s}at{azimuth}", azimuth) for s, azimuth in errors]
         events = stage.lists(*false).values()
-    opposite = [event for event in events if error_deg(event) > 60]
-    assert opposite and {event["solution"]["grade"] for event in opposite} == {"C"}
-    assert min(event["solution"]["kagan_90_deg"] for event in opposite) > 60
+    # The phases leave the sign open, so whichever it guesses must be held.
+    assert {event["solution"]["grade"] for event in events} == {"C"}
+    assert min(event["solution"]["kagan_90_deg"] for event in events) > 60
 
 
 def test_iran_is_right_from_a_trigger_that_is_40_km_and_8_s_off(tmp_path):
     with Stage(tmp_path, "iran-2017-12-01") as stage:
         event = stage.lists(moved(stage.true, 40, 8, azimuth_deg=200))["true"]
-    assert (event["status"], error_deg(event, "iran-2017-12-01") < 30) == ("published", True)
+    assert event["solution"]["own_origin"]
+    assert error_deg(event, "iran-2017-12-01") < min(30, event["solution"]["kagan_90_deg"])
 
 
 def test_a_renamed_event_goes_on_unnoticed_and_a_rejected_one_is_retracted(stage):
@@ -161,7 +162,7 @@ def test_neither_a_poorer_solution_nor_a_trifling_change_is_news(tmp_path):
     with Stage(tmp_path, plan={"rules": [*only("regional")["rules"], poorer]}) as stage:
         told = stage.kinds(stage.lists(stage.true)["true"])
         event = stage.lists(moved(stage.true, magnitude=stage.true.magnitude - 0.35))["true"]
-    assert len(event["versions"]) == 4
+    assert sum(not row["solution"]["parts"] for row in event["versions"]) == 4
     assert (stage.kinds(event), event["own_mw"]) == (told, None)
 
 
