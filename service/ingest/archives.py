@@ -59,6 +59,7 @@ class Unpacker:
 
     scratch: Path
     _origins: dict[Path, str] = field(default_factory=dict)
+    _depths: dict[Path, int] = field(default_factory=dict)
     _bytes: int = 0
     _members: int = 0
 
@@ -73,21 +74,17 @@ class Unpacker:
     def unpack(self, path: Path) -> Path:
         """A new folder with its content. Of a damaged one, what could be read, with a warning."""
         source, folder = self.name_of(path), self.scratch / str(len(self._origins))
-        if self._depth(path) >= _DEEPEST:
+        depth = next((self._depths[each] for each in path.parents if each in self._depths), 0)
+        if depth >= _DEEPEST:
             raise InputError(f"{source} is packed more than {_DEEPEST} times over")
-        self._origins[folder] = source
+        self._origins[folder], self._depths[folder] = source, depth + 1
         folder.mkdir(parents=True)
-        (folder / ".depth").write_text(str(self._depth(path) + 1))
         try:
             for name, content in _members(path, source):
                 self._write(folder, name, content, source)
         except _DAMAGE as error:
             log.warning("%s is damaged, and only unpacked up to there: %s", source, error)
         return folder
-
-    def _depth(self, path: Path) -> int:
-        inside = (folder for folder in path.parents if folder in self._origins)
-        return next((int((folder / ".depth").read_text()) for folder in inside), 0)
 
     def _write(
         self, folder: Path, name: str, content: IO[bytes] | io.BufferedIOBase, source: str

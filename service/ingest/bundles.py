@@ -125,9 +125,10 @@ class _Reader:
     name_of: Callable[[Path], str]
 
     def _only(self, kind: Kind, stem: str) -> Path | None:
-        """Of several files, the one with the usual name."""
+        """Of several files, the one with the usual name. One in an archive comes last."""
         paths = self.contents[kind]
-        chosen = [path for path in paths if path.stem.lower() == stem] or paths
+        loose = [path for path in paths if self.folder in path.parents] or paths
+        chosen = [path for path in loose if path.stem.lower() == stem] or loose
         if len(chosen) > 1:
             first, second = map(self.name_of, chosen[:2])
             raise InputError(

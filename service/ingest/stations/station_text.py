@@ -41,6 +41,9 @@ def parse_station_text(text: str, source: str) -> Any:
 
 
 def _network(row: dict[str, str]) -> Any:
+    for key in "network", "station", "location", "channel":
+        if not re.fullmatch(r"[A-Za-z0-9_ ?-]*", row.get(key, "")):
+            raise ValueError(f"the {key} code is {row[key]!r}")
     latitude, longitude = _number(row, "latitude"), _number(row, "longitude")
     if latitude is None or longitude is None:
         raise ValueError("it has no latitude or no longitude")

@@ -51,13 +51,8 @@ def decode_sac(data: bytes, source: str, are_counts: bool) -> tuple[list[Segment
             place = Place(sac.stla, wrapped_longitude(sac.stlo))
         else:
             log.warning("%s: STLA %g and STLO %g are not a place", source, sac.stla, sac.stlo)
-    # CMPINC counts from straight up, though some programs put SEED's dip there.
+    # CMPINC counts from straight up. Some programs put SEED's dip there, which shows in a horizontal.
     dip_deg = sac.cmpinc - 90 if sac.cmpinc is not None and 0 <= sac.cmpinc <= 180 else None
-    if (
-        dip_deg is not None
-        and sac.kcmpnm[-1] in "ZNE12"
-        and (abs(dip_deg) > 45) != (sac.kcmpnm[-1] == "Z")
-    ):
-        dip_deg = sac.cmpinc if sac.cmpinc <= 90 else None
+    dip_deg = 0.0 if sac.cmpinc == 0 and sac.kcmpnm[-1] in "NE" else dip_deg
     site = Site(source, place, sac.stel or 0, sac.cmpaz, dip_deg, rank=_HEADER_RANK)
     return segments, {segment.channel: [site] for segment in segments}

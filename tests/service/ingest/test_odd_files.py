@@ -257,6 +257,17 @@ def test_a_bundle_may_be_an_archive_of_compressed_files(tmp_path, form):
     assert (len(found.segments), len(found.inventory), len(found.model.layers)) == (3, 3, 2)
 
 
+def test_a_backup_beside_a_bundles_files_changes_nothing(scenario, tmp_path):
+    original = scenario["near-source"]
+    folder = shutil.copytree(original.folder, tmp_path / "bundle")
+    shutil.make_archive(str(folder / "backup"), "zip", original.folder)
+    found, time = read_bundle(folder), original.trigger.time
+    assert found.trigger == original.trigger
+    assert [e.channel for e in found.inventory.at(time)] == [
+        e.channel for e in original.inventory.at(time)
+    ]
+
+
 def test_an_archive_is_named_in_messages_limited_and_writes_nowhere_else(tmp_path, monkeypatch):
     (folder := tmp_path / "bundle").mkdir()
     with tarfile.open(folder / "all.tar", "w") as tar:
