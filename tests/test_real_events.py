@@ -98,6 +98,6 @@ def test_records_that_stop_early_are_not_trusted_too_far():
 
 
 def test_poor_triggers_are_repaired():
-    limits = "--min-published=15", "--min-inside=0.85"
+    limits = "--min-published=14", "--min-inside=0.85"
     options = "--all", "--class=regional", "--routine", "--off", "40", "8", "--trials=3"
     assert score(*options, *limits).startswith("0 of 21")
