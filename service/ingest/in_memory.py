@@ -8,10 +8,9 @@ from obspy import Catalog, Inventory, Stream, Trace
 from obspy.core.event import Event
 
 from service.errors import InputError
-from service.ingest.bundles import Bundle, assembled, is_counts, place_stations
+from service.ingest.bundles import Bundle, assembled, is_counts
 from service.ingest.catalogs.triggers import trigger_of
 from service.ingest.stations.described import channels_of, shallow_copy
-from service.ingest.stations.sites import sites_of
 from service.ingest.waveforms.segments import segments_of
 
 log = logging.getLogger(__name__)
@@ -56,12 +55,6 @@ def only_event(event: Any, argument: str) -> Any:
     if not isinstance(event, Event):
         raise InputError(f"{argument}: expected an ObsPy Event, not {_kind(event)}")
     return event
-
-
-def placed_copy(inventory: Any, argument: str) -> Any:
-    own = _copy_of(inventory, argument)
-    place_stations(own, sites_of(own), argument)
-    return own
 
 
 def _copy_of(inventory: Any, argument: str) -> Any:
