@@ -174,15 +174,21 @@ class Scrutiny:
             return Doubt(Cause.ORIGIN, f"with all the records, it is of grade {new.opinion.grade}")
         return None
 
+    @cached_property
+    def _finder_of_volume(self) -> str | None:
+        """A method may take back, with more records, what it found in the first ones."""
+        last_words = {
+            (each.opinion.method, each.trigger): each.opinion
+            for each, is_unrevised in zip(self.case.candidates, self._unrevised, strict=True)
+            if is_unrevised and not (each.is_trial or each.opinion.parts)
+        }
+        return next((each.method for each in last_words.values() if each.changes_volume), None)
+
     def _assumes_too_much(self, index: int) -> Doubt | None:
-        candidates = self.case.candidates
-        if candidates[index].opinion.is_volume_free:
+        if self.case.candidates[index].opinion.is_volume_free or not self._finder_of_volume:
             return None
-        for other, is_unrevised in zip(candidates, self._unrevised, strict=True):
-            if other.opinion.changes_volume and is_unrevised and not other.is_trial:
-                sentence = f"{other.opinion.method} finds a change of volume, which it rules out"
-                return Doubt(Cause.SOURCE_TYPE, sentence)
-        return None
+        sentence = f"{self._finder_of_volume} finds a change of volume, which it rules out"
+        return Doubt(Cause.SOURCE_TYPE, sentence)
 
     def _type(self) -> Doubt | None:
         trigger = self.case.trigger

@@ -229,3 +229,12 @@ def test_a_double_couple_is_never_preferred_for_a_source_that_changes_volume():
     blast = replace(blast, opinion=replace(blast.opinion, is_volume_free=True, changes_volume=True))
     found = verdict(solved("spectra", "B", 20), blast, announced=0)
     assert (found.preferred, found.is_publishable, found.dispute) == (1, False, "")
+
+
+def test_a_change_of_volume_that_more_records_take_back_holds_nothing_up():
+    ripe, sound = solved(grade="C", kagan_deg=34), solved("near-source", "B", 13)
+    blast = replace(ripe.opinion, is_volume_free=True, changes_volume=True)
+    early = replace(ripe, opinion=blast, is_early=True)
+    assert not verdict(sound, early, announced=0).is_publishable
+    found = verdict(sound, early, ripe, announced=0, is_withdrawn=True)
+    assert (found.preferred, found.is_publishable) == (0, True)
