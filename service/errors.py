@@ -14,3 +14,7 @@ def some_of(names: Sequence[str], separator: str = ", ", count: int = 5) -> str:
     """
     more = f" and {len(names) - count} more" * (len(names) > count)
     return separator.join(names[:count]) + more
+
+
+class ConflictError(InputError):
+    """What was asked for would undo or repeat something that the asker has not seen."""

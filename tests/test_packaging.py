@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -24,8 +25,14 @@ def run(*command, cwd):
     return done.stdout
 
 
+def lowest_versions():
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    return "".join(need.partition(",")[0].replace(">=", "==") + "\n" for need in needs)
+
+
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installed_copy_runs_the_demo_and_the_api_outside_the_checkout(route, tmp_path):
+    """From the wheel with the tested versions, and from git with the lowest that are allowed."""
     target = f"git+file://{ROOT}"
     if route == "wheel":
         run("git", "clone", "--quiet", ROOT, "source", cwd=tmp_path)
@@ -33,7 +40,10 @@ def test_an_installed_copy_runs_the_demo_and_the_api_outside_the_checkout(route,
         (target,) = (tmp_path / "dist").glob("*.whl")
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     pip = [tmp_path / "venv/bin/pip", "install", "--quiet", "--no-compile"]
-    run(*pip, "--constraint", ROOT / "constraints.txt", target, cwd=tmp_path)
+    constraints = ROOT / "constraints.txt"
+    if route == "git":
+        (constraints := tmp_path / "lowest.txt").write_text(lowest_versions())
+    run(*pip, "--constraint", constraints, target, cwd=tmp_path)
     command = tmp_path / "venv/bin/quaketensor"
     output = run(
         command, "demo", "--exit", "--data-dir", "demo", "--listen", "127.0.0.1:0", cwd=tmp_path

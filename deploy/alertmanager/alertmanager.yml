@@ -8,9 +8,27 @@ route:
   group_by: [alertname]
   group_wait: 10s
   repeat_interval: 4h
+  routes:
+    # Single stations can wait for the morning.
+    - matchers: ['alertname =~ "QuaketensorStation.*|QuaketensorChannelFault"']
+      receiver: field
+      group_wait: 10m
+      group_interval: 6h
+      repeat_interval: 72h
+
+# One cause sends one message.
+inhibit_rules:
+  - source_matchers: ['alertname =~ "QuaketensorDeaf|QuaketensorSeedLinkDead"']
+    target_matchers: ['alertname =~ "QuaketensorStreamsStale|QuaketensorStation.*"']
+    equal: [instance]
+  - source_matchers: ['alertname = "QuaketensorDatabaseDown"']
+    target_matchers: ['alertname =~ "QuaketensorNoLeader|QuaketensorQueueStuck"']
 
 receivers:
   - name: duty
     email_configs:
       - to: duty@example.org
         send_resolved: true
+  - name: field
+    email_configs:
+      - to: stations@example.org

@@ -1,6 +1,7 @@
 # promtool test rules alerts.test.yml
 # Each alert is quiet at the first time and fires at the second.
 rule_files: [alerts.yml]
+evaluation_interval: 15s
 
 tests:
   - interval: 1m
@@ -140,3 +141,76 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "The catalog no longer bears out 2 confirmed solutions."}
+
+  # A station counts as dead a minute after it stops. The first outage lasts 105 s, and rings nothing.
+  # The second starts at 9m, and rings within three minutes.
+  - interval: 15s
+    input_series:
+      - {series: 'quaketensor_live_stations', values: 96x7 0x2 96x28 2x30}
+      - {series: 'quaketensor_needed_stations', values: 3x80}
+    alert_rule_test:
+      - {alertname: QuaketensorDeaf, eval_time: 2m30s, exp_alerts: []}
+      - {alertname: QuaketensorDeaf, eval_time: 3m, exp_alerts: []}
+      - alertname: QuaketensorDeaf
+        eval_time: 11m30s
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "Only 2 stations are live, which is too few to solve an event."}
+
+  - interval: 15s
+    input_series:
+      - {series: 'quaketensor_seedlink_dead{server="a:18000"}', values: 0x7 1x2 0x28 1x30}
+    alert_rule_test:
+      - {alertname: QuaketensorSeedLinkDead, eval_time: 2m30s, exp_alerts: []}
+      - {alertname: QuaketensorSeedLinkDead, eval_time: 3m, exp_alerts: []}
+      - alertname: QuaketensorSeedLinkDead
+        eval_time: 11m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, server: "a:18000"}
+            exp_annotations: {summary: "The SeedLink server a:18000 is away, or sends nothing on time."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'quaketensor_review_age_seconds', values: 0+60x40}
+    alert_rule_test:
+      - {alertname: QuaketensorReviewWaiting, eval_time: 29m, exp_alerts: []}
+      - alertname: QuaketensorReviewWaiting
+        eval_time: 32m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "An event has waited half an hour for review."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'quaketensor_reload_refused', values: 0x9 1x30}
+    alert_rule_test:
+      - {alertname: QuaketensorReloadRefused, eval_time: 8m, exp_alerts: []}
+      - alertname: QuaketensorReloadRefused
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A reload was refused. The old settings are in force, and a restart may fail."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'quaketensor_stream_latency_seconds{station="XX.A"}', values: 0+60x80}
+      - {series: 'quaketensor_stream_latency_seconds{station="XX.B"}', values: 0+60x80}
+      - {series: 'quaketensor_stream_never_seen{station="XX.B"}', values: 1x80}
+    alert_rule_test:
+      - {alertname: QuaketensorStationDead, eval_time: 59m, exp_alerts: []}
+      - alertname: QuaketensorStationDead
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {severity: warning, station: XX.A}
+            exp_annotations: {summary: "XX.A has sent nothing for an hour."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'quaketensor_stream_never_seen{station="XX.B"}', values: 1x80}
+    alert_rule_test:
+      - {alertname: QuaketensorStationNeverSeen, eval_time: 55m, exp_alerts: []}
+      - alertname: QuaketensorStationNeverSeen
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {severity: info, station: XX.B}
+            exp_annotations: {summary: "XX.B is subscribed to, but has never been seen."}

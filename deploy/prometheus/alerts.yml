@@ -23,6 +23,20 @@ groups:
         annotations:
           summary: "The database does not answer."
 
+      - alert: QuaketensorDeaf
+        expr: quaketensor_live_stations < quaketensor_needed_stations
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Only {{ $value }} stations are live, which is too few to solve an event."
+
+      - alert: QuaketensorSeedLinkDead
+        expr: quaketensor_seedlink_dead > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The SeedLink server {{ $labels.server }} is away, or sends nothing on time."
+
       - alert: QuaketensorStreamsStale
         expr: avg without (station) (quaketensor_stream_latency_seconds > bool 600) > 0.3
         for: 5m
@@ -76,6 +90,32 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The catalog no longer bears out {{ $value }} confirmed solutions."
+
+      - alert: QuaketensorReviewWaiting
+        expr: quaketensor_review_age_seconds > 1800
+        labels: {severity: warning}
+        annotations:
+          summary: "An event has waited half an hour for review."
+
+      - alert: QuaketensorReloadRefused
+        expr: quaketensor_reload_refused > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A reload was refused. The old settings are in force, and a restart may fail."
+
+      - alert: QuaketensorStationDead
+        expr: quaketensor_stream_latency_seconds > 3600 unless quaketensor_stream_never_seen
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.station }} has sent nothing for an hour."
+
+      - alert: QuaketensorStationNeverSeen
+        expr: quaketensor_stream_never_seen > 0
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.station }} is subscribed to, but has never been seen."
 
       - alert: QuaketensorChannelFault
         expr: quaketensor_channel_fault > 0

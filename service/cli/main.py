@@ -154,6 +154,10 @@ def solve(
         str, typer.Option("--unit", metavar="UNIT", help="Of the records, such as m, nm/s or g.")
     ] = "counts",
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    figure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="png|svg|pdf", help="Write a one-page figure; repeatable."),
+    ] = None,
     time: Annotated[
         str | None,
         typer.Option(metavar="UTC", help="This and the next four replace the bundle's trigger."),
@@ -170,7 +174,16 @@ def solve(
     given = GivenOrigin(time, latitude, longitude, depth, magnitude)
     raise typer.Exit(
         solve_and_write(
-            bundle, out, method, config, exclude or [], usable_band, report, given, unit
+            bundle,
+            out,
+            method,
+            config,
+            exclude or [],
+            usable_band,
+            report,
+            given,
+            unit,
+            figure or [],
         )
     )
 
@@ -234,13 +247,17 @@ def _add_verdict(action: str, summary: str) -> None:
             int | None, typer.Option(metavar="N", help="[default: the preferred one]")
         ] = None,
         comment: Comment = "",
+        seen: Annotated[
+            int | None,
+            typer.Option(metavar="N", help="Refuse if another has decided after log entry N."),
+        ] = None,
         token_file: TokenFile = None,
         url: Url = None,
         config: Config = None,
     ) -> None:
         from service.cli.commands.review import RemoteEvent
 
-        RemoteEvent(event_id, url, config, token_file).decide(action, version, comment)
+        RemoteEvent(event_id, url, config, token_file).decide(action, version, comment, seen)
 
 
 _add_verdict("confirm", "Publish a version, whatever its grade, and keep it preferred.")
@@ -259,6 +276,10 @@ def solve_again(
         list[str] | None,
         typer.Option(metavar="PATTERN", help="NET.STA, NET.STA.T or NET.STA.LOC.CHA; repeatable."),
     ] = None,
+    include: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="Use it against the screening; repeatable."),
+    ] = None,
     band: Annotated[
         tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="In Hz.")
     ] = None,
@@ -266,6 +287,19 @@ def solve_again(
         tuple[float, float] | None, typer.Option(metavar="MIN MAX", help="In km.")
     ] = None,
     model: Annotated[str | None, typer.Option(metavar="NAME", help="An Earth model.")] = None,
+    tensor: Annotated[
+        str | None, typer.Option(metavar="KIND", help="double-couple, deviatoric or full.")
+    ] = None,
+    time: Annotated[
+        str | None,
+        typer.Option(metavar="UTC", help="This and the next four replace the catalog's."),
+    ] = None,
+    latitude: Annotated[float | None, typer.Option(metavar="DEG", help="North.")] = None,
+    longitude: Annotated[float | None, typer.Option(metavar="DEG", help="East.")] = None,
+    origin_depth: Annotated[
+        float | None, typer.Option(metavar="KM", help="Of the hypocentre.")
+    ] = None,
+    magnitude: Annotated[float | None, typer.Option(metavar="M", help="Of any type.")] = None,
     wait: Annotated[
         bool, typer.Option(help="Wait for the result; exit 3 if there is none.")
     ] = True,
@@ -277,12 +311,60 @@ def solve_again(
     """Solve an event again. The new version is not published until it is confirmed or preferred."""
     from service.cli.commands.review import RemoteEvent
 
-    patterns = [pattern for entry in exclude or [] for pattern in entry.split(",")]
-    overrides = {"method": method, "exclude": patterns, "band_hz": band, "depth_range_km": depth}
+    overrides = {
+        "method": method,
+        "exclude": [pattern for entry in exclude or [] for pattern in entry.split(",")],
+        "include": [pattern for entry in include or [] for pattern in entry.split(",")],
+        "band_hz": band,
+        "depth_range_km": depth,
+        "model": model,
+        "tensor": tensor,
+        "time": time,
+        "latitude": latitude,
+        "longitude": longitude,
+        "depth_km": origin_depth,
+        "magnitude": magnitude,
+        "comment": comment,
+    }
     event = RemoteEvent(event_id, url, config, token_file)
-    raise typer.Exit(
-        0 if event.solve_again(overrides | {"model": model, "comment": comment}, wait) else 3
-    )
+    raise typer.Exit(0 if event.solve_again(overrides, wait) else 3)
+
+
+@review.command()
+def records(
+    event_id: EventId,
+    version: Annotated[
+        int | None, typer.Option(metavar="N", help="[default: the preferred one]")
+    ] = None,
+    url: Url = None,
+    config: Config = None,
+) -> None:
+    """List every channel in range, with its fit or the reason why it was left out."""
+    from service.cli.commands.review import RemoteEvent
+
+    RemoteEvent(event_id, url, config).list_records(version)
+
+
+@review.command()
+def start(
+    time: Annotated[str, typer.Option(metavar="UTC", help="The origin time.")],
+    latitude: Annotated[float, typer.Option(metavar="DEG", help="North.")],
+    longitude: Annotated[float, typer.Option(metavar="DEG", help="East.")],
+    magnitude: Annotated[float, typer.Option(metavar="M", help="Of any type.")],
+    depth: Annotated[float | None, typer.Option(metavar="KM", help="Below sea level.")] = None,
+    description: Annotated[str, typer.Option(metavar="TEXT", help="The region's name.")] = "",
+    comment: Comment = "",
+    token_file: TokenFile = None,
+    url: Url = None,
+    config: Config = None,
+) -> None:
+    """Start an event that no catalog has. It is solved and published like any other."""
+    from service.cli.commands.review import RemoteEvent
+
+    place = {"latitude": latitude, "longitude": longitude, "depth_km": depth}
+    words = {"description": description, "comment": comment}
+    origin = {"time": time, "magnitude": magnitude, **place, **words}
+    RemoteEvent("", url, config, token_file).start(origin)
 
 
 @app.command()

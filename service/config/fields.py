@@ -6,6 +6,8 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
+from service.clock import iso, parse_time
+
 
 def split_address(address: str, default_port: int | None = None) -> tuple[str, int]:
     """HOST:PORT, with an IPv6 host in brackets. Raises ValueError."""
@@ -48,6 +50,14 @@ def channel_pattern(pattern: str) -> str:
     return ".".join("" if part == "--" else part for part in [*parts, "*", "*"][:4])
 
 
+def iso_time(text: str) -> str:
+    try:
+        return iso(parse_time(text))
+    except (ValueError, OverflowError):
+        raise ValueError("it is not a time like 2020-01-31 or 2020-01-31T12:00:00") from None
+
+
+IsoTime = Annotated[str, AfterValidator(iso_time)]
 Address = Annotated[str, AfterValidator(_address)]
 HttpUrl = Annotated[str, AfterValidator(http_url)]
 Polygon = Annotated[tuple[tuple[float, float], ...], AfterValidator(_polygon)]

@@ -13,6 +13,7 @@ from solvers.settings import LocalPath, Section
 FormatName = Literal[
     "quakeml", "scml", "seiscomp", "geojson", "csv", "ndk", "cmtsolution", "psmeca", "bulletin"
 ]
+FigureFormat = Literal["png", "svg", "pdf"]
 Mailbox = Annotated[str, Field(pattern=r"^[^@\s<>,;]+@[^@\s<>,;]+$")]
 
 _SHORTEST_KEY = 16
@@ -73,6 +74,8 @@ class Email(Section):
     """To log in with."""
     password: Secret | None = None
     """That user's password."""
+    figure: FigureFormat | None = None
+    """Attach the solution's figure, as `png`, `svg` or `pdf`."""
 
     @model_validator(mode="after")
     def _whole_login(self) -> Self:
@@ -94,6 +97,8 @@ class PushTarget(Section):
     email: Email | None = None
     final_only: bool = False
     """Leave out preliminary solutions, and their withdrawals."""
+    needs_review: bool = False
+    """Also tell of events that wait for review, in plain text."""
     timeout_s: float = Field(default=30.0, gt=0)
     """For one attempt."""
     max_pause_s: float = Field(default=300.0, gt=0)
@@ -103,4 +108,6 @@ class PushTarget(Section):
     def _one_way(self) -> Self:
         if sum(map(bool, (self.folder, self.command, self.webhook, self.email))) != 1:
             raise ValueError("give exactly one of folder, command, webhook and email")
+        if self.needs_review and self.format in ("scml", "seiscomp"):
+            raise ValueError("needs_review sends plain text, which SeisComP cannot import")
         return self

@@ -111,6 +111,8 @@ class RetentionSettings(Section):
 
 
 class HealthSettings(Section):
+    min_live_stations: int = Field(default=3, ge=0)
+    """With fewer streaming on time the daemon is not ready. 0 also lets a SeedLink server be silent."""
     recent_events: int = Field(default=8, ge=1)
     """A channel is judged on this many of its latest events."""
     min_events: int = Field(default=3, ge=1)

@@ -34,6 +34,7 @@ from service.pipeline.execution.cluster import make_executor
 from service.pipeline.execution.dispatcher import Dispatcher, make_runner
 from service.pipeline.execution.runner import Runner
 from service.pipeline.execution.workers import Work
+from service.pipeline.upkeep.capability import NoiseSurvey
 from service.pipeline.upkeep.retention import prune_cache, prune_history, prune_records
 from service.store.database import Database
 from service.store.lease import Leadership
@@ -112,10 +113,12 @@ class Daemon:
         )
         self.metrics.registry.register(self.status)
         ProcessCollector("quaketensor", registry=self.metrics.registry)
+        self.noise = NoiseSurvey(settings, self.buffer, self.metadata, clock)
         chores = self._chores(runner)
 
         desk = ReviewDesk(self.database, settings, self.metrics, clock)
-        web.start(create_app(Site(settings, self.database, self.status, desk, runner, gate)))
+        site = Site(settings, self.database, self.status, desk, runner, gate, self.noise)
+        web.start(create_app(site))
         on_exit(self._stop_feeds)
         for feed in self.feeds:
             feed.start()
@@ -140,6 +143,7 @@ class Daemon:
         chores.add("metadata", self._refresh_metadata, refresh_s, retry_s=_METADATA_RETRY_S)
         chores.add("retention", self._prune, _PRUNE_S)
         chores.add("health", when_leading(runner.health.survey), _SURVEY_S)
+        chores.add("health", lambda: self.noise.measure(self.status.hearing().live), _SURVEY_S)
         for poller in self.pollers:
             chores.add("catalog", when_leading(poller.poll), poller.catalog.poll_s)
         if settings.triggers.watch_dir:

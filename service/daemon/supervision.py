@@ -24,14 +24,14 @@ def supervise(
     """A reload starts everything anew. Settings that cannot be used leave the old ones in force."""
     manager = ServiceManager()
     settings: Settings | None = read_settings()
-    working = None
+    working, is_refused = None, False
     while settings:
         configure_logging(settings.log)
         try:
             with ExitStack() as running:
                 with _keeping_alive(manager):
                     daemon = running.enter_context(Daemon(settings))
-                working = settings
+                working, daemon.status.is_reload_refused, is_refused = settings, is_refused, False
                 manager.notify("READY=1")
                 settings = _watch(daemon, manager, read_settings, stop, reload)
                 manager.notify("RELOADING=1" if settings else "STOPPING=1")
@@ -41,7 +41,7 @@ def supervise(
             if working is None or settings is working:
                 raise
             log.error("going back to the old configuration: %s", error)
-            settings = working
+            settings, is_refused = working, True
 
 
 @contextmanager
@@ -81,6 +81,7 @@ def _watch(
                 settings = read_settings()
             except InputError as error:
                 log.error("keeping the old configuration: %s", error)
+                daemon.status.is_reload_refused = True
             else:
                 log.info("reloading")
                 return settings

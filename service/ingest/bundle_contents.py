@@ -19,7 +19,15 @@ from service.ingest.waveforms.miniseed import RECORD_START, first_record_at
 from service.ingest.waveforms.sac import is_sac
 
 RESULT_FILE = "result.json"
-SOLUTION_FILES = ("solution.xml", "CMTSOLUTION", "solution.ndk", "report.html")
+SOLUTION_FILES = (
+    "solution.xml",
+    "CMTSOLUTION",
+    "solution.ndk",
+    "report.html",
+    "solution.png",
+    "solution.svg",
+    "solution.pdf",
+)
 MAX_FILES = 100_000
 
 _NEVER_OPENED = (".json", ".md", ".toml", ".html", ".png", ".pdf", ".log", ".part", "~")

@@ -21,7 +21,7 @@ from solvers.inversion.results import Refusal, Solution, Trial, WaveformFit
 from solvers.quality.agreement import Origin
 from solvers.quality.combination import Part
 from solvers.records.channel import Exclusion
-from solvers.source.faults import nodal_planes
+from solvers.source.faults import kagan_angle_deg, nodal_planes
 from solvers.source.tensor import MomentTensor
 
 Document = dict[str, Any]
@@ -48,8 +48,8 @@ def _trial(trial: Trial) -> Document:
     }
 
 
-def _part(part: Part) -> Document:
-    return {k: v if isinstance(v, str) else round(v, 3) for k, v in asdict(part).items()}
+def _to_thousandths(fields: Any) -> Document:
+    return {k: v if isinstance(v, str) else round(v, 3) for k, v in asdict(fields).items()}
 
 
 def parts_in_words(parts: Iterable[Part]) -> str:
@@ -141,7 +141,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "constraint": solution.constraint,
         "waves": solution.waves,
         "edges": list(solution.edges),
-        "parts": [_part(part) for part in solution.parts],
+        "parts": [_to_thousandths(part) for part in solution.parts],
         "source_function": asdict(solution.source_function),
         "band_hz": list(solution.band_hz),
         "models": [model.name for model in solution.models],
@@ -152,10 +152,19 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "excluded": exclusion_rows(solution.exclusions),
         "depth_scan": [_trial(trial) for trial in solution.depth_scan],
         "mechanisms": [_trial(trial) for trial in solution.mechanisms],
+        "influences": [_to_thousandths(each) for each in solution.influences],
         "cloud_use_nm": [[float(f"{x:.4g}") for x in each.use_nm] for each in solution.cloud],
         "details": solution.details,
         "figures": [asdict(figure) for figure in solution.figures],
     }
+
+
+def difference(document: Document, other: Document) -> Document:
+    """Of one solution from another."""
+    mine, theirs = (MomentTensor.from_use(each["tensor_use_nm"]).ned for each in (document, other))
+    names = ("mw", "depth_km", "variance_reduction", "station_count")
+    steps = {name: round(document[name] - other[name], 3) for name in names}
+    return {"kagan_deg": round(float(kagan_angle_deg(mine, theirs)), 1)} | steps
 
 
 def at_least(document: Document) -> str:
@@ -175,23 +184,28 @@ def result_document(result: Solution | Refusal, trigger: Trigger) -> Document:
 
 
 def waveform_rows(solution: Solution) -> list[Document]:
-    """For drawing, in the order of `traces`: thousandths of the larger peak."""
-    rows = []
-    for fit in solution.fits:
-        step = max(len(fit.observed_m) // _DRAWN_SAMPLES, 1)
-        pair_m = np.array([fit.observed_m, fit.synthetic_m])[:, ::step]
-        peak_m = float(np.abs(pair_m).max()) or 1.0
-        observed, synthetic = np.rint(1000 * pair_m / peak_m).astype(int).tolist()
-        rows.append(
-            {
-                "start_s": round(fit.start_s, 3),
-                "interval_s": fit.interval_s * step,
-                "peak_m": peak_m,
-                "observed": observed,
-                "synthetic": synthetic,
-            }
-        )
-    return rows
+    """For drawing, in the order of `traces`."""
+    return [_samples(fit) for fit in solution.fits]
+
+
+def edited_trace_rows(solution: Solution) -> list[Document]:
+    return [_trace(fit) | _samples(fit) for fit in solution.edited_fits]
+
+
+def _samples(fit: WaveformFit) -> Document:
+    """In thousandths of the larger peak."""
+    step, band = max(len(fit.observed_m) // _DRAWN_SAMPLES, 1), fit.passband
+    pair_m = np.array([fit.observed_m, fit.synthetic_m])[:, ::step]
+    peak_m = float(np.abs(pair_m).max()) or 1.0
+    observed, synthetic = np.rint(1000 * pair_m / peak_m).astype(int).tolist()
+    return {
+        "start_s": round(fit.start_s, 3),
+        "interval_s": fit.interval_s * step,
+        "peak_m": peak_m,
+        "observed": observed,
+        "synthetic": synthetic,
+        "filter": band and [band.low_hz, band.high_hz, band.poles],
+    }
 
 
 @cache

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from service.publish.documents import Document, at_least
 
-_BULKY = ("traces", "excluded", "depth_scan", "mechanisms", "cloud_use_nm", "figures")
+_BULKY = ("traces", "excluded", "depth_scan", "mechanisms", "cloud_use_nm", "figures", "influences")
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,20 @@ class StationRow:
     variance_reduction: float
 
 
+def pooled_fit_percent(traces: Sequence[Document]) -> float:
+    """Of traces with their samples. As in the whole fit, a trace near a node counts little: each
+    has its weight, times its share of the energy of the traces in its band."""
+    bands = [(each["component"][2:], str(each.get("band_hz"))) for each in traces]
+    energies = np.array(
+        [t["peak_m"] ** 2 * np.square(t["observed"], dtype=float).sum() for t in traces]
+    )
+    shares = energies / np.maximum(
+        [energies[[b == own for b in bands]].mean() for own in bands], 1e-300
+    )
+    says = np.maximum(shares * [each["weight"] for each in traces], 1e-9)
+    return float(np.average([each["variance_reduction"] for each in traces], weights=says))
+
+
 def station_rows(result: Document, waveforms: Sequence[Document]) -> list[StationRow]:
     stations: dict[str, dict[str, list[Document]]] = defaultdict(lambda: defaultdict(list))
     for trace, samples in zip(result.get("traces", ()), waveforms, strict=True):
@@ -30,6 +44,6 @@ def station_rows(result: Document, waveforms: Sequence[Document]) -> list[Statio
     rows = []
     for name, waves in stations.items():
         lines = [sorted(line, key=lambda trace: str(trace["column"])) for line in waves.values()]
-        fit = float(np.median([trace["variance_reduction"] for line in lines for trace in line]))
+        fit = pooled_fit_percent([trace for line in lines for trace in line])
         rows.append(StationRow(name, lines[0][0], lines, fit))
     return sorted(rows, key=lambda row: row.first["distance_km"])

@@ -60,6 +60,8 @@ def replay_settings(
                 update={"dataselect": (DataselectService(url=fdsn_url),)}
             ),
             "triggers": plain.triggers.model_copy(update={"min_magnitude": -5}),
+            # A replay streams only around its events.
+            "health": base.health.model_copy(update={"min_live_stations": 0}),
             "plan": base.plan.model_copy(update={"retry_s": _RETRY_S}),
             "models": (*(_own_model(base, b) for b in bundles if b.model), *base.models),
         }
@@ -68,7 +70,7 @@ def replay_settings(
 
 _KEPT_SETTINGS = (
     *("data_dir", "cache_dir", "web", "log", "publisher", "workers"),
-    *("screening", "grading", "methods", "operators", "health", "phase_maps"),
+    *("screening", "grading", "methods", "operators", "phase_maps"),
 )
 
 

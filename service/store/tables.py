@@ -128,6 +128,7 @@ class Event(Base):
     magnitude: Mapped[float | None]
     catalog: Mapped[str]
     trigger: Mapped[Json]
+    origins: Mapped[list[Json] | None] = mapped_column(deferred=True)  # each that it has had
     planned_trigger: Mapped[Json | None]
     revision: Mapped[int] = mapped_column(default=0)
     decisions: Mapped[list[Json]] = mapped_column(default=list)
@@ -147,6 +148,8 @@ class Event(Base):
     doubt: Mapped[str] = mapped_column(default="", server_default="")
     duplicate_of: Mapped[str | None] = mapped_column(index=True)
     centroid_at: Mapped[float | None] = mapped_column(UtcTime, index=True)
+    review_since: Mapped[float | None] = mapped_column(UtcTime, index=True)  # if it waits for one
+    review_calls: Mapped[int] = mapped_column(default=0, server_default="0")
 
     # What the world was last told. Nothing is pushed about a quiet event.
     is_published: Mapped[bool] = mapped_column(default=False)
@@ -242,6 +245,7 @@ class Solution(Base):
     quakeml: Mapped[str] = mapped_column(deferred=True)
     result: Mapped[Json] = mapped_column(deferred=True)
     waveforms: Mapped[list[Json]] = mapped_column(deferred=True)
+    edited_traces: Mapped[list[Json] | None] = mapped_column(deferred=True)  # with their samples
     provenance: Mapped[Json] = mapped_column(deferred=True)
 
 
@@ -269,7 +273,8 @@ class Action(Base):
 
 
 class Delivery(Base):
-    """One notice for one target. It is written in the transaction that made the news."""
+    """One notice for one target. It is written in the transaction that made the news. Calls for
+    review have a sequence of their own, which counts down from -1."""
 
     __tablename__ = "outbox"
     __table_args__ = (Index(None, "delivered_at", "target"),)

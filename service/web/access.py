@@ -64,9 +64,8 @@ class Gate:
 
     def sender_of_form(self, request: Request, form_key: str) -> str:
         self._check_open()
-        check_same_origin(request)
         if (name := self.signed_in(request)) is None:
-            raise HTTPException(401, "sign in first")
+            raise HTTPException(401, "you are not signed in, or no longer")
         if not _is_same(form_key, self.form_key(request)):
             raise HTTPException(403, "the form is not from this sign-in; load the page again")
         return name

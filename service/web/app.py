@@ -13,11 +13,11 @@ from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 
 from service import __version__
-from service.errors import InputError
+from service.errors import ConflictError, InputError
 from service.pipeline.events.review import UnknownEventError
 from service.store.database import is_outage
-from service.web.context import Here, Site
-from service.web.routes import api, fdsnws, feeds, pages
+from service.web.context import Here, Site, in_words
+from service.web.routes import api, desk, fdsnws, feeds, forms, pages
 
 _MAX_BODY_BYTES = 2**18
 _HEADERS = {
@@ -38,7 +38,7 @@ def create_app(site: Site | None) -> FastAPI:
         redoc_url=None,
     )
     app.state.site = site
-    for module in (api, feeds, fdsnws, pages):
+    for module in (api, feeds, fdsnws, pages, desk, forms):
         app.include_router(module.router)
     for kind in (
         HTTPException,
@@ -92,15 +92,9 @@ def _refusal(request: Request, error: Exception) -> Response:
     headers = None
     if isinstance(error, HTTPException):
         code, detail, headers = error.status_code, error.detail, error.headers
-    elif isinstance(error, RequestValidationError | ValidationError):
-        problems = (
-            ".".join(str(step) for step in problem["loc"] if step not in ("query", "body", "path"))
-            + f": {problem['msg'].removeprefix('Value error, ')}"
-            for problem in error.errors()
-        )
-        code, detail = 400, "; ".join(problem.removeprefix(": ") for problem in problems)
-    elif isinstance(error, InputError):
-        code, detail = 404 if isinstance(error, UnknownEventError) else 400, str(error)
+    elif isinstance(error, RequestValidationError | ValidationError | InputError):
+        code = {UnknownEventError: 404, ConflictError: 409}.get(type(error), 400)
+        detail = in_words(error)
     elif is_outage(error):
         code, detail, headers = 503, "the database does not answer", {"Retry-After": "10"}
     else:

@@ -5,13 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from email.utils import formatdate, parsedate_to_datetime
 from typing import Annotated
+from urllib.parse import parse_qsl
 
 from fastapi import Depends, Request, Response
+from fastapi.datastructures import QueryParams
+from fastapi.exceptions import RequestValidationError
+from pydantic import ValidationError
 
 from service import __version__
 from service.config.schema import Settings
 from service.pipeline.events.review import ReviewDesk
 from service.pipeline.execution.runner import Runner
+from service.pipeline.upkeep.capability import NoiseSurvey
 from service.store.database import Database
 from service.web.access import Gate
 from service.web.status import Status
@@ -25,6 +30,7 @@ class Site:
     desk: ReviewDesk
     runner: Runner
     gate: Gate
+    noise: NoiseSurvey
 
     def url(self, request: Request) -> str:
         return (self.settings.web.public_url or str(request.base_url)).rstrip("/")
@@ -36,6 +42,25 @@ async def _site(request: Request) -> Site:
 
 
 Here = Annotated[Site, Depends(_site)]
+
+
+async def _form(request: Request) -> QueryParams:
+    text = (await request.body()).decode(errors="replace")
+    return QueryParams(parse_qsl(text, keep_blank_values=True))
+
+
+Form = Annotated[QueryParams, Depends(_form)]
+
+
+def in_words(error: Exception) -> str:
+    if not isinstance(error, RequestValidationError | ValidationError):
+        return str(error)
+    problems = (
+        ".".join(str(step) for step in problem["loc"] if step not in ("query", "body", "path"))
+        + f": {problem['msg'].removeprefix('Value error, ')}"
+        for problem in error.errors()
+    )
+    return "; ".join(problem.removeprefix(": ") for problem in problems)
 
 
 def stamp_of(*state: object) -> str:

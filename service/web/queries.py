@@ -1,37 +1,50 @@
 """Reading the database for pages, the API and feeds."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, Any
 
 from fastapi import HTTPException
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
-from sqlalchemy import and_, select
+from sqlalchemy import Select, and_, or_, select
 from sqlalchemy.orm import Session
 
 from service.clock import iso, parse_time
+from service.config.fields import iso_time
 from service.pipeline.events.publication import current_standing
 from service.pipeline.events.review import UnknownEventError
-from service.publish.documents import Document
+from service.publish.documents import Document, difference
 from service.publish.entries import Entry, Standing
-from service.store.tables import UNFINISHED, Delivery, Event, Job, Solution, Status
+from service.store.tables import UNFINISHED, Delivery, Event, Job, Report, Solution, Status
+from solvers.earth.geometry import EARTH_RADIUS_KM, Place, path_between
 from solvers.quality.grade import Grade
+
+_MINGLING_S, _SEQUENCE_S, _SEQUENCE_KM = 900.0, 7 * 86400.0, 100.0
+_MOST_NEIGHBOURS = 8
 
 
 def _time(text: object) -> float:
-    try:
-        time = parse_time(str(text))
-        iso(time)
-    except (ValueError, OverflowError):
-        raise ValueError("it is not a time like 2020-01-31 or 2020-01-31T12:00:00") from None
-    return time
+    iso_time(str(text))
+    return parse_time(str(text))
 
 
 Time = Annotated[float, BeforeValidator(_time, json_schema_input_type=str)]
 
 
-class EventFilter(BaseModel):
+class Parameters(BaseModel):
+    """Of a query. An empty one is not given, as when a form's field is left blank."""
+
     model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in given.items() if value not in ("", None)}
+
+
+class EventFilter(Parameters):
+    id: str | None = Field(default=None, max_length=500)
+    """Ours or a catalog's, or the last part of a catalog's."""
     status: Status | None = None
     """By default, every event that is not ignored."""
     grade: Grade | None = None
@@ -47,17 +60,24 @@ class EventFilter(BaseModel):
     per_page: int = Field(default=50, ge=1, le=1000)
     """Events on a page."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _without_blanks(cls, given: dict[str, Any]) -> dict[str, Any]:
-        return {name: value for name, value in given.items() if value not in ("", None)}
+
+def named(text: str) -> Select[Any]:
+    """The events that a catalog calls so. Ids often come with a prefix, or as a query."""
+    text = text.strip()
+    endings = (Report.public_id.iendswith(mark + text, autoescape=True) for mark in "/=:")
+    amid = Report.public_id.icontains(f"={text}&", autoescape=True)
+    return select(Report.event_id).where(or_(Report.public_id == text, amid, *endings))
 
 
 def list_events(session: Session, wanted: EventFilter) -> tuple[list[Document], bool]:
     """One page, and whether another follows."""
-    query = select(Event.id).where(
-        Event.status == wanted.status if wanted.status else Event.status != Status.IGNORED
-    )
+    query = select(Event.id)
+    if wanted.id:
+        query = query.where(or_(Event.id == wanted.id.strip(), Event.id.in_(named(wanted.id))))
+    if wanted.status:
+        query = query.where(Event.status == wanted.status)
+    elif not wanted.id:
+        query = query.where(Event.status != Status.IGNORED)
     if wanted.grade:
         query = query.where(Event.grade <= wanted.grade)
     if wanted.min_mw is not None:
@@ -67,14 +87,37 @@ def list_events(session: Session, wanted: EventFilter) -> tuple[list[Document], 
     if wanted.end is not None:
         query = query.where(Event.time < wanted.end)
     query = query.order_by(Event.time.desc()).offset((wanted.page - 1) * wanted.per_page)
+    rows = _overviews(session, session.scalars(query.limit(wanted.per_page + 1)).all())
+    return rows[: wanted.per_page], len(rows) > wanted.per_page
+
+
+def _overviews(session: Session, ids: Sequence[str]) -> list[Document]:
+    """The newest first."""
     is_preferred = and_(Solution.event_id == Event.id, Solution.version == Event.preferred_version)
-    rows = session.execute(
-        select(Event, Solution.summary)
-        .outerjoin(Solution, is_preferred)
-        .where(Event.id.in_(session.scalars(query.limit(wanted.per_page + 1)).all()))
-        .order_by(Event.time.desc(), Event.id)
-    ).all()
-    return [event_overview(*row) for row in rows[: wanted.per_page]], len(rows) > wanted.per_page
+    query = select(Event, Solution.summary).outerjoin(Solution, is_preferred)
+    rows = session.execute(query.where(Event.id.in_(ids)).order_by(Event.time.desc(), Event.id))
+    return [event_overview(*row) for row in rows]
+
+
+def neighbours(session: Session, event: Event) -> list[Document]:
+    """The nearest in time of those whose waves may mingle with its own, or that share its sequence."""
+    cosine = Event.unit_x * event.unit_x + Event.unit_y * event.unit_y + Event.unit_z * event.unit_z
+    query = select(Event.id, Event.time).where(
+        Event.id != event.id,
+        Event.status != Status.IGNORED,
+        Event.time.between(event.time - _SEQUENCE_S, event.time + _SEQUENCE_S),
+        or_(
+            Event.time.between(event.time - _MINGLING_S, event.time + _MINGLING_S),
+            cosine > math.cos(_SEQUENCE_KM / EARTH_RADIUS_KM),
+        ),
+    )
+    nearest = sorted(session.execute(query), key=lambda row: abs(row.time - event.time))
+    here, rows = Place(event.latitude, event.longitude), []
+    for row in _overviews(session, [row.id for row in nearest[:_MOST_NEIGHBOURS]]):
+        there = Place(row["trigger"]["latitude"], row["trigger"]["longitude"])
+        apart = {"distance_km": round(path_between(here, there).distance_km, 1)}
+        rows.append(row | apart | {"after_s": parse_time(row["trigger"]["time"]) - event.time})
+    return rows
 
 
 def event_overview(event: Event, preferred: Document | None) -> Document:
@@ -114,6 +157,7 @@ def event_in_full(event: Event) -> Document:
             "job": row.job_id,
             "operator": row.operator or None,
             "was_published": row.was_published,
+            "from_preferred": event.preferred and difference(row.summary, event.preferred.summary),
             "solution": row.summary,
         }
         for row in event.solutions
@@ -127,6 +171,14 @@ def event_in_full(event: Event) -> Document:
         "own_mw": event.own_mw,
         "own_origin": own and own | {"time": iso(own["time"])},
         "duplicates": [each.id for each in event.duplicates],
+        "catalog_ids": [
+            {"catalog": row.catalog, "public_id": row.public_id, "is_deleted": row.is_deleted}
+            for row in sorted(event.reports, key=lambda row: (row.catalog, row.public_id))
+        ],
+        "origins": [
+            row | {"time": iso(row["time"]), "received": row["received"] and iso(row["received"])}
+            for row in event.origins or ()
+        ],
         "plan": event.decisions,
         "versions": versions,
         "jobs": [job_overview(job) for job in event.jobs],
@@ -146,9 +198,10 @@ def unfinished_jobs(session: Session, limit: int) -> list[Document]:
 
 def undelivered(session: Session, limit: int) -> list[Document]:
     query = select(Delivery).where(Delivery.delivered_at.is_(None)).order_by(Delivery.created_at)
-    names = ("target", "event_id", "sequence", "kind", "attempts", "error")
+    names = ("target", "event_id", "kind", "attempts", "error")
     return [
-        {name: getattr(row, name) for name in names} | {"created": iso(row.created_at)}
+        {name: getattr(row, name) for name in names}
+        | {"sequence": abs(row.sequence), "created": iso(row.created_at)}
         for row in session.scalars(query.limit(limit))
     ]
 
@@ -164,6 +217,31 @@ def get_solution(event: Event, version: int | None) -> Solution:
     if solution := event.preferred if version is None else event.solution(version):
         return solution
     raise HTTPException(404, f"event {event.id} has no such solution")
+
+
+def solution_in_view(event: Event, version: int | None) -> Solution | None:
+    return event.preferred if version is None else get_solution(event, version)
+
+
+def last_exclusions(event: Event) -> list[Document]:
+    """Of each method's latest job."""
+    last = {job.method: job for job in event.jobs}.values()
+    return list({row["channel"]: row for job in last for row in job.exclusions}.values())
+
+
+def unsolved(event: Event) -> Document:
+    """Like the result.json of an event that was declined."""
+    last = {job.method: job for job in event.jobs}.values()
+    attempts = [f"{job.method} {job.state}{job.reason and ': '}{job.reason}" for job in last]
+    is_of_the_jobs = event.reason in ("", "; ".join(attempts))
+    return {
+        "status": "declined",
+        "reason": event.reason or "; ".join(attempts) or "the event is being planned",
+        "attempts": attempts if is_of_the_jobs else [],
+        "excluded": last_exclusions(event),
+        "trigger": event_overview(event, None)["trigger"],
+        "plan": event.decisions,
+    }
 
 
 def result_as_it_stands(event: Event, solution: Solution) -> Document:

@@ -11,12 +11,8 @@ from service.clock import iso
 from service.publish.documents import Document
 from service.publish.regions import region_name
 from service.publish.station_rows import station_rows
-from service.web.drawing import figures, plots
-
-_UNITS = {
-    "km": "km", "km2": "km²", "m": "m", "s": "s", "s2": "s²", "deg": "°", "hz": "Hz", "nm": "N m",
-    "mpa": "MPa", "percent": "%", "km_s": "km/s", "km_per_s": "km/s",
-}  # fmt: skip
+from service.web.drawing import figures, plots, sections
+from service.web.glossary import explained
 
 
 @cache
@@ -29,9 +25,11 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(figures=figures, plots=plots, software_version=__version__)
+    environment.globals.update(
+        figures=figures, plots=plots, sections=sections, software_version=__version__
+    )
     environment.filters.update(
-        region=region_name, utc=_utc, duration=_duration, name_and_unit=_name_and_unit
+        region=region_name, utc=_utc, duration=_duration, explained=explained
     )
     return environment
 
@@ -45,13 +43,6 @@ def _duration(seconds: float) -> str:
         if abs(seconds) >= 2 * size_s:
             return f"{seconds / size_s:.{int(abs(seconds) < 10 * size_s)}f} {unit}"
     return f"{seconds:.0f} s"
-
-
-def _name_and_unit(key: str) -> tuple[str, str]:
-    ending = max((unit for unit in _UNITS if key.endswith(f"_{unit}")), key=len, default="")
-    ending = "" if key.endswith("_over_s") else ending  # the S wave, not seconds
-    name = key.removesuffix(f"_{ending}").replace("_", " ")
-    return name[:1].upper() + name[1:], _UNITS.get(ending, "")
 
 
 def render(template: str, **context: Any) -> str:

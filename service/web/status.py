@@ -1,7 +1,6 @@
 """The state of the running daemon, as health checks and gauges read it."""
 
 import contextlib
-import math
 import shutil
 import time
 from collections.abc import Iterator, Sequence
@@ -9,7 +8,7 @@ from dataclasses import dataclass, field
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
-from sqlalchemy import func, select, text
+from sqlalchemy import text
 from sqlalchemy.exc import SQLAlchemyError
 
 from service import __version__
@@ -18,18 +17,10 @@ from service.ingest.waveforms.buffer import Buffer
 from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
 from service.pipeline.events.polling import CatalogPoller
 from service.pipeline.execution.dispatcher import Dispatcher
+from service.pipeline.upkeep.hearing import Hearing, hearing
 from service.store.database import Database
 from service.store.lease import Leadership
-from service.store.tables import (
-    LIVE,
-    ChannelHealth,
-    Delivery,
-    Event,
-    Job,
-    JobState,
-)
-from service.store.tables import Status as EventStatus
-from solvers.records.channel import station_of
+from service.web.backlog import Backlog, read_backlog
 
 _STALLED_S = 60.0
 
@@ -57,6 +48,9 @@ class Status(Collector):
     standing_by_at: float = 0.0
     """When this daemon last saw another one lead."""
     last_beat: float = field(default_factory=time.monotonic)
+    is_reload_refused: bool = False
+    _backlog: Backlog = field(default_factory=Backlog)
+    """As last read. An alert must not clear because the database is away."""
 
     def health_problems(self) -> list[str]:
         """What only a restart can cure."""
@@ -68,13 +62,11 @@ class Status(Collector):
             if now - last > _STALLED_S
         ]
 
-    def readiness_problems(self) -> list[str]:
-        """What would keep the next event from being solved."""
+    def readiness_problems(self, has_database: bool | None = None) -> list[str]:
+        """What would keep the next event from being solved. The database is asked unless the caller
+        just has."""
         problems = self.health_problems()
-        try:
-            with self.database.reading() as session:
-                session.execute(text("SELECT 1"))
-        except SQLAlchemyError:
+        if not (self._has_database() if has_database is None else has_database):
             problems.append("the database does not answer")
         if not self.dispatcher.runner.metadata.inventory:
             problems.append("no station metadata are loaded")
@@ -87,16 +79,20 @@ class Status(Collector):
             problems.append("no catalog has answered yet")
         if self.feeds and not any(feed.is_connected for feed in self.feeds):
             problems.append("no SeedLink server is connected")
-        return problems
+        return problems + self.hearing().problems
 
-    def latencies_s(self) -> dict[str, float]:
+    def _has_database(self) -> bool:
+        with contextlib.suppress(SQLAlchemyError), self.database.reading() as session:
+            return bool(session.scalar(text("SELECT 1")))
+        return False
+
+    def hearing(self) -> Hearing:
+        return hearing(self.buffer, self.feeds, self.dispatcher.runner.settings, self.clock())
+
+    def latencies_s(self, heard: Hearing) -> dict[str, float]:
         """By station. One that has never sent anything is as late as the daemon is old."""
-        newest = {name: -math.inf for feed in self.feeds for name in feed.stations}
-        for channel, latest in self.buffer.latest_by_channel().items():
-            if (station := station_of(channel)) in newest:
-                newest[station] = max(newest[station], latest)
         now = self.clock()
-        return {name: now - (t if t > -math.inf else self.started_at) for name, t in newest.items()}
+        return {name: now - (s.newest or self.started_at) for name, s in heard.streams.items()}
 
     def describe(self) -> list[Metric]:
         return []
@@ -121,13 +117,20 @@ class Status(Collector):
         yield _family(
             "leader", "Whether this daemon leads.", [], {(): self.leadership.is_leading()}
         )
+        yield _family(
+            "reload_refused",
+            "Whether the last reload was refused, so that older settings are in force.",
+            [],
+            {(): self.is_reload_refused},
+        )
         yield from self._disk_metrics()
-        try:
-            stored = list(self._database_metrics())
-        except SQLAlchemyError:
-            stored = []
-        yield _family("database_up", "Whether the database answers.", [], {(): bool(stored)})
-        yield from stored
+        is_up = False
+        with contextlib.suppress(SQLAlchemyError):
+            jobs = self.dispatcher.runner.book.unfinished()
+            with self.database.reading() as session:
+                self._backlog, is_up = read_backlog(session, jobs), True
+        yield _family("database_up", "Whether the database answers.", [], {(): is_up})
+        yield from self._backlog_metrics(self._backlog)
 
     def _disk_metrics(self) -> Iterator[Metric]:
         settings, usages = self.dispatcher.runner.settings, {}
@@ -139,32 +142,16 @@ class Status(Collector):
         yield _family("disk_free_bytes", "Room left on the folder's disk.", ["folder"], free)
         yield _family("disk_size_bytes", "Size of the folder's disk.", ["folder"], size)
 
-    def _database_metrics(self) -> Iterator[Metric]:
-        runner, now = self.dispatcher.runner, self.clock()
-        jobs: Samples = {(state,): count for state, count in runner.book.unfinished().items()}
+    def _backlog_metrics(self, waiting: Backlog) -> Iterator[Metric]:
+        settings, now = self.dispatcher.runner.settings, self.clock()
+        jobs: Samples = {(state,): count for state, count in waiting.jobs.items()}
         yield _family("queue_jobs", "Jobs that are not finished.", ["state"], jobs)
-        oldest = select(func.min(Job.queued_at)).where(
-            Job.batch == LIVE, Job.state.in_([JobState.QUEUED, JobState.RUNNING])
-        )
-        outbox = select(Delivery.target, func.count(), func.min(Delivery.created_at))
-        outbox = outbox.where(Delivery.delivered_at.is_(None)).group_by(Delivery.target)
-        faults = select(ChannelHealth.channel, ChannelHealth.fault).where(ChannelHealth.fault != "")
-        with self.database.reading() as session:
-            queued_at = session.scalar(oldest) or now
-            backlog = {target.name: (0, now) for target in runner.settings.push}
-            backlog |= {name: (count, since) for name, count, since in session.execute(outbox)}
-            faulty: Samples = dict.fromkeys(session.execute(faults), 1)
-            unreviewed = session.scalar(
-                select(func.count()).where(Event.status == EventStatus.REVIEW)
-            )
-            doubted = session.scalar(
-                select(func.count()).where(Event.is_published, Event.doubt != "")
-            )
+        backlog = {target.name: (0, now) for target in settings.push} | waiting.notices
         yield _family(
             "queue_age_seconds",
             "How long the oldest unfinished job has had its data.",
             [],
-            {(): now - queued_at},
+            {(): now - (waiting.queued_at or now)},
         )
         yield _family(
             "outbox_notices",
@@ -182,18 +169,41 @@ class Status(Collector):
             "channel_fault",
             "Present for a channel with a persistent fault.",
             ["channel", "fault"],
-            faulty,
+            dict.fromkeys(waiting.faults, 1),
         )
-        yield _family("review_events", "Events that wait for review.", [], {(): unreviewed or 0})
+        yield _family("review_events", "Events that wait for review.", [], {(): waiting.unreviewed})
+        yield _family(
+            "review_age_seconds",
+            "The longest wait of one that no operator has taken up; 0 while review is off.",
+            [],
+            {(): now - (waiting.review_since or now) if settings.operators else 0},
+        )
         yield _family(
             "doubted_events",
             "Confirmed solutions that the catalog no longer bears out.",
             [],
-            {(): doubted or 0},
+            {(): waiting.doubted},
         )
 
     def _stream_metrics(self) -> Iterator[Metric]:
-        latencies_s, gaps, gap_s = self.latencies_s(), self.buffer.gaps, self.buffer.gap_s
+        heard, gaps, gap_s = self.hearing(), self.buffer.gaps, self.buffer.gap_s
+        latencies_s = self.latencies_s(heard)
+        yield _family("live_stations", "Stations that stream on time.", [], {(): len(heard.live)})
+        yield _family(
+            "needed_stations", "How many of those an event needs.", [], {(): heard.needed}
+        )
+        yield _family(
+            "stream_never_seen",
+            "Present for a station of which the buffer has nothing.",
+            ["station"],
+            {(name,): 1 for name, stream in heard.streams.items() if stream.newest is None},
+        )
+        yield _family(
+            "seedlink_dead",
+            "Whether the server has been away for a minute, or none of its stations is on time.",
+            ["server"],
+            {(f.server.address,): f.server.address in heard.dead_servers for f in self.feeds},
+        )
         yield _family(
             "stream_latency_seconds",
             "Age of the station's newest sample.",

@@ -70,6 +70,13 @@ def _on_sphere(
     return arc, azimuth_deg, radial_deg, sin1 + sin2, sin1 - sin2
 
 
+def offset_km(source: Place, other: Place) -> tuple[float, float]:
+    """To the north and to the east."""
+    path = path_between(source, other)
+    azimuth = math.radians(path.azimuth_deg)
+    return path.distance_km * math.cos(azimuth), path.distance_km * math.sin(azimuth)
+
+
 def path_between(source: Place, receiver: Place) -> Path:
     """Distance on the WGS84 ellipsoid by Lambert's formula; directions to 0.1 degree."""
     arc, azimuth_deg, radial_deg, total, difference = _on_sphere(source, receiver, 1)

@@ -142,15 +142,24 @@ def prem() -> SphericalModel:
 
 def p_arrival_s(depth_km: float, distance_deg: float) -> float:
     """The first P wave in PREM, diffracted beyond the core's shadow: the least of tau(p) + p D."""
-    slownesses_s, delays_s = _delay_times(round(max(depth_km, 0)))
+    return _arrival_s(VPH, depth_km, distance_deg)
+
+
+def s_arrival_s(depth_km: float, distance_deg: float) -> float:
+    """Likewise for SH."""
+    return _arrival_s(VSH, depth_km, distance_deg)
+
+
+def _arrival_s(column: int, depth_km: float, distance_deg: float) -> float:
+    slownesses_s, delays_s = _delay_times(column, round(max(depth_km, 0)))
     return float((delays_s + slownesses_s * np.radians(distance_deg)).min())
 
 
 @lru_cache(maxsize=64)
-def _delay_times(depth_km: int) -> tuple[Array, Array]:
+def _delay_times(column: int, depth_km: int) -> tuple[Array, Array]:
     knots, source_m = prem().knots, prem().radius_m - 1e3 * depth_km
     radii_m = np.linspace(3481e3, prem().radius_m, 1200)
-    limits_s = radii_m / np.interp(radii_m, knots[:, RADIUS], knots[:, VPH])
+    limits_s = radii_m / np.interp(radii_m, knots[:, RADIUS], knots[:, column])
     slownesses_s = np.linspace(limits_s[0], np.interp(source_m, radii_m, limits_s), 300)
     vertical = np.sqrt(np.maximum(limits_s**2 - slownesses_s[:, None] ** 2, 0)) / radii_m
     return slownesses_s, np.trapezoid(vertical * np.where(radii_m < source_m, 2, 1), radii_m)

@@ -80,10 +80,11 @@ def gross_amplitudes(
     lowering, raising = np.array(_RADIATION_RANGE) * settings.max_amplitude_ratio
     return {
         trace: trace.left_out(
-            Reason.WRONG_GAIN, f"{ratio:.2g} times the amplitude that the other stations imply"
+            Reason.WRONG_GAIN, f"{ratio:.3g} times the amplitude that the other stations imply"
         )
         for trace, ratio, station_ratio in zip(traces, ratios, station_ratios, strict=True)
         if ratio > raising or station_ratio < 1 / lowering or ratio < 1 / lowering**2
+        if not trace.is_insisted
     }
 
 
@@ -158,7 +159,7 @@ class Comparison:
                 times = residual / max(usual, 1e-9)
                 detail = f"{times:.3g} times the usual residual; correlation {correlation:.2f}"
                 fault = self._late_or_early(index) or (Reason.MISFIT, detail)
-            if fault:
+            if fault and not self.traces[index].is_insisted:
                 rejected[self.traces[index]] = self.traces[index].left_out(*fault)
         return rejected
 

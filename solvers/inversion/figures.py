@@ -15,12 +15,13 @@ def plain(values: Array | list[float]) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Series:
-    """An arrow runs from its first point to its last."""
+    """An arrow runs from its first point to its last. Points may each have one of `values`."""
 
     label: str
     x: tuple[float, ...]
     y: tuple[float, ...]
     style: Literal["line", "points", "arrow"] = "line"
+    values: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from solvers.inversion.protocol import Problem
-from solvers.inversion.results import Refusal, Solution
+from solvers.inversion.results import Refusal, Solution, WaveformFit
 from solvers.quality.agreement import Origin
 
 
@@ -21,9 +21,14 @@ def solve_from(
     return replace(
         result,
         centroid=replace(result.centroid, time_s=result.centroid.time_s + delay_s),
-        fits=tuple(replace(fit, start_s=fit.start_s + delay_s) for fit in result.fits),
+        fits=_later(result.fits, delay_s),
+        edited_fits=_later(result.edited_fits, delay_s),
         own_origin=replace(further, time_s=further.time_s + delay_s) if further else origin,
     )
+
+
+def _later(fits: tuple[WaveformFit, ...], delay_s: float) -> tuple[WaveformFit, ...]:
+    return tuple(replace(fit, start_s=fit.start_s + delay_s) for fit in fits)
 
 
 def moved_to(problem: Problem, origin: Origin) -> Problem:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 from pydantic import Field
 
@@ -22,6 +22,7 @@ from solvers.records.terms import Curve
 from solvers.settings import Range, Section
 
 SettingsT = TypeVar("SettingsT", bound=Section)
+TensorKind = Literal["double-couple", "deviatoric", "full"]
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,16 @@ class Event:
 class Choices:
     """What an analyst asks of one solve, whatever the method.
 
-    `excluded` are patterns of NET.STA.LOC.CHA whose last letter may also be a rotated R or T.
+    `excluded` and `included` are patterns of NET.STA.LOC.CHA whose last letter may also be a rotated
+    R or T. The latter are used against the screening. A held origin is not searched for elsewhere.
     """
 
     band_hz: tuple[float, float] | None = None
     depth_range_km: tuple[float, float] | None = None
     excluded: tuple[str, ...] = ()
+    included: tuple[str, ...] = ()
+    tensor: TensorKind | None = None
+    holds_origin: bool = False
 
 
 @dataclass(frozen=True)
@@ -123,6 +128,8 @@ class Method(Generic[SettingsT]):
     bands: Callable[[Event, SettingsT], list[Band]]
     window: Callable[[Event, float, SettingsT], Window]
     solve: Callable[[Problem, SettingsT], Solution | Refusal]
+    tensors: tuple[TensorKind, ...] = ("double-couple",)
+    """What an analyst may hold it to."""
     builds_on_earlier: bool = False
     """Its job waits for the event's other jobs that are due no later, and gets their solutions."""
     inherits: bool = False

@@ -16,9 +16,11 @@ from solvers.inversion.figures import Figure
 from solvers.quality.agreement import UNRESOLVED, VOLUME_CHANGES, Opinion, Origin
 from solvers.quality.combination import Part
 from solvers.quality.grade import Verdict
+from solvers.quality.influence import Influence
 from solvers.quality.symptoms import Symptoms
 from solvers.quality.uncertainty import Uncertainty
 from solvers.records.channel import Exclusion, Reason
+from solvers.records.filters import Band
 from solvers.source.tensor import MomentTensor
 from solvers.source.time_functions import SourceTimeFunction
 
@@ -51,6 +53,8 @@ class WaveformFit:
     reason: str = ""
     period_s: float | None = None
     """At which its amplitude tells the station's gain; None if the synthetic is too crude for that."""
+    passband: Band | None = None
+    """The filter, so that the rest of the record can be shown through it."""
 
     @property
     def variance_reduction_percent(self) -> float:
@@ -113,6 +117,9 @@ class Solution:
     """What it is made of, if it is a combination."""
     symptoms: Symptoms | None = None
     """What its bounds were made from, unless it has them from another solution."""
+    influences: tuple[Influence, ...] = ()
+    edited_fits: tuple[WaveformFit, ...] = ()
+    """The traces that were left out for their fit, unshifted beside this source's synthetics."""
 
     @property
     def opinion(self) -> Opinion:

@@ -1,11 +1,12 @@
 """How well the records determine a source, for methods that are linear in the tensor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.quality.influence import Influence, influences, omissions
 from solvers.quality.uncertainty import Cloud, plausibility, station_weights
 
 _REPLICATES = 200
@@ -64,9 +65,16 @@ class LinearFamily:
     def bootstrap(self) -> Cloud:
         """Reweight the stations and choose again. Residuals within a station stay correlated. This
         shows dependence on a few stations, but says nothing when there are only a few."""
-        coefficients, _, costs = self._solved(station_weights(self.energy.shape[1], _REPLICATES))
+        return self._best_under(station_weights(self.energy.shape[1], _REPLICATES))
+
+    def influences(self, stations: Sequence[str]) -> tuple[Influence, ...]:
+        count = len(stations)
+        return influences(stations, self._best_under(omissions(count))) if count > 1 else ()
+
+    def _best_under(self, weights: Array) -> Cloud:
+        coefficients, _, costs = self._solved(weights)
         choices = costs.argmin(axis=1)
-        return self._cloud(coefficients[np.arange(_REPLICATES), choices], choices)
+        return self._cloud(coefficients[np.arange(len(weights)), choices], choices)
 
     def posterior(
         self, other_costs: Callable[[Array], Array] | None = None, is_any_type: bool = False

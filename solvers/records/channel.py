@@ -74,6 +74,8 @@ class Channel:
     """The station that this one counts as, where two codes share a place."""
     log_gain: Curve = field(default_factory=Curve)
     """How much larger its amplitudes are than they should be, by its site or a wrong response."""
+    insisted: str = ""
+    """The components, its own or rotated, for whose sake an analyst overrules the screening."""
 
     def gain(self, frequencies_hz: Array | float) -> Array:
         return np.asarray(np.exp(self.log_gain.at(1 / np.asarray(frequencies_hz))))

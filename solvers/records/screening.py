@@ -25,7 +25,8 @@ class ScreeningSettings(Section):
 
 
 def check_band(channel: Channel, band: Band, settings: ScreeningSettings) -> None:
-    lowest_hz = channel.response.lowest_usable_hz(settings.min_response_level)
+    level = settings.min_response_level
+    lowest_hz = 0.0 if channel.insisted else channel.response.lowest_usable_hz(level)
     highest_hz = channel.sample_rate_hz / 4
     if band.low_hz < lowest_hz or band.high_hz > highest_hz:
         raise UnusableError(
@@ -46,10 +47,12 @@ def sound_stretch(
     """The part of a record between its last fault before `onset_s` and its first one after.
 
     Raises UnusableError unless that reaches `end_s`. The event's own shaking has passed its peak
-    by `strongest_by_s`, so stronger shaking after that is another earthquake's.
+    by `strongest_by_s`, so stronger shaking after that is another earthquake's. A channel that
+    an analyst insists on only has to have samples that vary; its gaps are bridged.
     """
     check_band(record.channel, band, settings)
-    record = _unbroken(record, onset_s, end_s, settings.max_gap_periods / band.high_hz)
+    bridge_s = math.inf if record.channel.insisted else settings.max_gap_periods / band.high_hz
+    record = _unbroken(record, onset_s, end_s, bridge_s)
     if len(np.unique(record.between(onset_s, end_s).counts[::3])) <= 3:
         raise UnusableError(Reason.DEAD, "the counts do not vary")
     for find in (
@@ -63,7 +66,7 @@ def sound_stretch(
                 record = replace(record, cut_for=fault.reason)
             elif fault.end_s < onset_s - _MIN_LEAD_S - 2 * record.interval_s:
                 record = record.between(fault.end_s + record.interval_s, record.end_s)
-            else:
+            elif not record.channel.insisted:
                 raise UnusableError(fault.reason, f"{fault.detail}, at {fault.start_s:.1f} s")
     return record
 

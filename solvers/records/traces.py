@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -28,6 +28,12 @@ class Trace:
     direction_neu: Array
     displacement_m: Array
     noise_m: float
+    insisted: str = ""
+    """As for its channels."""
+
+    @property
+    def is_insisted(self) -> bool:
+        return self.component in self.insisted
 
     def share_zrt(self, radial_deg: float) -> Array:
         return zrt_axes(radial_deg) @ self.direction_neu
@@ -48,6 +54,7 @@ def as_recorded(channel: Channel, displacement_m: Array, noise_m: float) -> Trac
         channel.direction_neu,
         displacement_m,
         noise_m,
+        channel.insisted,
     )
 
 
@@ -72,6 +79,7 @@ def rotated(traces: Sequence[Trace], radial_deg: float) -> list[Trace]:
                 axis,
                 np.sum([share * trace.displacement_m for share, trace in parts], axis=0),
                 float(np.linalg.norm([share * trace.noise_m for share, trace in parts])),
+                "".join(trace.insisted for _, trace in parts),
             )
         )
     return result + [trace for trace in traces if trace not in consumed]
@@ -81,6 +89,15 @@ def is_excluded(channel: str, patterns: Sequence[str]) -> bool:
     return any(fnmatchcase(channel, pattern) for pattern in patterns)
 
 
+def with_insistence(channel: Channel, patterns: Sequence[str]) -> Channel:
+    """A rotated component needs both horizontals, and a horizontal goes into both of those."""
+    own, fed = channel.id[-1], "Z" if abs(channel.dip_deg) > 45 else "RT"
+    if is_excluded(channel.id, patterns):
+        return replace(channel, insisted=own + fed)
+    letters = "".join(each for each in fed if is_excluded(channel.sensor + each, patterns))
+    return replace(channel, insisted=letters) if letters else channel
+
+
 def without_excluded(
     traces: Iterable[Trace], patterns: Sequence[str]
 ) -> tuple[list[Trace], list[Exclusion]]:
@@ -88,7 +105,7 @@ def without_excluded(
     kept, exclusions = [], []
     for trace in traces:
         exclusion = trace.left_out(Reason.OPERATOR, "it is on the list of exclusions")
-        if is_excluded(exclusion.channel, patterns):
+        if is_excluded(exclusion.channel, patterns) and not trace.is_insisted:
             exclusions.append(exclusion)
         else:
             kept.append(trace)
@@ -108,7 +125,7 @@ def best_sensor(
 ) -> tuple[list[Trace], list[Exclusion]]:
     """The traces of the one sensor at a station that yields most. Seismometers are tried before
     accelerometers, and low sample rates first unless their records lag, so a clipped one falls back
-    to the next."""
+    to the next. One that an analyst insists on goes before all."""
     sensors, last_s = defaultdict(list), max(record.end_s for record in records)
 
     def order(record: Record) -> tuple[int, bool, float]:
@@ -119,8 +136,8 @@ def best_sensor(
         sensors[record.channel.sensor].append(record)
     best: list[Trace] = []
     exclusions: list[Exclusion] = []
-    for members in sensors.values():
-        if len(best) < len(members):
+    for members in sorted(sensors.values(), key=lambda m: not any(r.channel.insisted for r in m)):
+        if len(best) < len(members) and not any(trace.insisted for trace in best):
             try:
                 traces, rejected = prepare(members)
             except UnusableError as error:
@@ -174,7 +191,7 @@ def without_noisy(
     kept, exclusions = [], []
     for trace, signal_m in zip(traces, signals_m, strict=True):
         ratio = max(signal_m, clear_m / 2) / max(trace.noise_m, 1e-30)
-        if ratio >= min_ratio:
+        if ratio >= min_ratio or trace.insisted:
             kept.append(trace)
         else:
             detail = f"the signal is {ratio:.1f} times the noise; {min_ratio:g} is needed"

@@ -1,5 +1,6 @@
 """The review commands, which are clients of a running daemon's API."""
 
+import itertools
 import os
 import time
 from pathlib import Path
@@ -16,8 +17,12 @@ from service.files import read_text
 from service.ingest.fdsn import is_loopback
 from service.publish.plain_text import one_line
 
-_POLL_S = 0.5
+_POLL_S = 0.2
 _UNFINISHED = ("waiting", "queued", "running")
+_FROM_PREFERRED = (
+    "; from the preferred one {kagan_deg:.0f} deg, Mw {mw:+.2f}, {depth_km:+.0f} km, "
+    "fit {variance_reduction:+.0f} %"
+)
 
 
 class RemoteEvent:
@@ -28,13 +33,29 @@ class RemoteEvent:
             self._base = http_url(url or _local_url(config)).rstrip("/")
         except ValueError as error:
             raise InputError(f"--url {error}") from None
-        self._path, self._token_file = f"/api/events/{quote(event_id, safe='')}", token_file
+        self._path = f"/api/events/{quote(event_id, safe='')}".removesuffix("/")
+        self._token_file = token_file
 
     def show(self) -> None:
         _print(self._call())
 
-    def decide(self, action: str, version: int | None, comment: str) -> None:
-        _print(self._call("/review", {"action": action, "version": version, "comment": comment}))
+    def start(self, origin: dict[str, Any]) -> None:
+        _print(self._call("", origin))
+
+    def decide(self, action: str, version: int | None, comment: str, seen: int | None) -> None:
+        verdict = {"action": action, "version": version, "comment": comment, "seen": seen}
+        _print(self._call("/review", verdict))
+
+    def list_records(self, version: int | None) -> None:
+        for page in itertools.count(1):
+            section = self._call(f"/records?version={version or ''}&page={page}")
+            for station in section["stations"]:
+                where = "{distance_km:6.0f} km {azimuth_deg:4.0f} deg".format(**station)
+                for trace in station["traces"]:
+                    name = f"{trace['channel']} {trace['wave']}"
+                    print(f"{name:<24}{where}  {one_line(_fate(trace))}")
+            if page >= section["pages"]:
+                return
 
     def solve_again(self, overrides: dict[str, Any], wait: bool) -> bool:
         """False if it was waited for and gave no solution."""
@@ -54,6 +75,7 @@ class RemoteEvent:
         return bool(job["state"] == "solved")
 
     def _call(self, suffix: str = "", body: dict[str, Any] | None = None) -> Any:
+        body = body and {name: value for name, value in body.items() if value is not None}
         try:
             response = httpx.request(
                 "POST" if body else "GET",
@@ -84,6 +106,16 @@ def _local_url(config: Path | None) -> str:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}"
 
 
+def _fate(trace: dict[str, Any]) -> str:
+    if trace["is_used"]:
+        return (
+            "used, fit {variance_reduction:.0f} %".format(**trace["fit"])
+            if trace["fit"]
+            else "used"
+        )
+    return "{reason}: {detail}".format(**trace) if trace["reason"] else "not used"
+
+
 def _print(event: dict[str, Any]) -> None:
     remarks = (event["status"], event["review"], event["dispute"], event["reason"])
     lines = [f"{event['id']}: " + "; ".join(dict.fromkeys(filter(None, remarks)))]
@@ -95,6 +127,7 @@ def _print(event: dict[str, Any]) -> None:
                 **row["solution"]
             )
             + (f", trial by {row['operator']}" if row["operator"] else "")
+            + ("" if mark else _FROM_PREFERRED.format(**row["from_preferred"]))
         )
     lines += [
         "job {id}: {method} {state} {reason}".format(**j)
@@ -104,4 +137,5 @@ def _print(event: dict[str, Any]) -> None:
     lines += [
         "{time} {operator}: {action} {detail} {comment}".format(**row) for row in event["actions"]
     ]
+    lines += [f"log entries: {len(event['actions'])}"] * bool(event["actions"])
     print("\n".join(map(one_line, lines)))

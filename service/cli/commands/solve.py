@@ -3,6 +3,7 @@
 import json
 import math
 import time
+from collections.abc import Collection
 from pathlib import Path
 
 from service.cli.terminal import make_folder, progress, saying_when_compiling
@@ -17,6 +18,7 @@ from service.ingest.catalogs.triggers import Trigger, event_id_of
 from service.pipeline.offline import BundleResult, check_method, excluding, solve_bundle
 from service.pipeline.result_file import result_file, summary_line
 from service.publish import documents
+from service.publish.figures import FIGURE_TYPES, figure_file
 from service.publish.formats.gcmt.cmtsolution import cmtsolution
 from service.publish.formats.gcmt.ndk import ndk
 from service.publish.formats.quakeml.solution import Identity, solution_quakeml
@@ -34,8 +36,11 @@ def solve_and_write(
     with_report: bool,
     given: GivenOrigin,
     unit: str,
+    figures: list[str],
 ) -> int:
     check_method(method)
+    for unknown in sorted(set(figures) - set(FIGURE_TYPES)):
+        raise InputError(f"--figure: {unknown!r} is not one of {', '.join(FIGURE_TYPES)}")
     if usable_band_hz and not 0 <= usable_band_hz[0] < usable_band_hz[1]:
         raise InputError("--usable-band takes LOW and HIGH in Hz, with 0 <= LOW < HIGH")
     is_earlier_result = (out / RESULT_FILE).exists()
@@ -55,13 +60,18 @@ def solve_and_write(
             usable_band_hz or (0, math.inf),
             lambda m: say(f"Solving: {m}"),
         )
-    document = write_result(result, bundle.trigger, settings, out, with_report)
+    document = write_result(result, bundle.trigger, settings, out, with_report, figures)
     print(summary_line(document))
     return 0 if result.preferred else EXIT_DECLINED
 
 
 def write_result(
-    result: BundleResult, trigger: Trigger, settings: Settings, out: Path, with_report: bool
+    result: BundleResult,
+    trigger: Trigger,
+    settings: Settings,
+    out: Path,
+    with_report: bool,
+    figures: Collection[str] = (),
 ) -> documents.Document:
     """result.json goes last, and no file of an earlier run is left to contradict it."""
     best = result.preferred
@@ -72,10 +82,13 @@ def write_result(
         files["solution.xml"] = solution_quakeml(best, trigger, identity)
         for name, export in ("CMTSOLUTION", cmtsolution), ("solution.ndk", ndk):
             files[name] = export(document, document["trigger"], event_id_of(trigger))
+    waveforms = documents.waveform_rows(best) if best else []
+    for kind in filter(figures.__contains__, FIGURE_TYPES):
+        files[f"solution.{kind}"] = figure_file(document, waveforms, kind)
     if with_report:
         from service.web.rendering import report_page
 
-        files["report.html"] = report_page(document, documents.waveform_rows(best) if best else [])
+        files["report.html"] = report_page(document, waveforms)
     files[RESULT_FILE] = json.dumps(document, indent=1, allow_nan=False) + "\n"
     try:
         for name, content in files.items():

@@ -90,13 +90,13 @@ class Trigger(BaseModel):
         return Place(self.latitude, self.longitude)
 
     def as_event(self, default_depth_km: float) -> Event:
-        if self.magnitude is None:
+        if (magnitude := self.own_mw or self.magnitude) is None:
             raise InputError(f"the event {self.public_id} has no magnitude")
         depth_km = default_depth_km if self.depth_km is None else self.depth_km
         return Event(
             self.place,
             depth_km,
-            self.own_mw or self.magnitude,
+            magnitude,
             self.picks,
             is_called_explosion="explosion" in self.event_type,
         )

@@ -61,6 +61,10 @@ class Inventory:
     def at(self, time: float) -> list[Epoch]:
         return [_holding(valid) for name in self._epochs if (valid := self._valid(name, time))]
 
+    def epoch(self, channel: str, time: float) -> Epoch | None:
+        valid = channel in self._epochs and self._valid(channel, time)
+        return _holding(valid) if valid else None
+
     def doubts_at(self, time: float) -> dict[str, list[str]]:
         """Of the channels that are used all the same."""
         doubts = {}

@@ -27,6 +27,7 @@ _DAY_FILE = re.compile(r"(.+\..+\..*\..+)\.D\.(\d{4}\.\d{3})")
 @dataclass
 class _Stream:
     latest: float = -math.inf
+    span_s: float = 0.0
     recent_starts: "array[float]" = field(default_factory=lambda: array("d"))
     day: float = math.nan
     path: Path = Path()
@@ -86,6 +87,11 @@ class Buffer:
         with self._lock:
             return {channel: stream.latest for channel, stream in self._streams.items()}
 
+    def last_records(self) -> dict[str, tuple[float, float]]:
+        """For each channel, the end of its newest record and that record's length in s."""
+        with self._lock:
+            return {name: (each.latest, each.span_s) for name, each in self._streams.items()}
+
     def prune(self, before: float) -> None:
         for path, _, day_start in self._day_files():
             if day_start + DAY_S < before:
@@ -97,7 +103,8 @@ class Buffer:
 
     def _remember(self, stream: _Stream, header: Header) -> None:
         self._streams[header.channel] = stream
-        stream.latest = max(stream.latest, header.end)
+        if header.end > stream.latest:
+            stream.latest, stream.span_s = header.end, header.end - header.start
         stream.recent_starts.append(header.start)
         if stream.filed:
             stream.filed[2].add(header.start)

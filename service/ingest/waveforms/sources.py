@@ -40,23 +40,29 @@ class WaveformSources:
     def has_source(self, channel: str) -> bool:
         return self.is_archived(channel) or matches(channel, self._streamed)
 
-    def gather(
-        self,
-        requests: Sequence[Request],
-        kept: Iterable[list[Segment]] = (),
-        is_early: bool = False,
-    ) -> Gathered:
-        """`kept` are the records of earlier jobs; they come first. Early, no service is asked for
-        what a stream has yet to bring."""
+    def at_hand(self, requests: Sequence[Request], kept: Iterable[list[Segment]] = ()) -> Gathered:
+        """Without asking any service. `kept` are the records of earlier jobs; they come first."""
         found = Gathered()
         for segments in kept:
             found.segments += within(segments, still_missing(requests, found.segments))
+            if not still_missing(requests, found.segments):
+                break
         for folder in self._folders:
             for request in still_missing(requests, found.segments):
                 try:
                     found.segments += within(read_sds(folder, request), [request])
                 except OSError as error:
                     found.failures.append(str(error))
+        return found
+
+    def gather(
+        self,
+        requests: Sequence[Request],
+        kept: Iterable[list[Segment]] = (),
+        is_early: bool = False,
+    ) -> Gathered:
+        """Early, no service is asked for what a stream has yet to bring."""
+        found = self.at_hand(requests, kept)
         for service in self._services:
             missing = still_missing(requests, found.segments)
             missing = [request for request in missing if matches(request.channel, service.channels)]

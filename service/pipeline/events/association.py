@@ -111,14 +111,8 @@ class Register:
     def _event_for(self, trigger: Trigger, left: Event | None) -> Event:
         """Two ids in one catalog are two events, however close: doublets are common."""
         same_id = select(Event).join(Report).where(Report.public_id == trigger.public_id)
-        reach_s = self.settings.same_event_s
-        nearby = select(Event).where(
-            Event.time.between(trigger.time - reach_s, trigger.time + reach_s)
-        )
         candidates = [(-1.0, event) for event in self.session.scalars(same_id)]
-        for event in self.session.scalars(nearby):
-            apart_s = mismatch_s(Trigger.model_validate(event.trigger), trigger, self.settings)
-            candidates += [] if apart_s is None else [(apart_s, event)]
+        candidates += self._nearby(trigger)
         free = (
             (apart_s, event.id, event)
             for apart_s, event in candidates
@@ -127,6 +121,22 @@ class Register:
         )
         best = min(free, key=lambda candidate: candidate[:2], default=None)
         return best[2] if best else self._new_event(trigger)
+
+    def event_near(self, trigger: Trigger) -> Event | None:
+        """One that stands, and that a catalog's report of this origin would join."""
+        standing = (e for _, e in self._nearby(trigger) if e.state != EventState.RETRACTED)
+        return next(standing, None)
+
+    def _nearby(self, trigger: Trigger) -> list[tuple[float, Event]]:
+        reach_s = self.settings.same_event_s
+        query = select(Event).where(
+            Event.time.between(trigger.time - reach_s, trigger.time + reach_s)
+        )
+        pairs = (
+            (mismatch_s(Trigger.model_validate(event.trigger), trigger, self.settings), event)
+            for event in self.session.scalars(query)
+        )
+        return [(apart_s, event) for apart_s, event in pairs if apart_s is not None]
 
     def _new_event(self, trigger: Trigger) -> Event:
         event_id = event_id_of(trigger)

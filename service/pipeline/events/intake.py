@@ -8,15 +8,23 @@ from sqlalchemy.orm import Session
 from service.clock import Clock
 from service.config.schema import WATCHED_FOLDER, Settings
 from service.config.sources import TriggerSettings
+from service.errors import ConflictError
 from service.ingest.catalogs.triggers import Deletion, Renaming, Trigger
 from service.pipeline.assessment.cases import has_unwanted_type, is_revised
 from service.pipeline.events.association import Register, is_our_own, whereabouts
 from service.pipeline.events.publication import REJECTED_ORIGIN, settle
 from service.store.database import Database
-from service.store.tables import LIVE, UNFINISHED, Event, EventState, JobState, Report
+from service.store.tables import LIVE, UNFINISHED, Action, Event, EventState, JobState, Json, Report
 from solvers.earth.geometry import inside_polygon
 
 log = logging.getLogger(__name__)
+
+BY_HAND = "by hand"  # no configured catalog can have this name, and each outranks it
+
+_LATEST_ORIGINS = 100
+_OF_AN_ORIGIN = (
+    *("public_id", "time", "latitude", "longitude", "depth_km", "magnitude", "magnitude_type"),
+)
 
 
 def why_ignored(trigger: Trigger, settings: TriggerSettings) -> str:
@@ -43,6 +51,21 @@ def _plan_afresh(event: Event, batch: str) -> None:
     event.own_mw = event.own_origin = None
 
 
+def _remember_origin(event: Event, report: Report, now: float) -> None:
+    """An event from before the history was kept begins it with the origin that it had."""
+    history = event.origins or ([_origin(event.catalog, event.trigger, None)] * bool(event.catalog))
+    new = _origin(report.catalog, report.trigger, now)
+    if not history or history[-1] | {"received": now} != new:
+        event.origins = [*history[:1], *history[1:][-_LATEST_ORIGINS:], new]
+
+
+def _origin(catalog: str, trigger: Json, received: float | None) -> Json:
+    return {name: trigger[name] for name in _OF_AN_ORIGIN} | {
+        "catalog": catalog,
+        "received": received,
+    }
+
+
 class Intake:
     def __init__(self, database: Database, settings: Settings, clock: Clock) -> None:
         self._database, self._settings, self._clock = database, settings, clock
@@ -58,6 +81,18 @@ class Intake:
                 for event in changed:
                     self._reconsider(event)
                 self._settle(session, changed)
+
+    def receive_by_hand(self, trigger: Trigger, action: Action) -> str:
+        """Returns the event's id. A catalog that reports it later takes it over."""
+        with self._database.writing() as session:
+            register = self._register(session, BY_HAND)
+            if same := register.event_near(trigger):
+                raise ConflictError(f"event {same.id} is the same; solve that with your origin")
+            event = register.enter(trigger)[-1]
+            event.actions.append(action)
+            self._reconsider(event)
+            self._settle(session, [event])
+        return event.id
 
     def receive_again(self, catalog: str, trigger: Trigger, batch: str) -> None:
         """Have a past event solved once more in a batch, unless the daemon is busy with it."""
@@ -108,6 +143,7 @@ class Intake:
             return
         report = min(standing, key=self._precedence)
         trigger = Trigger.model_validate(report.trigger)
+        _remember_origin(event, report, now)
         event.catalog, event.trigger, event.time = report.catalog, report.trigger, trigger.time
         for name, value in whereabouts(trigger).items():
             setattr(event, name, value)
@@ -115,7 +151,8 @@ class Intake:
 
         planned = event.planned_trigger and Trigger.model_validate(event.planned_trigger)
         was_planned = event.state == EventState.PLANNED
-        if reason := why_ignored(trigger, self._settings.triggers):
+        is_wanted = any(each.catalog == BY_HAND for each in standing)
+        if not is_wanted and (reason := why_ignored(trigger, self._settings.triggers)):
             event.state, event.reason = EventState.IGNORED, reason
             supersede_jobs(event, reason, now)
         elif trigger.magnitude is None:

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 
-from sqlalchemy import exists, or_, select
+from sqlalchemy import exists, func, or_, select
 from sqlalchemy.orm import aliased
 
 from service.clock import Clock
@@ -49,7 +50,8 @@ class Courier:
         is_behind = exists().where(
             earlier.event_id == Delivery.event_id,
             earlier.target == Delivery.target,
-            earlier.sequence < Delivery.sequence,
+            earlier.sequence * Delivery.sequence > 0,
+            func.abs(earlier.sequence) < func.abs(Delivery.sequence),
             earlier.delivered_at.is_(None),
         )
         # A time beyond the longest pause was set before the clock stepped back.
@@ -74,12 +76,19 @@ class Courier:
                 why = f"version {standing.version} replaces it"
                 standing = Standing(old.version, old.grade, withdrawal=why)
                 replaced = entry_of(old, standing, old.created_at)
-            return Notice(row.kind, row.sequence, entry, replaced)
+            notice = Notice(row.kind, abs(row.sequence), entry, replaced)
+            if self._target.email and self._target.email.figure:
+                result = solution.result | {"trigger": entry.trigger, "grade": entry.standing.grade}
+                return replace(notice, result=result, waveforms=solution.waveforms)
+            return notice
 
     def _record(self, notice: Notice, error: str) -> None:
         target, now = self._target, self._clock()
         with self._database.writing() as session:
-            row = session.get_one(Delivery, (notice.entry.event_id, target.name, notice.sequence))
+            sequence = -notice.sequence if notice.is_call_for_review else notice.sequence
+            row = session.get(Delivery, (notice.entry.event_id, target.name, sequence))
+            if row is None:  # the event stopped waiting meanwhile
+                return
             if error and error != row.error:
                 log.warning("push %s: %s: %s; trying again", target.name, notice.key, error)
             row.not_before = now + min(2 ** min(row.attempts, 20), target.max_pause_s)

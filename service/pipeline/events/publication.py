@@ -12,6 +12,7 @@ from service.config.outputs import PushTarget
 from service.config.schema import Settings
 from service.pipeline.assessment.verdict import Assessment, assess
 from service.pipeline.events.cases import case_of, is_ripening, neighbours_of
+from service.pipeline.events.review_calls import call_for_review
 from service.publish.entries import Entry, Standing
 from service.store.tables import (
     UNFINISHED,
@@ -45,6 +46,7 @@ def settle(session: Session, event: Event, settings: Settings, now: float) -> No
         standing = _standing(each)
         if standing and _gist(standing) != (each.standing and _gist(Standing(**each.standing))):
             _announce(session, each, standing, settings.push, now)
+        call_for_review(session, each, settings.push, now)
 
 
 def _judge(session: Session, event: Event, settings: Settings) -> list[Event]:

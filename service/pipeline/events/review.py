@@ -1,13 +1,16 @@
 """What operators can do to an event. Every action is logged in the transaction that does it."""
 
 import logging
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Literal
+from typing import Any, Literal
 
 from service.clock import Clock
 from service.config.schema import Settings
-from service.errors import InputError
+from service.errors import ConflictError, InputError
+from service.ingest.catalogs.triggers import Trigger
+from service.pipeline.events.intake import Intake
 from service.pipeline.events.publication import settle
 from service.pipeline.metrics import Metrics
 from service.store.database import Database
@@ -43,11 +46,22 @@ class ReviewDesk:
         )
 
     def decide(
-        self, event_id: str, operator: str, verdict: Verdict, version: int | None, comment: str = ""
+        self,
+        event_id: str,
+        operator: str,
+        verdict: Verdict,
+        version: int | None,
+        comment: str = "",
+        seen: int | None = None,
     ) -> None:
         """Without a version, about the preferred one. Any verdict but `release` fixes the preferred
-        solution, so that no automatic one displaces it."""
+        solution, so that no automatic one displaces it. `seen` is how many entries the review log had
+        when the operator looked; another's verdict since then is not overwritten."""
         with self.acting(event_id, operator, verdict, comment) as (event, action):
+            for other in event.actions[len(event.actions) if seen is None else seen :][::-1]:
+                if other.action in _REVIEWS and other.operator != operator:
+                    what = f"{other.action} {other.detail}".strip()
+                    raise ConflictError(f"{other.operator} has decided meanwhile: {what}")
             solution = event.preferred if version is None else event.solution(version)
             if solution is None:
                 missing = "solution" if version is None else f"version {version}"
@@ -62,6 +76,23 @@ class ReviewDesk:
                 event.review, event.preferred_version = _REVIEWS[verdict], solution.version
             event.is_quiet = False
             action.detail = "" if verdict == "release" else f"version {solution.version}"
+
+    def start(self, operator: str, origin: dict[str, Any], comment: str = "") -> str:
+        """An event that no catalog has. `origin` holds the fields of a trigger. Returns its id."""
+        now = self._clock()
+        if origin["time"] > now:
+            raise InputError("time: it lies in the future; times are UTC")
+        public_id = f"smi:{self._settings.publisher.authority}/by-hand/{secrets.token_hex(6)}"
+        trigger = Trigger(public_id=public_id, agency=self._settings.publisher.agency, **origin)
+        action = Action(
+            time=now, operator=operator, action="start", detail="", comment=xml_text(comment)
+        )
+        event_id = Intake(self.database, self._settings, self._clock).receive_by_hand(
+            trigger, action
+        )
+        self._metrics.reviews.labels(action.action).inc()
+        log.info("event %s: %s started it by hand", event_id, operator)
+        return event_id
 
     @contextmanager
     def acting(

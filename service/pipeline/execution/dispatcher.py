@@ -127,6 +127,8 @@ class Dispatcher:
         for event_id, trigger in self._book.pending_events():
             self._book.enter_plan(event_id, trigger, self._plan(trigger))
             self.last_tick = time.monotonic()
+        for _ in range(self._book.enqueue_trials()):
+            self._work.release()
         for job_id, decision, is_repeated in self._book.waiting():
             now = self.runner.clock()
             is_early = bool(decision.usable_from) and now < decision.due - _TICK_S

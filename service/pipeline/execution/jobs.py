@@ -100,6 +100,16 @@ class JobBook:
                 (id_, DECISION.validate_python(d), n > 0) for id_, d, n in session.execute(query)
             ]
 
+    def enqueue_trials(self) -> int:
+        """An operator does not wait for late stations. Returns how many were due."""
+        now = self._clock()
+        due = and_(Job.state == JobState.WAITING, Job.operator != "", Job.attempts == 0)
+        with self._database.reading() as session:
+            ids = session.scalars(select(Job.id).where(self._is_ours, due, Job.due_at <= now)).all()
+        for job_id in ids:
+            self.enqueue(job_id)
+        return len(ids)
+
     def upcoming(self) -> list[int]:
         """Jobs whose waves are still travelling, the soonest first; none while others queue."""
         travelling = select(Job.id).where(

@@ -37,6 +37,7 @@ from solvers.records.channel import (
 )
 from solvers.records.counts import not_in_counts
 from solvers.records.terms import Curve
+from solvers.records.traces import with_insistence
 
 
 @dataclass(frozen=True)
@@ -106,12 +107,14 @@ def cache_in(directory: Path) -> ArrayCache:
 def problem_of(task: Task) -> Problem:
     settings, segments, gains = task.settings, by_channel(task.segments), task.gains_in_use
     channels = [
-        replace(c, log_gain=gains.get(c.id, Curve())) for c in with_shared_sites(task.channels)
+        with_insistence(replace(c, log_gain=gains.get(c.id, Curve())), task.choices.included)
+        for c in with_shared_sites(task.channels)
     ]
     records = tuple(
         join(channel, segments[channel.id], task.trigger.time)
         for channel in channels
-        if channel.id in segments and not matches(channel.id, task.choices.excluded)
+        if channel.id in segments
+        if channel.insisted or not matches(channel.id, task.choices.excluded)
     )
     return Problem(
         event=task.trigger.as_event(settings.triggers.default_depth_km),
@@ -149,7 +152,7 @@ def run_task(task: Task) -> Outcome:
         return replace(exclusion, reason=Reason.LATE) if is_late else exclusion
 
     for channel in task.channels:
-        if matches(channel.id, task.choices.excluded):
+        if channel.id not in recorded and matches(channel.id, task.choices.excluded):
             absent.append(Exclusion(channel.id, Reason.OPERATOR, "it is on the list of exclusions"))
         elif channel.id not in recorded:
             absent.append(Exclusion(channel.id, Reason.NO_DATA, "no samples in the window"))
@@ -177,7 +180,24 @@ def run_task(task: Task) -> Outcome:
         is_used = any(model.name.startswith(crust.name) for model in result.models)
         credit = (f"the crust is from {crust.name}, by {crust.credit}",) * is_used
         result = replace(result, notes=(*result.notes, *credit))
+    if isinstance(result, Solution) and task.choices.included:
+        result = replace(result, notes=(*result.notes, *_put_back(result, task.choices.included)))
     return Outcome(result, time.perf_counter() - started)
+
+
+def _put_back(solution: Solution, patterns: Sequence[str]) -> list[str]:
+    """Nobody should take a channel for tested that could not be used after all."""
+    used = {name for fit in solution.fits for name in fit.channels}
+    used |= {fit.channels[0][:-1] + fit.component[0] for fit in solution.fits}
+    taken = [pattern for pattern in patterns if any(matches(name, [pattern]) for name in used)]
+    notes = [f"an operator put back {', '.join(taken)}, whatever the screening says"] * bool(taken)
+    for pattern in (pattern for pattern in patterns if pattern not in taken):
+        sensor = pattern[:-1] + "?" if pattern[-1] in "RT" else pattern
+        causes = (each.detail for each in solution.exclusions if matches(each.channel, [sensor]))
+        notes.append(
+            f"{pattern} could not be put back: {next(causes, 'the method does not use it')}"
+        )
+    return notes
 
 
 def prepare_task(task: Task) -> None:

@@ -1,13 +1,19 @@
 """Solving an event again as an operator asks."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from service.errors import InputError
+from service.ingest.catalogs.triggers import Trigger
+from service.ingest.stations.inventory import Epoch
 from service.pipeline.events.cases import planning_trigger
 from service.pipeline.events.review import ReviewDesk, UnknownEventError
 from service.pipeline.execution.assignments import new_job
 from service.pipeline.execution.runner import Runner
 from service.pipeline.planning.overrides import Overrides
-from service.pipeline.planning.plan import plan
+from service.pipeline.planning.plan import Decision, plan
 from service.store.tables import Event
+from solvers.methods.registry import METHODS
 
 
 def queue_trial(
@@ -19,30 +25,56 @@ def queue_trial(
     comment: str = "",
 ) -> int:
     """Returns the job's number."""
-    settings = runner.settings
     with desk.database.reading() as session:
         if (event := session.get(Event, event_id)) is None:
             raise UnknownEventError(event_id)
-        trigger, tried = (
-            planning_trigger(event),
-            event.preferred or next(iter(event.jobs), None),
-        )
-    if not (method := overrides.method or (tried and tried.method)):
-        raise InputError("no method has been tried on this event; name one")
+        trigger, method = planning_trigger(event), overrides.method or method_tried(event)
+    trigger = overrides.applied_to(trigger, runner.settings.triggers.default_depth_km)
+    epochs = runner.epochs_for_review(event_id, trigger.time)
+    method = method or first_method(runner, trigger, epochs)
     overrides = overrides.model_copy(update={"method": method})
     overrides.atlas(runner.atlas)
-    epochs = runner.epochs_for_review(event_id, trigger.time)
-    overrides.check_exclusions([epoch.id for epoch in epochs])
-    exclude = (*settings.stations.exclude, *overrides.exclude)
-    stations = settings.stations.model_copy(update={"exclude": exclude})
-    settings = settings.model_copy(update={"stations": stations})
-    decisions = plan(trigger, epochs, settings, runner.sources.has_source, forced=method)
-    stages = [decision for decision in decisions if decision.method == method]
-    if not (chosen := [stage for stage in stages if stage.is_chosen]):
-        raise InputError(f"{method} cannot be used: {stages[-1].reason}")
+    overrides.check([epoch.id for epoch in epochs])
+    decision = trial_decision(runner, trigger, epochs, overrides)
+    if not decision.is_chosen:
+        raise InputError(f"{method} cannot be used: {decision.reason}")
+    if decision.usable_from:  # it is solved once, with the records so far
+        decision = replace(decision.as_of(runner.clock()), usable_from={})
+        if not decision.is_chosen:
+            raise InputError(f"the waves that {method} needs are still to come")
     with desk.acting(event_id, operator, "solve", comment) as (event, action):
-        job = new_job(event, trigger, max(chosen, key=lambda stage: len(stage.requests)))
+        job = new_job(event, trigger, decision)
         job.operator, job.wish = operator, overrides.model_dump(mode="json")
         event.jobs.append(job)
         action.detail = overrides.in_words()
     return job.id
+
+
+def method_tried(event: Event) -> str | None:
+    tried = event.preferred or next(iter(event.jobs), None)
+    return tried.method if tried else None
+
+
+def first_method(runner: Runner, trigger: Trigger, epochs: Sequence[Epoch]) -> str:
+    """For an event that was never planned, or that no row of the table fits."""
+    decisions = plan(trigger, epochs, runner.settings, runner.sources.has_source)
+    basic = (d.method for d in decisions if d.is_chosen and not METHODS[d.method].builds_on_earlier)
+    return next(basic, "regional")
+
+
+def trial_decision(
+    runner: Runner, trigger: Trigger, epochs: Sequence[Epoch], overrides: Overrides
+) -> Decision:
+    """Of the overrides' method, whatever the magnitude."""
+    settings = runner.settings
+    exclude = (*settings.stations.exclude, *overrides.exclude)
+    stations = settings.stations.model_copy(update={"exclude": exclude})
+    decisions = plan(
+        trigger,
+        epochs,
+        settings.model_copy(update={"stations": stations}),
+        runner.sources.has_source,
+        forced=overrides.method,
+        insisted=overrides.include,
+    )
+    return next(each for each in decisions if each.method == overrides.method)

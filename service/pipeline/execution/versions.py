@@ -14,7 +14,15 @@ from service.store import tables
 from solvers.inversion.combining import combined_solution
 from solvers.inversion.results import Solution
 
-_OF_THE_MAIN_PART = ("traces", "excluded", "depth_scan", "mechanisms", "models", "figures")
+_OF_THE_MAIN_PART = (
+    "traces",
+    "excluded",
+    "depth_scan",
+    "mechanisms",
+    "models",
+    "figures",
+    "influences",
+)
 
 
 def row_of(
@@ -28,6 +36,7 @@ def row_of(
     row = _row(solution, result, trigger)
     row.job_id, row.provenance = assignment.job_id, provenance
     row.waveforms = documents.waveform_rows(solution)
+    row.edited_traces = documents.edited_trace_rows(solution)
     return row
 
 
@@ -60,12 +69,13 @@ def _add_combination(event: tables.Event, settings: Settings, now: float) -> Non
     main = event.solutions[evidence.voters[found.combination.main]]
     result = documents.solution_document(solution, trigger)
     result["is_early"] = found.candidate.is_early
-    result |= {name: main.result[name] for name in _OF_THE_MAIN_PART}
+    result |= {name: main.result.get(name, []) for name in _OF_THE_MAIN_PART}
     for part, index in zip(result["parts"], evidence.positions, strict=True):
         part["version"] = event.solutions[index].version
     row = _row(solution, result, trigger)
     row.job_id, row.operator = main.job_id, ""
     row.waveforms, row.provenance = main.waveforms, main.provenance
+    row.edited_traces = main.edited_traces
     _append(event, row, solution, trigger, settings, now)
 
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, field_validator
 
-from service.config.fields import channel_pattern
+from service.clock import parse_time
+from service.config.fields import IsoTime, channel_pattern
 from service.errors import InputError
+from service.ingest.catalogs.triggers import Trigger
 from service.ingest.stations.inventory import matches
 from solvers.earth.atlas import Atlas, Province
 from solvers.earth.layered import LayeredModel
-from solvers.inversion.protocol import Choices
+from solvers.inversion.protocol import Choices, TensorKind
 from solvers.methods.registry import METHODS
 from solvers.settings import BandHz, Range, Section
 
@@ -28,17 +30,32 @@ def models_by_name(atlas: Atlas) -> dict[str, LayeredModel]:
     return {m.name: m for m in (*atlas.fallbacks, *(each.model for each in atlas.provinces))}
 
 
+_Patterns = Annotated[
+    tuple[Annotated[str, AfterValidator(_component_pattern)], ...], Field(max_length=2000)
+]
+_OF_THE_ORIGIN = ("time", "latitude", "longitude", "depth_km")
+_SAME_WAVES_S = 3600.0
+
+
 class Overrides(Section):
     method: str | None = None
     """By default, that of the preferred solution."""
-    exclude: tuple[Annotated[str, AfterValidator(_component_pattern)], ...] = Field(
-        default=(), max_length=2000
-    )
+    exclude: _Patterns = ()
     """NET.STA, NET.STA.LOC.CHA, or NET.STA.C for one component, which may be a rotated R or T."""
+    include: _Patterns = ()
+    """The same, for channels to use against the screening and against `exclude`."""
     band_hz: BandHz | None = None
     depth_range_km: Range | None = None
     model: str | None = None
     """The name of a built-in or configured Earth model."""
+    tensor: TensorKind | None = None
+    """`double-couple`, `deviatoric` or `full`."""
+    time: IsoTime | None = None
+    """This and the next four replace the catalog's values."""
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=180)
+    depth_km: float | None = Field(default=None, ge=0, le=800)
+    magnitude: float | None = Field(default=None, ge=1, le=10)
 
     @field_validator("method")
     @classmethod
@@ -49,7 +66,32 @@ class Overrides(Section):
 
     @property
     def choices(self) -> Choices:
-        return Choices(self.band_hz, self.depth_range_km, self.exclude)
+        return Choices(
+            band_hz=self.band_hz,
+            depth_range_km=self.depth_range_km,
+            excluded=self.exclude,
+            included=self.include,
+            tensor=self.tensor,
+            holds_origin=bool(self._origin),
+        )
+
+    @property
+    def _origin(self) -> dict[str, Any]:
+        return self.model_dump(include=set(_OF_THE_ORIGIN), exclude_none=True)
+
+    def applied_to(self, trigger: Trigger, default_depth_km: float) -> Trigger:
+        """The catalog's values stay, so that the solution tells how far it is from them."""
+        own: dict[str, Any] = {"own_mw": self.magnitude} if self.magnitude else {}
+        if origin := self._origin:
+            usual = trigger.own_origin or trigger.hypocentre(default_depth_km)
+            origin["time"] = parse_time(self.time) if self.time else usual.time
+            if abs(origin["time"] - trigger.time) > _SAME_WAVES_S:
+                raise InputError("time: it is over an hour from the catalog's; start a new event")
+            own["own_origin"] = usual.model_copy(update=origin)
+        trigger = trigger.model_copy(update=own)
+        if trigger.magnitude is None and trigger.own_mw is None:
+            raise InputError("the catalog has no magnitude for this event; give one")
+        return trigger
 
     def atlas(self, usual: Atlas) -> Atlas:
         models = models_by_name(usual)
@@ -59,10 +101,15 @@ class Overrides(Section):
             return usual
         return replace(usual, provinces=(Province(models[self.model]),), adjusting="never")
 
-    def check_exclusions(self, channels: Sequence[str]) -> None:
-        """A typing error must not look like a station that made no difference."""
+    def check(self, channels: Sequence[str]) -> None:
+        """A typing error must not look like a choice that made no difference."""
+        if self.method and self.tensor and self.tensor not in METHODS[self.method].tensors:
+            able = (name for name, method in METHODS.items() if self.tensor in method.tensors)
+            raise InputError(
+                f"tensor: {self.method} cannot be {self.tensor}; {', '.join(able)} can"
+            )
         rotated = {*channels, *(channel[:-1] + letter for channel in channels for letter in "ZRT")}
-        for pattern in self.exclude:
+        for pattern in (*self.exclude, *self.include):
             if not any(matches(channel, [pattern]) for channel in rotated):
                 raise InputError(f"no channel matches {pattern}")
 
@@ -70,8 +117,12 @@ class Overrides(Section):
         parts = [
             self.method,
             self.exclude and f"without {' '.join(self.exclude)}",
+            self.include and f"with {' '.join(self.include)}",
             self.band_hz and "{:g}-{:g} Hz".format(*self.band_hz),
             self.depth_range_km and "{:g}-{:g} km deep".format(*self.depth_range_km),
             self.model and f"model {self.model}",
+            self.tensor,
+            *(f"{name.replace('_km', '')} {value}" for name, value in self._origin.items()),
+            self.magnitude and f"magnitude {self.magnitude:g}",
         ]
         return ", ".join(str(part) for part in parts if part)

@@ -14,6 +14,7 @@ from solvers.methods.registry import METHODS
 from solvers.records.channel import Channel, Exclusion, Reason, UnusableError, station_of
 from solvers.records.response import Motion
 from solvers.records.screening import check_band
+from solvers.records.traces import with_insistence
 
 _SECTOR_DEG = 30
 _ENOUGH_IN_A_SECTOR = 2
@@ -75,13 +76,17 @@ def plan(
     has_source: Callable[[str], bool],
     forced: str | None = None,
     is_all_recorded: bool = False,
+    insisted: Sequence[str] = (),
 ) -> list[Decision]:
-    """A decision for each method and stage. A forced method is alone, whatever the magnitude."""
+    """A decision for each method and stage. A forced method is alone, whatever the magnitude.
+    Channels that match the `insisted` patterns are taken at any distance."""
     trigger = trigger.at_own_origin()
     event = trigger.as_event(settings.triggers.default_depth_km)
     stations = defaultdict(list)
     for epoch in epochs:
         if matches(epoch.id, settings.stations.include):
+            if insisted and isinstance(epoch.channel, Channel):
+                epoch = replace(epoch, channel=with_insistence(epoch.channel, insisted))
             stations[station_of(epoch.id)].append(epoch)
     paths = {
         name: path_between(event.place, members[0].place) for name, members in stations.items()
@@ -104,6 +109,10 @@ def plan(
         decisions[name] = _by_table(name, rules[name], survey, chosen)
     made = [_after_its_parent(each, decisions) for name in METHODS for each in decisions[name]]
     return [_unless_others_serve(each, made) for each in made]
+
+
+def _is_insisted(epoch: Epoch) -> bool:
+    return isinstance(epoch.channel, Channel) and bool(epoch.channel.insisted)
 
 
 def _stations_of(decision: Decision) -> set[str]:
@@ -195,9 +204,10 @@ class _Survey:
         exclusions = []
         for station, members in self.stations.items():
             distance_km = self.paths[station].distance_km
+            is_wanted = any(map(_is_insisted, members))
             for epoch in members:
                 try:
-                    if not nearest_km <= distance_km <= farthest_km:
+                    if not (nearest_km <= distance_km <= farthest_km or is_wanted):
                         detail = (
                             f"{distance_km:.0f} km is outside {nearest_km:.0f}-{farthest_km:.0f} km"
                         )
@@ -217,14 +227,17 @@ class _Survey:
                 reason += f" ({bad.channel}: {bad.detail})"
             return Decision(rule.method, reason, exclusions=tuple(exclusions))
         ranked = self._spread_in_azimuth({name: usable[name] for name in home}, rule)
-        exclusions += [
-            Exclusion(channel.id, Reason.NOT_NEEDED, f"{rule.max_stations} other stations are used")
-            for station in ranked[rule.max_stations :]
-            for channel in usable[station]
-        ]
         outside = [name for name in usable if name not in set(home)]
         added = self._to_fill_in(home, outside, (near_km, far_km))
         added = added[: max(rule.max_stations - len(home), 0)]
+        spare = [name for name in (*ranked[rule.max_stations :], *outside) if name not in added]
+        added += [name for name in spare if any(channel.insisted for channel in usable[name])]
+        exclusions += [
+            Exclusion(channel.id, Reason.NOT_NEEDED, f"{rule.max_stations} other stations are used")
+            for station in ranked[rule.max_stations :]
+            if station not in added
+            for channel in usable[station]
+        ]
         exclusions += [
             Exclusion(
                 channel.id,
@@ -283,7 +296,7 @@ class _Survey:
         return added
 
     def _usable(self, epoch: Epoch, method: str) -> Channel:
-        if matches(epoch.id, self.settings.stations.exclude):
+        if matches(epoch.id, self.settings.stations.exclude) and not _is_insisted(epoch):
             raise UnusableError(Reason.OPERATOR, "it is on the list of exclusions")
         if isinstance(epoch.channel, Exclusion):
             raise UnusableError(epoch.channel.reason, epoch.channel.detail)

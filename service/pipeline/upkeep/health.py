@@ -17,6 +17,7 @@ from service.publish.documents import Document
 from service.store.database import Database
 from service.store.tables import ChannelHealth, Event, Reading, Solution
 from solvers.calibration.station_terms import CLEAR_CORRELATION
+from solvers.inversion.editing import EDITED
 from solvers.quality.grade import Grade
 from solvers.records.terms import Curve
 
@@ -29,6 +30,17 @@ _SYMPTOMS = {
     *("spike", "step", "long-period-pulse"),
 }
 _SOLUTIONS_A_PASS = 50
+
+
+def _recording(left_out: Document, known: set[str]) -> list[str]:
+    """The channels behind what was left out, which may be a rotated component."""
+    name = left_out["channel"]
+    if name in known or left_out["reason"] not in EDITED or name[-1] not in "ZRT":
+        return [name]
+    members = sorted(each for each in known if each[:-1] == name[:-1])
+    if name.endswith("Z"):  # of an oblique sensor, unless the solution does not list its channels
+        return members if len(members) == 3 else [name]
+    return [each for each in members if not each.endswith("Z")]
 
 
 class StationHealth:
@@ -83,9 +95,10 @@ class StationHealth:
                 row["fingerprint"] = inputs.get("fingerprints", {}).get(channel, "")
                 row["earth"] = inputs.get("earth", "")
                 yield row | {"channel": channel, "symptom": self._symptom(row)}
-        for left_out in solution.result["excluded"]:
-            if left_out["reason"] in _SYMPTOMS:
-                row = {"channel": left_out["channel"], "symptom": left_out["reason"]}
+        known = {*inputs.get("fingerprints", ()), *inputs["channels"]}
+        for left_out in filter(lambda row: row["reason"] in _SYMPTOMS, solution.result["excluded"]):
+            for channel in _recording(left_out, known):
+                row = {"channel": channel, "symptom": left_out["reason"]}
                 yield (
                     dict.fromkeys(measures)
                     | row

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from service.publish.documents import Document
+from service.publish.documents import Document, at_least
 from service.publish.plain_text import one_line
 from service.publish.regions import region_name
 from service.publish.station_rows import StationRow, station_rows
@@ -26,7 +26,9 @@ _MESH = np.linspace(-1.05, 1.05, 121)
 _PLAIN: dict[str, Any] = {"parse_math": False, "color": _INK}  # a catalog's $ is not mathematics
 
 
-def draw_summary(figure: Figure, result: Document, waveforms: Sequence[Document]) -> None:
+def draw_summary(
+    figure: Figure, result: Document, waveforms: Sequence[Document], remark: str = ""
+) -> None:
     """`result` is the content of result.json. The figure is given the size that it needs."""
     trigger = result["trigger"]
     place = textwrap.shorten(one_line(region_name(trigger)), 50, placeholder="...")
@@ -42,8 +44,11 @@ def draw_summary(figure: Figure, result: Document, waveforms: Sequence[Document]
     shown = _spread(stations)
     body_in = 0.5 + _LINE_IN * sum(len(row.lines) for row in shown)
     figure.set_size_inches(_WIDTH_IN, _HEAD_IN + body_in)
-    title = f"Mw {result['mw']:.1f}  {heading}"
+    title = f"Mw {at_least(result)}{result['mw']:.1f}  {heading}"
     figure.suptitle(title, x=0.01, ha="left", weight="bold", **_PLAIN)
+    if remark:
+        words = textwrap.shorten(one_line(remark), 135, placeholder="...")
+        figure.supxlabel(words, x=0.01, ha="left", fontsize=8, **_PLAIN)
     page = figure.add_gridspec(2, 1, height_ratios=(_HEAD_IN - 0.6, body_in))
     head = page[0].subgridspec(1, 4, width_ratios=(1, 1.25, 0.95, 0.85))
     _beachball(figure.add_subplot(head[0]), result)

@@ -7,7 +7,7 @@ from service.config.schema import Settings
 from service.files import write_atomically
 from service.publish.formats.registry import FORMATS
 from service.publish.push import command, mail, webhook
-from service.publish.push.notices import Notice
+from service.publish.push.notices import Notice, notice_text
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +28,13 @@ class Sender:
         )
 
     def send(self, notice: Notice) -> None:
-        target = self._target
-        replaced = [notice.replaced] if notice.replaced and self._format.keeps_versions else []
-        document = self._format.write([*replaced, notice.entry], self._settings.publisher)
-        name = f"{notice.key}.{notice.kind}.{self._format.suffix}"
+        target, kind = self._target, self._format
+        if notice.is_call_for_review:  # never in a form that a program could take for a solution
+            kind, document = FORMATS["bulletin"], notice_text(notice, self._settings).encode()
+        else:
+            replaced = [notice.replaced] if notice.replaced and kind.keeps_versions else []
+            document = kind.write([*replaced, notice.entry], self._settings.publisher)
+        name = f"{notice.key}.{notice.kind}.{kind.suffix}"
         if target.folder:
             write_atomically(target.folder / name, document)
         elif target.webhook:
@@ -39,14 +42,16 @@ class Sender:
                 target.webhook,
                 notice,
                 document,
-                media_type=self._format.media_type,
+                media_type=kind.media_type,
                 key=self._key,
                 timeout_s=target.timeout_s,
             )
         elif target.email:
             message = mail.compose(target.email, notice, self._settings)
-            if document and target.format != "bulletin":
-                mail.attach(message, document, self._format.media_type, name)
+            if document and kind is not FORMATS["bulletin"]:
+                mail.attach(message, document, kind.media_type, name)
+            if target.email.figure and not notice.entry.standing.withdrawal:
+                mail.attach_figure(message, notice, target.email.figure)
             mail.deliver(target.email, message, self._password, target.timeout_s)
         else:
             command.run(target.command, notice, document, target.timeout_s)

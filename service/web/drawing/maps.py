@@ -74,6 +74,13 @@ class FlatMap:
         )
         return round(float(x), 1), round(float(y), 1)
 
+    def place_at(self, x: float, y: float) -> tuple[float, float]:
+        """The reverse of `at`."""
+        east_deg = (x - self.width / 2) / self.squeeze / self.pixels_per_deg
+        return self.longitude + east_deg, self.latitude - (
+            y - self.height / 2
+        ) / self.pixels_per_deg
+
     def outline(self, name: str) -> str:
         return _flat_outline(self, name)
 

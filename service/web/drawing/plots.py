@@ -54,8 +54,17 @@ def figure_scales(figure: Document) -> tuple[Scale, Scale]:
     return scales[0], scales[1]
 
 
+def ripening_scales(versions: Sequence[Document]) -> tuple[Scale, Scale]:
+    solutions = [row["solution"] for row in versions]
+    sizes = [each["mw"] + side * each["mw_sigma"] for each in solutions for side in (-1, 1)]
+    return (
+        Scale.around([row["delay_s"] for row in versions], *_X_PIXELS),
+        Scale.around(sizes, *_Y_PIXELS, margin=0.12),
+    )
+
+
 def series_path(series: Document, x: Scale, y: Scale) -> str:
-    """Points are strokes of no length with round caps."""
+    """Points are strokes of no length, whose caps give them their shape."""
     xs, ys = [x(value) for value in series["x"]], [y(value) for value in series["y"]]
     if series["style"] == "points" or len(xs) < 2:
         return "".join(f"M{a} {b}h0" for a, b in zip(xs, ys, strict=True))
@@ -64,6 +73,15 @@ def series_path(series: Document, x: Scale, y: Scale) -> str:
         barbs = complex(xs[-1], ys[-1]) - shaft / abs(shaft) * np.array([8 + 4j, 0, 8 - 4j])
         path += polyline(barbs.real, barbs.imag)
     return path
+
+
+def valued_points(series: Document, x: Scale, y: Scale) -> list[tuple[float, float, float, float]]:
+    """Place, radius and value of each; the larger, the better."""
+    low, high = min(series["values"]), max(series["values"])
+    return [
+        (x(a), y(b), round(2 + 8 * (value - low) / max(high - low, 1), 1), value)
+        for a, b, value in zip(series["x"], series["y"], series["values"], strict=True)
+    ]
 
 
 def image_shades(image: Document, x: Scale, y: Scale) -> list[tuple[float, str]]:

@@ -7,7 +7,8 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import Field
 from sqlalchemy import select
 
-from service.clock import iso
+from service.clock import iso, parse_time
+from service.config.fields import IsoTime
 from service.pipeline.events.review import Verdict
 from service.pipeline.execution.trials import queue_trial
 from service.pipeline.planning.overrides import Overrides
@@ -15,6 +16,8 @@ from service.publish.documents import Document
 from service.store.tables import ChannelHealth
 from service.web import queries
 from service.web.context import Here
+from service.web.desk.section import View, attempt_of, record_section
+from service.xml import xml_text
 from solvers.settings import Section
 
 router = APIRouter(prefix="/api")
@@ -29,6 +32,19 @@ class ReviewRequest(Section):
     """`confirm`, `prefer`, `reject` or `release`."""
     version: int | None = None
     """By default, the preferred one."""
+    comment: Comment = ""
+    seen: int | None = Field(default=None, ge=0)
+    """How many of the event's `actions` you have seen. If another operator has decided since, the
+    answer is 409."""
+
+
+class StartRequest(Section):
+    time: IsoTime
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    depth_km: float | None = Field(default=None, ge=0, le=800)
+    magnitude: float = Field(ge=1, le=10)
+    description: str = Field(default="", max_length=200)
     comment: Comment = ""
 
 
@@ -56,11 +72,30 @@ def events(site: Here, wanted: Annotated[queries.EventFilter, Query()]) -> Docum
     return {"events": rows, "next_page": wanted.page + 1 if has_more else None}
 
 
+@router.post("/events", status_code=201)
+def start(site: Here, operator: Operator, request: StartRequest) -> Document:
+    """Start an event that no catalog has. Answers with the event."""
+    origin = request.model_dump(exclude={"comment"})
+    origin |= {"time": parse_time(request.time), "description": xml_text(request.description)}
+    return event(site, site.desk.start(operator, origin, request.comment))
+
+
 @router.get("/events/{event_id}")
 def event(site: Here, event_id: str) -> Document:
-    """An event with its plan, versions, jobs and review log."""
+    """An event with its origins, neighbours, plan, versions, jobs and review log."""
     with site.database.reading() as session:
-        return queries.event_in_full(queries.get_event(session, event_id))
+        found = queries.get_event(session, event_id)
+        near = [row["id"] for row in queries.neighbours(session, found)]
+        return queries.event_in_full(found) | {"neighbours": near}
+
+
+@router.get("/events/{event_id}/records")
+def records(site: Here, event_id: str, view: Annotated[View, Query()]) -> Document:
+    """The record section: every channel in range, used or not, thinned for drawing."""
+    with site.database.reading() as session:
+        found = queries.get_event(session, event_id)
+        attempt = attempt_of(found, queries.solution_in_view(found, view.version))
+    return record_section(attempt, view, site.runner, may_download=False)
 
 
 @router.get("/events/{event_id}/solutions/{version}")
@@ -75,7 +110,9 @@ def solution(site: Here, event_id: str, version: int) -> Document:
 @router.post("/events/{event_id}/review")
 def review(site: Here, operator: Operator, event_id: str, request: ReviewRequest) -> Document:
     """Confirm, prefer or reject a solution, or release the event. Answers with the event."""
-    site.desk.decide(event_id, operator, request.action, request.version, request.comment)
+    site.desk.decide(
+        event_id, operator, request.action, request.version, request.comment, request.seen
+    )
     return event(site, event_id)
 
 
@@ -91,9 +128,14 @@ def solve_again(site: Here, operator: Operator, event_id: str, request: SolveReq
 @router.get("/streams")
 def streams(site: Here) -> list[Document]:
     """The latency and the gaps of each streamed station, the latest to arrive first."""
-    gaps, latencies_s = site.status.buffer.gaps, site.status.latencies_s()
+    gaps, heard = site.status.buffer.gaps, site.status.hearing()
+    latencies_s = site.status.latencies_s(heard)
     return [
         {"station": name, "latency_s": round(latencies_s[name], 1), "gaps": gaps[name]}
+        | {
+            "is_live": heard.streams[name].is_live,
+            "was_seen": heard.streams[name].newest is not None,
+        }
         for name in sorted(latencies_s, key=lambda name: (-latencies_s[name], name))
     ]
 

@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from fastapi import APIRouter, HTTPException, Request, Response
 from sqlalchemy import func, select
 
+from service.config.outputs import FigureFormat
 from service.pipeline.events.publication import current_standing, entry_of
 from service.publish.entries import Entry
+from service.publish.figures import FIGURE_TYPES, figure_file, remark_on
 from service.publish.formats.atom import atom
 from service.publish.formats.registry import BY_SUFFIX, FORMATS, Format
 from service.store.tables import Event
@@ -59,6 +61,27 @@ def other_feed(site: Here, request: Request, suffix: str) -> Response:
     """The same in any format."""
     kind, publisher = _format(suffix), site.settings.publisher
     return _feed(site, request, kind.media_type, lambda found: kind.write(found, publisher))
+
+
+@router.get("/events/{event_id}/figure.{suffix}", response_class=Response)
+def figure(
+    site: Here, request: Request, event_id: str, suffix: FigureFormat, version: int | None = None
+) -> Response:
+    """One solution on one page, as `png`, `svg` or `pdf`; by default the preferred one."""
+    with site.database.reading() as session:
+        event = queries.get_event(session, event_id)
+        solution = queries.get_solution(event, version)
+        standing = current_standing(event, solution)
+        is_published = event.is_published and event.announced_version == solution.version
+        result, waveforms = queries.result_as_it_stands(event, solution), solution.waveforms
+    remark = remark_on(event_id, standing, is_published)
+
+    def answer() -> Response:
+        name = f'inline; filename="{event_id}.v{solution.version}.{suffix}"'
+        content = figure_file(result, waveforms, suffix, remark)
+        return Response(content, 200, {"Content-Disposition": name}, FIGURE_TYPES[suffix])
+
+    return unless_unchanged(request, stamp_of(remark, standing, suffix), answer)
 
 
 @router.get("/events/{event_id}/solution.{suffix}", response_class=Response)

@@ -11,7 +11,7 @@ async function refresh() {
   const main = document.querySelector("main");
   const notice = document.getElementById("stale");
   try {
-    const response = await fetch(main.dataset.live, {
+    const response = await fetch(main.dataset.live ?? "/frame", {
       cache: "no-store",
       headers: tag ? { "If-None-Match": tag } : {},
       signal: AbortSignal.timeout(4 * EVERY_MS),
@@ -20,6 +20,11 @@ async function refresh() {
     if (!response.ok) return;
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
     const fresh = page.querySelector("main");
+    for (const id of ["alarm", "unreviewed"]) {
+      const [old, now] = [document.getElementById(id), page.getElementById(id)];
+      if (old.innerHTML !== now.innerHTML) old.replaceWith(now);
+    }
+    if (!main.dataset.live) return;
     if (fresh.dataset.stamp && fresh.dataset.stamp === main.dataset.stamp) {
       tag = response.headers.get("ETag");
     } else if (!isEditing && !main.querySelector("select:focus, input:focus")) {

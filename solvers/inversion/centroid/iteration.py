@@ -204,20 +204,20 @@ class Fit:
         return replace(self, source=Source(place, depth_km, time_s, source.half_duration_s))
 
 
-def _longest_step(fit: Fit) -> Array:
+def longest_step(fit: Fit) -> Array:
     longest_s = _STEP_PERIODS / max(w.kind.band.centre_hz for w in fit.sets if w.weights.any())
     return np.asarray(longest_s * np.array([_WAVE_SPEED_KM_S] * 3 + [1]))
 
 
 def is_under_way(fit: Fit) -> bool:
     """Whether the iteration ended with a whole step still to go. Without any, it is held."""
-    return bool(fit.settings.iterations and (np.abs(fit.step()) > _longest_step(fit)).any())
+    return bool(fit.settings.iterations and (np.abs(fit.step()) > longest_step(fit)).any())
 
 
 def iterated(fit: Fit) -> tuple[Fit, list[float]]:
     """The last iterate, and the misfit of each. No step is longer than a fraction of the shortest
     wave, and one that does not help is halved, so it cannot run away from a poor start."""
-    limits, misfits = _longest_step(fit), [fit.misfit]
+    limits, misfits = longest_step(fit), [fit.misfit]
     for _ in range(fit.settings.iterations):
         step = fit.step()
         length = float(np.abs(step / limits).max())

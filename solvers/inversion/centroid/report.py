@@ -5,21 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.inversion.centroid.iteration import Fit, is_under_way
+from solvers.earth.geometry import offset_km
+from solvers.inversion.centroid.iteration import Fit, is_under_way, longest_step
 from solvers.inversion.centroid.symptoms import symptoms_of
+from solvers.inversion.centroid.waves import WaveSet
+from solvers.inversion.centroid_scans import position_figure, time_figure
 from solvers.inversion.editing import amplitude_scale
 from solvers.inversion.figures import Figure, Series, plain
 from solvers.inversion.protocol import Problem
 from solvers.inversion.results import Centroid, Solution, Trial, WaveformFit
 from solvers.quality import error_model
 from solvers.quality.grade import depth_edge, judge
-from solvers.quality.resampling import LinearFamily
+from solvers.quality.resampling import LinearFamily, solve_normal
 from solvers.quality.ripeness import Ripeness, growth
 from solvers.records.channel import Exclusion
 from solvers.source.tensor import MomentTensor, matrices
 from solvers.source.time_functions import SourceTimeFunction
 
 _DEPTH_STEPS = np.array([-3, -2, -1, 0, 1, 2, 3.5, 5])
+_SCAN_STEPS = 0.5  # of the longest step; beyond it a wave's shift is no longer linear
 
 
 def as_solution(
@@ -29,6 +33,7 @@ def as_solution(
     misfits: list[float],
     exclusions: list[Exclusion],
     edited_share: float,
+    unedited: tuple[WaveSet, ...],
 ) -> Solution:
     # The size of short direct waves follows the depth, which is held at its floor.
     scale = amplitude_scale(fit.comparisons, [w.weights * (not w.kind.rays) for w in fit.sets])
@@ -46,7 +51,10 @@ def as_solution(
         unseen_share=ripeness.unseen_share,
     )
     bounds = error_model.bounds(method, symptoms)
-    fits, fit_percent = _waveform_fits(fit, scale), 100 * (1 - fit.misfit)
+    fits, fit_percent = (
+        _waveform_fits(fit, scale * fit.coefficients, len(fit.sets) == 1),
+        100 * (1 - fit.misfit),
+    )
     bands = [waves.kind.band for waves in fit.sets]
     kinds = {waves.kind.name for waves in fit.sets}
     edges = _edges(fit)
@@ -77,7 +85,10 @@ def as_solution(
         edges=edges,
         symptoms=symptoms,
         is_lower_bound=rupture_seen < 1,
+        influences=family.influences(sorted({each.station for each in fits})),
+        edited_fits=_edited_fits(fit, unedited, scale),
         figures=(
+            *_scans(fit),
             Figure(
                 "Convergence",
                 "Iteration",
@@ -92,6 +103,43 @@ def as_solution(
             ),
         ),
     )
+
+
+def _scans(fit: Fit) -> tuple[Figure, Figure]:
+    """To first order in the centroid, and so only near it. The tensor is free, and so is the time
+    when the position moves."""
+    normal, cross = (terms.sum(axis=0) for terms in fit.joint_terms(fit.slopes))
+    normal, unknowns = normal + np.diag(np.append(fit.damping[:-4], np.zeros(4))), len(cross) - 4
+
+    def percent(step: list[float], is_time_free: bool) -> float:
+        held = np.append(np.zeros(unknowns), step)
+        free = [*range(unknowns), *[unknowns + 3] * is_time_free]
+        rest = (cross - normal @ held)[free]
+        explained = held @ (2 * cross - normal @ held)
+        explained += rest @ solve_normal(normal[np.ix_(free, free)], rest)
+        return float(100 * explained / fit.energies.sum())
+
+    reach_km, reach_s = longest_step(fit)[[0, 3]] * _SCAN_STEPS
+    at_km, steps_km = offset_km(fit.event.place, fit.source.place), reach_km * np.linspace(-1, 1, 5)
+    probes = [
+        (at_km[0] + north, at_km[1] + east, percent([north, east, 0, 0], True))
+        for north in steps_km
+        for east in steps_km
+    ]
+    steps_s, time_s = reach_s * np.linspace(-1, 1, 13), fit.source.time_s
+    fits_percent = np.array([percent([0, 0, 0, step_s], False) for step_s in steps_s])
+    return (
+        position_figure(probes, at_km),
+        time_figure(time_s + steps_s, fits_percent, time_s, 100 * (1 - fit.misfit)),
+    )
+
+
+def _edited_fits(fit: Fit, unedited: tuple[WaveSet, ...], scale: float) -> tuple[WaveformFit, ...]:
+    kept = {trace for waves in fit.sets for trace in waves.traces}
+    parts = (w.keeping(np.array([trace not in kept for trace in w.traces])) for w in unedited)
+    edited = replace(fit, sets=tuple(waves for waves in parts if waves.traces))
+    is_alone = len(fit.sets) == 1 == len(unedited)
+    return _waveform_fits(edited, scale * fit.coefficients, is_alone) if edited.sets else ()
 
 
 def _ripeness(fit: Fit) -> Ripeness:
@@ -175,16 +223,17 @@ def _epsilon(ned: Array) -> float:
     return float(-values[1] / np.abs(values).max())
 
 
-def _waveform_fits(fit: Fit, scale: float) -> tuple[WaveformFit, ...]:
+def _waveform_fits(fit: Fit, coefficients: Array, is_alone: bool) -> tuple[WaveformFit, ...]:
     fits = []
     heaviest = max((waves.weights * waves.expected_energy).max() for waves in fit.sets)
-    for waves, comparison in zip(fit.sets, fit.comparisons, strict=True):
+    for waves, kernels in zip(fit.sets, fit.kernels, strict=True):
+        synthetics_m = coefficients @ kernels * waves.tapers
         for row, (trace, path) in enumerate(zip(waves.traces, waves.paths, strict=True)):
             inside = waves.tapers[row] > 0
             fits.append(
                 WaveformFit(
                     trace.station,
-                    waves.kind.label(trace.component, is_alone=len(fit.sets) == 1),
+                    waves.kind.label(trace.component, is_alone),
                     trace.channels,
                     path.distance_km,
                     path.azimuth_deg,
@@ -192,10 +241,11 @@ def _waveform_fits(fit: Fit, scale: float) -> tuple[WaveformFit, ...]:
                     shift_s=float(waves.delays_s[row]),
                     start_s=float(inside.argmax() * waves.grid.interval_s),
                     interval_s=waves.grid.interval_s,
-                    observed_m=comparison.observed[row, inside],
-                    synthetic_m=scale * comparison.predicted[row, inside],
+                    observed_m=waves.observed[row, inside],
+                    synthetic_m=synthetics_m[row, inside],
                     place=fit.forwards[waves.kind.engine].places[trace.station],
                     period_s=1 / waves.kind.band.centre_hz,
+                    passband=waves.kind.band,
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -69,6 +69,8 @@ def solve_centroid(
     choices = problem.choices
     if choices.depth_range_km:
         settings = settings.model_copy(update={"depth_km": choices.depth_range_km})
+    if choices.tensor:
+        settings = settings.model_copy(update={"tensor": choices.tensor})
     if choices.band_hz:
         low_hz, high_hz = choices.band_hz[0], min(choices.band_hz[1], 0.8e-3 * settings.max_mhz)
         kinds = [
@@ -98,9 +100,8 @@ def solve_centroid(
         if round_ < _ROUNDS:
             fit, rejected = weighting.edited(weighting.with_delays(fit))
             exclusions += rejected
-    return as_solution(
-        method, problem, fit, misfits, exclusions, 1 - _dependable_traces(fit) / screened
-    )
+    edited_share = 1 - _dependable_traces(fit) / screened
+    return as_solution(method, problem, fit, misfits, exclusions, edited_share, observed.sets)
 
 
 def _dependable_traces(fit: Fit) -> int:

@@ -54,7 +54,7 @@ def edited(fit: Fit) -> tuple[Fit, list[Exclusion]]:
         rejected = comparison.outliers(fit.settings)
         if waves.kind.needs_delays:
             for trace, correlation in zip(waves.traces, comparison.correlations, strict=True):
-                if correlation < _IN_PHASE:
+                if correlation < _IN_PHASE and not trace.is_insisted:
                     detail = f"its correlation is {correlation:.2f} after the phase correction"
                     rejected.setdefault(trace, trace.left_out(Reason.MISFIT, detail))
         rejections.append(rejected)

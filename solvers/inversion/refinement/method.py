@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from solvers.inversion.own_origin import solve_from
-from solvers.inversion.protocol import Event, Method, Problem, Rule, SettingsT, Window
+from solvers.inversion.protocol import Event, Method, Problem, Rule, SettingsT, TensorKind, Window
 from solvers.inversion.refinement.material import RECORDS, REFINED_METHOD
 from solvers.inversion.regional_waves import bands as regional_bands
 from solvers.inversion.results import Refusal, Solution
@@ -15,6 +15,7 @@ def refinement(
     name: str,
     settings_type: type[SettingsT],
     solve: Callable[[Problem, SettingsT], Solution | Refusal],
+    tensors: tuple[TensorKind, ...] = ("double-couple",),
 ) -> Method[SettingsT]:
     def bands(event: Event, settings: Any) -> list[Band]:
         own = [Band(*settings.band_hz)] if settings.band_hz else []
@@ -30,6 +31,7 @@ def refinement(
     def from_parents_origin(problem: Problem, settings: SettingsT) -> Solution | Refusal:
         parents = (each for each in problem.earlier if each.method == REFINED_METHOD)
         origin = next((each.own_origin for each in parents), None)
+        origin = None if problem.choices.holds_origin else origin
         return solve_from(origin, problem, lambda moved: solve(moved, settings))
 
     rule = Rule(
@@ -47,6 +49,7 @@ def refinement(
         bands=bands,
         window=window,
         solve=from_parents_origin,
+        tensors=tensors,
         builds_on_earlier=True,
         inherits=True,
         refines=REFINED_METHOD,

@@ -38,6 +38,7 @@ def waveform_fits(
                     band_hz=(cut.band.low_hz, cut.band.high_hz),
                     reason=cut.reason,
                     period_s=1 / cut.band.centre_hz,
+                    passband=cut.band,
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

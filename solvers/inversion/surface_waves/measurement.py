@@ -25,6 +25,7 @@ from solvers.quality.uncertainty import azimuth_weights
 from solvers.records.channel import Exclusion, Reason
 from solvers.records.filters import Band
 from solvers.records.frequency_time import Dispersion, FloatingFilter, multiple_filter, polarisation
+from solvers.records.traces import Trace
 from solvers.source.tensor import ELEMENTARY_NED
 
 REGIONAL_KM = 1500.0
@@ -54,8 +55,12 @@ class Arrival:
     def wave(self) -> Wave:
         return WAVE_OF[self.component]
 
+    @property
+    def trace(self) -> Trace:
+        return self.station.motions[self.component].trace
+
     def left_out(self, reason: Reason, detail: str) -> Exclusion:
-        return self.station.motions[self.component].trace.left_out(reason, detail)
+        return self.trace.left_out(reason, detail)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +140,7 @@ class Measurements:
                     Reason.MISFIT, f"the amplitude is {ratio:.2g} times the synthetic's"
                 )
                 for index, (each, ratio) in enumerate(zip(self.arrivals, ratios, strict=True))
-                if not 1 / max_ratio < ratio < max_ratio
+                if not (1 / max_ratio < ratio < max_ratio or each.trace.is_insisted)
             }
         )
 
@@ -218,7 +223,7 @@ def _arrivals(
         # In a record that ends too soon the ridge follows an earlier wave, so the guide counts too.
         latest_s = np.maximum(isolating.arrivals_s, 1.01 * curve.distance_km / guide_km_s)
         is_recorded = np.interp(wanted_s, periods_s, latest_s) + 0.8 * wanted_s < station.end_s
-        if fault:
+        if fault and not motion.trace.is_insisted:
             yield motion.trace.left_out(Reason.MISFIT, fault)
         elif is_recorded.sum() < 3:
             yield motion.trace.left_out(
@@ -317,7 +322,7 @@ def _screened(
             faults[index] = each.left_out(
                 Reason.NOISY, f"the wave would be {ratio:.1f} times the noise"
             )
-        elif (
+        elif not each.trace.is_insisted and (
             not _GAIN_LIMITS[0]
             < (gain := np.median((amplitudes[index] / size)[is_usable]))
             < _GAIN_LIMITS[1]

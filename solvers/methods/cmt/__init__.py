@@ -26,6 +26,7 @@ CMT = Method(
     solve=lambda problem, settings: solve_centroid(
         NAME, problem, wave_kinds(problem.event, settings), settings
     ),
+    tensors=("deviatoric", "full"),
     usable_after_s=lambda event, km, settings: usable_after_s(
         wave_kinds(event, settings), event, km
     ),

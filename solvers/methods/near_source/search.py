@@ -10,6 +10,7 @@ from solvers.inversion.priors import Priors
 from solvers.methods.near_source.misfit import Matches, StationTerms, match
 from solvers.methods.near_source.settings import NearSourceSettings
 from solvers.methods.near_source.windows import validity
+from solvers.quality.influence import Influence, influences, omissions
 from solvers.quality.uncertainty import (
     Cloud,
     azimuth_weights,
@@ -23,6 +24,7 @@ _DATA_PER_STATION = 12.0  # P, the ramp and two lobes of S, on three components
 _MAX_INDEPENDENT_DATA = 90
 _MODEL_MISFIT = 0.1  # no station is trusted to fit better than this
 _REPLICATES = 200
+_PLAUSIBLE = 2000  # mechanisms; no one station keeps any other from being the best
 
 
 @dataclass(frozen=True)
@@ -116,13 +118,30 @@ class Search:
         drawn = np.random.default_rng(0).choice(len(odds), 5 * _REPLICATES, p=odds / odds.sum())
         posterior = coarse.mechanisms_ned[drawn] * coarse.moments_nm[drawn, None]
 
-        weights = (station_weights(len(self.terms), _REPLICATES) * self.weights).T
-        weights /= weights.sum(axis=0)
-        changes = self.misfit_costs(coarse.misfits) @ (weights - self.weights[:, None])
-        chosen = (coarse.costs[:, None] + changes).argmin(axis=0)
-        moments_nm = coarse.matches.moments_nm(weights)[chosen, np.arange(_REPLICATES)]
-        bootstrap = (coarse.mechanisms_ned[chosen] * moments_nm[:, None])[moments_nm > 0]
+        bootstrap = self._best_under(coarse, station_weights(len(self.terms), _REPLICATES))
+        bootstrap = bootstrap[bootstrap.any(axis=1)]
         return [Cloud(each, np.full(len(each), depth_km)) for each in (posterior, bootstrap)]
+
+    def influences(self) -> tuple[Influence, ...]:
+        """On the coarse grid, and the fine one around its best."""
+        stations = [each.synthetics.station.name for each in self.terms]
+        if len(stations) < 2:
+            return ()
+        coarse = self.coarse
+        fine_deg = _local_grid_deg(coarse.angles_deg[coarse.costs.argmin()], self.settings)
+        plausible_deg = coarse.angles_deg[np.argsort(coarse.costs)[:_PLAUSIBLE]]
+        scan = self.scan(np.vstack([fine_deg, plausible_deg]))
+        tensors_ned = self._best_under(scan, omissions(len(stations)))
+        return influences(stations, Cloud(tensors_ned, np.zeros(len(tensors_ned))))
+
+    def _best_under(self, scan: Scan, factors: Array) -> Array:
+        """A tensor for each row of factors on the stations' weights."""
+        weights = (factors * self.weights).T
+        weights /= weights.sum(axis=0)
+        changes = self.misfit_costs(scan.misfits) @ (weights - self.weights[:, None])
+        chosen = (scan.costs[:, None] + changes).argmin(axis=0)
+        moments_nm = scan.matches.moments_nm(weights)[chosen, np.arange(len(factors))]
+        return np.asarray(scan.mechanisms_ned[chosen] * moments_nm[:, None])
 
 
 def _mechanism(scan: Scan, index: int, weights: Array) -> Mechanism:

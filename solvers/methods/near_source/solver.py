@@ -127,6 +127,7 @@ def _wrong_gains(search: Search) -> dict[int, list[Exclusion]]:
         ]
         for index, ratio in enumerate(moments / np.median(moments))
         if not 1 / limit < ratio < limit
+        if not any(trace.insisted for trace in search.terms[index].synthetics.station.traces)
     }
 
 
@@ -223,6 +224,7 @@ def _solution(problem: Problem, search: Search, exclusions: list[Exclusion]) -> 
         details=dict(details),
         edges=edges,
         symptoms=symptoms,
+        influences=search.influences(),
     )
 
 
@@ -250,6 +252,7 @@ def _waveform_fits(search: Search) -> tuple[WaveformFit, ...]:
                     synthetic_m=synthetics_m[index, inside],
                     place=station.place,
                     period_s=1 / station.band.centre_hz if trace.component == "T" else None,
+                    passband=station.band,
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

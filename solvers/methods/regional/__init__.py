@@ -35,6 +35,7 @@ REGIONAL = Method(
     bands=lambda event, settings: candidate_bands(event, settings) + other_bands(event, settings),
     window=needed_window,
     solve=solve,
+    tensors=("double-couple", "deviatoric", "full"),
     usable_after_s=usable_after_s,
     prepare=prepare,
 )

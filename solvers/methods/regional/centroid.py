@@ -13,7 +13,7 @@ from solvers.inversion.regional_waves.synthetics import (
     Synthesiser,
     search_range_km,
 )
-from solvers.methods.regional.fitting import Fit
+from solvers.methods.regional.fitting import Fit, variance_reduction_percent
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.quality.grade import depth_edge
 from solvers.quality.symptoms import shallowness
@@ -114,10 +114,12 @@ def _at_best_position(fit: Fit, settings: RegionalSettings) -> Fit:
     if radius_km == 0:
         return fit
     nearby = trials.synthesiser.around(fit.material.observed, fit.depth_km, radius_km)
+    probes = []
 
     def cost(offset_km: tuple[float, float]) -> float:
         place, depths_km = trials.place.moved(*offset_km), np.array([fit.depth_km])
         moved = fit.trying(synthesiser=nearby, place=place, depths_km=depths_km)
+        probes.append((*offset_km, variance_reduction_percent(moved, moved.best)))
         return moved.cost + 2 * (math.hypot(*offset_km) / radius_km) ** 2
 
     lowest = at_home = cost((0.0, 0.0))
@@ -125,6 +127,7 @@ def _at_best_position(fit: Fit, settings: RegionalSettings) -> Fit:
     for step_km in (radius_km / 2, radius_km / 3, radius_km / 6):
         steps = [(best_km[0] + step_km * n, best_km[1] + step_km * e) for n, e in _COMPASS]
         lowest, best_km = min((lowest, best_km), *((cost(step), step) for step in steps))
+    fit = replace(fit, probes=tuple(probes))
     gain = 1 - math.exp(2 * (lowest - at_home) / fit.material.independent_data)
     is_at_rim = math.hypot(*best_km) >= _RIM * radius_km
     chance = _CHANCE_GAIN * shallowness(fit.candidates.normal[fit.best].sum(axis=0))

@@ -31,6 +31,8 @@ class Fit:
     priors: Priors
     constraint: Constraint
     weights: Weights
+    probes: tuple[tuple[float, float, float], ...] = ()
+    """Where the centroid was looked for, in km north and east of the epicentre, and the fit there."""
 
     def trying(self, **changes: Any) -> "Fit":
         """With other `Trials`."""

@@ -1,16 +1,21 @@
 """From the final fit to a solution with its uncertainty."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
+from solvers.earth.geometry import offset_km
 from solvers.earth.layered import with_changed_crust
+from solvers.inversion.centroid_scans import position_figure, time_figure
 from solvers.inversion.editing import amplitude_scale
+from solvers.inversion.figures import Figure
 from solvers.inversion.protocol import Problem
 from solvers.inversion.regional_waves.bands import candidate_bands, is_split, signal_window
+from solvers.inversion.regional_waves.observations import Observations
 from solvers.inversion.regional_waves.report import waveform_fits
 from solvers.inversion.regional_waves.synthetics import Synthesiser
-from solvers.inversion.results import Centroid, Solution, Trial
+from solvers.inversion.results import Centroid, Solution, Trial, WaveformFit
 from solvers.methods.regional.centroid import edges
 from solvers.methods.regional.crust import FittedCrust
 from solvers.methods.regional.fitting import (
@@ -19,6 +24,8 @@ from solvers.methods.regional.fitting import (
     family,
     variance_reduction_percent,
 )
+from solvers.methods.regional.inversion import Constraint
+from solvers.methods.regional.material import Material
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.source_type import Details
 from solvers.methods.regional.symptoms import symptoms_of
@@ -29,6 +36,10 @@ from solvers.quality.ripeness import Ripeness, growth
 from solvers.quality.symptoms import Spread
 
 _PERTURBATIONS = ((0.96, 1.15), (1.04, 0.85))  # factors on the crust's speeds and thickness
+_CONSTRAINTS: dict[Constraint, Literal["zero trace", "double couple"]] = {
+    Constraint.DEVIATORIC: "zero trace",
+    Constraint.DOUBLE_COUPLE: "double couple",
+}
 
 
 def perturbed(synthesiser: Synthesiser) -> list[Synthesiser]:
@@ -79,7 +90,7 @@ def as_solution(
     *,
     rivals: list[Synthesiser],
     crust: FittedCrust | None,
-    edited_share: float,
+    unedited: Observations,
     details: Details,
 ) -> Solution:
     material, sources = fit.material, family(fit)
@@ -94,7 +105,7 @@ def as_solution(
         symptoms,
         models=symptoms.models + (crust.unresolved if crust else Spread()),
         known=growth(rupture_seen),
-        edited_share=max(edited_share, 0),
+        edited_share=max(1 - len(material.traces) / len(unedited.cuts), 0),
         unseen_share=max(seen.unseen_share, 0),
     )
     bounds = error_model.bounds(NAME, symptoms)
@@ -115,7 +126,7 @@ def as_solution(
         tensor=tensor,
         centroid=Centroid(trials.place, fit.depth_km, fit.time_s),
         source_function=trials.synthesiser.source_function,
-        constraint="zero trace" if fit.constraint.unknowns == 5 else "general",
+        constraint=_CONSTRAINTS.get(fit.constraint, "general"),
         waves="combined",
         band_hz=(observed.band.low_hz, observed.band.high_hz),
         models=tuple(dict.fromkeys(trials.synthesiser.models[name] for name in observed.stations)),
@@ -146,4 +157,41 @@ def as_solution(
         edges=at_edge,
         symptoms=symptoms,
         is_lower_bound=rupture_seen < 1,
+        influences=sources.influences(observed.stations),
+        figures=_scans(fit),
+        edited_fits=_edited_fits(fit, unedited, scale),
+    )
+
+
+def _scans(fit: Fit) -> tuple[Figure, ...]:
+    """A later centroid can trade against the stations' shifts, so the fit counts their cost."""
+    found, trials = fit.candidates, fit.material.trials
+    rows = np.flatnonzero(found.depth_index == found.depth_index[fit.best])
+    times_s = found.centroid_lag[rows] * fit.material.observed.grid.interval_s
+    best_percent = variance_reduction_percent(fit, fit.best)
+    fits_percent = best_percent - 100 * (found.misfit[rows] - found.misfit[fit.best])
+    figures = [time_figure(times_s, fits_percent, fit.time_s, best_percent)]
+    if fit.probes:
+        centroid_km = offset_km(trials.synthesiser.event.place, trials.place)
+        figures.insert(0, position_figure(fit.probes, centroid_km))
+    return tuple(figures)
+
+
+def _edited_fits(fit: Fit, unedited: Observations, scale: float) -> tuple[WaveformFit, ...]:
+    kept = fit.material.observed.cuts
+    cuts = {trace: cut for trace, cut in unedited.cuts.items() if trace not in kept}
+    if not cuts:
+        return ()
+    trials = replace(fit.material.trials, depths_km=np.array([fit.depth_km]))
+    edited = Material.of(replace(unedited, cuts=cuts), trials)
+    column = fit.candidates.centroid_lag[fit.best] - edited.limits.lags[0]
+    kernels, tapers = edited.kernels[:, 0, : fit.constraint.unknowns], edited.terms.tapers
+    return waveform_fits(
+        edited.observed,
+        tapers=tapers,
+        records_m=edited.terms.lagged[:, column] * tapers,
+        synthetics_m=scale * fit.candidates.coefficients[fit.best] @ kernels * tapers,
+        weights=np.ones(len(cuts)),
+        lags_s=np.full(len(cuts), fit.time_s),
+        centroid_time_s=fit.time_s,
     )

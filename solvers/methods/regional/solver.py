@@ -53,6 +53,11 @@ def _as_chosen(problem: Problem, settings: RegionalSettings) -> tuple[RegionalSe
     choices = problem.choices
     if choices.depth_range_km:
         settings = settings.model_copy(update={"depth_km": choices.depth_range_km})
+    if choices.tensor:
+        linear = "full" if choices.tensor == "full" else "deviatoric"
+        settings = settings.model_copy(update={"tensor": linear})
+    if choices.holds_origin:
+        settings = settings.model_copy(update={"repair_radius_km": 0.0})
     if choices.band_hz:
         only = BandChoice(from_magnitude=0, bands_hz=(choices.band_hz,))
         return settings.model_copy(update={"bands": (only,)}), [Band(*choices.band_hz)]
@@ -184,13 +189,15 @@ def _solve_band(
             fit = replace(fit, weights=robust_weights(fit.material, comparison(fit)))
             fit = at_best_centroid(fit.trying(place=event.place), settings)
     fit, source_type = with_source_type(fit, ratio, settings)
+    if problem.choices.tensor == "double-couple":
+        fit = replace(fit, constraint=Constraint.DOUBLE_COUPLE)
     return as_solution(
         problem,
         fit,
         settings,
         rivals=synthesisers[1:3] or perturbed(fit.material.trials.synthesiser),
         crust=crust,
-        edited_share=1 - len(fit.material.traces) / len(observed.cuts),
+        unedited=observed,
         details=source_type,
     )
 

@@ -22,6 +22,7 @@ SECOND_MOMENTS = Method(
     rules=(Rule(method=NAME, magnitude=(7.0, 10.0), distance_km=(2000, 17000), min_stations=6),),
     bands=_bands,
     window=_window,
+    tensors=(),
     solve=declining_without_modes(NAME, solve),
     builds_on_earlier=True,
     inherits=True,

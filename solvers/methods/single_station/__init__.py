@@ -33,5 +33,6 @@ SINGLE_STATION = Method(
     ),
     bands=_bands,
     window=_window,
+    tensors=("deviatoric",),
     solve=declining_without_modes(NAME, solve),
 )

@@ -39,7 +39,7 @@ def axis_figures(search: Search, ned: Array) -> list[Figure]:
     values = np.nan_to_num((high - least) / max(high - low, 1e-9)).round(2)
     image = Image(plain(_PIXELS), plain(_PIXELS), tuple(map(plain, values)))
     marks = []
-    for label, axis in zip("PT", principal_frames(ned).T[::2], strict=True):
+    for label, axis in zip("TP", principal_frames(ned).T[::-2], strict=True):
         north_of, east_of, down = axis if axis[2] >= 0 else -axis
         scale = 1 / np.sqrt(1 + down)
         marks.append(

@@ -4,4 +4,4 @@ from solvers.inversion.refinement.method import refinement
 from solvers.methods.time_dependent.settings import NAME, TimeDependentSettings
 from solvers.methods.time_dependent.solver import solve
 
-TIME_DEPENDENT = refinement(NAME, TimeDependentSettings, solve)
+TIME_DEPENDENT = refinement(NAME, TimeDependentSettings, solve, ("deviatoric", "full"))

@@ -58,7 +58,7 @@ def solve(problem: Problem, settings: TimeDependentSettings) -> Solution | Refus
 
     (half_s, start_s, count), interval_s = material.triangles, observed.grid.interval_s
     unknowns, windows = (
-        6 if settings.tensor == "full" else 5,
+        6 if (problem.choices.tensor or settings.tensor) == "full" else 5,
         material.tapers * material.scales[:, None],
     )
     impulsive = replace(problem.event, magnitude=0)

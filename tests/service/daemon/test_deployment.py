@@ -18,7 +18,7 @@ from service.daemon import supervision
 from service.pipeline.execution.jobs import JobBook
 from service.replay.player import Player
 from service.web import status
-from tests.support.helpers import COMMAND, get, make_settings, wait_until
+from tests.support.helpers import COMMAND, get, make_settings, metric, wait_until
 from tests.support.office import only, secret_in
 from tests.support.shared_data import ROOT
 from tests.support.tools import background, free_port, program, run
@@ -87,6 +87,26 @@ def test_prometheus_accepts_its_configurations(name):
     assert "SUCCESS" in run(
         program("promtool"), "check", "config", ROOT / "deploy/prometheus" / name
     )
+
+
+def test_alertmanager_accepts_the_example_and_sends_deafness_to_the_duty():
+    amtool, example = (
+        program("amtool", "prometheus-alertmanager"),
+        ROOT / "deploy/alertmanager/alertmanager.yml",
+    )
+    assert "SUCCESS" in run(amtool, "check-config", example)
+    routes = (
+        run(
+            amtool,
+            "config",
+            "routes",
+            "test",
+            f"--config.file={example}",
+            f"alertname=Quaketensor{name}",
+        )
+        for name in ("Deaf", "StationDead")
+    )
+    assert [each.split()[0] for each in routes] == ["duty", "field"]
 
 
 def test_the_watchdog_is_fed_while_a_slow_reload_lasts(monkeypatch):
@@ -158,17 +178,23 @@ def test_sighup_reloads_and_bad_settings_leave_the_old_ones_in_force(rig, manage
         rig.configure(**changes)
         daemon.process.send_signal(signal.SIGHUP)
 
+    def present_url():
+        return manager(", on ").split(", on ")[1].split()[0]
+
     manager("READY=1")
     reload(colour="red")
     daemon.wait_for("keeping the old configuration.*colour")
+    wait_until(lambda: metric(daemon.url, "reload_refused") == 1)
     reload(operators=[{"name": "duty", "token": {"file": "missing"}}])
     manager("RELOADING=1")
     manager("READY=1")
     daemon.wait_for("going back to the old configuration.*missing")
+    assert metric(present_url(), "reload_refused") == 1
     reload(operators=[{"name": "duty", "token": secret_in(rig.folder)}])
     manager("READY=1")
-    url = manager("WATCHDOG=1").split(", on ")[1].split()[0]
+    url = present_url()
     assert "Your token" in get(f"{url}/sign-in").text
+    assert metric(url, "reload_refused") == 0
     rig.wait_until_delivered(rig.quake())
     daemon.process.terminate()
     manager("STOPPING=1")

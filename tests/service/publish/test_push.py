@@ -15,9 +15,10 @@ from sqlalchemy import select
 from service.errors import InputError
 from service.ingest.catalogs.triggers import Deletion
 from service.pipeline.events.outbox import Courier
+from service.pipeline.events.review import ReviewDesk
 from service.pipeline.metrics import Metrics
 from service.store.tables import Delivery
-from tests.support.helpers import make_trigger
+from tests.support.helpers import ORIGIN, make_trigger
 from tests.support.office import HOSTILE, TOKEN, Office, secret_in, variant
 from tests.support.rig import Receiver
 from tests.support.tools import free_port
@@ -60,6 +61,33 @@ def test_a_folder_gets_a_file_for_each_notice_once_it_can_be_written(post, tmp_p
     assert second.name == f"{office.event_id}.0002.retracted.xml"
     types = [obspy.read_events(path)[0].event_type for path in (first, second)]
     assert types == [None, "not existing"]
+
+
+def test_a_target_that_asks_is_called_once_to_review_and_gets_no_solution(post, tmp_path, solution):
+    office, deliver = post(folder="pushed", needs_review=True)
+    doubtful = office.solve(
+        make_trigger("other", time=ORIGIN - 9000), *[variant(solution, "C", 50)] * 2
+    )
+    office.now += 200
+    deliver()
+    (call,) = tmp_path.glob(f"pushed/{doubtful}.*")
+    assert call.name == f"{doubtful}.review-0001.needs-review.txt"
+    assert call.read_text().startswith("NEEDS REVIEW. This solution is not published.")
+    ReviewDesk(office.database, office.settings, Metrics(), office.clock).decide(
+        doubtful, "duty", "confirm", None
+    )
+    deliver()
+    assert (tmp_path / f"pushed/{doubtful}.0001.published.xml").exists()
+
+
+def test_nobody_is_called_for_what_more_records_settle_in_a_moment(post, tmp_path, solution):
+    office, deliver = post(folder="pushed", needs_review=True)
+    office.announce(make_trigger("other", time=ORIGIN - 9000), jobs=2)
+    for result in variant(solution, "C", 50), variant(solution):
+        office.finish(result)
+        office.now += 100
+        deliver()
+    assert [path.name.split(".")[2] for path in tmp_path.glob("pushed/*")] == ["published"] * 2
 
 
 def test_a_webhook_is_signed_retried_and_in_order_for_each_event(post, tmp_path, solution):
@@ -115,7 +143,7 @@ class TestWhateverTheDatabase:
             addresses = {"sender": "mt@example.org", "recipients": ["duty@example.org"]}
             login = {"user": "mt", "password": secret_in(tmp_path)}
             office, deliver = post(
-                email={"server": f"127.0.0.1:{server.port}", **addresses, **login}
+                email={"server": f"127.0.0.1:{server.port}", "figure": "png", **addresses, **login}
             )
             assert "certificate verify failed" in deliver()[0]
             authority.cert_pem.write_to_path(tmp_path / "authority.pem")
@@ -130,7 +158,9 @@ class TestWhateverTheDatabase:
         assert message["Subject"].startswith("Mw 4.0, =1+1|<script>")
         assert message["Quaketensor-Key"] == f"{office.event_id}.0001"
         assert "strike 275" in message.get_body().get_content()
-        assert b"<q:quakeml" in next(message.iter_attachments()).get_content()
+        document, figure = message.iter_attachments()
+        assert b"<q:quakeml" in document.get_content()
+        assert (figure.get_content_type(), figure.get_content()[:4]) == ("image/png", b"\x89PNG")
 
     def test_a_command_gets_the_document_and_no_shell_or_secret(self, post, tmp_path, monkeypatch):
         monkeypatch.setenv("QUAKETENSOR_SECRET_ANY", TOKEN)

@@ -4,59 +4,16 @@ import io
 import json
 import os
 import shutil
-from contextlib import contextmanager
 
 import obspy
 import pytest
-from selenium import webdriver
-from selenium.common.exceptions import WebDriverException
 from selenium.webdriver.common.by import By
-from selenium.webdriver.support.ui import Select, WebDriverWait
+from selenium.webdriver.support.ui import Select
 
 from service.replay.player import Player
+from tests.support.browser import chromium, click, patiently, resize, see, type_into
 from tests.support.helpers import get, make_settings, quaketensor, wait_until
 from tests.support.office import HOSTILE, TOKEN, only, secret_in
-from tests.support.tools import IS_ROOT, program
-
-_FLAGS = (
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update", "--disable-dev-shm-usage"),
-    *(
-        "--hide-scrollbars",
-        "--no-proxy-server",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ),
-)
-
-
-@contextmanager
-def chromium():
-    options = webdriver.ChromeOptions()
-    options.binary_location = program("chromium")
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    for flag in (*_FLAGS, *(["--no-sandbox"] if IS_ROOT else [])):
-        options.add_argument(flag)
-    service = webdriver.ChromeService(program("chromedriver", "chromium-driver"))
-    with webdriver.Chrome(options, service) as browser:
-        yield browser
-
-
-def resize(browser, width, height):
-    screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
-    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-
-
-def patiently(browser, step):
-    """The page replaces its content now and then, and a step may fall in between."""
-    return WebDriverWait(browser, 60, 0.1, [WebDriverException]).until(lambda _: step())
-
-
-def click(browser, xpath):
-    patiently(browser, lambda: browser.find_element(By.XPATH, xpath).click() or True)
-
-
-def see(browser, text):
-    patiently(browser, lambda: text in browser.find_element(By.TAG_NAME, "body").text)
 
 
 @pytest.fixture
@@ -83,18 +40,15 @@ def test_an_operator_watches_an_event_arrive_solves_it_again_and_confirms(player
                 TOKEN + "\n"
             )
 
-            click(browser, "//summary[.='Solve again']")
-            click(browser, "//input[@value='XX.NS01']")
-            click(browser, "//input[@aria-label='XX.NS02 Z']")
+            click(browser, "//a[.='Records and review']")
+            click(browser, "//input[@aria-label='Leave out XX.NS01']")
+            click(browser, "//input[@aria-label='Leave out XX.NS02..HNZ']")
             Select(browser.find_element(By.NAME, "model")).select_by_visible_text("continental")
-            for field, depth_km in zip(
-                browser.find_elements(By.NAME, "depth_range_km"), ("6", "12,5"), strict=True
-            ):
-                field.send_keys(depth_km)
+            for index, depth_km in enumerate(("6", "12,5")):
+                type_into(browser, "depth_range_km", depth_km, index)
             click(browser, "//button[.='Solve']")
-            click(browser, "//*[@id='versions']//a[.='2']")
-            see(browser, "The preferred one is version 1")
-            event_url = browser.current_url.partition("?")[0]
+            see(browser, "Version 2, trial by duty")
+            event_url = browser.current_url.partition("/desk")[0]
             trial = get(event_url.replace("/events", "/api/events") + "/solutions/2").json()
             used = {(trace["station"], trace["component"][0]) for trace in trial["traces"]}
             assert {station for station, _ in used} == {f"XX.NS0{n}" for n in range(2, 8)}
@@ -109,7 +63,7 @@ def test_an_operator_watches_an_event_arrive_solves_it_again_and_confirms(player
             assert (mechanism.creation_info.version, mechanism.evaluation_mode) == ("2", "manual")
 
             resize(browser, 360, 700)
-            for address in (url, event_url, f"{url}/network"):
+            for address in (url, event_url, f"{event_url}/desk", f"{url}/network"):
                 browser.get(address)
                 assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
             see(browser, "XX.NS07")
@@ -142,6 +96,12 @@ def test_review_by_command_works_from_the_kept_records_alone(player, tmp_path):
         )
         assert "version 2 (preferred)" in review("prefer", "--version", "2")[1]
         first, second = get(f"{url}/api/events/{event['id']}").json()["versions"]
+        assert "from the preferred one 0 deg, Mw" in review("show")[1]
+        assert review("records")[1].count("used, fit") == 21
+        code, output = review("solve", "--include=XX.NS01.T", "--origin-depth=9", "--magnitude=4")
+        assert (code, "with XX.NS01.*.??T, depth 9.0, magnitude 4" in output) == (0, True)
+        code, output = review("solve", "--tensor=full")
+        assert (code, "near-source cannot be full; regional" in output) == (2, True)
     assert second["solution"]["tensor_use_nm"] == pytest.approx(first["solution"]["tensor_use_nm"])
 
     kept = settings.records_dir / event["id"] / str(first["job"])

@@ -91,7 +91,7 @@ class SeedLinkFeed:
     ) -> None:
         self.server, self._stream = server, record_stream(server)
         self.is_connected = False
-        self.connected_at = clock()
+        self.started_at = self.connected_at = self.lost_at = clock()
         self.connections = 0
         self.records: Counter[str] = Counter(stored=0, duplicate=0, corrupt=0)
         self.stations: dict[str, set[str]] = {}
@@ -130,7 +130,8 @@ class SeedLinkFeed:
                 if is_news and not self._hang_up.is_set():
                     log.warning("SeedLink %s: %s; trying again", self.server.address, error)
                 complaint = str(error)
-            self.is_connected = False
+            if self.is_connected:
+                self.lost_at, self.is_connected = self._clock(), False
             self._hang_up.wait(self.server.retry_s)
 
     def _session(self) -> None:

@@ -2,7 +2,7 @@ import pytest
 from sqlalchemy import select
 
 from service.pipeline.upkeep.health import StationHealth
-from service.store.tables import ChannelHealth
+from service.store.tables import ChannelHealth, Reading
 from solvers.records.channel import Exclusion, Reason
 from tests.support.helpers import ORIGIN, make_trigger
 from tests.support.office import variant, vertical_fits
@@ -49,3 +49,19 @@ def test_a_fault_is_reported_once_it_persists_and_forgotten_once_it_is_mended(re
 
 def test_a_poor_solution_is_no_yardstick(record):
     assert record({"FLIP": (-1, 0)}, grade="C") == {}
+
+
+def test_the_fault_of_a_rotated_trace_is_filed_under_the_channels_that_recorded_it(
+    office, health, solution
+):
+    known = dict.fromkeys(f"XX.TURN..BH{letter}" for letter in "Z12")
+    left_out = (Exclusion("XX.TURN..BHT", Reason.MISORIENTED, ""),)
+    office.announce(make_trigger())
+    result = variant(solution, fits=vertical_fits(solution, {"GOOD": (1, 0)}), exclusions=left_out)
+    office.book.finish(office.next_job(), result, False, {"fingerprints": known})
+    health.survey()
+    with office.database.reading() as session:
+        filed = session.execute(
+            select(Reading.channel, Reading.symptom).where(Reading.symptom != "")
+        )
+        assert dict(filed.all()) == {"XX.TURN..BH1": "misoriented", "XX.TURN..BH2": "misoriented"}

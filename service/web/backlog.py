@@ -1,0 +1,53 @@
+"""What waits in the database, as the gauges count it."""
+
+from dataclasses import dataclass, field
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from service.store.tables import (
+    LIVE,
+    ChannelHealth,
+    Delivery,
+    Event,
+    Job,
+    JobState,
+    Status,
+)
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """It holds times and not ages, so that those keep growing while the database is away."""
+
+    jobs: dict[str, int] = field(default_factory=dict)
+    queued_at: float | None = None
+    notices: dict[str, tuple[int, float]] = field(default_factory=dict)
+    """By target: how many, and since when."""
+    faults: list[tuple[str, str]] = field(default_factory=list)
+    unreviewed: int = 0
+    review_since: float | None = None
+    doubted: int = 0
+
+
+def count_unreviewed(session: Session) -> int:
+    return session.scalar(select(func.count()).where(Event.status == Status.REVIEW)) or 0
+
+
+def read_backlog(session: Session, jobs: dict[str, int]) -> Backlog:
+    oldest = select(func.min(Job.queued_at)).where(
+        Job.batch == LIVE, Job.state.in_([JobState.QUEUED, JobState.RUNNING])
+    )
+    outbox = select(Delivery.target, func.count(), func.min(Delivery.created_at))
+    outbox = outbox.where(Delivery.delivered_at.is_(None)).group_by(Delivery.target)
+    faults = select(ChannelHealth.channel, ChannelHealth.fault).where(ChannelHealth.fault != "")
+    doubted = select(func.count()).where(Event.is_published, Event.doubt != "")
+    return Backlog(
+        jobs=jobs,
+        queued_at=session.scalar(oldest),
+        notices={name: (count, since) for name, count, since in session.execute(outbox)},
+        faults=[(channel, fault) for channel, fault in session.execute(faults)],
+        unreviewed=count_unreviewed(session),
+        review_since=session.scalar(select(func.min(Event.review_since))),
+        doubted=session.scalar(doubted) or 0,
+    )

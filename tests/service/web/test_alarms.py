@@ -1,0 +1,142 @@
+"""A daemon that has gone deaf says so."""
+
+import numpy as np
+import pytest
+from lxml import html
+
+from service.daemon.core import Daemon
+from service.ingest.stations.stationxml import read_stationxml
+from service.ingest.waveforms.segments import Segment, encode_miniseed
+from service.publish.formats.stationxml import channels_stationxml
+from service.replay.fdsn_server import FdsnReplay
+from service.replay.seedlink_server import SeedLinkReplay
+from service.replay.simulation import BROADBAND, three_components
+from service.replay.tape import ReplayClock, Tape
+from solvers.earth.geometry import Place
+from tests.support.helpers import ORIGIN, get, make_settings, make_trigger, metric, wait_until
+from tests.support.misbehaviour import WORK
+from tests.support.office import Office, secret_in, variant
+
+CENTRE = Place(40, 20)
+
+
+class Network:
+    """Seven stations on a ring. Six stream for an hour, and the last never does."""
+
+    def __init__(self, rate_hz):
+        self.clock, random = ReplayClock(ORIGIN, 0), np.random.default_rng(0)
+        self.tape = Tape(self.clock)
+        places = [CENTRE.moved(90 * np.cos(n), 90 * np.sin(n)) for n in range(7)]
+        channels = [
+            three_components(f"XX.S{n}..BH", at, rate_hz, BROADBAND)[0]
+            for n, at in enumerate(places)
+        ]
+        self.tape.inventories.append(
+            read_stationxml(channels_stationxml(channels, 0, "Ring"), "ring")
+        )
+        counts = (random.normal(0, 200, 4200 * rate_hz).astype(np.int32) for _ in channels)
+        segments = [
+            Segment(c.id, ORIGIN - 600, 1 / rate_hz, n)
+            for c, n in zip(channels, counts, strict=True)
+        ]
+        self.tape.add_records(encode_miniseed(segments[:-1]))
+
+    def go_to(self, seconds):
+        self.clock.set(ORIGIN + seconds, 0)
+
+    def readiness(self):
+        return get(f"{self.url}/readyz").text.splitlines()
+
+
+@pytest.fixture
+def network(request, tmp_path):
+    network = Network(getattr(request, "param", 20))
+    with SeedLinkReplay(network.tape) as network.server, FdsnReplay(network.tape) as fdsn:
+        stream = {"address": network.server.address, "streams": ["XX.*.*.BHZ"], "retry_s": 0.1}
+        stations = {"services": [{"url": fdsn.url}]}
+        settings = make_settings(tmp_path, seedlink=[stream], stations=stations)
+        with Daemon(settings, network.clock, WORK) as network.daemon:
+            network.url = network.daemon.url
+            wait_until(lambda: metric(network.url, "live_stations") == 6)
+            yield network
+
+
+def test_silent_stations_make_it_not_ready_with_a_banner_on_every_page(network):
+    network.go_to(3600 + 45)
+    wait_until(lambda: len(network.tape.records) == metric(network.url, "seedlink_records_total"))
+    assert network.readiness() == ["ok"]
+    network.go_to(3600 + 90)
+    assert network.readiness() == [
+        "0 of 7 stations are live, and an event needs 3",
+        f"the SeedLink server {network.server.address} sends nothing on time",
+    ]
+    assert [metric(network.url, name) for name in ("needed_stations", "seedlink_dead")] == [3, 1]
+    for path in ("", "network", "sign-in", "events/none", "frame"):
+        page = html.fromstring(get(f"{network.url}/{path}", headers={"Accept": "text/html"}).text)
+        assert "0 of 7 stations are live" in page.get_element_by_id("alarm").text_content()
+
+
+def test_a_server_is_dead_after_a_minute_and_not_by_a_short_restart(network):
+    network.server.__exit__()
+    wait_until(lambda: not metric(network.url, "seedlink_connected"))
+    network.go_to(45)
+    assert (metric(network.url, "seedlink_dead"), metric(network.url, "live_stations")) == (0, 6)
+    network.go_to(61)
+    assert metric(network.url, "seedlink_dead") == 1
+    with SeedLinkReplay(network.tape, network.server.port):
+        wait_until(lambda: network.readiness() == ["ok"])
+
+
+@pytest.mark.parametrize("network", [1], indirect=True)
+def test_records_that_take_minutes_to_fill_are_not_late(network):
+    for seconds in range(0, 600, 100):
+        network.go_to(seconds)
+        assert metric(network.url, "live_stations") == 6
+        wait_until(
+            lambda s=seconds: (
+                metric(network.url, "seedlink_records_total")
+                >= network.tape.count_before(ORIGIN + s)
+            )
+        )
+
+
+def test_the_network_page_names_a_station_never_seen_and_maps_what_the_others_can_do(network):
+    assert (
+        metric(network.url, "stream_never_seen")
+        == metric(network.url, "stream_never_seen", station="XX.S6")
+        == 1
+    )
+    network.go_to(1800)
+    wait_until(lambda: metric(network.url, "live_stations") == 6)
+    wait_until(lambda: "from the 6 live stations" in get(f"{network.url}/network").text)
+    page = html.fromstring(get(f"{network.url}/network").text)
+    assert "XX.S6 never seen" in page.get_element_by_id("streams").text_content()
+    sizes = [float(text) for text in page.xpath("//*[@id='capability']//*[@class='tag']/text()")]
+    assert 3 <= min(sizes) < max(sizes) < 6
+    network.go_to(9000)
+    assert "no station is live" in get(f"{network.url}/network").text
+
+
+def test_what_waits_keeps_ageing_while_the_database_is_away(tmp_path, postgres, solution):
+    tree = {
+        "database": postgres.new_database(),
+        "operators": [{"name": "duty", "token": secret_in(tmp_path)}],
+    }
+    clock = ReplayClock(ORIGIN + 999, 0)
+    with Daemon(make_settings(tmp_path, **tree), clock, WORK) as daemon:
+        daemon.book.recover = lambda in_hand: None
+        office = Office(tmp_path, daemon.database, push=[{"name": "gone", "folder": "pushed"}])
+        office.solve(make_trigger(), variant(solution))
+        office.solve(make_trigger("doubtful", time=ORIGIN - 9000), variant(solution, "C", 50))
+        assert (
+            html.fromstring(get(daemon.url).text).get_element_by_id("unreviewed").text_content()
+            == " 1"
+        )
+        assert metric(daemon.url, "review_events") == 1
+        postgres.crash()
+        try:
+            clock.set(clock() + 2000, 0)
+            names = "database_up", "review_events", "review_age_seconds", "outbox_age_seconds"
+            assert [metric(daemon.url, name) for name in names] == [0, 1, 2000, 2000]
+        finally:
+            postgres.start()
