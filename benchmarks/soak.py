@@ -112,7 +112,7 @@ class World(ExitStack):
             seedlink=[
                 {
                     "address": self.servers["seedlink"].address,
-                    "streams": ["XX.*.*.?[HN]?"],
+                    "streams": ["XX.*.*.HN?", "XX.*.*.LHZ"],
                     "retry_s": 0.3,
                 }
             ],

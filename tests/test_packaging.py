@@ -18,6 +18,18 @@ stream = quaketensor.synthetics(result.to_event(), inventory)
 print(result.grade, len(stream), (importlib.resources.files(quaketensor) / "py.typed").is_file())
 """
 
+PAGES = """
+import httpx
+from service.config.schema import Settings
+from service.daemon.core import Daemon
+with Daemon(Settings(data_dir="demo", web={"listen": "127.0.0.1:0"})) as daemon:
+    client = httpx.Client(base_url=daemon.url, trust_env=False, timeout=60)
+    (event,) = client.get("/api/events?min_mw=5&end=2025-01-03").json()["events"]
+    pages = [f"/events/{event['id']}{end}" for end in ("", "/desk?sort=fit", "/figure.svg")]
+    for page in *pages, "/", "/network", "/metrics", "/api/openapi.json", "/fdsnws/event/1/query":
+        client.get(page).raise_for_status()
+"""
+
 
 def run(*command, cwd):
     done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
@@ -52,4 +64,5 @@ def test_an_installed_copy_runs_the_demo_and_the_api_outside_the_checkout(route,
     assert "regional, grade" in output
     python = tmp_path / "venv/bin/python"
     assert run(python, "-c", PROGRAM, cwd=tmp_path).split() == ["A", "27", "True"]
+    run(python, "-c", PAGES, cwd=tmp_path)
     assert "Wrote" in run(command, "init", cwd=tmp_path)

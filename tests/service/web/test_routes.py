@@ -256,9 +256,9 @@ def test_an_unreliable_solution_shows_the_catalogs_size_and_does_not_pass_for_so
     site, solution
 ):
     site.office.announce(make_trigger("poor", time=ORIGIN - 9e5, magnitude=4.4), jobs=2)
-    site.office.finish(variant(solution, "D", 120, mw=5.7))
+    site.office.finish(variant(solution, "D", 120, mw=4.9))
     (row,) = html.fromstring(site.get("/?end=2024-12-25").text).xpath("//*[@id='events']//tr[td]")
     words = " ".join(row.text_content().split())
-    assert ("M 4.4 D unreliable so far" in words, "5.7" in words) == (True, False)
+    assert ("M 4.4 D unreliable so far" in words, "4.9" in words) == (True, False)
     page = html.fromstring(site.get(row.xpath(".//a/@href")[0]).text)
     assert "Mw" not in page.findtext(".//h1")
