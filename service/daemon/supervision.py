@@ -1,5 +1,6 @@
 """The daemon's main thread: signals, reloading and the watchdog."""
 
+import gc
 import logging
 import threading
 import time
@@ -37,6 +38,8 @@ def supervise(
                 manager.notify("RELOADING=1" if settings else "STOPPING=1")
                 with _keeping_alive(manager):
                     running.close()
+                    del daemon
+                    gc.collect()  # its parts refer to each other, and hold all the metadata
         except InputError as error:
             if working is None or settings is working:
                 raise

@@ -24,9 +24,9 @@ SOLUTION_FILES = (
     "CMTSOLUTION",
     "solution.ndk",
     "report.html",
-    "solution.png",
-    "solution.svg",
-    "solution.pdf",
+    "solution-figure.png",
+    "solution-figure.svg",
+    "solution-figure.pdf",
 )
 MAX_FILES = 100_000
 

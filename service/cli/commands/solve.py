@@ -84,7 +84,7 @@ def write_result(
             files[name] = export(document, document["trigger"], event_id_of(trigger))
     waveforms = documents.waveform_rows(best) if best else []
     for kind in filter(figures.__contains__, FIGURE_TYPES):
-        files[f"solution.{kind}"] = figure_file(document, waveforms, kind)
+        files[f"solution-figure.{kind}"] = figure_file(document, waveforms, kind)
     if with_report:
         from service.web.rendering import report_page
 

@@ -25,7 +25,13 @@ def result(out):
 
 def test_solve_writes_a_complete_and_valid_solution(scenario, tmp_path):
     done = quaketensor(
-        "solve", scenario["regional"].folder, "--out", tmp_path, "--exclude", "xx.rg01"
+        "solve",
+        scenario["regional"].folder,
+        "--out",
+        tmp_path,
+        "--exclude",
+        "xx.rg01",
+        "--figure=pdf",
     )
     assert done.returncode == 0, done.stderr
     found = result(tmp_path)
@@ -34,6 +40,7 @@ def test_solve_writes_a_complete_and_valid_solution(scenario, tmp_path):
     assert {(row["channel"][:7], row["reason"]) for row in found["excluded"]} == {
         ("XX.RG01", "excluded-by-operator")
     }
+    assert (tmp_path / "solution-figure.pdf").read_bytes().startswith(b"%PDF")
     assert "XX.RG02" in (tmp_path / "report.html").read_text()
 
     for name in "CMTSOLUTION", "solution.ndk":

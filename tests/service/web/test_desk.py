@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from unittest.mock import patch
 
 import httpx
 import numpy as np
@@ -161,6 +162,14 @@ def test_leaving_a_station_out_moves_the_source_about_as_foretold(stage):
 def test_a_wish_that_makes_no_sense_is_refused(stage, wish, cause):
     response = stage.post(stage.event, "solve", **wish)
     assert (response.status_code, cause in response.text) == (400, True)
+
+
+def test_a_trial_while_the_waves_travel_is_solved_once_and_starts_no_automatic_job(stage):
+    before, runner = stage.at_rest()["true"], stage.daemon.status.dispatcher.runner
+    with patch.object(runner, "clock", lambda: stage.true.time + 110):
+        result = trial(stage, latitude=stage.true.latitude + 0.05)
+    assert 2 <= result["station_count"] < before["versions"][0]["solution"]["station_count"]
+    assert len(stage.at_rest()["true"]["jobs"]) == len(before["jobs"]) + 1
 
 
 def test_a_form_outlives_a_lapsed_sign_in_a_wrong_token_and_a_mistake(stage, client):
