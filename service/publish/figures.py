@@ -1,8 +1,8 @@
 """The one-page figure of a solution as a file."""
 
 import io
-import threading
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from service.config.outputs import FigureFormat
 from service.publish.documents import Document
@@ -15,21 +15,25 @@ FIGURE_TYPES: dict[FigureFormat, str] = {
 }
 
 _DOTS_PER_INCH = 150
-_DRAWING = threading.Lock()  # Matplotlib shares its fonts between figures
+# Matplotlib is not safe between threads, and keeps its fonts open for each one that has drawn.
+_DRAUGHTSMAN = ThreadPoolExecutor(1, "figures")
 
 
 def figure_file(
     result: Document, waveforms: Sequence[Document], kind: FigureFormat, remark: str = ""
 ) -> bytes:
-    from matplotlib.figure import Figure
+    def draw() -> bytes:
+        from matplotlib.figure import Figure
 
-    from service.publish.formats.summary_figure import draw_summary
+        from service.publish.formats.summary_figure import draw_summary
 
-    with _DRAWING:
         figure, output = Figure(), io.BytesIO()
         draw_summary(figure, result, waveforms, remark)
         figure.savefig(output, format=kind, dpi=_DOTS_PER_INCH)
-    return output.getvalue()
+        figure.clear()
+        return output.getvalue()
+
+    return _DRAUGHTSMAN.submit(draw).result()
 
 
 def remark_on(event_id: str, standing: Standing, is_published: bool) -> str:

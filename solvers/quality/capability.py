@@ -12,7 +12,7 @@ from solvers.source.tensor import moment_magnitude
 
 STATIONS = 5
 SIGNAL_TO_NOISE = 3.0
-LARGEST_GAP_DEG = 270
+LARGEST_GAP_DEG = 330
 DEPTH_KM = 10.0
 
 _SECTOR_DEG = 10

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from service.publish.documents import Document, at_least
@@ -80,8 +81,8 @@ def _beachball(axes: Any, result: Document) -> None:
     for name in "tp":
         axis = result["principal_axes"][name]
         x, y = projected(axis["azimuth_deg"], axis["plunge_deg"])
-        ink = "white" if axis["length_nm"] > 0 else _INK
-        axes.text(0.9 * x, 0.9 * y, name.upper(), ha="center", va="center", color=ink)
+        label = axes.text(0.87 * x, 0.87 * y, name.upper(), ha="center", va="center", **_PLAIN)
+        label.set(weight="bold", path_effects=[withStroke(linewidth=2.5, foreground="white")])
     axes.set_aspect("equal")
     axes.set_axis_off()
 
@@ -150,7 +151,7 @@ def _waveforms(axes: Any, shown: list[StationRow], total: int) -> None:
                 y = gain * np.array(trace[name]) - number
                 axes.plot(x, y, style, color=colour, linewidth=0.9)
             percent = trace["variance_reduction"]
-            fit = f"{trace['component']}  {f'{percent:.0f}' if percent > -100 else '< -99'} %"
+            fit = f"{trace['component']}  {round(percent) if percent > -100 else '< -99'} %"
             axes.text(column, 0.2 - number, fit, fontsize=7, color=_SOFT)
     some = f", at {len(shown)} of {total} stations" if len(shown) < total else ""
     caption = f"Observed (solid) and synthetic (dashed) displacement, with the fit of each{some}"

@@ -55,10 +55,11 @@ def figure_scales(figure: Document) -> tuple[Scale, Scale]:
 
 
 def ripening_scales(versions: Sequence[Document]) -> tuple[Scale, Scale]:
+    """Versions stand evenly apart, since several often come within a second."""
     solutions = [row["solution"] for row in versions]
     sizes = [each["mw"] + side * each["mw_sigma"] for each in solutions for side in (-1, 1)]
     return (
-        Scale.around([row["delay_s"] for row in versions], *_X_PIXELS),
+        Scale(-0.5, len(versions) - 0.5, *_X_PIXELS),
         Scale.around(sizes, *_Y_PIXELS, margin=0.12),
     )
 

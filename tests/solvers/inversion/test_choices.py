@@ -22,7 +22,7 @@ def solved(bundle, method, gains=None, **wish):
     epochs, atlas = bundle.inventory.at(trigger.time), Atlas((Province(bundle.model),))
     made = plan(trigger, epochs, Settings(), bool, method, insisted=overrides.include)
     segments = [
-        replace(each, counts=each.counts * (gains or {}).get(each.channel[:7], 1))
+        replace(each, counts=np.rint(each.counts * (gains or {}).get(each.channel[:7], 1)))
         for each in bundle.segments
     ]
     decision = next(each for each in made if each.is_chosen)
@@ -31,24 +31,24 @@ def solved(bundle, method, gains=None, **wish):
 
 
 @pytest.mark.parametrize(
-    ("regime", "method", "station"),
+    ("regime", "method", "station", "gain"),
     [
-        ("near-source", "near-source", "XX.NS03"),
-        ("teleseismic", "cmt", "XX.TS03"),
-        ("teleseismic", "spectra", "XX.TS03"),
+        ("near-source", "near-source", "XX.NS03", 40),
+        ("teleseismic", "cmt", "XX.TS04", 8),
+        ("teleseismic", "spectra", "XX.TS04", 0.06),
     ],
 )
 def test_a_station_with_a_wrong_gain_is_dropped_unless_it_is_put_back(
-    scenario, regime, method, station
+    scenario, regime, method, station, gain
 ):
     dropped, kept = (
-        solved(scenario[regime], method, {station: 1 / 40}, include=include)
+        solved(scenario[regime], method, {station: gain}, include=include)
         for include in ([], [station])
     )
     assert (station in dropped.stations, station in kept.stations) == (False, True)
     if method == "cmt":
         ratios = [fit.amplitude_ratio for fit in dropped.edited_fits if fit.station == station]
-        assert np.median(ratios) == pytest.approx(1 / 40, rel=0.2)
+        assert np.median(ratios) == pytest.approx(gain, rel=0.2)
 
 
 def test_a_channel_that_cannot_be_put_back_is_named(scenario):

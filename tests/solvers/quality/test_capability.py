@@ -35,7 +35,7 @@ def test_ten_times_the_noise_costs_about_two_thirds_of_a_magnitude():
 
 def test_too_few_stations_one_direction_and_the_filters_set_limits():
     assert smallest(stations(range(0, 360, 90))) == math.inf
-    assert smallest(stations(range(0, 60, 5))) == math.inf
+    assert smallest(stations(range(1, 20, 3))) == math.inf
     assert smallest(stations(range(0, 150, 20), 1e-12), triggers={"min_magnitude": 3.6}) == 3.6
 
 
