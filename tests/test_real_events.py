@@ -48,6 +48,15 @@ def test_crust1_stands_in_for_a_local_model_and_is_credited_where_it_is_used(nam
     assert is_used == any("Laske" in note for note in best.notes) == (best.method == "regional")
 
 
+@pytest.mark.parametrize("crust", [{}, {"crust1_dir": CRUST1}], ids=["built in", "CRUST1.0"])
+def test_one_array_never_publishes_the_mechanism_of_another_cycle(crust):
+    name = "haiti-2010-01-12"
+    usable_hz = tuple(reference(name)["usable_band_hz"])
+    best = solve_bundle(bundle(name), Settings(earth=crust), "cmt", usable_hz).preferred
+    is_right = angle_deg(best.tensor, published_tensor(name)) < 35
+    assert is_right != ("centroid time" in best.edges)
+
+
 def test_the_w_phase_alone_sizes_great_earthquakes():
     names = "sumatra-2004-12-26", "illapel-2015-09-16-b", "bolivia-1994-06-09", "loyalty-2017-11-19"
     assert score(*names, "--method=wphase", "--median-kagan=15", "--median-mw=0.1").startswith(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.earth.geometry import offset_km
+from solvers.earth.geometry import azimuthal_gap_deg, offset_km
 from solvers.inversion.centroid.iteration import Fit, is_under_way, longest_step
 from solvers.inversion.centroid.symptoms import symptoms_of
 from solvers.inversion.centroid.waves import WaveSet
@@ -163,7 +163,17 @@ def _edges(fit: Fit) -> tuple[str, ...]:
     depths_km = sorted({top_km, (top_km + bottom_km) / 2, bottom_km})
     is_floor = fit.source.depth_km <= fit.settings.min_depth_km
     depth = () if is_floor else depth_edge(fit.source.depth_km, depths_km)
-    return ("centroid",) * is_under_way(fit) + depth
+    return ("centroid",) * is_under_way(fit) + ("centroid time",) * _may_have_skipped(fit) + depth
+
+
+def _may_have_skipped(fit: Fit) -> bool:
+    """Seen from one side, another mechanism half a period away can fit better than the true one, and
+    no bound around it shows that. What does is a source that starts long after its origin, or is over
+    before it."""
+    time_s, half_s = fit.source.time_s, fit.source.half_duration_s
+    quarter_s = 0.25 / max(waves.kind.band.high_hz for waves in fit.sets)
+    gap_deg = azimuthal_gap_deg([path.azimuth_deg for waves in fit.sets for path in waves.paths])
+    return gap_deg > 180 and max(time_s - half_s, -time_s) > max(half_s, quarter_s)
 
 
 def _family(fit: Fit, depths_km: Array, step_km: float) -> tuple[LinearFamily, tuple[Trial, ...]]:
