@@ -15,6 +15,3 @@ def upgrade() -> None:
     )
     op.add_column("solutions", sa.Column("edited_traces", sa.JSON(), nullable=True))
     op.create_index("ix_events_review_since", "events", ["review_since"])
-    # Faults were filed under rotated components. Those events' readings are taken again.
-    rotated = "SELECT event_id FROM readings WHERE channel LIKE '%R' OR channel LIKE '%T'"
-    op.execute(f"UPDATE solutions SET is_surveyed = false WHERE event_id IN ({rotated})")

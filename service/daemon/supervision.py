@@ -1,7 +1,9 @@
 """The daemon's main thread: signals, reloading and the watchdog."""
 
+import ctypes
 import gc
 import logging
+import platform
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -16,6 +18,7 @@ from service.logs import configure_logging
 log = logging.getLogger(__name__)
 
 _LOOK_S = 0.5
+_M_ARENA_MAX = -8
 _LONGEST_CHANGE_S = 900.0  # a start or a stop that takes longer is stuck
 
 
@@ -23,6 +26,7 @@ def supervise(
     read_settings: Callable[[], Settings], stop: threading.Event, reload: threading.Event
 ) -> None:
     """A reload starts everything anew. Settings that cannot be used leave the old ones in force."""
+    _share_one_heap()
     manager = ServiceManager()
     settings: Settings | None = read_settings()
     working, is_refused = None, False
@@ -45,6 +49,13 @@ def supervise(
                 raise
             log.error("going back to the old configuration: %s", error)
             settings, is_refused = working, True
+
+
+def _share_one_heap() -> None:
+    """glibc gives threads heaps of their own, eight a core, and each keeps the most that it ever held.
+    Chores, requests and reloads start new threads, so memory would creep up for weeks."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 @contextmanager

@@ -7,6 +7,8 @@ import shutil
 import pytest
 from sqlalchemy import text
 
+from service.config.schema import Settings
+from service.pipeline.upkeep.health import StationHealth
 from service.store.tables import Base
 from tests.promises import contents
 from tests.promises.contents import losses
@@ -54,6 +56,8 @@ def test_a_daemon_serves_it_all_and_finishes_what_was_left(installation):
         for row in before[f"/api/events/{event['id']}"]["versions"]:
             page = get(f"{installation.url}/events/{event['id']}?version={row['version']}")
             assert f"Mw {row['solution']['mw']:.1f}" in page.raise_for_status().text
+        desk = get(f"{installation.url}/events/{event['id']}/desk").raise_for_status().text
+        assert ('class="synthetic"' in desk) == bool(event["solution"])
 
     installation.take_over()
     (notice,), (job,) = before["/api/outbox"], before["/api/jobs"]
@@ -76,6 +80,19 @@ def test_a_daemon_serves_it_all_and_finishes_what_was_left(installation):
     assert now == then
     assert losses(installation.recorded("buffer"), contents.buffer(installation)) == []
     assert all(bundle.folder.is_dir() for bundle in installation.bundles.values())
+
+
+def test_a_fault_that_was_filed_under_a_rotated_component_moves_to_its_channels(installation):
+    def faulty():
+        with installation.database.reading() as session:
+            return set(session.scalars(text("SELECT channel FROM readings WHERE symptom != ''")))
+
+    before = faulty()
+    StationHealth(installation.database, Settings()).survey()
+    assert (before - faulty(), faulty() - before) == (
+        {"XX.TS04..LHT"},
+        {"XX.TS04..LHE", "XX.TS04..LHN"},
+    )
 
 
 def test_kept_bundles_are_read_whole_and_solve(root):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from statistics import median
 from typing import Any
 
-from sqlalchemy import delete, func, insert, select
+from sqlalchemy import delete, func, insert, or_, select
 from sqlalchemy.orm import Session
 
 from service.config.schema import Settings
@@ -32,10 +32,9 @@ _SYMPTOMS = {
 _SOLUTIONS_A_PASS = 50
 
 
-def _recording(left_out: Document, known: set[str]) -> list[str]:
+def _recording(name: str, reason: str, known: set[str]) -> list[str]:
     """The channels behind what was left out, which may be a rotated component."""
-    name = left_out["channel"]
-    if name in known or left_out["reason"] not in EDITED or name[-1] not in "ZRT":
+    if name in known or reason not in EDITED or name[-1] not in "ZRT":
         return [name]
     members = sorted(each for each in known if each[:-1] == name[:-1])
     if name.endswith("Z"):  # of an oblique sensor, unless the solution does not list its channels
@@ -50,6 +49,7 @@ class StationHealth:
             settings.health,
             settings.triggers,
         )
+        self._has_looked_back = False
 
     def survey(self) -> int:
         """Take readings from the events that have changed, and return how many solutions were due.
@@ -60,7 +60,28 @@ class StationHealth:
         for event_id in dict.fromkeys(due):
             with self._database.writing() as session:
                 self._take_readings(session, session.get_one(Event, event_id))
+        if not self._has_looked_back:
+            with self._database.writing() as session:
+                self._refile(session)
+            self._has_looked_back = True
         return len(due)
+
+    def _refile(self, session: Session) -> None:
+        """Release 0.1.0 filed the faults of rotated traces under channels that do not exist."""
+        is_rotated = or_(Reading.channel.endswith("R"), Reading.channel.endswith("T"))
+        misfiled = session.scalars(select(Reading).filter_by(component="").where(is_rotated)).all()
+        used = select(Reading.channel).where(Reading.component != "").distinct()
+        known, changed = set(session.scalars(used) if misfiled else ()), set()
+        for row in misfiled:
+            channels = _recording(row.channel, row.symptom, known)
+            if channels and row.channel not in channels:
+                changed |= {row.channel, *channels}
+                fields = {column.key: getattr(row, column.key) for column in Reading.__table__.c}
+                session.delete(row)
+                for channel in channels:
+                    session.merge(Reading(**fields | {"channel": channel}))
+        session.flush()
+        self._judge(session, changed)
 
     def _take_readings(self, session: Session, event: Event) -> None:
         """From each method's best automatic solution, if that is good and fits the origin."""
@@ -97,7 +118,7 @@ class StationHealth:
                 yield row | {"channel": channel, "symptom": self._symptom(row)}
         known = {*inputs.get("fingerprints", ()), *inputs["channels"]}
         for left_out in filter(lambda row: row["reason"] in _SYMPTOMS, solution.result["excluded"]):
-            for channel in _recording(left_out, known):
+            for channel in _recording(left_out["channel"], left_out["reason"], known):
                 row = {"channel": channel, "symptom": left_out["reason"]}
                 yield (
                     dict.fromkeys(measures)

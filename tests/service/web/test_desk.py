@@ -319,3 +319,25 @@ def test_an_event_started_by_hand_is_solved_and_taken_over_by_the_catalog(stage,
         found = client.get(address, follow_redirects=True)
         assert (found.url.path, stage.address in found.text) == (f"/events/{event_id}", True)
     assert client.get("/api/events?id=ate").json()["events"] == []
+
+
+def test_an_event_without_a_magnitude_shows_its_records_to_an_operator_and_can_be_solved(
+    stage, client
+):
+    stage.record(later_s=7200)
+    bare = moved(stage.true, seconds=7200, name="bare", magnitude=None)
+    stage.daemon.intake.receive("other", [bare])
+    event = stage.at_rest()["bare"]
+    address = f"/events/{event['id']}"
+    assert 'class="rest"' not in client.get(f"{address}/desk").text, "a reader starts no download"
+    client.post("/sign-in", data={"token": TOKEN})
+    assert 'class="rest"' in client.get(f"{address}/desk").text
+    assert "no magnitude" in stage.post(event, "solve").text
+    stage.post(event, "solve", magnitude=5.3).raise_for_status()
+    assert stage.at_rest()["bare"]["status"] == "needs-review"
+    confirmed = stage.post(event, "review", action="confirm").json()
+    assert (confirmed["status"], confirmed["solution"]["mw"]) == (
+        "published",
+        pytest.approx(5.2, abs=0.1),
+    )
+    assert event["id"] in str(stage.feed()[0].resource_id)
