@@ -22,6 +22,7 @@ from solvers.records.filters import Band
 
 _AT_LEAST = 12  # stations, however far away
 _FLAT_EARTH_KM = 1200.0
+_LOWEST_HZ = 5e-4  # the filter of a mistyped band would take all the memory
 _NOMINAL_MAGNITUDE = 4.0
 
 
@@ -122,7 +123,7 @@ def _usual_band(attempt: Attempt) -> Band | None:
     if bands:
         return max(dict.fromkeys(bands), key=bands.count)
     band_hz = attempt.band_hz or attempt.wish.band_hz
-    return Band(*band_hz) if band_hz else None
+    return Band(*band_hz) if band_hz and band_hz[0] >= _LOWEST_HZ else None
 
 
 def arrivals_s(scene: Scene, station: Station, runner: Runner) -> tuple[float, float]:
