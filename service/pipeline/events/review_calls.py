@@ -12,7 +12,7 @@ from service.publish.entries import Standing
 from service.publish.push.notices import NEEDS_REVIEW
 from service.store.tables import Delivery, Event, Status
 
-_RIPENING_S = 120.0  # most early solutions of grade C are published by themselves within this
+_RIPENING_S = 120.0  # an early solution of grade C is often published with the next records
 
 
 def call_for_review(

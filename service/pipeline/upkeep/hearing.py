@@ -1,6 +1,5 @@
 """Whether enough of the network is heard to solve an event."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -41,21 +40,25 @@ class Hearing:
         return [*[few] * (live < self.needed), *dead]
 
 
+def _stream(records: Sequence[tuple[float, float]], patience_s: float, now: float) -> Stream:
+    """From the end and the length of each channel's last record, which at 1 Hz takes minutes to fill.
+    A station is live until its quickest channel is overdue, unless that one has died alone."""
+    if not records:
+        return Stream()
+    newest = max(end for end, _ in records)
+    deadlines = (end + _RECORD_SPANS * span_s + patience_s for end, span_s in records)
+    return Stream(newest, now <= min(each for each in deadlines if each >= newest))
+
+
 def hearing(
     buffer: Buffer, feeds: Sequence[SeedLinkFeed], settings: Settings, now: float
 ) -> Hearing:
-    """A station is live until its next record is overdue. At 1 Hz, one takes minutes to fill."""
-    streams = {name: Stream() for feed in feeds for name in feed.stations}
-    patience_s, least = (
-        max(settings.plan.deadline_s, _PATIENCE_S),
-        settings.health.min_live_stations,
-    )
-    overdue: dict[str, tuple[float, float]] = {}
-    for channel, (latest, span_s) in buffer.last_records().items():
-        if (station := station_of(channel)) in streams:
-            known = overdue.get(station, (-math.inf, -math.inf))
-            overdue[station] = max(known[0], latest), max(known[1], latest + _RECORD_SPANS * span_s)
-    streams |= {name: Stream(at, now <= due + patience_s) for name, (at, due) in overdue.items()}
+    records: dict[str, list[tuple[float, float]]] = {s: [] for feed in feeds for s in feed.stations}
+    for channel, record in buffer.last_records().items():
+        records.get(station_of(channel), []).append(record)
+    patience_s = max(settings.plan.deadline_s, _PATIENCE_S)
+    streams = {name: _stream(own, patience_s, now) for name, own in records.items()}
+    least = settings.health.min_live_stations
     dead = {}
     for feed in feeds if least else ():
         is_heard = any(streams.get(name, Stream()).is_live for name in feed.stations)

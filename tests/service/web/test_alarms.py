@@ -1,19 +1,24 @@
 """A daemon that has gone deaf says so."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from lxml import html
 
 from service.daemon.core import Daemon
 from service.ingest.stations.stationxml import read_stationxml
+from service.ingest.waveforms.buffer import Buffer
+from service.ingest.waveforms.miniseed import split_records
 from service.ingest.waveforms.segments import Segment, encode_miniseed
+from service.pipeline.upkeep.hearing import hearing
 from service.publish.formats.stationxml import channels_stationxml
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.seedlink_server import SeedLinkReplay
 from service.replay.simulation import BROADBAND, three_components
 from service.replay.tape import ReplayClock, Tape
 from solvers.earth.geometry import Place
-from tests.support.helpers import ORIGIN, get, make_settings, make_trigger, metric, wait_until
+from tests.support.helpers import ORIGIN, get, make_settings, make_trigger, metric, ramp, wait_until
 from tests.support.misbehaviour import WORK
 from tests.support.office import Office, secret_in, variant
 
@@ -140,3 +145,15 @@ def test_what_waits_keeps_ageing_while_the_database_is_away(tmp_path, postgres, 
             assert [metric(daemon.url, name) for name in names] == [0, 1, 2000, 2000]
         finally:
             postgres.start()
+
+
+@pytest.mark.parametrize(("quick_until_s", "is_live"), [(1000, False), (300, True)])
+def test_a_slow_channel_does_not_hide_an_outage_and_outlives_a_dead_quick_one(
+    tmp_path, quick_until_s, is_live
+):
+    buffer, feed = Buffer(tmp_path), SimpleNamespace(stations=["XX.A"])
+    segments = ramp("XX.A..HHZ", seconds=quick_until_s), ramp("XX.A..LHZ", seconds=1000, rate_hz=1)
+    for header, record in split_records(encode_miniseed(segments)):
+        buffer.append(header, record)
+    settings = make_settings(tmp_path, health={"min_live_stations": 0})
+    assert bool(hearing(buffer, [feed], settings, ORIGIN + 1080).live) == is_live
