@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.earth.geometry import path_between
+from solvers.earth.geometry import offset_km
 from solvers.inversion.centroid.forward import Forward, Source
 from solvers.inversion.centroid.settings import CentroidSettings
 from solvers.inversion.centroid.waves import WaveSet
@@ -142,11 +142,9 @@ class Fit:
     def _offsets_and_spreads(self) -> tuple[Array, Array]:
         """From where the centroid is expected, and how far it plausibly lies: N, E, down, late."""
         event, source = self.event, self.source
-        back = path_between(source.place, event.place)
         half_s = typical_duration_s(event.magnitude) / 2
         radius_km = _LOCATION_ERROR_KM + typical_rupture_length_km(event.magnitude) / 2
-        azimuth = math.radians(back.azimuth_deg)
-        offsets = [-back.distance_km * math.cos(azimuth), -back.distance_km * math.sin(azimuth)]
+        offsets = [-km for km in offset_km(source.place, event.place)]
         offsets += [source.depth_km - event.depth_km, source.time_s - half_s]
         # Catalog depths are sometimes far off, so that pull weakens with distance.
         depth_km = math.hypot(20 + 0.1 * event.depth_km, offsets[2] / 3)
