@@ -31,7 +31,7 @@ from solvers.greens.interface import FUNCTION_NAMES, FrequencyGrid
 from solvers.greens.modes.summation import ModalSum
 from solvers.greens.modes.table import find_modes
 from solvers.greens.wavenumber.integration import CompleteWavefield
-from solvers.methods.regional import inversion
+from solvers.inversion.least_squares import correlate, solve_with_shifts
 from solvers.records.filters import Band, displacement_m
 from tests.support.shared_data import EVENTS, bundle, misfit, oracle_model
 from tests.support.surface_wave_cases import real_problem
@@ -210,8 +210,10 @@ def least_squares(folder):
 
     def ours():
         data = fit.data
-        terms = inversion.correlate(data.observed, data.kernels, data.limits.lags)
-        found = inversion.solve_with_shifts(
+        terms = correlate(
+            data.observed.records, data.observed.tapers, data.kernels, data.limits.lags
+        )
+        found = solve_with_shifts(
             terms, fit.trace_weights, data.groups, data.limits, fit.constraint
         )
         return found.coefficients[found.misfit.argmin()]

@@ -3,13 +3,13 @@
 import numpy as np
 
 from solvers.inversion.depths import DEPTH_LADDER_KM
+from solvers.inversion.least_squares import Constraint
 from solvers.inversion.priors import Priors
 from solvers.inversion.regional_waves.bands import candidate_bands
 from solvers.inversion.regional_waves.observations import observe
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.methods.regional.data import InversionData, SearchSpace
 from solvers.methods.regional.fitting import invert
-from solvers.methods.regional.inversion import Constraint
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.methods.regional.weights import default_weights
 

@@ -19,7 +19,7 @@ from service.config.sources import (
 from solvers.appraisal.grade import GradeSettings
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.earth.velocity_models import Adjusting
-from solvers.inversion.protocol import Rule
+from solvers.inversion.method import Rule
 from solvers.inversion.refinement.data import RefinementSettings
 from solvers.methods.registry import METHODS
 from solvers.records.screening import ScreeningSettings

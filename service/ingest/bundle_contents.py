@@ -28,6 +28,7 @@ SOLUTION_FILES = (
     "solution-figure.svg",
     "solution-figure.pdf",
 )
+NEIGHBOURS_NAMES = ("neighbours", "neighbors")
 MAX_FILES = 100_000
 
 _NEVER_OPENED = (".json", ".md", ".toml", ".html", ".png", ".pdf", ".log", ".part", "~")
@@ -36,6 +37,7 @@ _OFFICE = (".xlsx", ".docx", ".ods", ".odt", ".npz", ".kmz")  # zip files that a
 
 class Kind(Enum):
     TRIGGER = auto()
+    NEIGHBOURS = auto()
     METADATA = auto()
     MINISEED = auto()
     SAC = auto()
@@ -115,6 +117,8 @@ def _kind_of(path: Path) -> Kind:
     text = decode(start, str(path), "replace")
     if is_metadata(text):
         return Kind.METADATA
+    if path.name.lower().partition(".")[0] in NEIGHBOURS_NAMES:
+        return Kind.NEIGHBOURS
     if is_trigger(text):
         return Kind.TRIGGER
     if is_model96(text) or any(map(names_velocities, text.split("\n")[:10])):

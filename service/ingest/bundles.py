@@ -14,6 +14,7 @@ from service.errors import InputError, some_of
 from service.files import read_bytes, read_start
 from service.ingest.archives import Unpacker, is_packed
 from service.ingest.bundle_contents import Kind, list_contents
+from service.ingest.catalogs.neighbours import with_neighbours
 from service.ingest.catalogs.trigger_files import GivenOrigin, parse_triggers
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import read_model
@@ -33,6 +34,7 @@ from solvers.records.channel import UnusableError
 log = logging.getLogger(__name__)
 
 EVENT_FILE = "event.xml"
+NEIGHBOURS_FILE = "neighbours.xml"
 STATIONS_FILE = "stations.xml"
 WAVEFORMS_FILE = "waveforms.mseed"
 MODEL_FILE = "model.nd"
@@ -71,6 +73,7 @@ def read_bundle(folder: Path, given: GivenOrigin | None = None, unit: str = COUN
         if unknown := [unpacker.name_of(path) for path in reader.contents[Kind.UNKNOWN]]:
             log.warning("ignoring %s: not in a format that bundles hold", some_of(unknown))
         trigger, model = reader.trigger(given or GivenOrigin()), reader.model()
+        trigger = with_neighbours(trigger, reader.neighbours())
         metadata = reader.metadata()
         segments, sites = reader.waveforms(trigger.time, is_counts(unit))
     bundle = assembled(folder, trigger, metadata, segments, sites, unit)
@@ -168,6 +171,11 @@ class _Reader:
                 f"{self.name_of(path)} must hold exactly one existing event, not {existing}"
             )
         return given.over(reports[0])
+
+    def neighbours(self) -> list[Trigger]:
+        paths = self.contents[Kind.NEIGHBOURS]
+        reports = (parse_triggers(read_bytes(path), self.name_of(path)) for path in paths)
+        return [each for listed in reports for each in listed if isinstance(each, Trigger)]
 
     def model(self) -> LayeredModel | None:
         path = self._only(Kind.MODEL, "model")

@@ -2,15 +2,16 @@
 grade; `appraise` makes those."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Literal
 
 import numpy as np
 
 from solvers.appraisal.figures import Figure
 from solvers.appraisal.limitations import Limitation
-from solvers.appraisal.summary import Origin, SolutionSummary
+from solvers.appraisal.summary import Origin, OtherSource, Overlap, SolutionSummary
+from solvers.appraisal.windows import WindowSet
 from solvers.arrays import Array
 from solvers.earth.crust_change import CrustChange
 from solvers.earth.geometry import Place, azimuthal_gap_deg
@@ -60,6 +61,14 @@ class WaveformFit:
     """At which its amplitude tells the station's gain; None if the synthetic is too crude for that."""
     passband: Band | None = None
     """The filter, so that the rest of the record can be shown through it."""
+    others_m: Array | None = None
+    """The synthetic waves of other earthquakes, which were taken out of `observed_m`."""
+
+    @property
+    def others_share(self) -> float:
+        """The share of the trace's energy that belongs to other earthquakes."""
+        others = 0.0 if self.others_m is None else float(self.others_m @ self.others_m)
+        return others / max(others + float(self.observed_m @ self.observed_m), 1e-300)
 
     @property
     def variance_reduction_percent(self) -> float:
@@ -120,6 +129,13 @@ class Hypothesis:
     ensemble: tuple[MomentTensor, ...] = ()
     """A sample of the sources that fit acceptably."""
 
+    @staticmethod
+    def of(evidence: "Hypothesis") -> "Hypothesis":
+        """Return the hypothesis of some evidence, without the records behind it."""
+        return Hypothesis(
+            **{each.name: getattr(evidence, each.name) for each in fields(Hypothesis)}
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence(Hypothesis):
@@ -139,6 +155,10 @@ class Evidence(Hypothesis):
     parent: SolutionSummary | None = None
     """The solution that it started from, whose errors and limitations it inherits."""
     rupture: Rupture | None = None
+    other_sources: tuple[OtherSource, ...] = ()
+    """The other earthquakes that were solved together with it."""
+    windows: Callable[[], Sequence[WindowSet]] | None = None
+    """Computes what rivals are scored on. A solution no longer has it."""
 
     # The rest is for readers alone.
     depth_scan: tuple[ScanPoint, ...] = ()
@@ -150,6 +170,11 @@ class Evidence(Hypothesis):
     notes: tuple[str, ...] = ()
     details: Details = field(default_factory=dict)
     figures: tuple[Figure, ...] = ()
+
+    @property
+    def is_separated(self) -> bool:
+        """Whether the waves of another earthquake were taken out of its records."""
+        return any(each.overlap is Overlap.TAKEN_OUT for each in self.other_sources)
 
     @property
     def stations(self) -> list[str]:

@@ -21,6 +21,11 @@ class Kind(StrEnum):
     ONSETS_AT_EDGE = "onsets-at-edge"
     UNRESOLVED_SOURCE_TYPE = "unresolved-source-type"
     UNFINISHED_RUPTURE = "unfinished-rupture"
+    # These are found when a method's evidence is weighed against its rivals.
+    SENSOR_FAULT = "sensor-fault"
+    OVERLAP = "overlapping-earthquake"
+    OTHERS_WAVES = "waves-of-another-earthquake"
+    BEFORE_ORIGIN = "centroid-before-origin"
     # These follow from where a solution came from.
     DERIVED = "derived"
     UNRECORDED = "unrecorded"
@@ -64,6 +69,11 @@ _OF_METHODS = {
     Kind.UNRESOLVED_SOURCE_TYPE: (
         Grade.C,
         "grade B needs a source that is not as likely an explosion or a collapse",
+    ),
+    Kind.BEFORE_ORIGIN: (
+        Grade.C,
+        "its centroid lies well before the origin time, so the waves may be an earlier "
+        "earthquake's or the Earth model too slow",
     ),
     Kind.UNFINISHED_RUPTURE: (Grade.B, "the rupture may outlast the records, so Mw may still grow"),
 }

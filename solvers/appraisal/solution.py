@@ -46,6 +46,7 @@ class Solution(Evidence, Appraisal):
             limitations=self.limitations,
             shortfalls=self.shortfalls,
             shows_rupture=self.rupture is not None,
+            other_sources=self.other_sources,
         )
 
 
@@ -61,6 +62,7 @@ def build_solution(evidence: Evidence, appraisal: Appraisal) -> Solution:
         ensemble=tuple(tensor.scaled(factor) for tensor in evidence.ensemble),
         depth_scan=scaled(evidence.depth_scan),
         mechanisms=scaled(evidence.mechanisms),
+        windows=None,
     )
     return Solution(**vars(evidence) | vars(appraisal))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 
 from solvers.appraisal.grade import Grade
 from solvers.appraisal.limitations import Kind, Limitation, has_kind
@@ -17,6 +18,9 @@ _KAGAN_UNIT_DEG, _MW_UNIT = 15.0, 0.1
 _MW_SIGMAS = 3.0
 _LEAST_DISPUTE_DEG = 30.0  # closer mechanisms tell the same tectonic story
 _LEAST_DISPUTE_MW = 0.25
+_NO_FIT_PERCENT = 20.0
+_ONSETS_HZ = 0.3  # from here up, windows are short and aligned on the event's own onsets
+_SAME_SIZE = 0.35  # in Mw
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,28 @@ class Origin:
     time_s: float
     is_from_waveforms: bool = True
     """Long periods gave its epicentre, which is coarser than one from picks or from an analyst."""
+
+
+class Overlap(StrEnum):
+    """What solving two earthquakes together has shown. The values are stored."""
+
+    TAKEN_OUT = "taken-out"
+    """The records need both, and the other's waves were taken out."""
+    NOT_NEEDED = "not-needed"
+    """The records need no other source."""
+    DOMINANT = "dominant"
+    """The records need the other alone."""
+
+
+@dataclass(frozen=True)
+class OtherSource:
+    """An earthquake that was solved together with an event. `name` is empty if no catalog lists it,
+    and `time_s` is its centroid time."""
+
+    name: str
+    time_s: float
+    mw: float
+    overlap: Overlap
 
 
 @dataclass(frozen=True)
@@ -62,6 +88,7 @@ class SolutionSummary:
     """It resolves a duration or an extent."""
     parts: tuple[int, ...] = ()
     """Of a combination: the positions, among the event's solutions, of those that it is made of."""
+    other_sources: tuple[OtherSource, ...] = ()
 
     @property
     def is_unfinished(self) -> bool:
@@ -77,7 +104,8 @@ class SolutionSummary:
         """Return it with its times counted from a zero that is so much earlier."""
         origin = self.own_origin
         origin = origin and replace(origin, time_s=origin.time_s + seconds)
-        return replace(self, time_s=self.time_s + seconds, own_origin=origin)
+        others = tuple(replace(each, time_s=each.time_s + seconds) for each in self.other_sources)
+        return replace(self, time_s=self.time_s + seconds, own_origin=origin, other_sources=others)
 
 
 def rank(summary: SolutionSummary) -> tuple[Grade, float, bool]:
@@ -102,10 +130,39 @@ def difference(summary: SolutionSummary, other: SolutionSummary) -> str | None:
 
 
 def dispute(summary: SolutionSummary, others: Iterable[SolutionSummary]) -> Limitation | None:
-    """Return a limitation if another method's publishable solution is outside their joint bounds."""
-    for other in others:
-        is_heard = other.method != summary.method and other.grade.is_publishable
-        if is_heard and (how := difference(summary, other)):
-            reason = f"{other.method} disagrees: {how}"
-            return Limitation(Kind.DISPUTED, summary.grade.lowered, reason)
+    """Return a limitation if another method's publishable solution is outside their joint bounds,
+    or if one that has as many stations finds no source at all."""
+    for other in (each for each in others if each.method != summary.method):
+        how = difference(summary, other) if other.grade.is_publishable else None
+        is_peer = other.station_count >= summary.station_count > 0
+        if is_peer and 0 < other.fit_percent < _NO_FIT_PERCENT:
+            how = f"no source explains over {other.fit_percent:.0f} % of its records"
+        if how:
+            return Limitation(
+                Kind.DISPUTED, summary.grade.lowered, f"{other.method} disagrees: {how}"
+            )
+    return None
+
+
+def about_the_records(
+    summary: SolutionSummary, other: SolutionSummary, is_foreign: bool
+) -> Limitation | None:
+    """Return what another method's solution shows to be wrong with the records behind this one.
+    `is_foreign` says that the other's source lies too far away to be the event's."""
+    if not has_kind(summary.limitations, Kind.SENSOR_FAULT):
+        for fault in (each for each in other.limitations if each.kind is Kind.SENSOR_FAULT):
+            return replace(fault, reason=f"{other.method} finds that {fault.reason}")
+    is_short = summary.band_hz is not None and summary.band_hz[1] >= _ONSETS_HZ
+    if is_short or summary.other_sources:  # it has told the earthquakes apart by itself
+        return None
+    foreign = [(s.time_s, s.mw) for s in other.other_sources if s.overlap is Overlap.DOMINANT]
+    for time_s, mw in foreign + [(other.time_s, other.tensor.mw)] * is_foreign:
+        if abs(mw - summary.tensor.mw) < _SAME_SIZE:
+            reason = (
+                f"{other.method} finds that these waves are those of a source at {time_s:+.0f} s"
+            )
+            return Limitation(Kind.OTHERS_WAVES, Grade.D, reason)
+    for second in (s for s in other.other_sources if s.overlap is Overlap.TAKEN_OUT and not s.name):
+        reason = f"{other.method} finds a second source at {second.time_s:+.0f} s, which it ignores"
+        return Limitation(Kind.OVERLAP, Grade.C, reason)
     return None

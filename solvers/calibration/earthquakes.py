@@ -15,6 +15,7 @@ from solvers.earth.velocity_models import PathModels
 from solvers.greens.cache import ArrayCache
 from solvers.greens.fundamental import WAVE_OF
 from solvers.inversion.depths import DEPTH_LADDER_KM, nearest_depths_km
+from solvers.inversion.least_squares import Constraint
 from solvers.inversion.own_origin import moved_to
 from solvers.inversion.priors import Priors
 from solvers.inversion.protocol import Event, Problem
@@ -25,7 +26,6 @@ from solvers.methods.regional import REGIONAL
 from solvers.methods.regional.centroid import search_centroid
 from solvers.methods.regional.data import InversionData, SearchSpace
 from solvers.methods.regional.fitting import Fit, comparison, invert, reweighted
-from solvers.methods.regional.inversion import Constraint
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.methods.regional.weights import default_weights
 from solvers.records.filters import Band

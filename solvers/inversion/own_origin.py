@@ -20,6 +20,7 @@ def moved_to(problem: Problem, origin: Origin | None) -> Problem:
         place=origin.place,
         depth_km=origin.depth_km,
         picks=tuple(replace(pick, time_s=pick.time_s - delay_s) for pick in problem.event.picks),
+        neighbours=tuple(replace(n, time_s=n.time_s - delay_s) for n in problem.event.neighbours),
         is_relocated=origin.is_from_waveforms,
     )
     return replace(
@@ -40,6 +41,7 @@ def moved_back(result: EvidenceT | Refusal, origin: Origin | None) -> EvidenceT 
         centroid=replace(result.centroid, time_s=result.centroid.time_s + delay_s),
         fits=_later(result.fits, delay_s),
         edited_fits=_later(result.edited_fits, delay_s),
+        other_sources=tuple(replace(s, time_s=s.time_s + delay_s) for s in result.other_sources),
         own_origin=replace(further, time_s=further.time_s + delay_s) if further else origin,
     )
 

@@ -11,11 +11,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.inversion.protocol import Problem, Window
+from solvers.inversion.protocol import Event, Problem, Window
 from solvers.records.channel import Exclusion, Reason, Record, UnusableError
 from solvers.records.filters import Band, displacement_m
 from solvers.records.screening import Needs, usable_segment
 from solvers.records.traces import Trace, as_recorded, is_excluded, rotated
+
+
+def at_rest_until_s(event: Event, onset_s: float, records: Sequence[Record], band: Band) -> float:
+    """Return when the waves of the event's earliest neighbour begin, given the event's own onset.
+
+    If the records start too late to show that, the neighbour's waves count as noise.
+    """
+    earliest_s = onset_s + event.span.start_s
+    is_recorded = max(record.start_s for record in records) < earliest_s - 1 / band.high_hz
+    return earliest_s if is_recorded else onset_s
 
 
 def usable_segments(

@@ -1,34 +1,65 @@
-"""What a method is given, and what it must declare."""
+"""What a method is given."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Generic, Literal, TypeVar
+from typing import Literal
 
-from pydantic import Field
-
-from solvers.appraisal.appraise import appraise
-from solvers.appraisal.evidence import Evidence, Refusal
 from solvers.appraisal.grade import GradeSettings
-from solvers.appraisal.solution import Solution, build_solution
 from solvers.appraisal.summary import SolutionSummary
 from solvers.earth.geometry import Path, Place, path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel, prem
 from solvers.earth.velocity_models import VelocityModels
 from solvers.greens.cache import ArrayCache
-from solvers.greens.fundamental import WAVE_OF, NoModeError
-from solvers.records.channel import Channel, Record
+from solvers.greens.fundamental import WAVE_OF
+from solvers.records.channel import Record
 from solvers.records.filters import Band
 from solvers.records.inspection import Inspections
 from solvers.records.picks import Pick
 from solvers.records.screening import ScreeningSettings
 from solvers.records.terms import Curve
 from solvers.records.traces import by_station
-from solvers.settings import Range, Section
 
-SettingsT = TypeVar("SettingsT", bound=Section)
 TensorKind = Literal["double-couple", "deviatoric", "full"]
+
+
+@dataclass(frozen=True)
+class Window:
+    start_s: float
+    end_s: float
+
+    @classmethod
+    def around(cls, windows: Iterable["Window"]) -> "Window":
+        """Return the shortest window that holds all of these."""
+        starts_s, ends_s = zip(*((each.start_s, each.end_s) for each in windows), strict=True)
+        return cls(min(starts_s), max(ends_s))
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """Another earthquake near an event in time and space. Its time counts from the event's origin.
+
+    One without a name is in no catalog; we found it in the records.
+    """
+
+    name: str
+    place: Place
+    depth_km: float
+    time_s: float
+    magnitude: float
+
+    @property
+    def in_words(self) -> str:
+        when = f"{abs(self.time_s):.0f} s {'earlier' if self.time_s < 0 else 'later'}"
+        if not self.name:
+            return f"a second source that no catalog lists ({when})"
+        return f"the neighbour {self.name} (M {self.magnitude:.1f}, {when})"
+
+    @property
+    def event(self) -> "Event":
+        """The same earthquake, with its own origin time as zero."""
+        return Event(self.place, self.depth_km, self.magnitude)
 
 
 @dataclass(frozen=True)
@@ -43,6 +74,13 @@ class Event:
     """By the catalog, which is a hint and no proof."""
     is_relocated: bool = False
     """By us, from long periods, which is coarser than a catalog's location from picks."""
+    neighbours: tuple[Neighbour, ...] = ()
+
+    @property
+    def span(self) -> Window:
+        """From the first to the last origin time of this earthquake and its neighbours."""
+        times_s = [0.0, *(each.time_s for each in self.neighbours)]
+        return Window(min(times_s), max(times_s))
 
     def pick_s(self, station: str, phase: str) -> float | None:
         """Return the catalog's first pick of P or S at a station, if it has one."""
@@ -111,6 +149,11 @@ class Problem:
         known = (p for p in picks if p.phase == "P" and p.polarity and p.station in places)
         return [(pick, path_between(self.event.place, places[pick.station])) for pick in known]
 
+    def among(self, neighbours: Iterable[Neighbour]) -> "Problem":
+        """Return the problem with these as the event's neighbours."""
+        event = replace(self.event, neighbours=tuple(neighbours))
+        return self if event == self.event else replace(self, event=event)
+
     def model_to(self, station: str) -> LayeredModel | None:
         """Return the configured or mapped model of the path to a station, if there is one."""
         return self.velocity_models.along(self.event.place, station, self.places[station])
@@ -123,78 +166,3 @@ class Problem:
             calibrated = self.calibrated_delays_s.get((model.name, station, wave), calibrated)
         learnt = self.path_delays_s.get((station, component), Curve())
         return learnt.over(calibrated, 1 / band.centre_hz)
-
-
-class Rule(Section):
-    """One row of the table that says when a method applies."""
-
-    method: str
-    """The method's name."""
-    magnitude: Range
-    """From the first catalog magnitude up to, but not including, the second."""
-    distance_km: Range
-    """Epicentral distances of the stations to use."""
-    reach_km: Range | None = None
-    """A wider range, whose stations fill the directions in which the first has too few."""
-    max_distance_over_depth: float | None = Field(default=None, gt=0)
-    """Use only stations within this many source depths of the epicentre."""
-    min_stations: int = Field(default=1, ge=1)
-    """With fewer in range, the method is not chosen."""
-    max_stations: int = Field(default=60, ge=1)
-    """With more in range, the nearest in each direction are taken."""
-    accelerometers_last: bool = False
-    """Take stations with only an accelerometer after all others."""
-    unless_chosen: str | None = None
-    """The row applies only if this other method is not chosen."""
-    stage: str = ""
-    """Rows of one method with different stages each give a job that waits for all its records."""
-
-
-@dataclass(frozen=True)
-class Window:
-    start_s: float
-    end_s: float
-
-    @classmethod
-    def around(cls, windows: Iterable["Window"]) -> "Window":
-        """Return the shortest window that holds all of these."""
-        starts_s, ends_s = zip(*((each.start_s, each.end_s) for each in windows), strict=True)
-        return cls(min(starts_s), max(ends_s))
-
-
-@dataclass(frozen=True)
-class Method(Generic[SettingsT]):
-    """`rules` are the method's default rows in the planning table. `bands` are those it may use,
-    and `window` is the stretch of record that it needs at a distance in km."""
-
-    name: str
-    settings_type: type[SettingsT]
-    rules: tuple[Rule, ...]
-    bands: Callable[[Event, SettingsT], list[Band]]
-    window: Callable[[Event, float, SettingsT], Window]
-    gather_evidence: Callable[[Problem, SettingsT], Evidence | Refusal]
-    tensors: tuple[TensorKind, ...] = ("double-couple",)
-    """What an analyst may hold it to."""
-    builds_on_earlier: bool = False
-    """Its job waits for the event's other jobs that are due no later, and gets their solutions."""
-    inherits: bool = False
-    """It starts from another method's tensor, and so is no evidence for that."""
-    refines: str = ""
-    """It is due no sooner than this method, if the event gets both."""
-    usable_after_s: Callable[[Event, float, SettingsT], float] | None = None
-    """When a station at a distance in km first has enough of its window. With it, a job is solved
-    again and again as the records grow."""
-    whole_window: Callable[[Event, float, SettingsT], Window] | None = None
-    """In place of `window` where nothing has to be waited for."""
-    prepare: Callable[[Problem, Sequence[Channel], SettingsT], None] | None = None
-    """Fills the cache for an event whose records have not arrived yet."""
-
-    def solve(self, problem: Problem, settings: SettingsT) -> Solution | Refusal:
-        """Gather the method's evidence, appraise it and build the solution."""
-        try:
-            evidence = self.gather_evidence(problem, settings)
-        except NoModeError as error:
-            return Refusal(self.name, "no-modes", str(error))
-        if isinstance(evidence, Refusal):
-            return evidence
-        return build_solution(evidence, appraise(evidence, problem.grading))

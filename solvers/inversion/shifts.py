@@ -1,6 +1,7 @@
 """Time shifts between records and synthetics, which stand for what the Earth model gets wrong."""
 
 import numpy as np
+from scipy import fft
 
 from solvers.arrays import Array
 
@@ -25,3 +26,17 @@ def shift_penalty(shifts: Array, limits: Array, energy_at_limit: Array) -> Array
     """Return what a shift must explain to be taken: its square, scaled to the given energy at its
     limit."""
     return np.asarray(energy_at_limit * (shifts / np.maximum(limits, 1e-9)) ** 2)
+
+
+def delayed(values: Array, samples: Array | float) -> Array:
+    """Return band-limited series later by any number of samples, with zeros where nothing is known.
+
+    `samples` is one number, or one for each series.
+
+    >>> delayed(np.array([1.0, 2, 3, 4]), -1).round(6) + 0
+    array([2., 3., 4., 0.])
+    """
+    count, samples = values.shape[-1], np.asarray(samples)[..., None]
+    length = fft.next_fast_len(count + int(np.abs(samples).max()) + 2, real=True)
+    turns = np.exp(-2j * np.pi * fft.rfftfreq(length) * samples)
+    return np.asarray(fft.irfft(fft.rfft(values, length) * turns, length)[..., :count])

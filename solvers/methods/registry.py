@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from solvers.inversion.protocol import Method
+from solvers.inversion.method import Method
 from solvers.methods.cmt import CMT
 from solvers.methods.linearized import LINEARIZED
 from solvers.methods.near_source import NEAR_SOURCE

@@ -32,6 +32,8 @@ class Trace:
     """The RMS of its waves, as `noise_m` is that of the time before them."""
     force_included: str = ""
     """As for its channels."""
+    others_m: Array | None = None
+    """The synthetic waves of other earthquakes that have been taken out of it."""
 
     @property
     def is_force_included(self) -> bool:

@@ -10,6 +10,9 @@ from solvers.source.tensor import moment_of_magnitude_nm
 
 Shape = Literal["triangle", "trapezoid", "empirical"]
 
+LEAST_DELAY = 0.3
+"""No centroid follows its origin sooner than this share of the typical half duration."""
+
 
 @dataclass(frozen=True)
 class SourceTimeFunction:

@@ -17,7 +17,7 @@ from service.ingest.stations.described import wrapped_longitude
 from service.xml import Element, local_name, parse_xml
 from solvers.appraisal.summary import Origin
 from solvers.earth.geometry import Place
-from solvers.inversion.protocol import Event
+from solvers.inversion.protocol import Event, Neighbour
 from solvers.records.picks import Pick
 
 log = logging.getLogger(__name__)
@@ -82,6 +82,8 @@ class Trigger(BaseModel):
     """Likewise for the catalog's origin."""
     is_rejected: bool = False
     """The catalog has rejected this origin, and prefers no other."""
+    neighbours: tuple["Trigger", ...] = ()
+    """Other events of the catalogs whose waves may overlap its own, without their picks."""
 
     @field_validator("event_type")
     @classmethod
@@ -97,7 +99,18 @@ class Trigger(BaseModel):
             raise InputError(f"the event {self.public_id} has no magnitude")
         depth_km = self.hypocentre(default_depth_km).depth_km
         is_blast = "explosion" in self.event_type
-        return Event(self.place, depth_km, magnitude, self.picks, is_called_explosion=is_blast)
+        neighbours = tuple(
+            Neighbour(
+                each.public_id,
+                each.place,
+                each.hypocentre(default_depth_km).depth_km,
+                each.time - self.time,
+                each.magnitude,
+            )
+            for each in self.neighbours
+            if each.magnitude is not None
+        )
+        return Event(self.place, depth_km, magnitude, self.picks, is_blast, neighbours=neighbours)
 
     def hypocentre(self, default_depth_km: float) -> Hypocentre:
         """The catalog's."""

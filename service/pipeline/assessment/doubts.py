@@ -9,11 +9,11 @@ from service.pipeline.assessment.cases import Candidate, Case, has_unwanted_type
 from service.pipeline.assessment.separation import Separation, is_revised
 from solvers.appraisal.grade import Grade
 from solvers.appraisal.limitations import Kind, Limitation
-from solvers.appraisal.summary import difference, rank
+from solvers.appraisal.summary import about_the_records, difference, rank
 from solvers.methods.registry import METHODS
+from solvers.source.time_functions import LEAST_DELAY
 
 _SATURATING_MAGNITUDE = 5.8  # from here up, ML and mb may stand for an earthquake of any size
-_LEAST_DELAY = 0.3  # of the typical half duration: no rupture of that size is over sooner
 # In units of the largest step in magnitude that needs no confirmation.
 _STEP_IF_RELOCATED = 0.7  # the wrong size in the wrong place is likely another earthquake
 _STEP_IF_SECONDED = 1.5  # beyond it a unit is more likely wrong, and all methods share that
@@ -83,7 +83,13 @@ class Scrutiny:
             origin = (
                 self._too_far_away(each) or self._left_behind(index) or self._contradicted(index)
             )
-            doubts = self._size(each), origin, self._assumes_too_much(index), self._type()
+            doubts = (
+                self._size(each),
+                origin,
+                self._assumes_too_much(index),
+                self._seen_by_others(index),
+                self._type(),
+            )
             found.append(tuple(filter(None, doubts)))
         return found
 
@@ -148,14 +154,32 @@ class Scrutiny:
         return None
 
     @cached_property
-    def _finder_of_volume(self) -> str | None:
+    def _last_words(self) -> list[Candidate]:
         """A method may take back, with more records, what it found in the first ones."""
         last_words = {
-            (each.summary.method, each.trigger): each.summary
+            (each.summary.method, each.trigger): each
             for each, is_unrevised in zip(self.case.candidates, self._unrevised, strict=True)
             if is_unrevised and not (each.is_trial or each.summary.parts)
         }
-        return next((each.method for each in last_words.values() if each.changes_volume), None)
+        return list(last_words.values())
+
+    @cached_property
+    def _finder_of_volume(self) -> str | None:
+        summaries = (each.summary for each in self._last_words)
+        return next((each.method for each in summaries if each.changes_volume), None)
+
+    def _seen_by_others(self, index: int) -> Limitation | None:
+        """What one method finds wrong with the records holds for the others that use them too."""
+        mine = self.case.candidates[index]
+        for other in self._last_words:
+            if mine.is_trial or other.summary.method == mine.summary.method:
+                continue
+            if found := about_the_records(mine.summary, other.summary, self._is_foreign(other)):
+                return found
+        return None
+
+    def _is_foreign(self, candidate: Candidate) -> bool:
+        return candidate.summary.grade.is_publishable and bool(self._too_far_away(candidate))
 
     def _assumes_too_much(self, index: int) -> Limitation | None:
         if self.case.candidates[index].summary.is_volume_free or not self._finder_of_volume:
@@ -177,7 +201,7 @@ class Scrutiny:
         steps = abs(mw - stated) / self.settings.max_magnitude_step
         delay_s = candidate.centroid_at - self._solved_origin(candidate).time
         is_saturated = mw > stated >= _SATURATING_MAGNITUDE
-        if is_saturated and delay_s >= _LEAST_DELAY * candidate.half_duration_s:
+        if is_saturated and delay_s >= LEAST_DELAY * candidate.half_duration_s:
             return None
         if self.is_relocated(candidate):
             is_credible = steps <= _STEP_IF_RELOCATED

@@ -9,7 +9,8 @@ from service.ingest.catalogs.triggers import Trigger
 from service.ingest.stations.inventory import Epoch, matches
 from service.ingest.waveforms.segments import Request
 from solvers.earth.geometry import Path, azimuthal_gap_deg, path_between, turns_by_sector
-from solvers.inversion.protocol import Event, Rule
+from solvers.inversion.method import Rule
+from solvers.inversion.protocol import Event
 from solvers.methods.registry import METHODS
 from solvers.records.channel import Channel, Exclusion, Reason, UnusableError, station_of
 from solvers.records.response import Motion

@@ -9,7 +9,7 @@ from solvers.appraisal.evidence import Centroid, Details, Evidence, ScanPoint, W
 from solvers.appraisal.figures import Figure, plain
 from solvers.appraisal.limitations import Kind, is_at_depth_edge, limitations_where
 from solvers.arrays import Array
-from solvers.earth.geometry import azimuthal_gap_deg, offset_km
+from solvers.earth.geometry import offset_km
 from solvers.inversion.centroid.iteration import (
     Fit,
     invert_at,
@@ -20,15 +20,17 @@ from solvers.inversion.centroid.iteration import (
 )
 from solvers.inversion.centroid.predictors import error_predictors
 from solvers.inversion.centroid.waves import WaveSet
+from solvers.inversion.centroid.windows import POOR_TIME_S
 from solvers.inversion.centroid_scans import position_figure, time_figure
 from solvers.inversion.editing import amplitude_scale
 from solvers.inversion.protocol import Problem
+from solvers.inversion.rivals.overlap import Separation
 from solvers.inversion.weighting import membership
 from solvers.quality.predictors import Spread
 from solvers.quality.resampling import LinearFamily, solve_normal
 from solvers.quality.ripeness import Ripeness
 from solvers.source.tensor import MomentTensor, matrices
-from solvers.source.time_functions import SourceTimeFunction
+from solvers.source.time_functions import LEAST_DELAY, SourceTimeFunction
 
 _WAVE_TYPES: dict[str, WaveType] = {"body": "body waves", "mantle": "mantle waves"}
 _DEPTH_STEPS = np.array([-3, -2, -1, 0, 1, 2, 3.5, 5])
@@ -36,7 +38,12 @@ _SCAN_STEPS = 0.5  # of the longest step; beyond it a wave's shift is no longer 
 
 
 def as_evidence(
-    method: str, problem: Problem, fit: Fit, edited_share: float, unedited: tuple[WaveSet, ...]
+    method: str,
+    problem: Problem,
+    fit: Fit,
+    edited_share: float,
+    unedited: tuple[WaveSet, ...],
+    separation: Separation,
 ) -> Evidence:
     """Scale the tensor to the records' amplitudes, and gather what bears on its errors."""
     # The size of short direct waves follows the depth, which is held at its floor.
@@ -52,7 +59,7 @@ def as_evidence(
     growth_mw = ripeness.growth_mw(max(tensor.mw, problem.event.magnitude), source.time_s)
     predictors = replace(
         error_predictors(fit, tensor, ensembles, step_km),
-        known=Spread(mw=growth_mw),
+        known=Spread(mw=growth_mw) + separation.carried,
         edited_share=edited_share,
         unseen_share=ripeness.unseen_share,
     )
@@ -74,6 +81,7 @@ def as_evidence(
         exclusions=(),
         predictors=predictors,
         limitations=limitations_where(_edges(fit) | {Kind.UNFINISHED_RUPTURE: growth_mw > 0}),
+        other_sources=separation.other_sources,
         depth_scan=tuple(replace(each, tensor=each.tensor.scaled(scale)) for each in scan),
         influences=family.influences(sorted({each.station for each in fits})),
         edited_fits=_edited_fits(fit, unedited, scale),
@@ -139,19 +147,10 @@ def _edges(fit: Fit) -> dict[Kind, bool]:
     is_below_floor = depth_km > fit.setup.settings.min_depth_km
     return {
         Kind.NOT_CONVERGED: is_under_way(fit),
-        Kind.TIME_AT_EDGE: _may_have_skipped(fit),
+        Kind.BEFORE_ORIGIN: fit.source.time_s - LEAST_DELAY * fit.source.half_duration_s
+        < -POOR_TIME_S,
         Kind.DEPTH_AT_EDGE: is_below_floor and is_at_depth_edge(depth_km, searched_km),
     }
-
-
-def _may_have_skipped(fit: Fit) -> bool:
-    """Seen from one side, another mechanism half a period away can fit better than the true one, and
-    no bound around it shows that. What does is a source that starts long after its origin, or is over
-    before it."""
-    time_s, half_s = fit.source.time_s, fit.source.half_duration_s
-    quarter_s = 0.25 / max(waves.kind.band.high_hz for waves in fit.sets)
-    gap_deg = azimuthal_gap_deg([path.azimuth_deg for waves in fit.sets for path in waves.paths])
-    return gap_deg > 180 and max(time_s - half_s, -time_s) > max(half_s, quarter_s)
 
 
 def _family(
@@ -222,7 +221,7 @@ def _waveform_fits(
     for waves, kernels in zip(sets, all_kernels, strict=True):
         synthetics_m = scale * fit.coefficients @ kernels * waves.tapers
         for row, (trace, path) in enumerate(zip(waves.traces, waves.paths, strict=True)):
-            inside = waves.tapers[row] > 0
+            inside, others_m = waves.tapers[row] > 0, trace.others_m
             fits.append(
                 WaveformFit(
                     station=trace.station,
@@ -239,6 +238,7 @@ def _waveform_fits(
                     place=fit.setup.forwards[waves.kind.engine].places[trace.station],
                     period_s=1 / waves.kind.band.centre_hz,
                     passband=waves.kind.band,
+                    others_m=None if others_m is None else (others_m * waves.tapers[row])[inside],
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

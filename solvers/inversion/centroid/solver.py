@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -15,10 +16,16 @@ from solvers.greens.plane_waves import BodyWave
 from solvers.greens.teleseismic import TeleseismicRays, own_crust
 from solvers.inversion.centroid import weighting
 from solvers.inversion.centroid.evidence import as_evidence
-from solvers.inversion.centroid.forward import Forward, Source
+from solvers.inversion.centroid.forward import Forward
 from solvers.inversion.centroid.iteration import Fit, Setup, invert, invert_at, iterated
 from solvers.inversion.centroid.settings import CentroidSettings
 from solvers.inversion.centroid.waves import Observations, WaveKind, observe
+from solvers.inversion.centroid.windows import (
+    POOR_TIME_S,
+    at_hypocentre,
+    window_sets,
+    without_neighbours,
+)
 from solvers.inversion.protocol import Problem
 from solvers.records.channel import Channel
 from solvers.source.time_functions import typical_duration_s
@@ -29,7 +36,6 @@ _DEPTH_LADDER_KM = np.array(
 _DURATION_FACTORS = (0.5, 0.7, 1.4, 2.0)
 _ENOUGH_TO_START = 12  # traces
 _POOR_MISFIT = 0.6
-_POOR_TIME_S = 25.0
 _ROUNDS = 2
 
 
@@ -64,8 +70,7 @@ def first_fit(problem: Problem, observed: Observations, settings: CentroidSettin
         grid = max((waves.grid for waves in own), key=lambda grid: grid.max_hz)
         forwards[name] = Forward(engine, grid, places, settings.ellipticity)
     setup = Setup(event, settings, forwards)
-    depth_km = float(np.clip(event.depth_km, *setup.depth_range_km))
-    return invert(setup, observed.sets, Source(event.place, depth_km, half_s, half_s))
+    return invert(setup, observed.sets, at_hypocentre(setup, event, half_s))
 
 
 def centroid_evidence(
@@ -90,7 +95,16 @@ def centroid_evidence(
         return too_few_stations(method, len(observed.stations), settings.min_stations, exclusions)
 
     fit, rejected = weighting.with_expectations(first_fit(problem, observed, settings))
-    screened = len(rejected) + (_dependable_traces(fit) if fit else 0)
+    if fit is None:
+        return too_few_stations(method, 0, settings.min_stations, exclusions + rejected)
+    separation = without_neighbours(fit)
+    if separation.traces:
+        sets = [waves.with_traces(separation.traces) for waves in fit.sets]
+        cleaned, more = weighting.with_expectations(
+            invert(fit.setup, sets, fit.source, fit.kernels)
+        )
+        fit, rejected = cleaned or fit, rejected + more
+    first, screened = fit, len(rejected) + _dependable_traces(fit)
     misfits: list[float] = []
     for round_ in range(_ROUNDS + 1):
         exclusions += rejected
@@ -103,9 +117,13 @@ def centroid_evidence(
         if round_ < _ROUNDS:
             fit, rejected = weighting.edited(weighting.with_delays(last))
     edited_share = max(1 - _dependable_traces(last) / screened, 0)
-    evidence = as_evidence(method, problem, last, edited_share, observed.sets)
+    unedited = tuple(waves.with_traces(separation.traces) for waves in observed.sets)
+    evidence = as_evidence(method, problem, last, edited_share, unedited, separation)
     figures = (*evidence.figures, convergence_figure(misfits))
-    return replace(evidence, exclusions=tuple(exclusions), figures=figures)
+    dependable = [w for w in first.sets if w.weights.any() and not w.kind.rays] or first.sets
+    trials = last.source, replace(first.source, time_s=last.source.time_s)
+    windows = partial(window_sets, first.setup, dependable, trials)
+    return replace(evidence, exclusions=tuple(exclusions), figures=figures, windows=windows)
 
 
 def _dependable_traces(fit: Fit) -> int:
@@ -127,7 +145,7 @@ def _started(fit: Fit) -> Fit:
     shortest_s = 1 / longest[-1].kind.band.high_hz
     step_s, latest_s = max(0.06 * shortest_s, half_s / 5), 2.5 * half_s
     steps = np.arange(
-        -(_POOR_TIME_S // step_s), (latest_s + max(0.4 * shortest_s, _POOR_TIME_S)) / step_s
+        -(POOR_TIME_S // step_s), (latest_s + max(0.4 * shortest_s, POOR_TIME_S)) / step_s
     )
     probe = _best(
         invert_at(probe, time_s=t, half_duration_s=min(max(half_s / 2, t), latest_s))

@@ -1,7 +1,7 @@
 """Kinds of wave, and the records cut and filtered for each."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -14,7 +14,12 @@ from solvers.earth.spherical import p_arrival_s
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.normal_modes.summation import VALID_SHARE
 from solvers.greens.plane_waves import BodyWave
-from solvers.inversion.preparation import clear_components, displacement_trace, usable_segments
+from solvers.inversion.preparation import (
+    at_rest_until_s,
+    clear_components,
+    displacement_trace,
+    usable_segments,
+)
 from solvers.inversion.protocol import Event, Problem, Window
 from solvers.inversion.weighting import group_index
 from solvers.records import traces as tracing
@@ -73,7 +78,7 @@ class WaveKind:
         """Return the stretch of record that they need, with noise before P."""
         lead_s = min(_NOISE_PERIODS / self.band.low_hz, _LONGEST_LEAD_S)
         end_s = self.signal_window(event, distance_km).end_s + 0.2 / self.band.high_hz
-        return Window(p_time_s(event, distance_km) - lead_s, end_s)
+        return Window(p_time_s(event, distance_km) + event.span.start_s - lead_s, end_s)
 
     def shortest_record_s(self, event: Event, distance_km: float) -> float:
         """Return the time that a record must reach to be of use."""
@@ -172,6 +177,10 @@ class WaveSet:
         """A station's Z and R share a phase correction; its T has its own."""
         pairs = zip(self.traces, self.paths, strict=True)
         return group_index((trace.station, _wave(trace, path)) for trace, path in pairs)
+
+    def with_traces(self, replaced: Mapping[Trace, Trace]) -> "WaveSet":
+        """Return the set with some traces replaced by others."""
+        return replace(self, traces=tuple(replaced.get(trace, trace) for trace in self.traces))
 
     def keeping(self, kept: Array) -> "WaveSet":
         """Return the set with only some of its traces."""
@@ -290,6 +299,7 @@ def _sensor_traces(
 ) -> tuple[list[Trace], list[Exclusion]]:
     event, distance_km = problem.event, problem.paths[records[0].channel.station].distance_km
     wanted, onset_s = kind.record_window(event, distance_km), p_time_s(event, distance_km)
+    onset_s = at_rest_until_s(event, onset_s, records, kind.band)
     needed_s = kind.shortest_record_s(event, distance_km)
     signal = kind.signal_window(event, distance_km)
     needs = Needs(band=kind.band, onset_s=onset_s, needed_s=needed_s, **vars(wanted))

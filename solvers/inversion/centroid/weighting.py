@@ -79,8 +79,15 @@ def with_delays(fit: Fit) -> Fit:
     return invert(fit.setup, sets, fit.source)
 
 
+def delay_bounds_s(waves: WaveSet) -> Array:
+    """Return the largest phase correction of each trace, which grows with the length of its path."""
+    travel_s = np.array([path.distance_km / 3.9 for path in waves.paths])
+    longest_s = _MAX_DELAY_PERIODS / waves.kind.band.centre_hz
+    return np.minimum(waves.kind.delay_share * travel_s, longest_s)
+
+
 def _delays_s(waves: WaveSet, comparison: Comparison) -> Array:
-    """The lag of best correlation for each path, within a bound that grows with its length."""
+    """The lag of best correlation for each path, within its bound."""
     length, interval_s = waves.grid.samples, waves.grid.interval_s
     matches = correlation_by_lag(
         waves.observed * waves.tapers, comparison.synthetics, length, _UPSAMPLING
@@ -89,8 +96,7 @@ def _delays_s(waves: WaveSet, comparison: Comparison) -> Array:
     reach = int(2 * longest_s * _UPSAMPLING / interval_s)
     lags = np.arange(-reach, reach + 1)
     totals_s = waves.delays_s[:, None] + lags * interval_s / _UPSAMPLING
-    travel_s = np.array([path.distance_km / 3.9 for path in waves.paths])
-    bounds_s = np.minimum(waves.kind.delay_share * travel_s, longest_s)[:, None]
+    bounds_s = delay_bounds_s(waves)[:, None]
     sizes = np.sqrt(waves.energy * (comparison.predicted**2).sum(axis=1))[:, None]
     surprises_s = totals_s - waves.known_delays_s[:, None]
     gains = matches[:, lags] - shift_penalty(surprises_s, bounds_s, _DELAY_COST * sizes)

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from solvers.appraisal.evidence import Evidence, Refusal
+from solvers.inversion.method import Method, Rule, SettingsT
 from solvers.inversion.own_origin import moved_back, moved_to
-from solvers.inversion.protocol import Event, Method, Problem, Rule, SettingsT, TensorKind, Window
+from solvers.inversion.protocol import Event, Problem, TensorKind, Window
 from solvers.inversion.refinement.data import REFINED_METHOD
 from solvers.inversion.regional_waves import bands as regional_bands
 from solvers.records.filters import Band

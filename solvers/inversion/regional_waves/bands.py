@@ -129,7 +129,8 @@ def record_window(
     signal = signal_window(event, distance_km, band)
     room_s = largest_shift_s(distance_km, band, settings)
     room_s += centroid_time_range_s(event, settings).end_s
-    return Window(signal.start_s - _NOISE_PERIODS / band.low_hz, signal.end_s + room_s)
+    start_s = signal.start_s + event.span.start_s - _NOISE_PERIODS / band.low_hz
+    return Window(start_s, signal.end_s + room_s)
 
 
 def needed_window(event: Event, distance_km: float, settings: RegionalWaveSettings) -> Window:

@@ -12,7 +12,12 @@ from solvers.earth.geometry import Path, Place, path_between
 from solvers.earth.travel_times import p_and_s_times_s
 from solvers.greens.interface import FrequencyGrid
 from solvers.inversion.editing import Rejections
-from solvers.inversion.preparation import clear_components, displacement_trace, usable_segments
+from solvers.inversion.preparation import (
+    at_rest_until_s,
+    clear_components,
+    displacement_trace,
+    usable_segments,
+)
 from solvers.inversion.protocol import Event, Problem, Window
 from solvers.inversion.regional_waves.bands import (
     complete_within_km,
@@ -32,6 +37,9 @@ from solvers.records.response import Motion
 from solvers.records.screening import Needs
 from solvers.records.traces import Trace
 from solvers.source.time_functions import typical_duration_s
+
+LEAD_PERIODS = 1.5
+"""How many of its shortest periods a synthetic starts before its origin."""
 
 _SAMPLES_PER_SHORTEST_PERIOD = 12
 _SLOWEST_SHAKING_KM_S = 2.0
@@ -80,6 +88,11 @@ class Observations:
     def stations(self) -> list[str]:
         return list(dict.fromkeys(trace.station for trace in self.cuts))
 
+    @property
+    def records(self) -> Array:
+        """As [trace, time]; NaN where a trace has no samples."""
+        return np.array([trace.displacement_m for trace in self.cuts])
+
     @cached_property
     def bands(self) -> tuple[Band, ...]:
         return tuple(cut.band for cut in self.cuts.values())
@@ -93,6 +106,10 @@ class Observations:
         starts_s, ends_s, edges_s = np.array(rows).T[..., None]
         rise = rising_edge((self.times_s - starts_s) / edges_s, -1, 1)
         return rise * rising_edge((ends_s - self.times_s) / edges_s, 0, 1)
+
+    def with_traces(self, replaced: Mapping[Trace, Trace]) -> "Observations":
+        """Return them with some traces replaced by others."""
+        return replace(self, cuts={replaced.get(t, t): cut for t, cut in self.cuts.items()})
 
     def without(self, rejected: Rejections) -> "Observations":
         """Return them with some traces moved to the exclusions."""
@@ -114,7 +131,7 @@ def empty_observations(
     farthest_km = max((site.path.distance_km for site in sites.values()), default=0) + spare_km
     grid = grid_for(event, farthest_km, band, settings)
     end_s = record_window(event, farthest_km, band, settings).end_s
-    first = -math.ceil(1.5 / band.high_hz / grid.interval_s)
+    first = math.floor((event.span.start_s - LEAD_PERIODS / band.high_hz) / grid.interval_s)
     times_s = np.arange(first, math.ceil(end_s / grid.interval_s)) * grid.interval_s
     return Observations(band, grid, times_s, sites, {})
 
@@ -234,6 +251,7 @@ class _Preparer:
         onset_s = signal_window(event, distance_km, band).start_s + min(cuts[0].delay_s, 0)
         signal = Window(onset_s, cuts[-1].window.end_s)
         range_km = math.hypot(distance_km, event.depth_km)
+        onset_s = at_rest_until_s(event, onset_s, records, band)
         needs = Needs(
             band=band,
             start_s=wanted.start_s,
@@ -242,6 +260,7 @@ class _Preparer:
             end_s=wanted.end_s,
             peak_by_s=range_km / _SLOWEST_SHAKING_KM_S
             + 3
+            + event.span.end_s
             + 3 * typical_duration_s(event.magnitude),
             latest_start_s=range_km / _LATEST_START_KM_S,
         )

@@ -1,5 +1,7 @@
 """Regional records beside their synthetics, as a solution reports them."""
 
+import numpy as np
+
 from solvers.appraisal.evidence import WaveformFit
 from solvers.arrays import Array
 from solvers.inversion.regional_waves.observations import Observations
@@ -21,6 +23,10 @@ def waveform_fits(
     fits = []
     for row, (trace, cut) in enumerate(observed.cuts.items()):
         inside, site = tapers[row] > 0, observed.sites[trace.station]
+        others_m = trace.others_m
+        if others_m is not None:
+            lagged_m = np.interp(observed.times_s + lags_s[row], observed.times_s, others_m)
+            others_m = (lagged_m * tapers[row])[inside]
         if inside.any():
             fits.append(
                 WaveformFit(
@@ -40,6 +46,7 @@ def waveform_fits(
                     reason=cut.reason,
                     period_s=1 / cut.band.centre_hz,
                     passband=cut.band,
+                    others_m=others_m,
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -25,7 +25,7 @@ from solvers.inversion.regional_waves.bands import (
     is_split,
     record_window,
 )
-from solvers.inversion.regional_waves.observations import Observations, grid_for
+from solvers.inversion.regional_waves.observations import LEAD_PERIODS, Observations, grid_for
 from solvers.inversion.regional_waves.settings import RegionalWaveSettings
 from solvers.records.filters import Band
 from solvers.source.tensor import ELEMENTARY_NED
@@ -167,7 +167,11 @@ class Synthesiser:
         frequencies_hz, period_s = grid.frequencies_hz, grid.samples * grid.interval_s
         shaping = np.abs(self.source_function.spectrum(frequencies_hz)) / interval_s
         shaping = shaping * band.displacement_transfer(frequencies_hz)
-        shaping *= np.exp(2j * np.pi * frequencies_hz * observed.times_s[0])
+        # An axis may start long before the origin, where the end of a series must not wrap to.
+        first = max(
+            math.floor((-LEAD_PERIODS / band.high_hz - observed.times_s[0]) / interval_s), 0
+        )
+        shaping *= np.exp(2j * np.pi * frequencies_hz * observed.times_s[first])
         own_axis = replace(observed, times_s=np.array([end_s]))
         engine = (self._complete if is_near else self.modal)(model, own_axis, depths_km)
         kept = {} if self.kept_spectra is None else self.kept_spectra
@@ -178,7 +182,7 @@ class Synthesiser:
         series = np.zeros((*kept[key].shape[:-1], length), np.float32)
         for spectra, own in zip(kept[key], series, strict=True):  # one depth fits the CPU's cache
             shaped = np.multiply(spectra, shaping, dtype=np.complex64)
-            own[..., :samples] = fft.irfft(shaped, samples)[..., :length]
+            own[..., first : first + samples] = fft.irfft(shaped, samples)[..., : length - first]
         return series
 
     def _listed_km(self, model: LayeredModel, depths_km: Array) -> Array:

@@ -3,7 +3,7 @@
 
 from solvers.inversion.centroid.solver import centroid_evidence, prepare
 from solvers.inversion.centroid.waves import needed_window, usable_after_s
-from solvers.inversion.protocol import Method, Rule
+from solvers.inversion.method import Method, Rule
 from solvers.methods.cmt.settings import NAME, CmtSettings
 from solvers.methods.cmt.waves import awaited_kinds, wave_kinds
 

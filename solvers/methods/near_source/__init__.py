@@ -1,7 +1,7 @@
 """A double couple from displacement near the source, after Singh, Ordaz, Pacheco and Courboulex
 (2000): a grid search on whole-space seismograms."""
 
-from solvers.inversion.protocol import Method, Rule
+from solvers.inversion.method import Method, Rule
 from solvers.methods.near_source.settings import NAME, NearSourceSettings
 from solvers.methods.near_source.solver import gather_evidence, prepare_engine
 from solvers.methods.near_source.stations import candidate_bands, needed_window

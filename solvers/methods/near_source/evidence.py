@@ -1,19 +1,26 @@
 """From the grid search to the method's evidence."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from solvers.appraisal.evidence import Centroid, Details, Evidence, ScanPoint, WaveformFit
 from solvers.appraisal.limitations import Kind, limitations_where
+from solvers.appraisal.windows import WindowSet
+from solvers.arrays import Array
 from solvers.earth.crust_change import CrustChange
-from solvers.inversion.protocol import Problem
+from solvers.inversion.protocol import Event, Problem
+from solvers.inversion.weighting import station_index
 from solvers.methods.near_source.search import Search
 from solvers.methods.near_source.sediments import SedimentLayer
 from solvers.methods.near_source.settings import NAME
 from solvers.methods.near_source.stations import Station
+from solvers.methods.near_source.synthetics import ALIGNMENT_PERIODS
 from solvers.quality.predictors import ErrorPredictors, Ranges, Spread, one_sidedness, sparseness
 from solvers.quality.uncertainty import Ensemble
 from solvers.records.channel import Exclusion, Reason
-from solvers.source.tensor import MomentTensor, moment_magnitude
+from solvers.source.tensor import ELEMENTARY_NED, MomentTensor, moment_magnitude
 from solvers.source.time_functions import typical_rupture_length_km
 
 _HOME_ADVANTAGE = 0.05
@@ -114,6 +121,36 @@ def as_evidence(
         limitations=limitations_where({Kind.ONSETS_AT_EDGE: _mistimed_share(stations) > 0.5}),
         predictors=_error_predictors(problem, search, best.tensor, ensembles, sediment_sigma),
         influences=search.influences(),
+        windows=lambda: [_window_set(search, event)],
+    )
+
+
+def _window_set(search: Search, event: Event) -> WindowSet:
+    """Each station at its measured S speed. Their time axes are padded to one length."""
+    length, traces = max(len(station.times_s) for station in search.stations), []
+    tapers, kernels, weights = [], [], []
+
+    def padded(values: Array) -> Array:
+        return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, length - values.shape[-1])])
+
+    for terms, station, weight in zip(search.terms, search.stations, search.weights, strict=True):
+        by_speed = terms.synthetics.kernels(search.source_function)
+        traces += [replace(t, displacement_m=padded(t.displacement_m)) for t in station.traces]
+        tapers += list(padded(terms.windows))
+        kernels += list(padded(ELEMENTARY_NED[:, :5].T @ by_speed[len(by_speed) // 2]))
+        weights += [weight / (terms.observed_m**2).sum()] * len(station.traces)
+    period_s = 1 / search.stations[0].band.high_hz
+    return WindowSet(
+        traces=tuple(traces),
+        interval_s=search.stations[0].interval_s,
+        shortest_period_s=period_s,
+        tapers=np.array(tapers),
+        weights=np.array(weights),
+        groups=station_index(traces),
+        reach_s=np.full(len(traces), ALIGNMENT_PERIODS[-1] * period_s),
+        trials=((event.place, event.depth_km),),
+        kernels=np.array(kernels)[:, None],
+        is_aligned=True,
     )
 
 

@@ -13,7 +13,7 @@ from solvers.methods.near_source.stations import Station
 from solvers.source.time_functions import SourceTimeFunction
 
 _FREE_SURFACE = 2.0
-_ALIGNMENT_PERIODS = np.linspace(-0.3, 0.3, 9)  # trial S delays, in shortest periods
+ALIGNMENT_PERIODS = np.linspace(-0.3, 0.3, 9)  # trial S delays, in shortest periods
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def synthesise(station: Station, t_star_s: float) -> StationSynthetics:
     if override.vs_km_s:
         delays_s = np.array([range_km / override.vs_km_s - p_s])
     else:
-        delays_s = station.s_minus_p_s + _ALIGNMENT_PERIODS / band.high_hz
+        delays_s = station.s_minus_p_s + ALIGNMENT_PERIODS / band.high_hz
         delays_s = np.maximum(delays_s, 0.25 * p_s)
 
     period_s = station.times_s[-1] - station.times_s[0] + 2 / band.low_hz

@@ -4,7 +4,7 @@ The inversion is linear (Minson and Dreger, 2008), with time shifts (Zhu and Hel
 and crust are searched with the source (Sileny, Panza and Campus, 1992).
 """
 
-from solvers.inversion.protocol import Method, Rule
+from solvers.inversion.method import Method, Rule
 from solvers.inversion.regional_waves.bands import (
     candidate_bands,
     needed_window,

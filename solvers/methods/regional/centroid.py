@@ -17,7 +17,7 @@ from solvers.quality.predictors import shallowness
 EXPLOSION_KM = 3.0
 DEEPEST_SUSPECT_KM = 35.0  # catalogs give shallow events default depths down to here
 
-_COMPASS = [(math.cos(a), math.sin(a)) for a in np.radians([0, 60, 120, 180, 240, 300])]
+COMPASS = [(math.cos(a), math.sin(a)) for a in np.radians([0, 60, 120, 180, 240, 300])]
 # A step sideways changes the waves' phases as Mrt and Mrp of a shallow source do, and so does a
 # crust that differs by direction. At the surface, a step that gains this much is taken by half.
 _CHANCE_GAIN = 0.08
@@ -124,7 +124,7 @@ def _search_position(fit: Fit, settings: RegionalSettings) -> CentroidSearch:
     lowest = at_home = cost((0.0, 0.0))
     best_km = (0.0, 0.0)
     for step_km in (radius_km / 2, radius_km / 3, radius_km / 6):
-        steps = [(best_km[0] + step_km * n, best_km[1] + step_km * e) for n, e in _COMPASS]
+        steps = [(best_km[0] + step_km * n, best_km[1] + step_km * e) for n, e in COMPASS]
         lowest, best_km = min((lowest, best_km), *((cost(step), step) for step in steps))
     if gain := 1 - math.exp(2 * (lowest - at_home) / fit.data.independent_data):
         is_at_rim = math.hypot(*best_km) >= _RIM * radius_km

@@ -7,14 +7,13 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.geometry import Place
-from solvers.inversion import editing
+from solvers.inversion import editing, least_squares
 from solvers.inversion.protocol import Event, Window
 from solvers.inversion.regional_waves.bands import centroid_time_range_s, is_split, largest_shift_s
 from solvers.inversion.regional_waves.observations import Observations
 from solvers.inversion.regional_waves.settings import RegionalWaveSettings
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.inversion.weighting import group_index
-from solvers.methods.regional import inversion
 from solvers.quality.independent_data import DataKind, independent_data, numbers_in_windows
 from solvers.records.traces import Trace
 
@@ -82,7 +81,7 @@ class InversionData:
         return group_index(keys)
 
     @cached_property
-    def limits(self) -> inversion.ShiftLimits:
+    def limits(self) -> least_squares.ShiftLimits:
         observed, settings = self.observed, self.settings
         pairs = zip(self.distances_km, observed.bands, strict=True)
         reach_s = np.array([largest_shift_s(km, band, settings) for km, band in pairs])
@@ -92,11 +91,14 @@ class InversionData:
         centroid_s = Window(usual.start_s - spare_s, usual.end_s + spare_s)
         interval_s = observed.grid.interval_s
         step = max(int(1 / (_TIMES_PER_PERIOD * observed.band.high_hz * interval_s)), 1)
-        return inversion.ShiftLimits.of(centroid_s, reach_s, interval_s, step)
+        return least_squares.ShiftLimits.of(centroid_s, reach_s, interval_s, step)
 
     @cached_property
-    def terms(self) -> inversion.Correlations:
-        return inversion.correlate(self.observed, self.kernels, self.limits.lags)
+    def terms(self) -> least_squares.Correlations:
+        observed = self.observed
+        return least_squares.correlate(
+            observed.records, observed.tapers, self.kernels, self.limits.lags
+        )
 
     @cached_property
     def recorded_energy(self) -> Array:

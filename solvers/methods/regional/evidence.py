@@ -10,17 +10,19 @@ from solvers.appraisal.limitations import Kind, limitations_where
 from solvers.earth.geometry import offset_km
 from solvers.inversion.centroid_scans import position_figure, time_figure
 from solvers.inversion.editing import amplitude_scale
+from solvers.inversion.least_squares import Constraint
 from solvers.inversion.protocol import Problem
 from solvers.inversion.regional_waves.observations import Observations
 from solvers.inversion.regional_waves.report import waveform_fits
+from solvers.inversion.rivals.overlap import Separation
 from solvers.methods.regional.centroid import Probe, edges
 from solvers.methods.regional.crust import FittedCrust
 from solvers.methods.regional.data import InversionData
 from solvers.methods.regional.fitting import Fit, comparison, family, variance_reduction_percent
-from solvers.methods.regional.inversion import Constraint
 from solvers.methods.regional.predictors import error_predictors, ripeness
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.source_type import SourceType
+from solvers.methods.regional.windows import around_fit
 from solvers.quality.predictors import Spread
 
 _CONSTRAINTS: dict[Constraint, InversionType] = {
@@ -35,12 +37,17 @@ def as_evidence(
     settings: RegionalSettings,
     *,
     unedited: Observations,
+    screened: Observations,
+    separation: Separation,
     probes: tuple[Probe, ...],
     crust: FittedCrust,
     source_type: SourceType,
     in_other_models: Spread,
 ) -> Evidence:
-    """Scale the best tensor to the records' amplitudes, and gather what bears on its errors."""
+    """Scale the best tensor to the records' amplitudes, and gather what bears on its errors.
+
+    `screened` are the `unedited` traces less those of an impossible size.
+    """
     data, sources, compared = fit.data, family(fit), comparison(fit)
     observed, space = data.observed, data.space
     scale = amplitude_scale([compared], [fit.trace_weights])
@@ -56,7 +63,7 @@ def as_evidence(
         error_predictors(fit, tensor, ensembles, settings),
         models=in_other_models + crust.unresolved,
         volume=Spread.of(fit.tensor().ned, free.ned[None]) if free else Spread(),
-        known=Spread(mw=growth_mw),
+        known=Spread(mw=growth_mw) + separation.carried,
         edited_share=1 - len(data.traces) / len(unedited.cuts),
         unseen_share=seen.unseen_share,
     )
@@ -93,6 +100,8 @@ def as_evidence(
         exclusions=tuple(dict.fromkeys(observed.exclusions)),
         predictors=predictors,
         limitations=limitations_where(conditions),
+        other_sources=separation.other_sources,
+        windows=lambda: around_fit(screened, fit),
         depth_scan=_depth_scan(fit, scale),
         influences=sources.influences(observed.stations),
         edited_fits=_edited_fits(fit, unedited, scale),

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.inversion import editing
+from solvers.inversion import editing, least_squares
 from solvers.inversion.depths import DEPTH_LADDER_KM
+from solvers.inversion.least_squares import Constraint
 from solvers.inversion.priors import Priors
 from solvers.inversion.weighting import membership, station_index
-from solvers.methods.regional import inversion
 from solvers.methods.regional.data import InversionData
-from solvers.methods.regional.inversion import Constraint
 from solvers.methods.regional.weights import Weights, robust_weights
 from solvers.quality.resampling import LinearFamily, misfit_cost
 from solvers.source.tensor import MomentTensor
@@ -30,7 +29,7 @@ class Fit:
     priors: Priors
     constraint: Constraint
     weights: Weights
-    candidates: inversion.Candidates
+    candidates: least_squares.Candidates
     prior_costs: Array
     costs: Array
     """The negative log posterior of each candidate."""
@@ -85,7 +84,9 @@ class Fit:
 def invert(data: InversionData, priors: Priors, constraint: Constraint, weights: Weights) -> Fit:
     """Find the best tensor and shifts for every trial depth and centroid time, and rank them."""
     by_trace = np.array([weights[trace] for trace in data.traces])
-    found = inversion.solve_with_shifts(data.terms, by_trace, data.groups, data.limits, constraint)
+    found = least_squares.solve_with_shifts(
+        data.terms, by_trace, data.groups, data.limits, constraint
+    )
     prior_costs = _prior_costs(data, found)
     costs = misfit_cost(found.misfit, data.independent_data) + prior_costs
     costs += priors.costs(found.coefficients @ constraint.basis_ned.T)
@@ -107,7 +108,7 @@ def reweighted(fit: Fit, **space: Any) -> Fit:
     return invert_again(fit, weights=robust_weights(fit.data, comparison(fit)), **space)
 
 
-def _prior_costs(data: InversionData, found: inversion.Candidates) -> Array:
+def _prior_costs(data: InversionData, found: least_squares.Candidates) -> Array:
     """Weak pulls toward the catalog's depth and time, which decide only when the data do not."""
     event, duration_s = data.event, typical_duration_s(data.event.magnitude)
     late_s = found.centroid_lag * data.observed.grid.interval_s - duration_s / 2

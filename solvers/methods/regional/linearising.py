@@ -7,9 +7,9 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.earth.crust_change import LEAST_GAIN
+from solvers.inversion.least_squares import SHIFT_COST
 from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.methods.regional.fitting import Fit, comparison, invert_again
-from solvers.methods.regional.inversion import SHIFT_COST
 from solvers.quality.resampling import HIDDEN_MISFIT, solve_normal
 
 _LONGEST_STEP, _FARTHEST = 1.5, 3.5  # in usual errors

@@ -14,11 +14,13 @@ import numpy as np
 from solvers.appraisal.appraise import appraise
 from solvers.appraisal.evidence import Evidence, Refusal, tally, too_few_stations
 from solvers.appraisal.grade import Grade
-from solvers.appraisal.limitations import Kind, has_kind
+from solvers.appraisal.limitations import Kind, has_kind, limitations_where
+from solvers.appraisal.summary import Overlap
 from solvers.arrays import Array
 from solvers.inversion.direct_waves.arrivals import arrivals
 from solvers.inversion.direct_waves.magnitude import with_spectral_mw
 from solvers.inversion.editing import gross_amplitudes
+from solvers.inversion.least_squares import Constraint
 from solvers.inversion.priors import Priors
 from solvers.inversion.protocol import Problem
 from solvers.inversion.regional_waves.bands import candidate_bands, is_split, other_bands
@@ -31,7 +33,6 @@ from solvers.methods.regional.crust import FittedCrust, can_invert_crust, with_f
 from solvers.methods.regional.data import InversionData, SearchSpace
 from solvers.methods.regional.evidence import as_evidence
 from solvers.methods.regional.fitting import Fit, comparison, invert, invert_again, reweighted
-from solvers.methods.regional.inversion import Constraint
 from solvers.methods.regional.predictors import perturbed, ripeness, spread_in_other_models
 from solvers.methods.regional.relocation.grid import Grid
 from solvers.methods.regional.relocation.grid_search import origin_grid_search, table
@@ -39,6 +40,7 @@ from solvers.methods.regional.relocation.relocate import relocate
 from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.source_type import PhaseRatio, decide_source_type, phase_ratio
 from solvers.methods.regional.weights import default_weights
+from solvers.methods.regional.windows import in_band, without_neighbours
 from solvers.records.channel import Channel
 from solvers.records.filters import Band
 
@@ -46,6 +48,7 @@ _EDITING_ROUNDS = 2
 _ENOUGH_TRACES = 15  # with so many that fit, noise is not what limits a solution
 _MORE_TRACES = 1.3
 _LEAST_TRACES = 3
+_EARLY_PERIODS = 0.1  # how far an ordinary error of the Earth model advances a centroid
 _GENERIC_MISFIT_SHARE = 0.7  # a generic crust must leave less to replace the mapped one
 _UNSEEN = 0.15  # of the windows; a first answer does not wait for a fitted crust
 _GROWING_REACH_KM = (250, 600, np.inf)
@@ -60,7 +63,13 @@ def gather_evidence(problem: Problem, settings: RegionalSettings) -> Evidence | 
     in_best_band = partial(_in_best_band, bands=bands, settings=settings)
     if not settings.repair_radius_km:
         return in_best_band(problem)
-    return relocate(problem, origin_grid_search(problem, bands, settings), in_best_band)
+    search = origin_grid_search(problem, bands, settings)
+    result = relocate(problem, search, in_best_band)
+    if isinstance(result, Refusal) or not search.has_onsets:
+        return result
+    is_early = result.centroid.time_s < -settings.time_error_s - _EARLY_PERIODS / result.band_hz[1]
+    early = limitations_where({Kind.BEFORE_ORIGIN: is_early})
+    return replace(result, limitations=(*result.limitations, *early))
 
 
 def invert_waveforms(
@@ -95,7 +104,15 @@ def invert_waveforms(
         data = InversionData.of(data.observed, replace(data.space, synthesiser=synthesisers[0]))
         fit = invert(data, priors, constraint, default_weights(data))
 
-    # 3. Give less weight to the traces that fit poorly, and leave out the faulty ones.
+    # 3. Solve it together with any earthquakes that overlap it, and take their waves out.
+    separation = without_neighbours(data)
+    if separation.traces:
+        observed = observed.with_traces(separation.traces)
+        data = replace(data, observed=data.observed.with_traces(separation.traces))
+        fit = invert(data, priors, constraint, default_weights(data))
+    screened = data.observed
+
+    # 4. Give less weight to the traces that fit poorly, and leave out the faulty ones.
     for _ in range(_EDITING_ROUNDS):
         fit = reweighted(fit)
         if rejected := comparison(fit).outliers(settings):
@@ -104,28 +121,30 @@ def invert_waveforms(
                 return refusal
             fit = invert(data, priors, constraint, fit.weights)
 
-    # 4. Search the centroid's position and the source's duration.
+    # 5. Search the centroid's position and the source's duration.
     centroid, crust = search_centroid(fit, settings), FittedCrust()
 
-    # 5. Adjust the crust to the event, and if that changes it search the centroid again.
+    # 6. Adjust the crust to the event, and if that changes it search the centroid again.
     fit = centroid.fit
     if can_invert_crust(fit, velocity_models) and ripeness(problem, fit).unseen_share < _UNSEEN:
         fit, crust = with_fitted_crust(fit, velocity_models)
         if crust.change:
             centroid = search_centroid(reweighted(fit, place=event.place), settings)
 
-    # 6. Test whether the source changes its volume.
+    # 7. Test whether the source changes its volume.
     source_type = decide_source_type(centroid.fit, ratio, settings)
     fit = source_type.fit
     if problem.choices.tensor == "double-couple":
         fit = invert_again(fit, Constraint.DOUBLE_COUPLE)
 
-    # 7. See how far the source moves in other Earth models, and gather all that bears on its errors.
+    # 8. See how far the source moves in other Earth models, and gather all that bears on its errors.
     return as_evidence(
         problem,
         fit,
         settings,
         unedited=observed,
+        screened=screened,
+        separation=separation,
         probes=centroid.probes,
         crust=crust,
         source_type=source_type,
@@ -137,7 +156,7 @@ def _in_best_band(
     problem: Problem, bands: list[Band], settings: RegionalSettings
 ) -> Evidence | Refusal:
     """Long periods forgive a poor Earth model, so it begins again in a higher band only if they
-    fail, and that band has clearly more to offer."""
+    fail, and that band has clearly more traces or may tell a neighbour apart."""
     ratio = None if settings.tensor == "deviatoric" else phase_ratio(problem)
     others = other_bands(problem.event, settings, problem.usable_band_hz)
     direct = arrivals(problem) if settings.direct_waves else []
@@ -145,11 +164,13 @@ def _in_best_band(
     ranked: list[tuple[tuple[bool, Grade, float], Evidence]] = []
     refusals, losses = [], {}
     for band in bands:
-        observed = observe_each(problem, band, others, settings)
+        banded = in_band(problem, band, settings)
+        observed = observe_each(banded, band, others, settings)
         losses[band] = tally(observed.exclusions)
-        if len(observed.cuts) <= _MORE_TRACES * max((len(e.fits) for _, e in ranked), default=-1):
+        most_traces = max((len(each.fits) for _, each in ranked), default=-1)
+        if len(observed.cuts) <= _MORE_TRACES * most_traces and not problem.event.neighbours:
             continue
-        result = invert_waveforms(problem, observed, settings, priors, ratio)
+        result = invert_waveforms(banded, observed, settings, priors, ratio)
         if isinstance(result, Refusal):
             refusals.append(result)
             continue
@@ -158,8 +179,10 @@ def _in_best_band(
         appraisal = appraise(result, problem.grading)
         # So far from the catalog's size, the long waves are likely another earthquake's.
         is_far_off = abs(result.tensor.mw - problem.event.magnitude) > 1
+        is_far_off |= any(each.overlap is Overlap.DOMINANT for each in result.other_sources)
         ranked.append(((is_far_off, appraisal.grade, appraisal.uncertainty.kagan_90_deg), result))
         is_plenty = len(result.fits) >= _ENOUGH_TRACES and result.variance_reduction_percent > 50
+        is_plenty &= not banded.event.neighbours
         if not is_far_off and (is_plenty or appraisal.grade.is_publishable):
             break
     if not ranked:

@@ -9,10 +9,10 @@ from scipy import special
 
 from solvers.appraisal.evidence import Details
 from solvers.earth.geometry import path_between
+from solvers.inversion.least_squares import Constraint
 from solvers.inversion.protocol import Problem
 from solvers.methods.regional.centroid import DEEPEST_SUSPECT_KM, EXPLOSION_KM
 from solvers.methods.regional.fitting import Fit, comparison, family, invert_again
-from solvers.methods.regional.inversion import Constraint
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.methods.regional.weights import default_weights
 from solvers.records.discriminants import log_p_over_s

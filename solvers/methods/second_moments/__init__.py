@@ -1,6 +1,7 @@
 """Duration, extent and direction of a large rupture from amplitude spectra (Bukchin 2004)."""
 
-from solvers.inversion.protocol import Event, Method, Rule, Window
+from solvers.inversion.method import Method, Rule
+from solvers.inversion.protocol import Event, Window
 from solvers.inversion.surface_waves.stations import wave_train
 from solvers.methods.second_moments.settings import NAME, SecondMomentSettings
 from solvers.methods.second_moments.solver import gather_evidence, period_range_s

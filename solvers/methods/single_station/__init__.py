@@ -1,6 +1,7 @@
 """A moment tensor from the surface waves at one station (Cakir and Erduran 2001)."""
 
-from solvers.inversion.protocol import Event, Method, Rule, Window
+from solvers.inversion.method import Method, Rule
+from solvers.inversion.protocol import Event, Window
 from solvers.inversion.surface_waves.stations import wave_train
 from solvers.methods.single_station.settings import NAME, SingleStationSettings
 from solvers.methods.single_station.solver import gather_evidence, period_range_s

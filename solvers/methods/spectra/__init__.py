@@ -1,6 +1,7 @@
 """A double couple from the amplitude spectra of Love and Rayleigh waves (Bukchin 2004)."""
 
-from solvers.inversion.protocol import Event, Method, Rule, Window
+from solvers.inversion.method import Method, Rule
+from solvers.inversion.protocol import Event, Window
 from solvers.inversion.surface_waves.measurement import REGIONAL_KM
 from solvers.inversion.surface_waves.stations import wave_train
 from solvers.methods.spectra.settings import NAME, SpectraSettings

@@ -5,7 +5,7 @@ It arrives early, stays on scale and barely feels the crust, so it sizes great e
 
 from solvers.inversion.centroid.solver import centroid_evidence, prepare
 from solvers.inversion.centroid.waves import needed_window, usable_after_s
-from solvers.inversion.protocol import Method, Rule
+from solvers.inversion.method import Method, Rule
 from solvers.methods.wphase.settings import NAME, WPhaseSettings
 from solvers.methods.wphase.waves import wave_kinds
 

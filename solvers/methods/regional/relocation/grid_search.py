@@ -61,17 +61,19 @@ class OriginCandidate:
 @dataclass(frozen=True)
 class OriginSearch:
     """`candidates` are distinct peaks, the best first. `at_trigger` is the most that is explained
-    within the usual errors of a catalog."""
+    within the usual errors of a catalog. `has_onsets` says that P waves plainly begin when the
+    catalog's origin has them due."""
 
-    candidates: tuple[OriginCandidate, ...]
-    at_trigger: float
+    candidates: tuple[OriginCandidate, ...] = ()
+    at_trigger: float = 0.0
+    has_onsets: bool = False
 
 
 def origin_grid_search(
     problem: Problem, bands: list[Band], settings: RegionalSettings
-) -> OriginSearch | None:
-    """Search for the origin, in the first band that enough stations have signal in. Return None if
-    there is none, or no need."""
+) -> OriginSearch:
+    """Search for the origin, in the first band that enough stations have signal in. It gives no
+    candidates if there is none, or if no other origin explains the P waves better."""
     event, generic = problem.event, problem.velocity_models.fallbacks[0]
     models = {name: problem.model_to(name) or generic for name in problem.stations}
     depths_km = _depths_km(event, max(model.water_depth_km for model in models.values()), settings)
@@ -80,15 +82,18 @@ def origin_grid_search(
             continue
         grid = Grid.of(event, problem.places, band, settings)
         if len(grid.axis.sites) < _STATIONS[0]:
-            return None
+            break
         onsets = _onsets(problem, grid, depths_km)
-        if _is_borne_out(event, grid, onsets):
-            return None
+        at_trigger = _onset_at_trigger(event, grid, onsets)
+        has_onsets = at_trigger >= _PLAIN_ONSET
+        if has_onsets and at_trigger >= _BORNE_OUT * onsets.max():
+            return OriginSearch(has_onsets=True)
         if len(traces := _observed(problem, grid, settings)) >= _STATIONS[0]:
             explained = _explained(problem, grid, traces, models, depths_km, settings)
             explained *= (onsets + _FAINT_ONSET) / (onsets.max() + _FAINT_ONSET)
-            return _peaks(event, grid, explained, depths_km, settings)
-    return None
+            peaks = _peaks(event, grid, explained, depths_km, settings)
+            return replace(peaks, has_onsets=has_onsets)
+    return OriginSearch()
 
 
 def _observed(problem: Problem, grid: Grid, settings: RegionalSettings) -> dict[str, list[Trace]]:
@@ -167,12 +172,11 @@ def _onsets(problem: Problem, grid: Grid, depths_km: Array) -> Array:
     return np.asarray(np.mean(strengths, axis=0))
 
 
-def _is_borne_out(event: Event, grid: Grid, onsets: Array) -> bool:
-    """No other origin explains the P waves better than the trigger does."""
+def _onset_at_trigger(event: Event, grid: Grid, onsets: Array) -> float:
     half_s = typical_duration_s(event.magnitude) / 2
     place = np.hypot(*grid.offsets_km.T).argmin()
     lag = np.abs(grid.lags * grid.interval_s - half_s).argmin()
-    return bool(onsets[place, :, lag].max() >= max(_PLAIN_ONSET, _BORNE_OUT * onsets.max()))
+    return float(onsets[place, :, lag].max())
 
 
 def _depths_km(event: Event, water_km: float, settings: RegionalSettings) -> Array:

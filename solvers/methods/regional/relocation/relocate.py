@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 from solvers.appraisal.appraise import appraise
-from solvers.appraisal.evidence import Evidence, Refusal
+from solvers.appraisal.evidence import Evidence, Hypothesis, Refusal
 from solvers.appraisal.grade import Grade
 from solvers.appraisal.limitations import Kind, has_kind
 from solvers.appraisal.summary import Origin
@@ -26,16 +27,18 @@ _STEPS = 2
 
 
 def relocate(
-    problem: Problem, search: OriginSearch | None, invert: Callable[[Problem], Evidence | Refusal]
+    problem: Problem, search: OriginSearch, invert: Callable[[Problem], Evidence | Refusal]
 ) -> Evidence | Refusal:
     """Invert from each plausible origin, and return the best with the close ones as its rivals.
 
     The catalog's origin stands unless another one explains the records clearly better.
     """
 
+    invert_at = cache(lambda origin: moved_back(invert(moved_to(problem, origin)), origin))
+
     def invert_from(origin: Origin | None, steps: int = _STEPS) -> Evidence | Refusal:
         """A centroid at the edge of its search is taken as the origin of another."""
-        result = moved_back(invert(moved_to(problem, origin)), origin)
+        result = invert_at(origin)
         edges = Kind.POSITION_AT_EDGE, Kind.TIME_AT_EDGE
         if isinstance(result, Refusal) or not (steps and has_kind(result.limitations, *edges)):
             return result
@@ -47,9 +50,13 @@ def relocate(
     def grade(evidence: Evidence) -> Grade:
         return appraise(evidence, problem.grading).grade
 
-    most = search.candidates[0].explained if search else 0.0
-    if search is None or most < max(_BETTER * search.at_trigger, _LEAST_EXPLAINED):
+    most = max((each.explained for each in search.candidates), default=0.0)
+    if most < max(_BETTER * search.at_trigger, _LEAST_EXPLAINED):
         return invert_from(None)
+    if problem.event.neighbours:  # the grid's peak may be theirs
+        home = invert_from(None, steps=0)
+        if isinstance(home, Evidence) and home.is_separated:
+            return home
     results = (
         invert_from(c.origin) for c in search.candidates if c.explained >= _CONTENDING * most
     )
@@ -65,7 +72,7 @@ def relocate(
             scored.append((_misfit(home) * (_HOME_ADVANTAGE if is_home_credible else 1), home))
     (least, best), *others = sorted(scored, key=lambda pair: pair[0])
     # Half a period earlier or later, the opposite mechanism may fit as well.
-    rivals = tuple(each for misfit, each in others if misfit <= _AS_GOOD * least)
+    rivals = tuple(Hypothesis.of(each) for misfit, each in others if misfit <= _AS_GOOD * least)
     angles_deg = (float(kagan_angle_deg(best.tensor.ned, each.tensor.ned)) for each in rivals)
     notes = (
         f"from another origin, a mechanism {a:.0f} degrees away fits about as well"

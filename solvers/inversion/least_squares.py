@@ -15,7 +15,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from solvers.arrays import Array
 from solvers.inversion.protocol import Window
-from solvers.inversion.regional_waves.observations import Observations
 from solvers.inversion.shifts import shift_penalty
 from solvers.inversion.weighting import membership
 from solvers.quality.resampling import solve_normal
@@ -91,9 +90,8 @@ class Correlations:
     """The records as [trace, lag, time]."""
 
 
-def correlate(observed: Observations, kernels: Array, lags: Array) -> Correlations:
-    """Compute A, b and E for every trace, depth and lag."""
-    records = np.array([trace.displacement_m for trace in observed.traces])
+def correlate(records: Array, tapers: Array, kernels: Array, lags: Array) -> Correlations:
+    """Compute A, b and E for every trace, depth and lag. Records are NaN where they are unknown."""
     before, after = max(-lags[0], 0), max(lags[-1], 0)
     padded = np.pad(records, ((0, 0), (before, after)), constant_values=np.nan)
 
@@ -102,7 +100,7 @@ def correlate(observed: Observations, kernels: Array, lags: Array) -> Correlatio
         windows = sliding_window_view(values, records.shape[1], axis=1)
         return windows[:, lags[0] + before : lags[-1] + before + 1]
 
-    tapers = observed.tapers.copy()
+    tapers = tapers.copy()
     # Before a record starts the ground is at rest; after it ends nothing is known.
     started = np.maximum.accumulate(np.isfinite(records), axis=1)
     tapers[started & ~np.isfinite(at_lags(padded)[:, -1])] = 0
@@ -140,6 +138,13 @@ class Candidates:
     damping: Array
 
 
+def shift_costs(shifts: Array, reach: Array, energy: Array) -> Array:
+    """Return the cost of each shift as [..., group, lag]; infinite beyond a group's `reach`.
+    `energy` is [group, lag]."""
+    cost = shift_penalty(shifts, reach[:, None], SHIFT_COST * energy.mean(axis=1)[:, None])
+    return np.where(np.abs(shifts) <= np.rint(reach)[:, None], cost, np.inf)
+
+
 def solve_with_shifts(
     terms: Correlations, weights: Array, groups: Array, limits: ShiftLimits, constraint: Constraint
 ) -> Candidates:
@@ -155,9 +160,7 @@ def solve_with_shifts(
 
     reach = np.zeros(group_count)
     reach[groups] = limits.per_trace
-    shifts = np.abs(limits.lags - limits.centroid[:, None, None]).astype(float)
-    cost = shift_penalty(shifts, reach[:, None], SHIFT_COST * energy.mean(axis=1)[:, None])
-    cost = np.where(shifts <= np.rint(reach)[:, None], cost, np.inf)
+    cost = shift_costs(limits.lags - limits.centroid[:, None, None], reach, energy)
     # Single precision is enough to choose lags by, once the terms are of the size of one.
     unit = np.abs(cross).max() or 1.0
     gains = (cross / unit).swapaxes(1, 2).reshape(depths, unknowns, -1).astype(np.float32)

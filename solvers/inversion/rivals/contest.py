@@ -1,0 +1,135 @@
+"""A method's evidence against its rivals. `against_rivals` lists the steps."""
+
+from dataclasses import replace
+from functools import cache
+
+from solvers.appraisal.evidence import Centroid, Evidence, Hypothesis, Refusal
+from solvers.appraisal.figures import Figure, Series, plain
+from solvers.appraisal.limitations import Kind, has_kind
+from solvers.appraisal.summary import OtherSource, Overlap
+from solvers.inversion.editing import MIN_STATIONS_TO_OUTVOTE
+from solvers.inversion.protocol import Neighbour, Problem
+from solvers.inversion.rivals.attribution import attributed, of_others_waves
+from solvers.inversion.rivals.rewiring import Gather, with_sound_sensors
+from solvers.inversion.rivals.second_source import TimeSearch, search_time
+from solvers.inversion.rivals.sources import JointFit, gain
+from solvers.source.faults import kagan_angle_deg
+from solvers.source.time_functions import typical_duration_s
+
+_CLEAR_GAIN = 0.3  # a further source can take up less than this of the Earth model's errors
+_AS_GOOD_GAIN = -0.05
+
+
+def against_rivals(problem: Problem, gather: Gather) -> Evidence | Refusal:
+    """Gather a method's evidence, and weigh every other account of the same records against it."""
+
+    def gather_once(problem: Problem) -> Evidence | Refusal:
+        result = gather(problem)
+        has_windows = isinstance(result, Evidence) and result.windows
+        return replace(result, windows=cache(result.windows)) if has_windows else result
+
+    # 1. The method solves the event, together with the listed neighbours that overlap it.
+    evidence = gather_once(problem)
+    if isinstance(evidence, Refusal):
+        names = " and ".join(each.in_words for each in problem.event.neighbours)
+        return (
+            replace(evidence, reason=f"{evidence.reason}; the records also hold {names}")
+            if names
+            else evidence
+        )
+
+    # 2. Sensors may be reversed or exchanged.
+    if evidence.windows:
+        problem, evidence = with_sound_sensors(problem, evidence, gather_once)
+
+    # 3. The source may lie in another cycle, or be two.
+    if not has_kind(evidence.limitations, Kind.SENSOR_FAULT):
+        problem, evidence = _against_other_times(problem, evidence, gather_once)
+
+    # 4. The waves may be a neighbour's.
+    return attributed(problem.event, evidence)
+
+
+def _against_other_times(
+    problem: Problem, evidence: Evidence, gather: Gather
+) -> tuple[Problem, Evidence]:
+    sets = evidence.windows() if evidence.windows else ()
+    if not sets or sets[0].is_aligned or len(evidence.stations) <= MIN_STATIONS_TO_OUTVOTE:
+        return problem, evidence
+    due_s = typical_duration_s(problem.event.magnitude) / 2 - evidence.centroid.time_s
+    search = search_time(sets, due_s)
+    advantage = gain(search.elsewhen, search.single)
+    if advantage.mean > _AS_GOOD_GAIN:
+        evidence = _with_rival(problem, evidence, search.elsewhen, advantage.exceeds(_CLEAR_GAIN))
+
+    pair = search.pair
+    apart_s = abs(pair.delay_s(1) - pair.delay_s(0))
+    is_distinct = apart_s > typical_duration_s(max(evidence.tensor.mw, problem.event.magnitude))
+    is_needed = all(
+        gain(pair, one).exceeds(_CLEAR_GAIN) for one in (search.single, search.elsewhen)
+    )
+    # Beside a known neighbour, what is left of its waves would pass for a second source.
+    if not (is_distinct and is_needed) or any(
+        s.overlap is not Overlap.NOT_NEEDED for s in evidence.other_sources
+    ):
+        return problem, evidence
+
+    other = max((0, 1), key=lambda number: abs(pair.delay_s(number) - due_s))
+    second = _as_neighbour(problem, evidence, pair, other)
+    both = problem.among([*problem.event.neighbours, second])
+    again, figure = gather(both), _figure(evidence, search)
+    is_separated = isinstance(again, Evidence) and any(
+        not each.name and each.overlap is Overlap.TAKEN_OUT for each in again.other_sources
+    )
+    if isinstance(again, Evidence) and is_separated:
+        return both, replace(again, figures=(*again.figures, figure))
+    reason = f"the records also hold {second.in_words}, whose waves could not be taken out"
+    blend = of_others_waves(Kind.OVERLAP, problem.event, evidence, reason)
+    return problem, replace(
+        evidence, limitations=(*evidence.limitations, blend), figures=(*evidence.figures, figure)
+    )
+
+
+def _centroid(evidence: Evidence, fit: JointFit, number: int) -> Centroid:
+    place, depth_km = fit.sets[0].trials[fit.sources[number].trial]
+    return Centroid(place, depth_km, evidence.centroid.time_s + fit.delay_s(number))
+
+
+def _with_rival(problem: Problem, evidence: Evidence, fit: JointFit, is_better: bool) -> Evidence:
+    """The bound covers a source in another cycle. If that is clearly the better one, the solution
+    has only fitted a likeness of its waves."""
+    tensor, centroid = fit.tensor(0), _centroid(evidence, fit, 0)
+    rival = replace(Hypothesis.of(evidence), tensor=tensor, centroid=centroid)
+    evidence = replace(evidence, rivals=(*evidence.rivals, rival))
+    source = f"a source of Mw {tensor.mw:.1f} at {centroid.time_s:+.0f} s from the origin time"
+    if not is_better:
+        angle_deg = float(kagan_angle_deg(tensor.ned, evidence.tensor.ned))
+        note = f"{source} fits about as well, with a mechanism {angle_deg:.0f} degrees away"
+        return replace(evidence, notes=(*evidence.notes, note))
+    reason = f"{source} explains the records clearly better"
+    limitation = of_others_waves(Kind.OTHERS_WAVES, problem.event, evidence, reason)
+    other = OtherSource("", centroid.time_s, tensor.mw, Overlap.DOMINANT)
+    return replace(
+        evidence,
+        limitations=(*evidence.limitations, limitation),
+        other_sources=(*evidence.other_sources, other),
+    )
+
+
+def _as_neighbour(problem: Problem, evidence: Evidence, pair: JointFit, other: int) -> Neighbour:
+    """Its time and size are given against the event's own, as a catalog's would be."""
+    centroid, event = _centroid(evidence, pair, other), problem.event
+    magnitude = event.magnitude + pair.tensor(other).mw - pair.tensor(1 - other).mw
+    halves_s = (typical_duration_s(event.magnitude) - typical_duration_s(magnitude)) / 2
+    time_s = pair.delay_s(other) - pair.delay_s(1 - other) + halves_s
+    return Neighbour("", centroid.place, centroid.depth_km, time_s, magnitude)
+
+
+def _figure(evidence: Evidence, search: TimeSearch) -> Figure:
+    times_s, pair = evidence.centroid.time_s + search.delays_s, search.pair
+    found_s = [_centroid(evidence, pair, number).time_s for number in (0, 1)]
+    series = (
+        Series("with a second source at this time", plain(times_s), plain(100 * search.explained)),
+        Series("the two sources", plain(found_s), plain([100 * (1 - pair.misfit)] * 2), "points"),
+    )
+    return Figure("A second source", "After the origin, s", "Fit, %", series)
