@@ -14,8 +14,9 @@ from quaketensor._calls import PathLike, quietly, settings_of
 from quaketensor._results import Result, result_of
 from service.errors import InputError
 from service.ingest.bundles import read_bundle
+from service.ingest.catalogs.neighbours import with_neighbours
 from service.ingest.earth.models import layered_model
-from service.ingest.in_memory import bundle_of
+from service.ingest.in_memory import bundle_of, triggers_of
 from service.pipeline.offline import check_method, excluding, solve_bundle
 
 
@@ -30,6 +31,7 @@ def solve(
     unit: str = "counts",
     usable_band_hz: tuple[float, float] | None = None,
     exclude: Iterable[str] = (),
+    neighbours: Catalog | Iterable[Event] | Event | PathLike | None = None,
 ) -> Result:
     """Find the moment tensor of one event, exactly as the command `quaketensor solve` does.
 
@@ -58,6 +60,9 @@ def solve(
         The records hold nothing outside this band, as after a filter.
     exclude
         Patterns of NET.STA or NET.STA.LOC.CHA to leave out. The last letter may be R or T.
+    neighbours
+        Other earthquakes whose waves may be in the records, or a file that lists them. It may be a
+        whole catalog, with the event itself. By default those of the bundle, if it lists any.
 
     Returns
     -------
@@ -90,6 +95,9 @@ def solve(
             )
         if model is not None:
             bundle = replace(bundle, model=layered_model(model))
+        if neighbours is not None:
+            trigger = with_neighbours(bundle.trigger, triggers_of(neighbours, "neighbours"))
+            bundle = replace(bundle, trigger=trigger)
         chosen = excluding(chosen, _patterns(exclude), bundle, "exclude")
         found = solve_bundle(bundle, chosen, method, band_hz)
         return result_of(found, bundle.trigger, chosen, warnings)

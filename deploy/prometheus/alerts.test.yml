@@ -133,6 +133,17 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: quaketensor_lasting_magnitude_step, values: 0x10 0.42x30}
+    alert_rule_test:
+      - {alertname: QuaketensorMagnitudeStep, eval_time: 8m, exp_alerts: []}
+      - alertname: QuaketensorMagnitudeStep
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: info}
+            exp_annotations: {summary: "Our Mw keeps differing from the catalog's magnitude by +0.4."}
+
+  - interval: 1m
+    input_series:
       - {series: quaketensor_doubted_events, values: 0x10 2x30}
     alert_rule_test:
       - {alertname: QuaketensorConfirmedSolutionInDoubt, eval_time: 8m, exp_alerts: []}

@@ -117,6 +117,12 @@ groups:
         annotations:
           summary: "{{ $labels.station }} is subscribed to, but has never been seen."
 
+      - alert: QuaketensorMagnitudeStep
+        expr: quaketensor_lasting_magnitude_step != 0
+        labels: {severity: info}
+        annotations:
+          summary: "Our Mw keeps differing from the catalog's magnitude by {{ $value | printf \"%+.1f\" }}."
+
       - alert: QuaketensorChannelFault
         expr: quaketensor_channel_fault > 0
         labels: {severity: info}

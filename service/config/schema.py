@@ -120,6 +120,8 @@ class HealthSettings(Section):
     """A fault or a delay is persistent once this many events show it."""
     max_amplitude_ratio: float = Field(default=3.0, gt=1)
     """Amplitudes this many times too large or too small count as a wrong gain."""
+    magnitude_step: float = Field(default=0.3, gt=0)
+    """A lasting step of this size between our Mw and the catalog's magnitude is reported."""
     path_corrections: bool = True
     """Whether persistent delays are passed on to the methods."""
     gain_corrections: bool = True

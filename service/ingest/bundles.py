@@ -14,7 +14,7 @@ from service.errors import InputError, some_of
 from service.files import read_bytes, read_start
 from service.ingest.archives import Unpacker, is_packed
 from service.ingest.bundle_contents import Kind, list_contents
-from service.ingest.catalogs.neighbours import with_neighbours
+from service.ingest.catalogs.neighbours import is_itself, with_neighbours
 from service.ingest.catalogs.trigger_files import GivenOrigin, parse_triggers
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import read_model
@@ -73,7 +73,6 @@ def read_bundle(folder: Path, given: GivenOrigin | None = None, unit: str = COUN
         if unknown := [unpacker.name_of(path) for path in reader.contents[Kind.UNKNOWN]]:
             log.warning("ignoring %s: not in a format that bundles hold", some_of(unknown))
         trigger, model = reader.trigger(given or GivenOrigin()), reader.model()
-        trigger = with_neighbours(trigger, reader.neighbours())
         metadata = reader.metadata()
         segments, sites = reader.waveforms(trigger.time, is_counts(unit))
     bundle = assembled(folder, trigger, metadata, segments, sites, unit)
@@ -163,14 +162,16 @@ class _Reader:
                 raise InputError(
                     f"{self.folder} has no {EVENT_FILE} or other trigger; add one, or give {options}"
                 )
-            return given.over(None)
+            return with_neighbours(given.over(None), self.neighbours())
         reports = parse_triggers(read_bytes(path), self.name_of(path))
         if len(reports) != 1 or not isinstance(reports[0], Trigger):
             existing = sum(isinstance(report, Trigger) for report in reports)
             raise InputError(
                 f"{self.name_of(path)} must hold exactly one existing event, not {existing}"
             )
-        return given.over(reports[0])
+        # The list may hold the event itself, as it was before the command line moved it.
+        others = [each for each in self.neighbours() if not is_itself(each, reports[0])]
+        return with_neighbours(given.over(reports[0]), others)
 
     def neighbours(self) -> list[Trigger]:
         paths = self.contents[Kind.NEIGHBOURS]

@@ -12,6 +12,7 @@ import numpy as np
 from service import __version__
 from service.clock import iso, parse_time
 from service.config.schema import Settings
+from service.ingest.catalogs.neighbours import OF_A_NEIGHBOUR
 from service.ingest.catalogs.triggers import Hypocentre, Trigger
 from service.ingest.earth.nd_format import format_nd
 from solvers.appraisal.combination import Part
@@ -78,6 +79,7 @@ def _trace(fit: WaveformFit) -> Document:
         **({"band_hz": list(fit.band_hz), "reason": fit.reason} if fit.band_hz else {}),
         **({"period_s": round(fit.period_s, 3)} if fit.period_s else {}),
         **(asdict(fit.place) if fit.place else {}),
+        **({} if fit.others_m is None else {"others_share": round(fit.others_share, 3)}),
     }
 
 
@@ -88,6 +90,10 @@ def exclusion_rows(exclusions: Iterable[Exclusion]) -> list[Document]:
 def trigger_document(trigger: Trigger) -> Document:
     document: Document = trigger.model_dump(mode="json", exclude={"picks"})
     document["time"] = iso(trigger.time)
+    document["neighbours"] = [
+        each.model_dump(include=OF_A_NEIGHBOUR) | {"time": iso(each.time)}
+        for each in trigger.neighbours
+    ]
     if trigger.own_origin:
         document["own_origin"]["time"] = iso(trigger.own_origin.time)
     return document
@@ -95,11 +101,13 @@ def trigger_document(trigger: Trigger) -> Document:
 
 def trigger_from(document: Document) -> Trigger:
     """The reverse of `trigger_document`, without the picks."""
-    own = document.get("own_origin")
-    own = own and own | {"time": parse_time(own["time"])}
-    return Trigger.model_validate(
-        document | {"time": parse_time(document["time"]), "own_origin": own}
-    )
+
+    def timed(fields: Document) -> Document:
+        return fields | {"time": parse_time(fields["time"])}
+
+    own, neighbours = document.get("own_origin"), document.get("neighbours", ())
+    nested = {"own_origin": own and timed(own), "neighbours": list(map(timed, neighbours))}
+    return Trigger.model_validate(timed(document) | nested)
 
 
 def _own_origin(origin: Origin, trigger: Trigger) -> Document:
@@ -148,6 +156,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "crust_change": {k: v for k, v in asdict(solution.crust_change).items() if v != 1},
         "rupture": solution.rupture and asdict(solution.rupture),
         "parts": [_to_thousandths(part) for part in solution.parts],
+        "other_sources": [_to_thousandths(each) for each in solution.other_sources],
         "source_function": asdict(solution.source_function),
         "band_hz": list(solution.band_hz),
         "models": [model.name for model in solution.models],
@@ -199,12 +208,12 @@ def edited_trace_rows(solution: Solution) -> list[Document]:
 
 
 def _samples(fit: WaveformFit) -> Document:
-    """In thousandths of the larger peak."""
+    """In thousandths of the larger peak of the observed and the synthetic trace."""
     step, band = max(len(fit.observed_m) // _DRAWN_SAMPLES, 1), fit.passband
     pair_m = np.array([fit.observed_m, fit.synthetic_m])[:, ::step]
     peak_m = float(np.abs(pair_m).max()) or 1.0
     observed, synthetic = np.rint(1000 * pair_m / peak_m).astype(int).tolist()
-    return {
+    row = {
         "start_s": round(fit.start_s, 3),
         "interval_s": fit.interval_s * step,
         "peak_m": peak_m,
@@ -212,6 +221,9 @@ def _samples(fit: WaveformFit) -> Document:
         "synthetic": synthetic,
         "filter": band and [band.low_hz, band.high_hz, band.poles],
     }
+    if fit.others_m is not None:
+        row["others"] = np.rint(1000 * fit.others_m[::step] / peak_m).astype(int).tolist()
+    return row
 
 
 @cache

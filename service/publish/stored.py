@@ -8,7 +8,7 @@ from service.publish.documents import Document
 from solvers.appraisal.evidence import Centroid, Evidence, Rupture, WaveformFit
 from solvers.appraisal.grade import Grade
 from solvers.appraisal.limitations import EDGES, Kind, Limitation, limitations_where
-from solvers.appraisal.summary import Origin, SolutionSummary
+from solvers.appraisal.summary import Origin, OtherSource, Overlap, SolutionSummary
 from solvers.earth.crust_change import CrustChange
 from solvers.earth.geometry import Place
 from solvers.quality.uncertainty import Uncertainty
@@ -83,6 +83,10 @@ def summary_from(document: Document) -> SolutionSummary:
         shortfalls=tuple(document["grade_shortfalls"]),
         shows_rupture=bool(document["rupture"]),
         parts=tuple(part["version"] - 1 for part in document.get("parts", ()) if "version" in part),
+        other_sources=tuple(
+            OtherSource(row["name"], row["time_s"], row["mw"], Overlap(row["overlap"]))
+            for row in document.get("other_sources", ())
+        ),
     )
 
 
@@ -107,6 +111,7 @@ def evidence_from(result: Document) -> Evidence:
         exclusions=(),
         predictors=None,
         rupture=rupture and Rupture(**rupture),
+        other_sources=summary.other_sources,
         notes=tuple(result["notes"][bool(summary.own_origin) :]),  # the first tells of that origin
         details=result["details"],
     )

@@ -14,6 +14,7 @@ from service.daemon.core import Daemon
 from service.errors import InputError
 from service.files import write_atomically
 from service.ingest.bundles import Bundle
+from service.ingest.catalogs.neighbours import is_itself
 from service.ingest.catalogs.triggers import event_id_of
 from service.ingest.earth.nd_format import format_nd
 from service.ingest.waveforms.segments import encode_miniseed
@@ -36,6 +37,9 @@ def load_tape(bundles: Sequence[Bundle], clock: ReplayClock) -> Tape:
         # Bundles made by hand often share an id, which a catalog's events never do.
         public_id = f"smi:quaketensor.replay/{bundle.folder.name}/{event_id_of(trigger)}"
         tape.triggers[public_id] = trigger.model_copy(update={"public_id": public_id})
+        for each in trigger.neighbours:
+            if not any(is_itself(each, other.trigger) for other in bundles):
+                tape.triggers[each.public_id] = each
         tape.add_records(encode_miniseed(bundle.segments))
         tape.inventories.append(bundle.metadata)
     return tape

@@ -129,6 +129,7 @@ class Event(Base):
     catalog: Mapped[str]
     trigger: Mapped[Json]
     origins: Mapped[list[Json] | None] = mapped_column(deferred=True)  # each that it has had
+    neighbours: Mapped[list[Json] | None]  # as triggers, whose ids are those of our events
     planned_trigger: Mapped[Json | None]
     revision: Mapped[int] = mapped_column(default=0)
     decisions: Mapped[list[Json]] = mapped_column(default=list)

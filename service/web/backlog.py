@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from service.config.schema import HealthSettings
+from service.pipeline.upkeep.magnitude_step import MagnitudeStep, magnitude_step
 from service.store.tables import LIVE, ChannelHealth, Delivery, Event, Job, JobState, Status
 
 
@@ -20,13 +22,14 @@ class Backlog:
     unreviewed: int = 0
     review_since: float | None = None
     doubted: int = 0
+    step: MagnitudeStep | None = None
 
 
 def count_unreviewed(session: Session) -> int:
     return session.scalar(select(func.count()).where(Event.status == Status.REVIEW)) or 0
 
 
-def read_backlog(session: Session, jobs: dict[str, int]) -> Backlog:
+def read_backlog(session: Session, jobs: dict[str, int], health: HealthSettings) -> Backlog:
     oldest = select(func.min(Job.queued_at)).where(
         Job.batch == LIVE, Job.state.in_([JobState.QUEUED, JobState.RUNNING])
     )
@@ -42,4 +45,5 @@ def read_backlog(session: Session, jobs: dict[str, int]) -> Backlog:
         unreviewed=count_unreviewed(session),
         review_since=session.scalar(select(func.min(Event.review_since))),
         doubted=session.scalar(doubted) or 0,
+        step=magnitude_step(session, health),
     )

@@ -124,7 +124,7 @@ def event_overview(event: Event, preferred: Document | None) -> Document:
     origin = {
         name: value
         for name, value in event.trigger.items()
-        if name not in ("picks", "own_mw", "own_origin")
+        if name not in ("picks", "own_mw", "own_origin", "neighbours")
     }
     return {
         "id": event.id,
@@ -132,6 +132,7 @@ def event_overview(event: Event, preferred: Document | None) -> Document:
         "reason": event.reason,
         "review": event.review or None,
         "grade": event.grade,
+        "neighbours": [each["public_id"] for each in event.neighbours or ()],
         "dispute": event.dispute or None,
         "stage": Standing(**event.standing).stage
         if event.is_published and event.standing

@@ -126,9 +126,10 @@ class Status(Collector):
         yield from self._disk_metrics()
         is_up = False
         with contextlib.suppress(SQLAlchemyError):
-            jobs = self.dispatcher.runner.book.unfinished()
+            runner = self.dispatcher.runner
+            jobs = runner.book.unfinished()
             with self.database.reading() as session:
-                self._backlog, is_up = read_backlog(session, jobs), True
+                self._backlog, is_up = read_backlog(session, jobs, runner.settings.health), True
         yield _family("database_up", "Whether the database answers.", [], {(): is_up})
         yield from self._backlog_metrics(self._backlog)
 
@@ -170,6 +171,12 @@ class Status(Collector):
             "Present for a channel with a persistent fault.",
             ["channel", "fault"],
             dict.fromkeys(waiting.faults, 1),
+        )
+        yield _family(
+            "lasting_magnitude_step",
+            "Our Mw minus the catalog's magnitude, if recent events share a large step; else 0.",
+            [],
+            {(): waiting.step.median if waiting.step and waiting.step.is_lasting else 0},
         )
         yield _family("review_events", "Events that wait for review.", [], {(): waiting.unreviewed})
         yield _family(

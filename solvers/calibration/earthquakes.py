@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from solvers.appraisal.evidence import Refusal
+from solvers.appraisal.limitations import Kind
 from solvers.appraisal.solution import Solution
 from solvers.calibration.station_terms import CLEAR_CORRELATION, Sample
 from solvers.earth.geometry import Place
@@ -39,6 +40,7 @@ HIGHEST_HZ = 0.6
 WORST_MISFIT = 0.6
 """A band that fits worse tells nothing of the crust or the stations."""
 
+_OF_OTHERS = {Kind.OVERLAP, Kind.OTHERS_WAVES}
 _LEAST_STATIONS, _LEAST_FIT_PERCENT = 4, 40.0
 _NEXT_BAND = 1.35  # times the centre of the one before
 _DEPTHS = 5
@@ -117,11 +119,17 @@ def examined(name: str, problem: Problem, settings: RegionalSettings) -> Earthqu
 
 
 def _fault(solution: Solution, settings: RegionalSettings) -> str:
+    kinds = {each.kind for each in solution.limitations}
     faults = (
         (len(solution.stations) < _LEAST_STATIONS, f"it has under {_LEAST_STATIONS} stations"),
         (solution.variance_reduction_percent < _LEAST_FIT_PERCENT, "its solution fits too poorly"),
         (is_split(Band(*solution.band_hz), settings), "it has no signal at long periods"),
         (solution.changes_volume, "it is no ordinary earthquake"),
+        (
+            solution.is_separated or bool(kinds & _OF_OTHERS),
+            "its waves overlap another earthquake's",
+        ),
+        (Kind.SENSOR_FAULT in kinds, "many of its sensors seem reversed or exchanged"),
     )
     return next((reason for is_so, reason in faults if is_so), "")
 

@@ -11,6 +11,7 @@ from service.cli.terminal import make_folder, progress, required_settings
 from service.config.schema import Settings
 from service.errors import InputError, some_of
 from service.ingest.catalogs.event_service import CatalogClient
+from service.ingest.catalogs.neighbours import LONGEST_REACH_S, with_neighbours
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import provinces_of
 from service.ingest.fdsn import ServiceError
@@ -18,6 +19,7 @@ from service.ingest.stations.metadata import StationMetadata
 from service.ingest.waveforms.segments import Request
 from service.ingest.waveforms.sources import WaveformSources
 from service.logs import configure_logging
+from service.pipeline.events.neighbourhood import neighbours_in_database
 from service.pipeline.planning.plan import plan
 from service.publish.bundles import write_bundle
 from service.publish.formats.stationxml import written
@@ -84,21 +86,32 @@ def _stored(event_id: str, settings: Settings) -> Trigger | None:
         database.prepare()
         either = or_(Event.id == event_id, Report.public_id == event_id)
         with database.reading() as session:
-            content = session.scalar(select(Event.trigger).join(Report).where(either))
+            if (event := session.scalar(select(Event).join(Report).where(either))) is None:
+                return None
+            neighbours = neighbours_in_database(session, event)
+            return Trigger.model_validate(event.trigger | {"neighbours": neighbours})
     finally:
         database.close()
-    return Trigger.model_validate(content) if content else None
 
 
 def _from_catalogs(event_id: str, settings: Settings) -> Trigger:
     failures = []
     for catalog in settings.catalogs:
         try:
-            if trigger := CatalogClient(catalog).by_id(event_id):
-                return trigger
+            if trigger := (client := CatalogClient(catalog)).by_id(event_id):
+                return with_neighbours(trigger, _listed_around(client, trigger))
         except ServiceError as error:
             failures.append(str(error))
     raise InputError("; ".join([f"neither the database nor a catalog has {event_id}", *failures]))
+
+
+def _listed_around(client: CatalogClient, trigger: Trigger) -> list[Trigger]:
+    try:
+        listing = client.between(trigger.time - LONGEST_REACH_S, trigger.time + LONGEST_REACH_S)
+    except ServiceError as error:
+        log.warning("the bundle lists no neighbours: %s", error)
+        return []
+    return [each for each in listing.reports if isinstance(each, Trigger)]
 
 
 def _merged(requests: list[Request]) -> list[Request]:

@@ -1,6 +1,7 @@
 """Which of a catalog's other events may disturb an event's records."""
 
 from collections.abc import Iterable
+from itertools import islice
 
 from service.ingest.catalogs.triggers import Trigger
 from solvers.earth.geometry import path_between
@@ -8,23 +9,38 @@ from solvers.earth.geometry import path_between
 LONGEST_REACH_S = 900.0
 """More than the longest period and the longest rupture together."""
 
+OF_A_NEIGHBOUR = {"public_id", "time", "latitude", "longitude", "depth_km", "magnitude"}
+"""The fields that are kept of a neighbour."""
+
 _SMALLER_BY = 0.7  # in magnitude: its long waves are then under a tenth of the event's
 _DISTANT_FROM = 5.0  # the magnitude from which waves of minutes' period are used
 _LOCAL_REACH, _DISTANT_REACH = (150.0, 120.0), (500.0, LONGEST_REACH_S)  # in km and s
+_NO_SOURCES = ("other event", "duplicate")  # SeisComP's types for a second origin of one earthquake
+_SAME_ID_S = 2.0
 _MOST = 6
 
 
 def disturbs(other: Trigger, event: Trigger) -> bool:
     """Return whether another event is large enough and near enough to be the event's neighbour."""
-    if other.magnitude is None or event.magnitude is None or other.is_rejected:
+    if other.magnitude is None or event.magnitude is None or is_itself(other, event):
         return False
     is_distant = max(other.magnitude, event.magnitude) >= _DISTANT_FROM
     reach_km, reach_s = _DISTANT_REACH if is_distant else _LOCAL_REACH
     return (
-        other.magnitude >= event.magnitude - _SMALLER_BY - 1e-9
+        not (other.is_rejected or other.event_type in _NO_SOURCES)
+        and other.magnitude >= event.magnitude - _SMALLER_BY - 1e-9
         and abs(other.time - event.time) <= reach_s
         and path_between(event.place, other.place).distance_km <= reach_km
     )
+
+
+def is_itself(other: Trigger, event: Trigger) -> bool:
+    """Return whether an entry of a list is the event itself. Ids alone do not tell: they differ
+    between formats, and files made by hand often share one."""
+    apart_s, apart_deg = abs(other.time - event.time), abs(other.latitude - event.latitude)
+    if other.public_id == event.public_id:
+        return apart_s < _SAME_ID_S
+    return apart_s < 0.1 and apart_deg + abs(other.longitude - event.longitude) < 0.02
 
 
 def with_neighbours(event: Trigger, others: Iterable[Trigger]) -> Trigger:
@@ -33,10 +49,11 @@ def with_neighbours(event: Trigger, others: Iterable[Trigger]) -> Trigger:
     Of many, those are kept whose moment is largest for their distance in time.
     """
 
-    def strength(other: Trigger) -> float:
-        return float(10 ** (1.5 * (other.magnitude or 0)) / (1 + abs(other.time - event.time)) ** 2)
+    def strength(other: Trigger) -> tuple[float, str]:
+        moment = 10 ** (1.5 * (other.magnitude or 0))
+        return moment / (1 + abs(other.time - event.time)) ** 2, other.public_id
 
-    near = (o for o in others if o.public_id != event.public_id and disturbs(o, event))
-    kept = sorted(sorted(near, key=strength)[-_MOST:], key=lambda o: (o.time, o.public_id))
-    bare = (each.model_copy(update={"picks": (), "neighbours": ()}) for each in kept)
+    near = (each for each in sorted(others, key=strength, reverse=True) if disturbs(each, event))
+    kept = sorted(islice(near, _MOST), key=lambda each: (each.time, each.public_id))
+    bare = (Trigger(**each.model_dump(include=OF_A_NEIGHBOUR)) for each in kept)
     return event.model_copy(update={"neighbours": tuple(bare)})

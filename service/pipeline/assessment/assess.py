@@ -258,7 +258,10 @@ def _keeper(
     claims, awaited = [], []
     for other in neighbours:
         theirs = _alone(other, settings)
-        if theirs and explain_same_waves(mine, other.candidates[theirs.preferred]):
+        rival = other.candidates[theirs.preferred] if theirs else None
+        if rival and mine.has_taken_out(other.event_id) and rival.has_taken_out(case.event_id):
+            continue  # the records need both: a doublet
+        if theirs and rival and explain_same_waves(mine, rival):
             claim = _claim(other, theirs)
             if claim and (own_claim is None or claim < own_claim):
                 claims.append((claim, other))

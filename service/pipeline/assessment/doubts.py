@@ -6,7 +6,7 @@ from functools import cached_property
 from service.config.sources import TriggerSettings
 from service.ingest.catalogs.triggers import Hypocentre
 from service.pipeline.assessment.cases import Candidate, Case, has_unwanted_type
-from service.pipeline.assessment.separation import Separation, is_revised
+from service.pipeline.assessment.separation import Separation, is_revised, unknown_neighbours
 from solvers.appraisal.grade import Grade
 from solvers.appraisal.limitations import Kind, Limitation
 from solvers.appraisal.summary import about_the_records, difference, rank
@@ -36,8 +36,14 @@ class Scrutiny:
 
     @cached_property
     def _unrevised(self) -> list[bool]:
+        """Whether each was solved for the origin and the neighbours that the catalogs now list."""
         trigger = self.case.trigger
-        return [not is_revised(c.trigger, trigger, self.settings) for c in self.case.candidates]
+        return [
+            not is_revised(each.trigger, trigger, self.settings)
+            and not unknown_neighbours(each.trigger, trigger, self.settings)
+            and not unknown_neighbours(trigger, each.trigger, self.settings)
+            for each in self.case.candidates
+        ]
 
     @cached_property
     def own_origin(self) -> Hypocentre | None:
@@ -87,7 +93,7 @@ class Scrutiny:
                 self._size(each),
                 origin,
                 self._assumes_too_much(index),
-                self._seen_by_others(index),
+                self._seen_by_others(index) or self._ignores_a_neighbour(index),
                 self._type(),
             )
             found.append(tuple(filter(None, doubts)))
@@ -177,6 +183,16 @@ class Scrutiny:
             if found := about_the_records(mine.summary, other.summary, self._is_foreign(other)):
                 return found
         return None
+
+    def _ignores_a_neighbour(self, index: int) -> Limitation | None:
+        known = {each.public_id for each in self.case.candidates[index].trigger.neighbours}
+        new = [
+            each.public_id for each in self.case.trigger.neighbours if each.public_id not in known
+        ]
+        if not new or self.is_being_replaced(index):
+            return None
+        sentence = f"it was solved before the neighbour {new[0]} was listed"
+        return Limitation(Kind.OVERLAP, Grade.C, sentence)
 
     def _is_foreign(self, candidate: Candidate) -> bool:
         return candidate.summary.grade.is_publishable and bool(self._too_far_away(candidate))

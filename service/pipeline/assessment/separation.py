@@ -36,3 +36,13 @@ def is_revised(old: Trigger, new: Trigger, settings: TriggerSettings) -> bool:
     """Return whether the origin or the magnitude has changed enough to be solved again."""
     step = 0 if old.magnitude is None or new.magnitude is None else new.magnitude - old.magnitude
     return has_moved(old, new, settings) or abs(step) >= settings.revised_magnitude - 1e-9
+
+
+def unknown_neighbours(old: Trigger, new: Trigger, settings: TriggerSettings) -> list[Trigger]:
+    """Return the neighbours of the new trigger that the old one lacks, or has before a revision."""
+    known = {each.public_id: each for each in old.neighbours}
+    return [
+        each
+        for each in new.neighbours
+        if each.public_id not in known or is_revised(known[each.public_id], each, settings)
+    ]

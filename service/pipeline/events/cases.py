@@ -3,6 +3,7 @@
 from sqlalchemy import and_, or_, select
 from sqlalchemy.orm import Session
 
+from service.ingest.catalogs.neighbours import LONGEST_REACH_S
 from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.assessment.cases import Candidate, Case
 from service.pipeline.assessment.neighbours import explain_same_waves, might_explain_same_waves
@@ -11,12 +12,10 @@ from service.publish.stored import summary_from
 from service.store.tables import UNFINISHED, Event, EventState, Review, Solution, Status
 from solvers.methods.registry import METHODS
 
-_NEIGHBOURHOOD_S = 900.0  # more than the longest period and the longest rupture together
-
 
 def planning_trigger(event: Event) -> Trigger:
     own = {"own_mw": event.own_mw, "own_origin": event.own_origin}
-    return Trigger.model_validate(event.trigger | own)
+    return Trigger.model_validate(event.trigger | own | {"neighbours": event.neighbours or ()})
 
 
 def _candidate(document: Document, operator: str = "") -> Candidate:
@@ -59,12 +58,12 @@ def case_of(event: Event) -> Case:
     )
 
 
-def neighbours_of(session: Session, event: Event) -> list[Event]:
+def claimants_of(session: Session, event: Event) -> list[Event]:
     """The events that explain the same waves as its preferred solution, or may once solved."""
     if event.preferred is None:
         return []
     mine = _candidate(event.preferred.summary)
-    span = mine.centroid_at - _NEIGHBOURHOOD_S, mine.centroid_at + _NEIGHBOURHOOD_S
+    span = mine.centroid_at - LONGEST_REACH_S, mine.centroid_at + LONGEST_REACH_S
     is_preferred = and_(Solution.event_id == Event.id, Solution.version == Event.preferred_version)
     rows = session.execute(
         select(Event, Solution.summary)

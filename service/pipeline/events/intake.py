@@ -13,6 +13,7 @@ from service.ingest.catalogs.triggers import Deletion, Renaming, Trigger
 from service.pipeline.assessment.cases import has_unwanted_type
 from service.pipeline.assessment.separation import is_revised
 from service.pipeline.events.association import Register, is_our_own, whereabouts
+from service.pipeline.events.neighbourhood import refresh_neighbours
 from service.pipeline.events.publication import REJECTED_ORIGIN, settle
 from service.store.database import Database
 from service.store.tables import LIVE, UNFINISHED, Action, Event, EventState, JobState, Json, Report
@@ -117,13 +118,21 @@ class Intake:
                 _plan_afresh(event, batch)
                 # A recent event would have been pushed by the daemon, had that seen it first.
                 event.is_quiet |= is_new and event.time < self._clock() - self._window_s
-            self._settle(session, [*left, event])
+            self._settle(session, [*left, event], batch)
 
     def _register(self, session: Session, catalog: str) -> Register:
         return Register(session, catalog, self._settings.triggers, self._clock())
 
-    def _settle(self, session: Session, events: list[Event]) -> None:
-        for event in events:
+    def _settle(self, session: Session, events: list[Event], batch: str = LIVE) -> None:
+        """Their neighbours are solved again too, if they must now allow for other waves."""
+        triggers = self._settings.triggers
+        disturbed = [
+            e for each in events for e in refresh_neighbours(session, each, triggers, batch)
+        ]
+        for event in disturbed:
+            if event.state in (EventState.PENDING, EventState.PLANNED):
+                _plan_afresh(event, batch)
+        for event in dict.fromkeys([*events, *disturbed]):
             settle(session, event, self._settings, self._clock())
 
     def _precedence(self, report: Report) -> tuple[bool, int]:

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from service.config.outputs import PushTarget
 from service.config.schema import Settings
 from service.pipeline.assessment.assess import Assessment, assess, in_words
-from service.pipeline.events.cases import case_of, is_ripening, neighbours_of
+from service.pipeline.events.cases import case_of, claimants_of, is_ripening
 from service.pipeline.events.review_calls import call_for_review
 from service.publish.entries import Entry, Standing
 from service.store.tables import UNFINISHED, Delivery, Event, EventState, Review, Solution, Status
@@ -25,9 +25,9 @@ def settle(session: Session, event: Event, settings: Settings, now: float) -> No
     """Call it in every transaction that changes an event. Without news it tells nobody."""
     session.flush()
     event.updated_at = now
-    neighbours = _judge(session, event, settings)
+    claimants = _judge(session, event, settings)
     held = session.scalars(select(Event).where(Event.duplicate_of == event.id))
-    others = list(dict.fromkeys([*neighbours, *held]))
+    others = list(dict.fromkeys([*claimants, *held]))
     for other in others:
         before = other.status, other.doubt
         _judge(session, other, settings)
@@ -41,15 +41,15 @@ def settle(session: Session, event: Event, settings: Settings, now: float) -> No
 
 
 def _judge(session: Session, event: Event, settings: Settings) -> list[Event]:
-    """Enters the assessment in the event's row, and returns its neighbours."""
-    case, neighbours = case_of(event), []
+    """Enters the assessment in the event's row, and returns the others that claim its waves."""
+    case, claimants = case_of(event), []
     if assessment := assess(case, settings.triggers):
         preferred = event.solutions[assessment.preferred]
         event.preferred_version, event.mw = preferred.version, preferred.mw
         event.centroid_at = case.candidates[assessment.preferred].centroid_at
-        neighbours = neighbours_of(session, event)
-        if neighbours and event.state != EventState.RETRACTED:
-            cases = [case_of(each) for each in neighbours]
+        claimants = claimants_of(session, event)
+        if claimants and event.state != EventState.RETRACTED:
+            cases = [case_of(each) for each in claimants]
             assessment = assess(case, settings.triggers, cases) or assessment
         event.grade, event.dispute = assessment.grade, assessment.dispute
         event.duplicate_of, doubt = assessment.duplicate_of, _doubt(event, assessment)
@@ -63,7 +63,7 @@ def _judge(session: Session, event: Event, settings: Settings) -> list[Event]:
         event.reason = "; ".join(reasons) or event.reason
     elif event.solutions and event.state == EventState.PLANNED:
         event.reason = ""
-    return neighbours
+    return claimants
 
 
 def _doubt(event: Event, assessment: Assessment) -> str:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection
 
-from sqlalchemy import and_, exists, func, or_, select, update
+from sqlalchemy import and_, case, exists, func, or_, select, update
 from sqlalchemy.orm import Session, aliased
 
 from service.clock import Clock
@@ -29,6 +29,7 @@ from solvers.methods.registry import METHODS
 log = logging.getLogger(__name__)
 
 _BUILDERS = [name for name, method in METHODS.items() if method.builds_on_earlier]
+_REFINEMENT_STEP = 1.0  # in magnitude
 _ABANDONED_S = 900.0  # a live job this old has no daemon, and no longer holds up a batch
 
 
@@ -62,7 +63,7 @@ class JobBook:
             is_pending = event.state == EventState.PENDING and event.batch == self._batch
             if not is_pending or planning_trigger(event) != trigger:
                 return  # revised meanwhile; it will be planned again
-            cause = "our own origin" if trigger.own_origin else "a revised origin"
+            cause = "our own origin" if trigger.own_origin else "a revised origin or neighbour"
             cause = "our own Mw" if trigger.own_mw else cause
             supersede_jobs(event, f"planned again with {cause}", now)
             event.state, event.planned_trigger = EventState.PLANNED, event.trigger
@@ -131,15 +132,15 @@ class JobBook:
             session.execute(waiting.values(state=JobState.QUEUED, queued_at=self._clock()))
 
     def claim(self) -> Assignment | None:
-        """The most urgent queued job: an operator's, then first answers, then large events, to half
-        a unit, and then new ones. Refinements leave a worker free for the next first answer. A batch
-        gets none while live jobs are ready."""
+        """The most urgent queued job: an operator's, then large events, to half a unit, and then
+        new ones. A job that only refines an answer counts as that of a smaller event, and such jobs
+        leave a worker free for the next first answer. A batch gets none while live jobs are ready."""
         size = func.round(func.coalesce(Event.own_mw, Event.magnitude, 0) * 2)
         is_refinement = and_(Job.operator == "", or_(Event.is_published, Job.method.in_(_BUILDERS)))
         order = (
             Job.operator == "",
+            (size - case((is_refinement, 2 * _REFINEMENT_STEP), else_=0)).desc(),
             is_refinement,
-            size.desc(),
             Job.passes,
             Event.time.desc(),
             Job.due_at,

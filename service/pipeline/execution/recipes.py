@@ -107,9 +107,12 @@ class Recipe(BaseModel):
         )
 
     def is_for(self, trigger: Trigger) -> bool:
-        """Not once the bundle's origin or magnitude has been changed."""
-        is_same_origin = Separation.of(self.trigger, trigger).is_within(0.1, 1e-3, 1e-3)
-        return is_same_origin and trigger.magnitude == self.trigger.magnitude
+        """Not once the bundle's origin, magnitude or neighbours have been changed."""
+        mine, theirs = ((each, *each.neighbours) for each in (self.trigger, trigger))
+        return len(mine) == len(theirs) and all(
+            Separation.of(old, new).is_within(0.1, 1e-3, 1e-3) and old.magnitude == new.magnitude
+            for old, new in zip(mine, theirs, strict=True)
+        )
 
     def task(self, bundle: Bundle, given: Settings) -> Task:
         """What the user's settings state, and a model in the bundle, go before what was recorded."""

@@ -32,6 +32,8 @@ _SHOWN = (
     "synthetic",
     "variance_reduction",
     "shift_s",
+    "others",
+    "others_share",
 )
 
 
@@ -102,7 +104,7 @@ class Rows:
                 row |= {"unit": "m", "band_hz": [band.low_hz, band.high_hz]}
                 if fit:
                     row |= {"wave": fit["component"][2:], "windows_s": [_window_s(fit)]}
-                    row["fit"] = {key: fit[key] for key in _SHOWN}
+                    row["fit"] = {key: fit[key] for key in _SHOWN if key in fit}
                 if letter in traces:
                     times_s, turned = motions[band]
                     values_m = turned[letter].displacement_m

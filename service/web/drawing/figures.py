@@ -8,6 +8,7 @@ from functools import lru_cache
 import contourpy
 import numpy as np
 
+from service.publish.documents import Document
 from solvers.arrays import Array
 from solvers.source.faults import nodal_planes
 from solvers.source.focal_sphere import p_radiation, projected
@@ -107,6 +108,16 @@ class Scale:
         step = round_step((self.high - self.low) / 6)
         counts = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
         return [count * step for count in counts]
+
+
+def full_scale_m(traces: Sequence[Document]) -> float:
+    """The peak of some fitted traces, and of the other earthquakes' waves that were taken out."""
+    return float(
+        max(
+            each["peak_m"] * max([1000, *map(abs, each.get("others", ()))]) / 1000
+            for each in traces
+        )
+    )
 
 
 def wiggle(thousandths: Sequence[int], gain: float) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from service.publish.documents import Document
-from service.web.drawing.figures import Scale
+from service.web.drawing.figures import Scale, full_scale_m
 
 WIDTH = 1000
 
@@ -23,7 +23,7 @@ def full_scales(traces: Sequence[Document]) -> list[float]:
 
     def peak(trace: Document) -> float:
         return float(
-            trace["fit"]["peak_m"] if trace["fit"] else (trace["record"] or {}).get("peak", 0)
+            full_scale_m([trace["fit"]]) if trace["fit"] else (trace["record"] or {}).get("peak", 0)
         )
 
     shared: dict[str, float] = defaultdict(float)

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from sqlalchemy.exc import SQLAlchemyError
 
+from service.pipeline.upkeep.magnitude_step import magnitude_step
 from service.publish.documents import Document
 from service.publish.figures import FIGURE_TYPES
 from service.publish.formats.registry import FORMATS
@@ -135,6 +136,7 @@ def network_page(site: Here, request: Request) -> Response:
     with site.database.reading() as session:
         jobs = queries.unfinished_jobs(session, _LISTED)
         notices = queries.undelivered(session, _LISTED)
+        step = magnitude_step(session, site.settings.health)
     heard = site.status.hearing()
     return page(
         site,
@@ -149,6 +151,7 @@ def network_page(site: Here, request: Request) -> Response:
         estimate=capability,
         jobs=jobs,
         notices=notices,
+        step=step,
     )
 
 

@@ -94,7 +94,11 @@ def _arrival(problem: Problem, station: str, records: list[Record]) -> Arrival |
     span = {"start_s": earliest_s - length_s - 2, "end_s": end_s + 2}
     needs = Needs(band=_RATIO_BAND, onset_s=earliest_s, needed_s=end_s, peak_by_s=end_s, **span)
     records, exclusions = usable_segments(problem, records, needs)
-    if exclusions:
+    # A neighbour's waves take about as long to get here, and last about as long.
+    disturbed_s = [
+        each.time_s for each in event.neighbours if abs(each.time_s) < end_s - earliest_s
+    ]
+    if exclusions or any(delay_s < 2 * tolerance_s for delay_s in disturbed_s):
         return None
     onset_s = find_p_onset_s(records, p_s, tolerance_s=tolerance_s, latest_s=latest_s)
     if onset_s is None:
@@ -103,13 +107,15 @@ def _arrival(problem: Problem, station: str, records: list[Record]) -> Arrival |
     frequencies_hz, spectrum_m_s = _spectrum(
         records, onset_s, s_s, length_s, problem.usable_band_hz
     )
+    if disturbed_s:  # only the first motion is its own
+        frequencies_hz, spectrum_m_s = frequencies_hz[:0], spectrum_m_s[:0]
     return Arrival(
         station=station,
         model=model,
         range_km=math.hypot(path.distance_km, depth_km),
         ray_ned=ray_ned(model, depth_km, path.distance_km, path.azimuth_deg),
         polarity=first_motion(records[0], onset_s),
-        log_s_over_p=_log_s_over_p(records, onset_s, s_s),
+        log_s_over_p=None if disturbed_s else _log_s_over_p(records, onset_s, s_s),
         frequencies_hz=frequencies_hz,
         spectrum_m_s=spectrum_m_s,
     )

@@ -40,10 +40,11 @@ def attributed(event: Event, evidence: Evidence) -> Evidence:
                 f"it was solved together with {words}, whose waves (Mw {solved.mw:.1f}) were taken out"
             )
     if _is_later_and_larger(event, evidence):
+        later_s, step = evidence.centroid.time_s, evidence.tensor.mw - event.magnitude
         notes.append(
-            f"its source is later and larger than the catalog's event, by {evidence.centroid.time_s:.0f} s "
-            f"and {evidence.tensor.mw - event.magnitude:.1f} in magnitude; the catalog may list a "
-            "foreshock, or only the start of the rupture"
+            f"its source is later and larger than the catalog's event, by {later_s:.0f} s and "
+            f"{step:.1f} in magnitude; the catalog may list a foreshock, or only the start of the "
+            "rupture"
         )
     return replace(
         evidence, limitations=(*evidence.limitations, *limitations), notes=(*evidence.notes, *notes)

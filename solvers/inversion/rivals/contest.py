@@ -25,8 +25,9 @@ def against_rivals(problem: Problem, gather: Gather) -> Evidence | Refusal:
 
     def gather_once(problem: Problem) -> Evidence | Refusal:
         result = gather(problem)
-        has_windows = isinstance(result, Evidence) and result.windows
-        return replace(result, windows=cache(result.windows)) if has_windows else result
+        if isinstance(result, Evidence) and result.windows:
+            return replace(result, windows=cache(result.windows))
+        return result
 
     # 1. The method solves the event, together with the listed neighbours that overlap it.
     evidence = gather_once(problem)
@@ -42,8 +43,10 @@ def against_rivals(problem: Problem, gather: Gather) -> Evidence | Refusal:
     if evidence.windows:
         problem, evidence = with_sound_sensors(problem, evidence, gather_once)
 
-    # 3. The source may lie in another cycle, or be two.
-    if not has_kind(evidence.limitations, Kind.SENSOR_FAULT):
+    # 3. The source may lie in another cycle, or be two. These rivals have no change of volume, and
+    # two of them can imitate one.
+    is_open = has_kind(evidence.limitations, Kind.SENSOR_FAULT, Kind.UNRESOLVED_SOURCE_TYPE)
+    if not (is_open or evidence.changes_volume):
         problem, evidence = _against_other_times(problem, evidence, gather_once)
 
     # 4. The waves may be a neighbour's.

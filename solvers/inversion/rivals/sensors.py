@@ -118,9 +118,11 @@ def sensor_hypotheses(windows: WindowSet, first_deg: Mapping[str, float]) -> lis
             )
             is_faulty = with_fault < _CLEAR * np.minimum(without, 1)
             is_sound = without < _CLEAR * np.minimum(with_fault, 1)
-            names = (tuple(scorer.names[rows].tolist()) for rows in (chosen, is_faulty, is_sound))
+            at, faulty, sound = (
+                tuple(scorer.names[r].tolist()) for r in (chosen, is_faulty, is_sound)
+            )
             gain = Gain.of(np.log(before / after), energies)
-            found += [SensorHypothesis(miswiring, *names, gain=gain)] if chosen.any() else []
+            found += [SensorHypothesis(miswiring, at, faulty, sound, gain)] if at else []
     return sorted(found, key=lambda each: -each.gain.mean)
 
 

@@ -210,8 +210,8 @@ def _best_shifts_s(fit: JointFit) -> list[Array]:
         lags, weighting = shifts + round(fit.common_s / step_s), windows.weighting
         length = _padded(windows, lags * step_s)
         energy, matches = (
-            membership(windows.groups) @ correlation_by_lag(*pair, length, upsampling)[:, lags]
-            for pair in ((records**2, weighting), (records, fit.coefficients @ columns * weighting))
+            membership(windows.groups) @ correlation_by_lag(a, b, length, upsampling)[:, lags]
+            for a, b in ((records**2, weighting), (records, fit.coefficients @ columns * weighting))
         )
         costs = energy - 2 * matches + shift_costs(shifts, reach, energy)
         found.append(step_s * lags[costs.argmin(axis=1)][windows.groups])

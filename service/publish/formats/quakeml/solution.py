@@ -1,7 +1,7 @@
 """One solution, or one trigger, as a document."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from obspy import UTCDateTime
@@ -11,7 +11,7 @@ from obspy.io.quakeml.core import Pickler
 
 from service import __version__
 from service.config.schema import PublisherSettings
-from service.ingest.catalogs.triggers import Trigger
+from service.ingest.catalogs.triggers import Trigger, event_id_of
 from service.publish.documents import own_origin_in_words, parts_in_words
 from service.xml import xml_text
 from solvers.appraisal.solution import Solution
@@ -21,6 +21,7 @@ EXTENSION = "urn:quaketensor:quakeml:1"
 _VALID_ID = re.compile(
     r"(smi|quakeml):[A-Za-z0-9][\w\-.*()~']{2,}/[\w\-.*()~'][\w\-.*()+?~'=,;#/&]*", re.ASCII
 )
+_OUR_ID = re.compile(r"[\w-]+", re.ASCII)
 _POLARITIES = {1: "positive", -1: "negative"}
 _STANDARD_TYPES = {
     "volcano-tectonic": "earthquake",
@@ -103,7 +104,18 @@ def trigger_quakeml(trigger: Trigger, identity: Identity) -> bytes:
         )
         for number, pick in enumerate(trigger.picks)
     ]
-    return _serialised(event, identity)
+    return _serialised([event], identity)
+
+
+def neighbours_quakeml(trigger: Trigger, identity: Identity) -> bytes:
+    """The trigger's neighbours, as a bundle holds them."""
+    events = []
+    for each in trigger.neighbours:
+        is_ours = _OUR_ID.fullmatch(each.public_id)
+        own = replace(identity, event_id=each.public_id if is_ours else event_id_of(each))
+        public_id = each.public_id if _VALID_ID.fullmatch(each.public_id) else own.event
+        events.append(trigger_event(each, own, public_id))
+    return _serialised(events, identity)
 
 
 def solution_quakeml(solution: Solution, trigger: Trigger, identity: Identity) -> bytes:
@@ -137,11 +149,11 @@ def solution_quakeml(solution: Solution, trigger: Trigger, identity: Identity) -
     event.focal_mechanisms.append(mechanism)
     event.preferred_magnitude_id = magnitude.resource_id
     event.preferred_focal_mechanism_id = mechanism.resource_id
-    return _serialised(event, identity)
+    return _serialised([event], identity)
 
 
-def _serialised(event: Any, identity: Identity) -> bytes:
-    catalog = bed.Catalog([event], resource_id=identity.of("parameters"))
+def _serialised(events: list[Any], identity: Identity) -> bytes:
+    catalog = bed.Catalog(events, resource_id=identity.of("parameters"))
     return bytes(Pickler(nsmap={"quaketensor": EXTENSION}).dumps(catalog))
 
 
