@@ -15,7 +15,6 @@ from service.config.schema import Settings
 from service.pipeline.offline import solve_bundle
 from service.replay.player import Player
 from service.store.tables import Event
-from solvers.appraisal.limitations import Kind, has_kind
 from tests.support import resident
 from tests.support.helpers import make_settings, wait_until
 from tests.support.shared_data import (
@@ -83,7 +82,7 @@ def test_one_array_never_publishes_the_mechanism_of_another_cycle(crust):
     usable_hz = tuple(reference(name)["usable_band_hz"])
     best = solve_bundle(bundle(name), Settings(earth=crust), "cmt", usable_hz).preferred
     is_right = angle_deg(best.tensor, published_tensor(name)) < 35
-    assert is_right != has_kind(best.limitations, Kind.TIME_AT_EDGE)
+    assert is_right == best.grade.is_publishable
 
 
 def test_the_w_phase_alone_sizes_great_earthquakes(score):

@@ -84,7 +84,7 @@ def summary_from(document: Document) -> SolutionSummary:
         shows_rupture=bool(document["rupture"]),
         parts=tuple(part["version"] - 1 for part in document.get("parts", ()) if "version" in part),
         other_sources=tuple(
-            OtherSource(row["name"], row["time_s"], row["mw"], Overlap(row["overlap"]))
+            OtherSource(**row | {"overlap": Overlap(row["overlap"])})
             for row in document.get("other_sources", ())
         ),
     )

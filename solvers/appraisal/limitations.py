@@ -25,6 +25,7 @@ class Kind(StrEnum):
     SENSOR_FAULT = "sensor-fault"
     OVERLAP = "overlapping-earthquake"
     OTHERS_WAVES = "waves-of-another-earthquake"
+    UNEXPLAINED = "unexplained-records"
     BEFORE_ORIGIN = "centroid-before-origin"
     # These follow from where a solution came from.
     DERIVED = "derived"

@@ -14,6 +14,9 @@ from solvers.source.faults import kagan_angle_deg
 from solvers.source.tensor import MomentTensor
 
 # An error of this size in one counts as much as in the other; they are the limits of grade A.
+CLEAR_GAIN = 0.3
+"""A further source gains less than this by taking up the errors of the Earth model."""
+
 _KAGAN_UNIT_DEG, _MW_UNIT = 15.0, 0.1
 _MW_SIGMAS = 3.0
 _LEAST_DISPUTE_DEG = 30.0  # closer mechanisms tell the same tectonic story
@@ -48,12 +51,14 @@ class Overlap(StrEnum):
 @dataclass(frozen=True)
 class OtherSource:
     """An earthquake that was solved together with an event. `name` is empty if no catalog lists it,
-    and `time_s` is its centroid time."""
+    and `time_s` is its centroid time. `gain` says how much better both together predict unseen
+    stations than either alone, as the logarithm of a ratio of misfits."""
 
     name: str
     time_s: float
     mw: float
     overlap: Overlap
+    gain: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,12 @@ class SolutionSummary:
     parts: tuple[int, ...] = ()
     """Of a combination: the positions, among the event's solutions, of those that it is made of."""
     other_sources: tuple[OtherSource, ...] = ()
+
+    @property
+    def is_of_plain_records(self) -> bool:
+        """Whether it fits the records as they are: no waves were taken out, and no sensor turned."""
+        is_separated = any(each.overlap is Overlap.TAKEN_OUT for each in self.other_sources)
+        return not (is_separated or has_kind(self.limitations, Kind.SENSOR_FAULT))
 
     @property
     def is_unfinished(self) -> bool:

@@ -87,7 +87,7 @@ def examined(name: str, problem: Problem, settings: RegionalSettings) -> Earthqu
         return solution.reason
     if fault := _fault(solution, settings):
         return fault
-    problem = moved_to(problem, solution.own_origin)
+    problem = moved_to(problem.among(()), solution.own_origin)
     settings, bands = settings.for_model_good_to(HIGHEST_HZ), [Band(*solution.band_hz)]
     for band in other_bands(problem.event, settings, problem.usable_band_hz):
         if band.centre_hz >= _NEXT_BAND * bands[-1].centre_hz:

@@ -30,7 +30,8 @@ def oracle_model(name):
 
 
 def _folder(name):
-    return EVENTS / name if (EVENTS / name).exists() else SHARED / "challenge" / name
+    folders = (SHARED / kind / name for kind in ("events", "challenge", "small"))
+    return next(folder for folder in folders if folder.exists())
 
 
 @cache

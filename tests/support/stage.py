@@ -45,9 +45,11 @@ def catalog_server(tape):
 
 
 class Stage(ExitStack):
+    """`name` is that of a real event, or a bundle."""
+
     def __init__(self, folder, name="illinois-2008-04-18", methods=("regional",), **tree):
         super().__init__()
-        self.folder, self.bundle = folder, bundle(name)
+        self.folder, self.bundle = folder, bundle(name) if isinstance(name, str) else name
         self.true = moved(self.bundle.trigger, name="true", picks=())
         self.clock = ReplayClock(self.true.time + _LATER_S, 1)
         self.tape = Tape(self.clock, inventories=[self.bundle.metadata])

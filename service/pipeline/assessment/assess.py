@@ -10,6 +10,7 @@ from service.pipeline.assessment.combining import is_void, missing_combination, 
 from service.pipeline.assessment.doubts import Scrutiny
 from service.pipeline.assessment.neighbours import (
     explain_same_waves,
+    is_doublet,
     might_explain_same_waves,
     origin_error_s,
 )
@@ -259,8 +260,8 @@ def _keeper(
     for other in neighbours:
         theirs = _alone(other, settings)
         rival = other.candidates[theirs.preferred] if theirs else None
-        if rival and mine.has_taken_out(other.event_id) and rival.has_taken_out(case.event_id):
-            continue  # the records need both: a doublet
+        if rival and is_doublet({case.event_id: mine, other.event_id: rival}):
+            continue
         if theirs and rival and explain_same_waves(mine, rival):
             claim = _claim(other, theirs)
             if claim and (own_claim is None or claim < own_claim):

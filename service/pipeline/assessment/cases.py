@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from service.config.sources import TriggerSettings
 from service.ingest.catalogs.triggers import Hypocentre, Trigger
 from service.pipeline.assessment.separation import Separation
-from solvers.appraisal.summary import Overlap, SolutionSummary
+from solvers.appraisal.summary import SolutionSummary
 from solvers.source.time_functions import typical_duration_s
 
 WAVE_SPEED_KM_S = 3.5
@@ -48,10 +48,6 @@ class Candidate:
     @property
     def shortest_period_s(self) -> float:
         return 1 / self.summary.band_hz[1] if self.summary.band_hz else 0.0
-
-    def has_taken_out(self, neighbour: str) -> bool:
-        others = self.summary.other_sources
-        return any(each.name == neighbour and each.overlap is Overlap.TAKEN_OUT for each in others)
 
     def resolves_origins(self, first: Hypocentre, second: Hypocentre) -> bool:
         limit_s = max(_LARGE_PERIODS * self.shortest_period_s, _LEAST_LARGE_S)

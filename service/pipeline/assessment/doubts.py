@@ -185,11 +185,13 @@ class Scrutiny:
         return None
 
     def _ignores_a_neighbour(self, index: int) -> Limitation | None:
-        known = {each.public_id for each in self.case.candidates[index].trigger.neighbours}
-        new = [
-            each.public_id for each in self.case.trigger.neighbours if each.public_id not in known
-        ]
-        if not new or self.is_being_replaced(index):
+        """It stands if its method, knowing of the neighbour, has had no waves to take out."""
+        old = self.case.candidates[index]
+        known = {each.public_id for each in old.trigger.neighbours}
+        new = [n.public_id for n in self.case.trigger.neighbours if n.public_id not in known]
+        again = (each.summary for each in self._current_of(old.summary.method))
+        is_borne_out = any(s.grade.is_publishable and s.is_of_plain_records for s in again)
+        if not new or is_borne_out or self.is_being_replaced(index):
             return None
         sentence = f"it was solved before the neighbour {new[0]} was listed"
         return Limitation(Kind.OVERLAP, Grade.C, sentence)

@@ -5,6 +5,7 @@ import math
 from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.assessment.cases import WAVE_SPEED_KM_S, Candidate
 from service.pipeline.assessment.separation import Separation
+from solvers.appraisal.summary import CLEAR_GAIN, Overlap
 from solvers.source.time_functions import typical_rupture_length_km
 
 _LOCATION_ERROR_KM = 30.0
@@ -19,6 +20,18 @@ def explain_same_waves(first: Candidate, second: Candidate) -> bool:
         return False
     apart = Separation.of(first.centroid(), second.centroid())
     return any(_is_unresolved(each, apart) for each in (first, second))
+
+
+def is_doublet(solutions: dict[str, Candidate]) -> bool:
+    """Return whether each of two events, given by their ids, was solved with the other's waves taken
+    out, and the records clearly need both."""
+    gains = [
+        source.gain
+        for solution in solutions.values()
+        for source in solution.summary.other_sources
+        if source.name in solutions and source.overlap is Overlap.TAKEN_OUT
+    ]
+    return len(gains) == 2 and max(gains) > CLEAR_GAIN
 
 
 def might_explain_same_waves(solved: Candidate, trigger: Trigger) -> bool:

@@ -28,6 +28,7 @@ from solvers.earth.velocity_models import VelocityModels
 from solvers.greens.cache import ArrayCache
 from solvers.inversion.own_origin import moved_back, moved_to
 from solvers.inversion.protocol import Choices, Event, Problem
+from solvers.inversion.rivals.attribution import foreshock_notes
 from solvers.methods.registry import METHODS
 from solvers.records.channel import Channel, Exclusion, Reason, station_of, with_shared_sites
 from solvers.records.counts import not_in_counts
@@ -170,6 +171,7 @@ def run_task(task: Task) -> Outcome:
     )
     if isinstance(result, Solution):
         notes, crust = [*result.notes], task.velocity_models.crust
+        notes += foreshock_notes(result, task.trigger.magnitude or event.magnitude)
         if crust and any(model.name.startswith(crust.name) for model in result.models):
             notes.append(f"the crust is from {crust.name}, by {crust.credit}")
         result = replace(result, notes=(*notes, *_put_back(result, task.choices.included)))

@@ -31,10 +31,15 @@ def refinement(
         )
 
     def from_parents_origin(problem: Problem, settings: SettingsT) -> Evidence | Refusal:
-        parents = (each for each in problem.earlier if each.method == REFINED_METHOD)
-        origin = next((each.own_origin for each in parents), None)
-        origin = None if problem.choices.holds_origin else origin
-        return moved_back(gather_evidence(moved_to(problem, origin), settings), origin)
+        parent = next((each for each in problem.earlier if each.method == REFINED_METHOD), None)
+        if parent and not parent.is_of_plain_records:
+            reason = (
+                f"{REFINED_METHOD} had to correct the records, and {name} takes them as they are"
+            )
+            return Refusal(name, "no-plain-records", reason)
+        origin = parent.own_origin if parent and not problem.choices.holds_origin else None
+        alone = moved_to(problem.among(()), origin)
+        return moved_back(gather_evidence(alone, settings), origin)
 
     rule = Rule(
         method=name,

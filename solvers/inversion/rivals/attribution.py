@@ -39,13 +39,6 @@ def attributed(event: Event, evidence: Evidence) -> Evidence:
             notes.append(
                 f"it was solved together with {words}, whose waves (Mw {solved.mw:.1f}) were taken out"
             )
-    if _is_later_and_larger(event, evidence):
-        later_s, step = evidence.centroid.time_s, evidence.tensor.mw - event.magnitude
-        notes.append(
-            f"its source is later and larger than the catalog's event, by {later_s:.0f} s and "
-            f"{step:.1f} in magnitude; the catalog may list a foreshock, or only the start of the "
-            "rupture"
-        )
     return replace(
         evidence, limitations=(*evidence.limitations, *limitations), notes=(*evidence.notes, *notes)
     )
@@ -89,8 +82,12 @@ def _overlaps(neighbour: Neighbour, evidence: Evidence) -> bool:
     return 2 * count >= len(evidence.fits)
 
 
-def _is_later_and_larger(event: Event, evidence: Evidence) -> bool:
-    is_later = (
-        evidence.centroid.time_s > typical_duration_s(event.magnitude) + 0.1 / evidence.band_hz[1]
-    )
-    return is_later and evidence.tensor.mw > event.magnitude + _USUAL_STEP
+def foreshock_notes(evidence: Evidence, magnitude: float) -> list[str]:
+    """Return a note if the source is later and larger than the catalog's event of this magnitude."""
+    later_s, step = evidence.centroid.time_s, evidence.tensor.mw - magnitude
+    if later_s <= typical_duration_s(magnitude) + 0.1 / evidence.band_hz[1] or step <= _USUAL_STEP:
+        return []
+    return [
+        f"its source is later and larger than the catalog's event, by {later_s:.0f} s and {step:.1f} "
+        "in magnitude; the catalog may list a foreshock, or only the start of the rupture"
+    ]

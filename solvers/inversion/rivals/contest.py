@@ -5,18 +5,19 @@ from functools import cache
 
 from solvers.appraisal.evidence import Centroid, Evidence, Hypothesis, Refusal
 from solvers.appraisal.figures import Figure, Series, plain
-from solvers.appraisal.limitations import Kind, has_kind
-from solvers.appraisal.summary import OtherSource, Overlap
+from solvers.appraisal.grade import Grade
+from solvers.appraisal.limitations import Kind, Limitation, has_kind
+from solvers.appraisal.summary import CLEAR_GAIN, OtherSource, Overlap
 from solvers.inversion.editing import MIN_STATIONS_TO_OUTVOTE
 from solvers.inversion.protocol import Neighbour, Problem
 from solvers.inversion.rivals.attribution import attributed, of_others_waves
+from solvers.inversion.rivals.overlap import are_distinct
 from solvers.inversion.rivals.rewiring import Gather, with_sound_sensors
 from solvers.inversion.rivals.second_source import TimeSearch, search_time
 from solvers.inversion.rivals.sources import JointFit, gain
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.time_functions import typical_duration_s
 
-_CLEAR_GAIN = 0.3  # a further source can take up less than this of the Earth model's errors
 _AS_GOOD_GAIN = -0.05
 
 
@@ -61,16 +62,14 @@ def _against_other_times(
         return problem, evidence
     due_s = typical_duration_s(problem.event.magnitude) / 2 - evidence.centroid.time_s
     search = search_time(sets, due_s)
+    evidence = _unless_flattered(problem, evidence, search.single)
     advantage = gain(search.elsewhen, search.single)
     if advantage.mean > _AS_GOOD_GAIN:
-        evidence = _with_rival(problem, evidence, search.elsewhen, advantage.exceeds(_CLEAR_GAIN))
+        evidence = _with_rival(problem, evidence, search.elsewhen, advantage.exceeds(CLEAR_GAIN))
 
     pair = search.pair
-    apart_s = abs(pair.delay_s(1) - pair.delay_s(0))
-    is_distinct = apart_s > typical_duration_s(max(evidence.tensor.mw, problem.event.magnitude))
-    is_needed = all(
-        gain(pair, one).exceeds(_CLEAR_GAIN) for one in (search.single, search.elsewhen)
-    )
+    is_distinct = are_distinct(pair, max(evidence.tensor.mw, problem.event.magnitude))
+    is_needed = all(gain(pair, one).exceeds(CLEAR_GAIN) for one in (search.single, search.elsewhen))
     # Beside a known neighbour, what is left of its waves would pass for a second source.
     if not (is_distinct and is_needed) or any(
         s.overlap is not Overlap.NOT_NEEDED for s in evidence.other_sources
@@ -91,6 +90,19 @@ def _against_other_times(
     return problem, replace(
         evidence, limitations=(*evidence.limitations, blend), figures=(*evidence.figures, figure)
     )
+
+
+def _unless_flattered(problem: Problem, evidence: Evidence, unedited: JointFit) -> Evidence:
+    """Among many traces of other waves, some fit by chance, and editing leaves out the rest."""
+    explained_percent = 100 * (1 - unedited.misfit)
+    if explained_percent >= problem.grading.c.min_variance_reduction_percent:
+        return evidence
+    reason = (
+        f"it explains {explained_percent:.0f} % of the records before any trace is left out, so they "
+        "hold mostly other waves"
+    )
+    limitation = Limitation(Kind.UNEXPLAINED, Grade.C, reason)
+    return replace(evidence, limitations=(*evidence.limitations, limitation))
 
 
 def _centroid(evidence: Evidence, fit: JointFit, number: int) -> Centroid:

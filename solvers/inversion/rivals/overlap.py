@@ -83,12 +83,14 @@ def separate(
     alone, others, both = (
         fit_together(sets, each, common) for each in (starts[:1], starts[1:], starts)
     )
-    if gain(both, others).exceeds(_LEAST_GAIN):
-        overlap = Overlap.TAKEN_OUT if gain(both, alone).mean > _LEAST_GAIN else Overlap.NOT_NEEDED
+    of_event, of_others = gain(both, others), gain(both, alone)
+    if of_event.exceeds(_LEAST_GAIN) and are_distinct(both, event.magnitude):
+        overlap = Overlap.TAKEN_OUT if of_others.mean > _LEAST_GAIN else Overlap.NOT_NEEDED
     else:
         overlap = Overlap.DOMINANT if gain(others, alone).mean > _LEAST_GAIN else Overlap.NOT_NEEDED
+    least = min(of_event.mean, of_others.mean)
     found = tuple(
-        OtherSource(each.name, both.delay_s(number), both.tensor(number).mw, overlap)
+        OtherSource(each.name, both.delay_s(number), both.tensor(number).mw, overlap, least)
         for number, each in enumerate(event.neighbours, 1)
     )
     if overlap is not Overlap.TAKEN_OUT:
@@ -99,6 +101,13 @@ def separate(
         for trace, others_m in zip(windows.traces, waves, strict=True)
     }
     return Separation(found, traces, _carried(both))
+
+
+def are_distinct(fit: JointFit, magnitude: float) -> bool:
+    """Return whether any other source lies far enough in time from the first to be another
+    earthquake. Closer ones are parts of one rupture of this size, or two origins of it."""
+    apart_s = max(abs(fit.delay_s(n) - fit.delay_s(0)) for n in range(1, len(fit.sources)))
+    return apart_s > typical_duration_s(magnitude) + 2 * _RELATIVE_ERROR_S
 
 
 def _carried(fit: JointFit) -> Spread:

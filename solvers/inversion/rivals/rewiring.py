@@ -35,7 +35,10 @@ def with_sound_sensors(
     first_deg = first_azimuths_deg([record.channel for record in problem.records])
     best = next(iter(sensor_hypotheses(windows, first_deg)), None)
     if best and best.is_of_a_clear_minority:
-        return _without(problem, evidence, _exclusions(problem, windows, best, first_deg), gather)
+        exclusions = _exclusions(problem, windows, best, first_deg)
+        if len(exclusions) < 2:  # an outlier, which editing has judged against its noise
+            return problem, evidence
+        return _without(problem, evidence, exclusions, gather)
     if not (best and best.survives):
         return problem, evidence
 

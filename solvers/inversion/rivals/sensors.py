@@ -77,7 +77,7 @@ class SensorHypothesis:
         """Whether enough stations are clearly sound to outvote all at which it was undone."""
         count = len(self.undone)
         is_outvoted = len(self.sound) >= max(2 * count, count + MIN_STATIONS_TO_OUTVOTE)
-        return is_outvoted and bool(self.faulty)
+        return is_outvoted and bool(self.faulty) and self.gain.mean > 0
 
     @property
     def survives(self) -> bool:

@@ -34,6 +34,15 @@ def test_large_events_go_first(office):
     assert [office.next_job().trigger.magnitude for _ in range(3)] == [6.0, 5.0, 3.5]
 
 
+def test_the_later_jobs_of_a_large_event_go_before_small_new_events_only(office, solution):
+    office.announce(make_trigger("main", magnitude=6.5), jobs=2)
+    office.finish(variant(solution, mw=6.5))
+    for magnitude in (3.5, 5.7, 4.5):
+        time = ORIGIN - 1000 * magnitude
+        office.announce(make_trigger(f"{magnitude}", magnitude=magnitude, time=time))
+    assert [office.next_job().trigger.magnitude for _ in range(4)] == [5.7, 6.5, 4.5, 3.5]
+
+
 def test_a_job_that_keeps_killing_the_daemon_ends_as_failed(office):
     office.announce(make_trigger())
     while office.next_job():

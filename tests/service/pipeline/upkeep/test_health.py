@@ -2,6 +2,7 @@ import pytest
 from sqlalchemy import select
 
 from service.pipeline.upkeep.health import StationHealth
+from service.pipeline.upkeep.magnitude_step import magnitude_step
 from service.store.tables import ChannelHealth, Reading
 from solvers.records.channel import Exclusion, Reason
 from tests.support.helpers import ORIGIN, make_trigger
@@ -65,3 +66,21 @@ def test_the_fault_of_a_rotated_trace_is_filed_under_the_channels_that_recorded_
             select(Reading.channel, Reading.symptom).where(Reading.symptom != "")
         )
         assert dict(filed.all()) == {"XX.TURN..BH1": "misoriented", "XX.TURN..BH2": "misoriented"}
+
+
+def test_a_step_from_the_catalogs_magnitudes_is_lasting_if_it_is_large_and_to_one_side(
+    office, solution
+):
+    def after(*steps):
+        for step in steps:
+            office.now += 1000
+            trigger = make_trigger(f"{office.now - ORIGIN:.0f}", time=office.now - 500)
+            office.solve(trigger, variant(solution, mw=trigger.magnitude + step))
+        with office.database.reading() as session:
+            found = magnitude_step(session, office.settings.health)
+        return found and (round(found.median, 2), found.is_lasting)
+
+    assert after(0.4, 0.5) is None
+    assert after(-0.2) == (0.4, False)
+    assert after(0.3, 1.5) == (0.4, True)
+    assert after(0.1, 0.0, 0.1, 0.2) == (0.15, False)
