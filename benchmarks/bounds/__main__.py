@@ -2,8 +2,7 @@
 
 solve     solves the trials, and keeps them in the file
 fit       fits the error model to the file's trials, and writes solvers/quality/error_model.toml
-validate  solves each real event's trials again under a model fitted without that event, and then
-          without every event at its site
+validate  solves each real event's trials again under a model fitted without any event at its site
 """
 
 import argparse
@@ -33,18 +32,11 @@ def _left_out(path, name, withheld):
 
 
 def _validate(pool, path):
-    site_of = {name: site for site in sites() for name in site}
-    folds = [(name, frozenset([name])) for name in site_of]
-    folds += [(name, site) for name, site in site_of.items() if len(site) > 1]
-    solved = dict(
-        zip(folds, pool.starmap(_left_out, [(path, *fold) for fold in folds], 1), strict=True)
-    )
-    by_event = [trial for name in site_of for trial in solved[name, frozenset([name])]]
-    by_site = [trial for fold in site_of.items() for trial in solved[fold]]
-    print(
-        report.table(by_site), report.row("all, with only the event left out", by_event), sep="\n"
-    )
-    print("", *report.wrong_ones(by_site), sep="\n")
+    folds = [(path, name, site) for site in sites() for name in sorted(site)]
+    trials = [trial for solved in pool.starmap(_left_out, folds, 1) for trial in solved]
+    print(report.table([trial for trial in trials if not trial.has_crust1]))
+    print(report.row("with CRUST1.0", [trial for trial in trials if trial.has_crust1]))
+    print("", *report.wrong_ones(trials), sep="\n")
 
 
 def main():

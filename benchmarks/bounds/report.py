@@ -75,7 +75,8 @@ def table(trials, by_kind=True):
 
 def wrong_ones(trials):
     return [
-        f"{trial.truth.event}, {trial.kind}: {answer.kagan_deg:.0f} degrees off with a bound of "
+        f"{trial.truth.event}, {trial.kind}{', with CRUST1.0' * trial.has_crust1}: "
+        f"{answer.kagan_deg:.0f} degrees off with a bound of "
         f"{answer.summary.uncertainty.kagan_90_deg:.0f}, Mw {answer.mw_error:+.2f}"
         for trial in trials
         if (answer := trial.preferred) and answer.is_published and answer.is_wrong

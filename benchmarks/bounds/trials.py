@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -18,7 +18,7 @@ from solvers.earth.geometry import path_between
 from solvers.methods.registry import METHODS
 from solvers.quality.predictors import ErrorPredictors, Spread
 from solvers.source.tensor import MomentTensor
-from tests.support.shared_data import SHARED, angle_deg, published_tensor, reference
+from tests.support.shared_data import CRUST1, SHARED, angle_deg, published_tensor, reference
 
 WRONG_DEG = 35
 WRONG_MW = {"near": 0.5, "regional": 0.3, "teleseismic": 0.3}
@@ -26,6 +26,7 @@ FITTED_SEEDS, FIRST_FRESH_SEED = range(80), 100_000
 
 _LARGE_MW = 6.4
 _SITE_KM = 300.0
+_WITH_CRUST1 = ("nothing", "a poor trigger", "cut later", "verticals only", "five stations")
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Trial:
     kind: str
     preferred: Answer | None
     own: tuple[Answer, ...]
+    has_crust1: bool = False
 
 
 def real_events():
@@ -115,9 +117,9 @@ def _truth(name):
     )
 
 
-def _solved(bundle, truth, kind, usable_hz=(0, math.inf)):
+def _solved(bundle, truth, kind, usable_hz=(0, math.inf), has_crust1=False):
     """Methods that inherit their tensor and bounds would add nothing but time."""
-    settings = Settings()
+    settings = Settings(earth={"crust1_dir": CRUST1} if has_crust1 else {"use_crust1": False})
     rules = tuple(rule for rule in settings.plan.rules if not METHODS[rule.method].inherits)
     settings = settings.model_copy(
         update={"plan": settings.plan.model_copy(update={"rules": rules})}
@@ -128,7 +130,7 @@ def _solved(bundle, truth, kind, usable_hz=(0, math.inf)):
         return Answer(solution.summary, solution.predictors, truth)
 
     preferred = result.preferred and answer(result.preferred)
-    return Trial(truth, kind, preferred, tuple(map(answer, result.ranked)))
+    return Trial(truth, kind, preferred, tuple(map(answer, result.ranked)), has_crust1)
 
 
 @lru_cache(maxsize=1)
@@ -145,6 +147,8 @@ def real_trials(name):
                 _bundle(name), np.random.default_rng([number, draw, *name.encode()])
             ):
                 trials.append(_solved(event, truth, kind, usable_hz))
+                if kind in _WITH_CRUST1:
+                    trials.append(_solved(replace(event, model=None), truth, kind, usable_hz, True))
     return trials
 
 

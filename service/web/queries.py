@@ -20,7 +20,7 @@ from solvers.appraisal.grade import Grade
 from solvers.earth.geometry import EARTH_RADIUS_KM, Place, path_between
 
 _MINGLING_S, _SEQUENCE_S, _SEQUENCE_KM = 900.0, 7 * 86400.0, 100.0
-_MOST_NEIGHBOURS = 8
+_MOST_NEARBY = 8
 
 
 def _time(text: object) -> float:
@@ -99,7 +99,7 @@ def _overviews(session: Session, ids: Sequence[str]) -> list[Document]:
     return [event_overview(*row) for row in rows]
 
 
-def neighbours(session: Session, event: Event) -> list[Document]:
+def nearby_events(session: Session, event: Event) -> list[Document]:
     """The nearest in time of those whose waves may mingle with its own, or that share its sequence."""
     cosine = Event.unit_x * event.unit_x + Event.unit_y * event.unit_y + Event.unit_z * event.unit_z
     query = select(Event.id, Event.time).where(
@@ -113,7 +113,7 @@ def neighbours(session: Session, event: Event) -> list[Document]:
     )
     nearest = sorted(session.execute(query), key=lambda row: abs(row.time - event.time))
     here, rows = Place(event.latitude, event.longitude), []
-    for row in _overviews(session, [row.id for row in nearest[:_MOST_NEIGHBOURS]]):
+    for row in _overviews(session, [row.id for row in nearest[:_MOST_NEARBY]]):
         there = Place(row["trigger"]["latitude"], row["trigger"]["longitude"])
         apart = {"distance_km": round(path_between(here, there).distance_km, 1)}
         rows.append(row | apart | {"after_s": parse_time(row["trigger"]["time"]) - event.time})
@@ -132,7 +132,7 @@ def event_overview(event: Event, preferred: Document | None) -> Document:
         "reason": event.reason,
         "review": event.review or None,
         "grade": event.grade,
-        "neighbours": [each["public_id"] for each in event.neighbours or ()],
+        "overlapping": [each["public_id"] for each in event.neighbours or ()],
         "dispute": event.dispute or None,
         "stage": Standing(**event.standing).stage
         if event.is_published and event.standing

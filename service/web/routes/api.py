@@ -82,10 +82,11 @@ def start(site: Here, operator: Operator, request: StartRequest) -> Document:
 
 @router.get("/events/{event_id}")
 def event(site: Here, event_id: str) -> Document:
-    """An event with its origins, neighbours, plan, versions, jobs and review log."""
+    """An event with its origins, plan, versions, jobs and review log. `neighbours` are the events
+    nearby, and `overlapping` those whose waves may be in its records."""
     with site.database.reading() as session:
         found = queries.get_event(session, event_id)
-        near = [row["id"] for row in queries.neighbours(session, found)]
+        near = [row["id"] for row in queries.nearby_events(session, found)]
         return queries.event_in_full(found) | {"neighbours": near}
 
 

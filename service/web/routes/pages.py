@@ -99,8 +99,8 @@ def event_answer(
     visit = _visit(site, request)
     with site.database.reading() as session:
         event = queries.get_event(session, event_id)
-        overview, neighbours = queries.event_in_full(event), queries.neighbours(session, event)
-        stamp = stamp_of(overview, neighbours, visit)
+        overview, nearby = queries.event_in_full(event), queries.nearby_events(session, event)
+        stamp = stamp_of(overview, nearby, visit)
 
         def answer() -> Response:
             shown = queries.solution_in_view(event, version)
@@ -110,7 +110,7 @@ def event_answer(
                 visit=visit,
                 **result_context(result, shown.waveforms if shown else []),
                 event=overview,
-                neighbours=neighbours,
+                nearby=nearby,
                 stamp=stamp,
                 version=shown and shown.version,
                 formats=FORMATS.values(),

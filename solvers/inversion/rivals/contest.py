@@ -19,6 +19,7 @@ from solvers.source.faults import kagan_angle_deg
 from solvers.source.time_functions import typical_duration_s
 
 _AS_GOOD_GAIN = -0.05
+_LIKE_DEG = 30.0
 
 
 def against_rivals(problem: Problem, gather: Gather) -> Evidence | Refusal:
@@ -69,6 +70,7 @@ def _against_other_times(
 
     pair = search.pair
     is_distinct = are_distinct(pair, max(evidence.tensor.mw, problem.event.magnitude))
+    is_distinct &= not _is_one_long_rupture(pair)
     is_needed = all(gain(pair, one).exceeds(CLEAR_GAIN) for one in (search.single, search.elsewhen))
     # Beside a known neighbour, what is left of its waves would pass for a second source.
     if not (is_distinct and is_needed) or any(
@@ -90,6 +92,15 @@ def _against_other_times(
     return problem, replace(
         evidence, limitations=(*evidence.limitations, blend), figures=(*evidence.figures, figure)
     )
+
+
+def _is_one_long_rupture(pair: JointFit) -> bool:
+    """One mechanism twice within a period, with either sign, is how these waves show a slow source."""
+    angle_deg = min(
+        kagan_angle_deg(pair.tensor(0).ned, sign * pair.tensor(1).ned) for sign in (1, -1)
+    )
+    period_s = min(each.shortest_period_s for each in pair.sets)
+    return bool(angle_deg < _LIKE_DEG and abs(pair.delay_s(1) - pair.delay_s(0)) < period_s)
 
 
 def _unless_flattered(problem: Problem, evidence: Evidence, unedited: JointFit) -> Evidence:

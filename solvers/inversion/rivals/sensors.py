@@ -121,7 +121,9 @@ def sensor_hypotheses(windows: WindowSet, first_deg: Mapping[str, float]) -> lis
             at, faulty, sound = (
                 tuple(scorer.names[r].tolist()) for r in (chosen, is_faulty, is_sound)
             )
-            gain = Gain.of(np.log(before / after), energies)
+            # The metadata as they stand may have either source, so that only the fault can gain.
+            gains = (Gain.of(np.log(each / after), energies) for each in (before, without))
+            gain = min(gains, key=lambda each: each.mean)
             found += [SensorHypothesis(miswiring, at, faulty, sound, gain)] if at else []
     return sorted(found, key=lambda each: -each.gain.mean)
 

@@ -10,6 +10,7 @@ from solvers.inversion import editing, least_squares
 from solvers.inversion.depths import DEPTH_LADDER_KM
 from solvers.inversion.least_squares import Constraint
 from solvers.inversion.priors import Priors
+from solvers.inversion.rivals.gain import MODEL_MISFIT, Gain
 from solvers.inversion.weighting import membership, station_index
 from solvers.methods.regional.data import InversionData
 from solvers.methods.regional.weights import Weights, robust_weights
@@ -139,6 +140,17 @@ def comparison(fit: Fit) -> editing.Comparison:
         bands=data.observed.bands,
         interval_s=data.observed.grid.interval_s,
     )
+
+
+def gain_over(fit: Fit, other: Fit) -> Gain:
+    """Return how much better one fit of the same traces explains the stations than another."""
+    summing = membership(station_index(fit.data.traces)) * fit.trace_weights
+    misfits = []
+    for compared in map(comparison, (other, fit)):
+        energies = summing @ (compared.observed**2).sum(axis=1)
+        residuals = summing @ ((compared.observed - compared.predicted) ** 2).sum(axis=1)
+        misfits.append(residuals / np.maximum(energies, 1e-300) + MODEL_MISFIT)
+    return Gain.of(np.log(misfits[0] / misfits[1]), energies)
 
 
 def family(fit: Fit) -> LinearFamily:

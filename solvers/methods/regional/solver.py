@@ -4,7 +4,6 @@ They are run in one band after another until the result is good enough, and from
 if the P waves do not bear out the catalog's.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,8 +14,9 @@ from solvers.appraisal.appraise import appraise
 from solvers.appraisal.evidence import Evidence, Refusal, tally, too_few_stations
 from solvers.appraisal.grade import Grade
 from solvers.appraisal.limitations import Kind, has_kind, limitations_where
-from solvers.appraisal.summary import Overlap
+from solvers.appraisal.summary import CLEAR_GAIN, Overlap
 from solvers.arrays import Array
+from solvers.earth.geometry import path_between
 from solvers.inversion.direct_waves.arrivals import arrivals
 from solvers.inversion.direct_waves.magnitude import with_spectral_mw
 from solvers.inversion.editing import gross_amplitudes
@@ -32,7 +32,14 @@ from solvers.methods.regional.centroid import search_centroid, trial_depths_km
 from solvers.methods.regional.crust import FittedCrust, can_invert_crust, with_fitted_crust
 from solvers.methods.regional.data import InversionData, SearchSpace
 from solvers.methods.regional.evidence import as_evidence
-from solvers.methods.regional.fitting import Fit, comparison, invert, invert_again, reweighted
+from solvers.methods.regional.fitting import (
+    Fit,
+    comparison,
+    gain_over,
+    invert,
+    invert_again,
+    reweighted,
+)
 from solvers.methods.regional.predictors import perturbed, ripeness, spread_in_other_models
 from solvers.methods.regional.relocation.grid import Grid
 from solvers.methods.regional.relocation.grid_search import origin_grid_search, table
@@ -49,7 +56,7 @@ _ENOUGH_TRACES = 15  # with so many that fit, noise is not what limits a solutio
 _MORE_TRACES = 1.3
 _LEAST_TRACES = 3
 _EARLY_PERIODS = 0.1  # how far an ordinary error of the Earth model advances a centroid
-_GENERIC_MISFIT_SHARE = 0.7  # a generic crust must leave less to replace the mapped one
+_P_SPEED_KM_S = 6.0
 _UNSEEN = 0.15  # of the windows; a first answer does not wait for a fitted crust
 _GROWING_REACH_KM = (250, 600, np.inf)
 
@@ -67,7 +74,10 @@ def gather_evidence(problem: Problem, settings: RegionalSettings) -> Evidence | 
     result = relocate(problem, search, in_best_band)
     if isinstance(result, Refusal) or not search.has_onsets:
         return result
-    is_early = result.centroid.time_s < -settings.time_error_s - _EARLY_PERIODS / result.band_hz[1]
+    # From another place, an earlier source can still have made those onsets.
+    travel_s = path_between(problem.event.place, result.centroid.place).distance_km / _P_SPEED_KM_S
+    allowed_s = settings.time_error_s + _EARLY_PERIODS / result.band_hz[1]
+    is_early = result.centroid.time_s < -max(allowed_s, travel_s + settings.time_error_s)
     early = limitations_where({Kind.BEFORE_ORIGIN: is_early})
     return replace(result, limitations=(*result.limitations, *early))
 
@@ -257,14 +267,16 @@ def _depths_km(
 def _best_first(
     fit: Fit, synthesisers: list[Synthesiser], is_first_mapped: bool
 ) -> list[Synthesiser]:
-    """A generic crust that fits a little better than the mapped one still gives a worse moment."""
+    """A generic crust that fits a little better than the mapped one still gives a worse moment, so
+    it must gain clearly."""
     if len(synthesisers) == 1:
         return synthesisers
     depths_km = fit.data.space.depths_km[::2]
-    costs = [invert_again(fit, synthesiser=each, depths_km=depths_km).cost for each in synthesisers]
-    if is_first_mapped:
-        costs[0] += fit.data.independent_data / 2 * math.log(_GENERIC_MISFIT_SHARE)
-    return [synthesisers[index] for index in np.argsort(costs, kind="stable")]
+    fits = [invert_again(fit, synthesiser=each, depths_km=depths_km) for each in synthesisers]
+    order = np.argsort([each.cost for each in fits], kind="stable").tolist()
+    if is_first_mapped and not gain_over(fits[order[0]], fits[0]).exceeds(CLEAR_GAIN):
+        order = [0, *(index for index in order if index)]
+    return [synthesisers[index] for index in order]
 
 
 def _too_little(observed: Observations, settings: RegionalSettings) -> Refusal | None:

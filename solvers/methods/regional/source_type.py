@@ -11,6 +11,7 @@ from solvers.appraisal.evidence import Details
 from solvers.earth.geometry import path_between
 from solvers.inversion.least_squares import Constraint
 from solvers.inversion.protocol import Problem
+from solvers.inversion.rivals.gain import MODEL_MISFIT
 from solvers.methods.regional.centroid import DEEPEST_SUSPECT_KM, EXPLOSION_KM
 from solvers.methods.regional.fitting import Fit, comparison, family, invert_again
 from solvers.methods.regional.settings import RegionalSettings
@@ -22,7 +23,6 @@ _MIN_ISOTROPIC_SHARE = 0.3  # errors of the Earth model alone can fake less than
 _MIN_STATIONS = 4
 _DOMINANT_SHARE, _SUGGESTIVE_P_VALUE = 0.5, 0.1
 _MAX_MISFIT = 0.5
-_MODEL_RESIDUAL = 0.05  # no path is trusted to fit better
 _REWEIGHTINGS = 3
 _HINT = 10.0  # how much more readily we believe what the catalog also says
 _SHALLOW_KM = 12.0
@@ -80,7 +80,7 @@ def _log_residual(fit: Fit) -> float:
     for done in range(1, _REWEIGHTINGS + 1):
         compared = comparison(fit)
         squares = ((compared.observed - compared.predicted) ** 2).sum(axis=1)
-        residuals = np.bincount(groups, squares) / expected + _MODEL_RESIDUAL
+        residuals = np.bincount(groups, squares) / expected + MODEL_MISFIT
         if done < _REWEIGHTINGS:
             weights = dict(zip(data.traces, usual / residuals[groups], strict=True))
             fit = invert_again(fit, weights=weights)

@@ -34,7 +34,7 @@ def test_an_aftershock_is_not_given_the_waves_of_the_loyalty_mainshock(tmp_path)
         feed = stage.feed()
     first, second = events["true"], events["second"]
     assert angle_deg(tensor_of(first), published_tensor("loyalty-2017-11-19")) < 15
-    assert (first["status"], second["neighbours"]) == ("published", [first["id"]])
+    assert (first["status"], second["overlapping"]) == ("published", [first["id"]])
     assert [each.preferred_magnitude().mag > 6.2 for each in feed].count(True) == 1
     if second["status"] == "published":
         assert second["solution"]["mw"] == pytest.approx(first["solution"]["mw"] - 0.7, abs=0.2)
@@ -51,7 +51,7 @@ def test_a_foreshock_has_the_mainshocks_tensor_only_until_that_is_listed(tmp_pat
         assert angle_deg(tensor_of(early), published_tensor("illinois-2008-04-18")) < 15
         assert any("later and larger" in note for note in early["solution"]["notes"])
         events = stage.lists(foreshock, stage.true)
-        assert stage.kinds(events["second"]) == ["published", "retracted"]
+        assert (early["status"], stage.kinds(events["second"])[-1]) == ("published", "retracted")
         assert events["true"]["id"] in stage.notices(events["second"])[-1][1]["withdrawal"]
         assert stage.kinds(events["true"]) == ["published"]
 

@@ -45,7 +45,7 @@ class Stocked:
         self.office.intake.receive("test", [Deletion(public_id=trigger.public_id)])
         refusal = Refusal("regional", "no-data", HOSTILE)
         self.ids["declined"] = self.office.solve(
-            make_trigger("declined", time=ORIGIN - 99), refusal
+            make_trigger("declined", time=ORIGIN - 999), refusal
         )
 
     def names_in(self, text):
