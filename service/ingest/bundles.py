@@ -14,7 +14,7 @@ from service.errors import InputError, some_of
 from service.files import read_bytes, read_start
 from service.ingest.archives import Unpacker, is_packed
 from service.ingest.bundle_contents import Kind, list_contents
-from service.ingest.catalogs.neighbours import is_itself, with_neighbours
+from service.ingest.catalogs.neighbours import is_itself, read_neighbours, with_neighbours
 from service.ingest.catalogs.trigger_files import GivenOrigin, parse_triggers
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import read_model
@@ -175,8 +175,7 @@ class _Reader:
 
     def neighbours(self) -> list[Trigger]:
         paths = self.contents[Kind.NEIGHBOURS]
-        reports = (parse_triggers(read_bytes(path), self.name_of(path)) for path in paths)
-        return [each for listed in reports for each in listed if isinstance(each, Trigger)]
+        return [each for path in paths for each in read_neighbours(path, self.name_of(path))]
 
     def model(self) -> LayeredModel | None:
         path = self._only(Kind.MODEL, "model")

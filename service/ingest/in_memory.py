@@ -10,9 +10,8 @@ from obspy import Catalog, Inventory, Stream, Trace
 from obspy.core.event import Event
 
 from service.errors import InputError
-from service.files import read_bytes
 from service.ingest.bundles import Bundle, assembled, is_counts
-from service.ingest.catalogs.trigger_files import parse_triggers
+from service.ingest.catalogs.neighbours import read_neighbours, with_magnitudes
 from service.ingest.catalogs.triggers import DELETED, Trigger, trigger_of
 from service.ingest.stations.described import channels_of, shallow_copy
 from service.ingest.waveforms.segments import segments_of
@@ -64,14 +63,14 @@ def only_event(event: Any, argument: str) -> Any:
 def triggers_of(events: Any, argument: str) -> list[Trigger]:
     """From one ObsPy event, any number of them, or a file."""
     if isinstance(events, str | os.PathLike):
-        reports = parse_triggers(read_bytes(Path(events)), str(events))
-        return [each for each in reports if isinstance(each, Trigger)]
+        return read_neighbours(Path(events), str(events))
     is_several = isinstance(events, Iterable) and not isinstance(events, Event)
     listed = [only_event(each, argument) for each in (events if is_several else [events])]
     try:
-        return [trigger_of(each) for each in listed if each.event_type != DELETED]
+        triggers = [trigger_of(each) for each in listed if each.event_type != DELETED]
     except InputError as error:
         raise InputError(f"{argument}: {error}") from None
+    return with_magnitudes(triggers, argument)
 
 
 def _copy_of(inventory: Any, argument: str) -> Any:

@@ -1,10 +1,17 @@
 """Which of a catalog's other events may disturb an event's records."""
 
+import logging
 from collections.abc import Iterable
 from itertools import islice
+from pathlib import Path
 
+from service.errors import some_of
+from service.files import read_bytes
+from service.ingest.catalogs.trigger_files import parse_triggers
 from service.ingest.catalogs.triggers import Trigger
 from solvers.earth.geometry import path_between
+
+log = logging.getLogger(__name__)
 
 LONGEST_REACH_S = 900.0
 """More than the longest period and the longest rupture together."""
@@ -18,6 +25,20 @@ _LOCAL_REACH, _DISTANT_REACH = (150.0, 120.0), (500.0, LONGEST_REACH_S)  # in km
 _NO_SOURCES = ("other event", "duplicate")  # SeisComP's types for a second origin of one earthquake
 _SAME_ID_S = 2.0
 _MOST = 6
+
+
+def read_neighbours(path: Path, source: str) -> list[Trigger]:
+    """Read a list of events. An empty file, as a catalog's answer to a quiet hour, lists none."""
+    data = read_bytes(path)
+    reports = parse_triggers(data, source) if data.strip() else []
+    return with_magnitudes([each for each in reports if isinstance(each, Trigger)], source)
+
+
+def with_magnitudes(events: list[Trigger], source: str) -> list[Trigger]:
+    """Return the events that have a magnitude, and warn of the others."""
+    if lacking := [each.public_id for each in events if each.magnitude is None]:
+        log.warning("%s: without a magnitude, %s cannot be a neighbour", source, some_of(lacking))
+    return [each for each in events if each.magnitude is not None]
 
 
 def disturbs(other: Trigger, event: Trigger) -> bool:

@@ -24,14 +24,17 @@ def explain_same_waves(first: Candidate, second: Candidate) -> bool:
 
 def is_doublet(solutions: dict[str, Candidate]) -> bool:
     """Return whether each of two events, given by their ids, was solved with the other's waves taken
-    out, and the records clearly need both."""
+    out, and the records clearly need both. One may have found the other before it was listed."""
+    names = {"", *solutions}
     gains = [
-        source.gain
-        for solution in solutions.values()
-        for source in solution.summary.other_sources
-        if source.name in solutions and source.overlap is Overlap.TAKEN_OUT
+        [
+            s.gain
+            for s in each.summary.other_sources
+            if s.name in names and s.overlap is Overlap.TAKEN_OUT
+        ]
+        for each in solutions.values()
     ]
-    return len(gains) == 2 and max(gains) > CLEAR_GAIN
+    return all(gains) and max(map(max, gains)) > CLEAR_GAIN
 
 
 def might_explain_same_waves(solved: Candidate, trigger: Trigger) -> bool:

@@ -66,14 +66,20 @@ def test_both_of_a_doublet_are_published_with_their_own_tensors(tmp_path):
         stored = stage.get(
             f"/api/events/{first['id']}/solutions/{first['preferred_version']}"
         ).json()
+        services = f'[[stations.services]]\nurl = "{stage.server.url}"\nchannels = ["*"]\n'
+        services += f'[[waveforms.dataselect]]\nurl = "{stage.server.url}"\n'
+        (tmp_path / "quaketensor.toml").write_text(f'data_dir = "data"\n{services}')
+        fetched = quaketensor("fetch", first["id"], "--out", "fetched", cwd=tmp_path)
+        assert fetched.returncode == 0, fetched.stderr
     for event, name in zip((first, events["second"]), PAIR, strict=True):
         assert (event["status"], event["duplicate_of"]) == ("published", None)
         assert angle_deg(tensor_of(event), alone(name).tensor) < 25
     assert all('<path class="others"' in page and "· neighbour " in page for page in pages)
 
     kept = tmp_path / "data" / "records" / first["id"] / str(first["versions"][-1]["job"])
-    (listed,) = obspy.read_events(kept / "neighbours.xml")
-    assert listed.origins[0].time.timestamp == pytest.approx(second.time, abs=1e-3)
+    for folder in kept, tmp_path / "fetched":
+        (listed,) = obspy.read_events(folder / "neighbours.xml")
+        assert listed.origins[0].time.timestamp == pytest.approx(second.time, abs=1e-3)
     assert quaketensor("solve", kept, "--out", tmp_path / "out", "--no-report").returncode == 0
     again = json.loads((tmp_path / "out" / "result.json").read_text())
     assert again["tensor_use_nm"] == pytest.approx(stored["tensor_use_nm"], rel=1e-6)

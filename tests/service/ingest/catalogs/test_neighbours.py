@@ -50,6 +50,15 @@ def test_a_list_that_cannot_be_read_is_an_error_that_names_it(folder):
         read_bundle(folder)
 
 
+def test_an_empty_list_has_none_and_one_without_magnitudes_gets_a_warning(folder, caplog):
+    (folder / "neighbours.xml").write_bytes(b"")
+    (folder / "neighbours.csv").write_text(
+        "id,time,latitude,longitude\nq7,2025-01-01T12:00:09,38,22\n"
+    )
+    assert read_bundle(folder).trigger.neighbours == ()
+    assert "without a magnitude" in caplog.text and "q7" in caplog.text
+
+
 def test_a_bundle_is_written_with_its_present_neighbours(folder):
     event, metadata = read_bundle(folder), (folder / "stations.xml").read_bytes()
     for others in [moved(event.trigger, 3, 12, "a"), moved(event.trigger, 9, -30, "b")], []:
