@@ -13,10 +13,10 @@ from solvers.quality.uncertainty import Uncertainty
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.tensor import MomentTensor
 
-# An error of this size in one counts as much as in the other; they are the limits of grade A.
 CLEAR_GAIN = 0.3
 """A further source gains less than this by taking up the errors of the Earth model."""
 
+# An error of this size in one counts as much as in the other; they are the limits of grade A.
 _KAGAN_UNIT_DEG, _MW_UNIT = 15.0, 0.1
 _MW_SIGMAS = 3.0
 _LEAST_DISPUTE_DEG = 30.0  # closer mechanisms tell the same tectonic story

@@ -1,4 +1,4 @@
-"""One assessment from the present origin, all solutions, the neighbouring events and the review."""
+"""One assessment from an event's origin, solutions and review, and from others that claim its waves."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.assessment.cases import Candidate, Case
 from service.pipeline.assessment.combining import is_void, missing_combination, select
 from service.pipeline.assessment.doubts import Scrutiny
-from service.pipeline.assessment.neighbours import (
+from service.pipeline.assessment.same_waves import (
     explain_same_waves,
     is_doublet,
     might_explain_same_waves,
@@ -69,14 +69,14 @@ def in_words(limitations: Iterable[Limitation]) -> str:
 
 
 def assess(
-    case: Case, settings: TriggerSettings, neighbours: Sequence[Case] = ()
+    case: Case, settings: TriggerSettings, claimants: Sequence[Case] = ()
 ) -> Assessment | None:
-    """None without solutions. The neighbours never change which solution is preferred, so their
+    """None without solutions. The claimants never change which solution is preferred, so their
     assessments do not depend on each other, and nothing depends on which event came first."""
     alone = _alone(case, settings)
     if alone is None or case.candidates[alone.preferred].summary.grade is Grade.D:
         return alone
-    keeper = _keeper(case, alone, neighbours, settings)
+    keeper = _keeper(case, alone, claimants, settings)
     if keeper is None:
         return alone
     event_id, sentence = keeper
@@ -251,13 +251,13 @@ def _replanned(scrutiny: Scrutiny, preferred: int) -> Trigger | None:
 
 
 def _keeper(
-    case: Case, alone: Assessment, neighbours: Sequence[Case], settings: TriggerSettings
+    case: Case, alone: Assessment, claimants: Sequence[Case], settings: TriggerSettings
 ) -> tuple[str, str] | None:
-    """The neighbour that these waves belong to, and a sentence that says so."""
+    """The other event that these waves belong to, and a sentence that says so."""
     mine = case.candidates[alone.preferred]
     own_claim = _claim(case, alone)
     claims, awaited = [], []
-    for other in neighbours:
+    for other in claimants:
         theirs = _alone(other, settings)
         rival = other.candidates[theirs.preferred] if theirs else None
         if rival and is_doublet({case.event_id: mine, other.event_id: rival}):

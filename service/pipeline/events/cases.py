@@ -6,7 +6,7 @@ from sqlalchemy.orm import Session
 from service.ingest.catalogs.neighbours import LONGEST_REACH_S
 from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.assessment.cases import Candidate, Case
-from service.pipeline.assessment.neighbours import explain_same_waves, might_explain_same_waves
+from service.pipeline.assessment.same_waves import explain_same_waves, might_explain_same_waves
 from service.publish.documents import Document, trigger_from
 from service.publish.stored import summary_from
 from service.store.tables import UNFINISHED, Event, EventState, Review, Solution, Status

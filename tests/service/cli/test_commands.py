@@ -130,9 +130,8 @@ def test_init_check_upgrade_fetch_and_solve_work_together(scenario, tmp_path):
         assert "neither the database nor a catalog has" in run("fetch", "x", "--out", "b").stderr
         tape.triggers["later"] = later = moved(bundle.trigger, 5, 110, "later")
         assert run("fetch", next(iter(tape.triggers)), "--out", "bundle").returncode == 0
-    assert [n.public_id for n in read_bundle(tmp_path / "bundle").trigger.neighbours] == [
-        later.public_id
-    ]
+    (neighbour,) = read_bundle(tmp_path / "bundle").trigger.neighbours
+    assert neighbour.public_id == later.public_id
     assert run("solve", "bundle", "--out", "out").returncode == 0
     assert result(tmp_path / "out")["mw"] == pytest.approx(3.9, abs=0.15)
 

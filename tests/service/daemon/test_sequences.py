@@ -62,6 +62,7 @@ def test_both_of_a_doublet_are_published_with_their_own_tensors(tmp_path):
         stage.lists(stage.true)
         events = stage.lists(stage.true, second)
         first = events["true"]
+        assert "retracted" not in stage.kinds(first)
         pages = [stage.get(f"/events/{first['id']}{page}").text for page in ("", "/desk")]
         stored = stage.get(
             f"/api/events/{first['id']}/solutions/{first['preferred_version']}"
