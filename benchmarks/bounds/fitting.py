@@ -169,7 +169,10 @@ def _sharing(groups, quantity):
             ]
             stated = np.array(joint) / (MW_SIGMAS_IN_90 if is_mw else 1)
             costs[sharing] = weights @ _costs(quantity, errors, stated, reference_errors)
-    return min(costs, key=costs.get)
+    # Few trials have methods that disagree, so the likelihood hardly depends on the trust. As by
+    # Akaike's criterion, the stated bounds are distrusted only as far as that gains a unit of it.
+    near_best = [each for each, cost in costs.items() if cost < min(costs.values()) + 1]
+    return min(near_best, key=lambda each: (-each.trust, costs[each]))
 
 
 def _mean(group, weights, is_mw):

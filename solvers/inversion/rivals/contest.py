@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
+from solvers.appraisal.appraise import appraise
 from solvers.appraisal.evidence import Centroid, Evidence, Hypothesis, Refusal
 from solvers.appraisal.figures import Figure, Series, plain
 from solvers.appraisal.grade import Grade
@@ -20,6 +21,7 @@ from solvers.source.time_functions import typical_duration_s
 
 _AS_GOOD_GAIN = -0.05
 _LIKE_DEG = 30.0
+_USUAL_LOST_SHARE = 0.25
 
 
 def against_rivals(problem: Problem, gather: Gather) -> Evidence | Refusal:
@@ -85,9 +87,11 @@ def _against_other_times(
     is_separated = isinstance(again, Evidence) and any(
         not each.name and each.overlap is Overlap.TAKEN_OUT for each in again.other_sources
     )
-    if isinstance(again, Evidence) and is_separated:
+    # A second source can also mend a poor origin, so it must not be what makes a solution good.
+    is_vouched = appraise(evidence, problem.grading).grade.is_publishable
+    if isinstance(again, Evidence) and is_separated and is_vouched:
         return both, replace(again, figures=(*again.figures, figure))
-    reason = f"the records also hold {second.in_words}, whose waves could not be taken out"
+    reason = f"the records also hold {second.in_words}, which cannot be told apart safely"
     blend = of_others_waves(Kind.OVERLAP, problem.event, evidence, reason)
     return problem, replace(
         evidence, limitations=(*evidence.limitations, blend), figures=(*evidence.figures, figure)
@@ -104,9 +108,12 @@ def _is_one_long_rupture(pair: JointFit) -> bool:
 
 
 def _unless_flattered(problem: Problem, evidence: Evidence, unedited: JointFit) -> Evidence:
-    """Among many traces of other waves, some fit by chance, and editing leaves out the rest."""
+    """Among many traces of other waves, some fit by chance, and editing leaves out the rest. Other
+    waves cost whole stations, while tilt spoils only the horizontals."""
     explained_percent = 100 * (1 - unedited.misfit)
-    if explained_percent >= problem.grading.c.min_variance_reduction_percent:
+    lost_share = len(set(unedited.stations) - set(evidence.stations)) / len(unedited.stations)
+    least_percent = problem.grading.c.min_variance_reduction_percent
+    if explained_percent >= least_percent or lost_share <= _USUAL_LOST_SHARE:
         return evidence
     reason = (
         f"it explains {explained_percent:.0f} % of the records before any trace is left out, so they "
