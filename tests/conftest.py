@@ -14,6 +14,13 @@ LONG_FILES = (
     "test_packaging.py",
     "test_changing_catalogs.py",
     "test_calibrate.py",
+    "test_sequences.py",
+    "test_crashes.py",
+    "test_interface.py",
+    "test_stored_data.py",
+    "test_calibration.py",
+    "test_browser.py",
+    "test_daemon.py",
 )
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -23,7 +30,9 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
     parser.addoption("--packaging", action="store_true", help="also build and install the package")
-    parser.addoption("--lengthy", action="store_true", help="also run tests that wait for long")
+    parser.addoption(
+        "--lengthy", action="store_true", help="also run the slow variants of some tests"
+    )
     parser.addoption(
         "--warm-cache", action="store_true", help="keep Green's functions between runs"
     )

@@ -42,7 +42,7 @@ def lowest_versions():
     return "".join(need.partition(",")[0].replace(">=", "==") + "\n" for need in needs)
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.parametrize("route", ["wheel", pytest.param("git", marks=pytest.mark.lengthy)])
 def test_an_installed_copy_runs_the_demo_and_the_api_outside_the_checkout(route, tmp_path):
     """From the wheel with the tested versions, and from git with the lowest that are allowed."""
     target = f"git+file://{ROOT}"

@@ -72,7 +72,7 @@ def test_a_confirmed_solution_stays_when_its_origin_leaves_and_the_operator_is_t
     assert metric(stage.daemon.url, "doubted_events") == 1
 
 
-@pytest.mark.parametrize("is_true_first", [True, False])
+@pytest.mark.parametrize("is_true_first", [pytest.param(True, marks=pytest.mark.lengthy), False])
 def test_false_origins_publish_nothing_twice_and_count_once_in_station_health(stage, is_true_first):
     errors = (17, 3), (35, -30), (60, 12), (100, -8)
     false = [moved(stage.true, *error, f"false{n}", 80 * n) for n, error in enumerate(errors)]

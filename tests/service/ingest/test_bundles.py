@@ -203,7 +203,9 @@ def test_what_is_missing_ambiguous_or_too_large_is_named(tmp_path, monkeypatch):
     refused(r"a\.nd and .*b\.nd could be the model")
 
 
-@pytest.mark.parametrize("depth_km", [None, -1.5, 0, 18, 700])
+@pytest.mark.parametrize(
+    "depth_km", [None, -1.5, 0, 18, pytest.param(700, marks=pytest.mark.lengthy)]
+)
 def test_odd_catalog_depths_end_in_a_solution_or_a_reason(scenario, depth_km):
     bundle = scenario["regional"]
     trigger = bundle.trigger.model_copy(update={"depth_km": depth_km})

@@ -45,7 +45,9 @@ def test_the_path_model_comes_closer_to_the_true_dispersion_than_its_start(waves
 
 
 @pytest.mark.shared
-@pytest.mark.parametrize("name", ["iran-2017-12-01", "newzealand-2026-07-16"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("iran-2017-12-01", marks=pytest.mark.lengthy), "newzealand-2026-07-16"]
+)
 def test_real_stations_alone(name):
     results, published = cases.each_station_alone(name), published_tensor(name)
     solved = [each for each in results.values() if isinstance(each, Solution)]
