@@ -77,7 +77,7 @@ def gather_evidence(problem: Problem, settings: RegionalSettings) -> Evidence | 
     # From another place, an earlier source can still have made those onsets.
     travel_s = path_between(problem.event.place, result.centroid.place).distance_km / _P_SPEED_KM_S
     allowed_s = settings.time_error_s + _EARLY_PERIODS / result.band_hz[1]
-    is_early = result.centroid.time_s < -max(allowed_s, travel_s + settings.time_error_s)
+    is_early = result.centroid.time_s < -float(np.hypot(allowed_s, travel_s))
     early = limitations_where({Kind.BEFORE_ORIGIN: is_early})
     return replace(result, limitations=(*result.limitations, *early))
 
