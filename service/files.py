@@ -2,13 +2,19 @@
 
 import codecs
 import os
+import shutil
+import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from service.errors import InputError
 
 MAX_TEXT_BYTES = 64 * 2**20
 
+_ENDING_SIGNALS = signal.SIGTERM, signal.SIGHUP
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -74,3 +80,28 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder that is removed even if SIGTERM or SIGHUP ends the process.
+
+    A program that handles these signals itself leaves by the usual way, and is not disturbed.
+    """
+    with TemporaryDirectory(prefix="quaketensor-") as name:
+
+        def remove_and_end(number: int, _: object) -> None:
+            shutil.rmtree(name, ignore_errors=True)
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
+
+        is_main = threading.current_thread() is threading.main_thread()
+        fatal = [n for n in _ENDING_SIGNALS if is_main and signal.getsignal(n) == signal.SIG_DFL]
+        for number in fatal:
+            signal.signal(number, remove_and_end)
+        try:
+            yield Path(name)
+        finally:
+            for number in fatal:
+                if signal.getsignal(number) is remove_and_end:
+                    signal.signal(number, signal.SIG_DFL)

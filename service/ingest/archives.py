@@ -8,19 +8,21 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from service.errors import InputError
-from service.files import read_start
+from service.files import MAX_TEXT_BYTES, read_start
 
 log = logging.getLogger(__name__)
 
 MAX_UNPACKED_BYTES = 5 * 2**30
 MAX_MEMBERS = 100_000
 
+# Records pack to a third, and StationXML to a hundredth. Only a filler packs better.
+_MAX_RATIO, _ANY_RATIO_BYTES = 500, 2**28
 _DEEPEST = 4  # as in a zip of gzipped tars
 _CHUNK_BYTES = 2**20
 _COMPRESSED = re.compile(rb"\x1f\x8b\x08|BZh[1-9]1AY&SY")
@@ -55,12 +57,15 @@ def decompressed(data: bytes, source: str, max_bytes: int) -> bytes:
 
 @dataclass
 class Unpacker:
-    """Its limits hold for all that it unpacks into `scratch`."""
+    """Its limits hold for all that it unpacks into `scratch`. A file too large to be text is only
+    unpacked if `is_wanted` says so of its start."""
 
     scratch: Path
+    is_wanted: Callable[[bytes], bool] = lambda start: True
     _origins: dict[Path, str] = field(default_factory=dict)
     _depths: dict[Path, int] = field(default_factory=dict)
     _bytes: int = 0
+    _packed_bytes: int = 0
     _members: int = 0
 
     def name_of(self, path: Path) -> str:
@@ -78,6 +83,7 @@ class Unpacker:
         if depth >= _DEEPEST:
             raise InputError(f"{source} is packed more than {_DEEPEST} times over")
         self._origins[folder], self._depths[folder] = source, depth + 1
+        self._packed_bytes += 0 if depth else path.stat().st_size
         folder.mkdir(parents=True)
         try:
             for name, content in _members(path, source):
@@ -97,14 +103,30 @@ class Unpacker:
             raise InputError(f"{source} holds more than {MAX_MEMBERS} files, which is the limit")
         target = folder.joinpath(*parts)
         target.parent.mkdir(parents=True, exist_ok=True)
+        is_judged = False
         with target.open("wb") as file:
             while chunk := content.read1(_CHUNK_BYTES):  # type: ignore[union-attr]
-                self._bytes += file.write(chunk)
-                if self._bytes > MAX_UNPACKED_BYTES:
-                    limit_mib = MAX_UNPACKED_BYTES // 2**20
-                    raise InputError(
-                        f"{source} unpacks to more than {limit_mib} MiB, which is the limit"
-                    )
+                self._count(file.write(chunk), source)
+                if file.tell() > MAX_TEXT_BYTES and not is_judged:
+                    is_judged, start = True, read_start(target)
+                    if not (is_packed(start) or self.is_wanted(start)):
+                        log.warning(
+                            "ignoring %s: it is large, and starts like nothing that we read",
+                            self.name_of(target),
+                        )
+                        target.unlink()
+                        return
+
+    def _count(self, size_bytes: int, source: str) -> None:
+        self._bytes += size_bytes
+        if self._bytes > MAX_UNPACKED_BYTES:
+            limit_mib = MAX_UNPACKED_BYTES // 2**20
+            raise InputError(f"{source} unpacks to more than {limit_mib} MiB, which is the limit")
+        if self._bytes > max(_ANY_RATIO_BYTES, _MAX_RATIO * self._packed_bytes):
+            raise InputError(
+                f"{source} unpacks to more than {_MAX_RATIO} times its size, as no records or "
+                "metadata do; if it is sound, unpack it yourself"
+            )
 
 
 def _plain_name(source: str) -> str:

@@ -125,3 +125,9 @@ def _kind_of(path: Path) -> Kind:
         return Kind.MODEL
     named = (kind for form, kind in _NAMES.items() if re.fullmatch(form, path.name.lower()))
     return next(named, Kind.UNKNOWN if first_record_at(start) is None else Kind.MINISEED)
+
+
+def starts_records_or_metadata(start: bytes) -> bool:
+    """No other file of a bundle can be large."""
+    is_records = first_record_at(start) is not None or is_sac(start)
+    return is_records or is_metadata(decode(start, "", "replace"))

@@ -1,35 +1,42 @@
 """A bundle: the folder that holds everything needed to solve one event."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 import numpy as np
 
 from service.clock import as_datetime
 from service.errors import InputError, some_of
-from service.files import read_bytes, read_start
+from service.files import read_bytes, read_start, scratch_folder
 from service.ingest.archives import Unpacker, is_packed
-from service.ingest.bundle_contents import Kind, list_contents
+from service.ingest.bundle_contents import Kind, list_contents, starts_records_or_metadata
 from service.ingest.catalogs.neighbours import is_itself, read_neighbours, with_neighbours
 from service.ingest.catalogs.trigger_files import GivenOrigin, parse_triggers
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import read_model
-from service.ingest.matching import renamings
+from service.ingest.matching import renamings, unknown_pickers
 from service.ingest.stations.described import channels_of
 from service.ingest.stations.inventory import Inventory, epochs_of
 from service.ingest.stations.metadata_files import read_metadata
 from service.ingest.stations.sites import Sites, joined, place_channels, sites_of, unplaced_message
 from service.ingest.stations.units import parse_units
 from service.ingest.waveforms.decoding import decode_miniseed
+from service.ingest.waveforms.fillings import without_fillings
 from service.ingest.waveforms.sac import decode_sac
 from service.ingest.waveforms.sds import DAY_S, read_sds
-from service.ingest.waveforms.segments import Request, Segment
+from service.ingest.waveforms.segments import (
+    RATE_TOLERANCE,
+    Request,
+    Segment,
+    by_channel,
+    rate_hz_of,
+)
 from solvers.earth.layered import LayeredModel
-from solvers.records.channel import UnusableError
+from solvers.records.channel import Channel, UnusableError
 
 log = logging.getLogger(__name__)
 
@@ -67,8 +74,8 @@ def read_bundle(folder: Path, given: GivenOrigin | None = None, unit: str = COUN
     """From a folder, or an archive of one. `unit` is that of the records."""
     if not (folder.is_dir() or (folder.is_file() and is_packed(read_start(folder)))):
         raise InputError(f"{folder} is not a folder, nor a zip or tar of one")
-    with TemporaryDirectory(prefix="quaketensor-") as scratch:
-        unpacker = Unpacker(Path(scratch))
+    with scratch_folder() as scratch:
+        unpacker = Unpacker(scratch, starts_records_or_metadata)
         reader = _Reader(folder, list_contents(folder, unpacker), unpacker.name_of)
         if unknown := [unpacker.name_of(path) for path in reader.contents[Kind.UNKNOWN]]:
             log.warning("ignoring %s: not in a format that bundles hold", some_of(unknown))
@@ -92,6 +99,7 @@ def assembled(
     described = {name for name, _, _ in channels_of(metadata)}
     names = renamings({segment.channel for segment in segments}, described, source)
     segments = [replace(each, channel=names.get(each.channel, each.channel)) for each in segments]
+    segments = without_fillings(segments, source)
     sites = joined([sites_of(metadata), {names.get(k, k): own for k, own in sites.items()}])
     place_stations(metadata, sites, source)
     if not is_counts(unit):
@@ -103,7 +111,27 @@ def assembled(
         f"{k}: {doubt}" for k in sorted(recorded & doubts.keys()) for doubt in doubts[k]
     ]:
         log.warning("doubtful metadata are used for %s", some_of(doubted, "; "))
+    if differing := _other_rates(segments, inventory, trigger.time):
+        log.warning("%s: %s", source, some_of(differing, "; ", 3))
+    if unknown := unknown_pickers(trigger.picks, described):
+        log.warning(
+            "%s: the picks of %s match no one station of the metadata", source, some_of(unknown)
+        )
     return Bundle(folder, trigger, metadata, inventory, segments, model=None)
+
+
+def _other_rates(segments: list[Segment], inventory: Inventory, time: float) -> list[str]:
+    """Of the channels whose records' rate is not the described one, nor a whole fraction of it."""
+    found = []
+    for name, own in sorted(by_channel(segments).items()):
+        channel = getattr(inventory.epoch(name, time), "channel", None)
+        if isinstance(channel, Channel) and math.isfinite(described_hz := channel.sample_rate_hz):
+            ratio = described_hz / (rate_hz := rate_hz_of(own))
+            if abs(ratio / max(round(ratio), 1) - 1) > RATE_TOLERANCE:
+                found.append(
+                    f"{name} is recorded at {rate_hz:g} Hz, but described at {described_hz:g} Hz"
+                )
+    return found
 
 
 def _check_unit(segments: list[Segment], unit: str) -> None:

@@ -2,25 +2,36 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterable
+from copy import copy
 from pathlib import Path
 from typing import Any
 
 from obspy import Catalog, Inventory, Stream, Trace
 from obspy.core.event import Event
 
-from service.errors import InputError
+from service.errors import InputError, some_of
 from service.ingest.bundles import Bundle, assembled, is_counts
 from service.ingest.catalogs.neighbours import read_neighbours, with_magnitudes
 from service.ingest.catalogs.triggers import DELETED, Trigger, trigger_of
-from service.ingest.stations.described import channels_of, shallow_copy
+from service.ingest.stations.described import channels_of, plain_id, shallow_copy
 from service.ingest.waveforms.segments import segments_of
 
 log = logging.getLogger(__name__)
 
 # Words in ObsPy's `stats.processing`.
 _CORRECTIONS = ("remove_response", "remove_sensitivity", "simulate")
-_FILTERS = ("bandpass", "highpass")
+_IN_ANOTHER_UNIT = "unless `unit` says so, the mechanism and Mw will be wrong"
+_CHANGES = {
+    "filter": "keep usable_band_hz inside the band that it passed",
+    "integrate": _IN_ANOTHER_UNIT,
+    "differentiate": _IN_ANOTHER_UNIT,
+    "normalize": "its amplitude is lost, so the mechanism and Mw will be wrong",
+}
+_RESAMPLINGS = ("resample", "interpolate")
+_DECIMATION_FILTER = "lowpass_cheby_2"
+_ROTATED = tuple("RTLQNE")
 
 
 def bundle_of(stream: Any, inventory: Any, event: Any, unit: str) -> Bundle:
@@ -34,20 +45,45 @@ def bundle_of(stream: Any, inventory: Any, event: Any, unit: str) -> Bundle:
             f"stream: {found[0]} has been through {found[1]}, so it is not in counts; "
             "say what it is in, as in unit='m/s'"
         )
-    if found := _processed(traces, _FILTERS):
-        log.warning("%s has been through a %s filter; keep usable_band_hz inside its band", *found)
     metadata, trigger = _copy_of(inventory, "inventory"), trigger_of(only_event(event, "event"))
     if not any(channels_of(metadata)):
         raise InputError("inventory: it has no channels; ask for it with level='response'")
+    _warn_of_changes(traces, {name for name, _, _ in channels_of(metadata)})
+    _forget_rates(metadata, {trace.id for trace in traces if _processed([trace], _RESAMPLINGS)})
     return assembled(Path(), trigger, metadata, segments, {}, unit)
 
 
-def _processed(traces: Any, steps: tuple[str, ...]) -> tuple[str, str] | None:
+def _processed(traces: Any, steps: Iterable[str]) -> tuple[str, str] | None:
     """The first trace that has been through one of the steps, and that step."""
-    histories = ((trace.id, str(trace.stats.get("processing", ""))) for trace in traces)
-    return next(
-        ((id_, step) for id_, history in histories for step in steps if step in history), None
-    )
+    for trace in traces:
+        for entry in map(str, trace.stats.get("processing", ())):
+            step = next((step for step in steps if re.search(rf"\b{step}\(", entry)), None)
+            if step and _DECIMATION_FILTER not in entry:
+                return trace.id, step
+    return None
+
+
+def _warn_of_changes(traces: Any, described: set[str]) -> None:
+    for step, advice in _CHANGES.items():
+        if found := _processed(traces, [step]):
+            log.warning("%s has been through ObsPy's %s; %s", *found, advice)
+    # A rotation is in no history. It shows as a new component of a sensor that is described.
+    sensors = {name[:-1] for name in described}
+    strange = {plain_id(trace.id) for trace in traces} - described
+    if rotated := sorted(n for n in strange if n[:-1] in sensors and n.endswith(_ROTATED)):
+        log.warning(
+            "%s seem to be rotated, and are not used; give the components as they were recorded",
+            some_of(rotated),
+        )
+
+
+def _forget_rates(metadata: Any, resampled: set[str]) -> None:
+    """The rate of these records is rightly not the described one."""
+    for name, station, channel in list(channels_of(metadata)):
+        if name in resampled:
+            own = copy(channel)
+            own.sample_rate = None
+            station.channels = [own if each is channel else each for each in station.channels]
 
 
 def only_event(event: Any, argument: str) -> Any:

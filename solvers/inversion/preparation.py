@@ -15,7 +15,7 @@ from solvers.inversion.protocol import Event, Problem, Window
 from solvers.records.channel import Exclusion, Reason, Record, UnusableError
 from solvers.records.filters import Band, displacement_m
 from solvers.records.screening import Needs, usable_segment
-from solvers.records.traces import Trace, as_recorded, is_excluded, rotated
+from solvers.records.traces import Trace, are_independent, as_recorded, is_excluded, rotated
 
 
 def at_rest_until_s(event: Event, onset_s: float, records: Sequence[Record], band: Band) -> float:
@@ -80,6 +80,11 @@ def clear_components(
         else:
             detail = f"the signal is {ratio:.1f} times the noise; {min_signal_to_noise:g} is needed"
             exclusions.append(trace.left_out(Reason.NOISY, detail))
+    level = [trace for trace in clear if abs(trace.direction_neu[2]) < 0.5]
+    if level and not are_independent(level):
+        detail = "the sensor's horizontals are described as nearly parallel"
+        exclusions += [trace.left_out(Reason.BAD_METADATA, detail) for trace in level]
+        clear = [trace for trace in clear if trace not in level]
     for trace in rotated(clear, problem.paths[clear[0].station].radial_deg) if clear else ():
         exclusion = trace.left_out(Reason.OPERATOR, "it is on the list of exclusions")
         if is_excluded(exclusion.channel, problem.choices.excluded) and not trace.is_force_included:

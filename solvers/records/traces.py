@@ -8,7 +8,15 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.records.channel import Channel, Exclusion, Reason, Record, UnusableError, direction_neu
+from solvers.records.channel import (
+    Channel,
+    Exclusion,
+    Reason,
+    Record,
+    UnusableError,
+    direction_neu,
+    station_of,
+)
 
 _HIGH_NOISE_MODEL = (  # log10 of the period in s, and acceleration in dB
     np.log10([0.1, 0.22, 0.32, 0.8, 3.8, 4.6, 6.3, 7.9, 15.4, 20, 354.8, 1e4]),
@@ -77,7 +85,7 @@ def as_recorded(
 def rotated(traces: Sequence[Trace], radial_deg: float) -> list[Trace]:
     """Return those of Z, R and T that one sensor's channels determine, and the rest as they are."""
     directions = np.array([trace.direction_neu for trace in traces])
-    if np.linalg.svd(directions, compute_uv=False).min() < _MIN_INDEPENDENCE or len(traces) > 3:
+    if not are_independent(traces):
         raise UnusableError(Reason.BAD_METADATA, "the sensor's orientations are nearly parallel")
     result = []
     consumed: set[Trace] = set()
@@ -125,39 +133,75 @@ def by_station(records: Iterable[Record]) -> dict[str, list[Record]]:
     return dict(stations)
 
 
+def by_sensor(records: Iterable[Record]) -> list[list[Record]]:
+    """Group records by sensor, in their order. Components of one kind of channel that complete each
+    other are one sensor, even if their location codes differ."""
+    by_code = defaultdict(list)
+    for record in records:
+        by_code[record.channel.sensor].append(record)
+    sensors: list[list[Record]] = []
+    for members in by_code.values():
+        if partners := next((each for each in sensors if _completes(each, members)), None):
+            partners += members
+        else:
+            sensors.append(members)
+    return sensors
+
+
+def _completes(sensor: list[Record], others: list[Record]) -> bool:
+    channels = [record.channel for record in (*sensor, *others)]
+    kinds = {(station_of(each.id), each.sensor.rpartition(".")[2]) for each in channels}
+    return len(kinds) == 1 and are_independent(channels)
+
+
+def are_independent(components: Sequence[Channel | Trace]) -> bool:
+    """Return whether each points in a direction that the others do not cover."""
+    directions = [each.direction_neu for each in components]
+    return len(directions) <= 3 and np.linalg.svdvals(directions).min() >= _MIN_INDEPENDENCE
+
+
 def best_sensor(
     records: Sequence[Record],
     prepare: Callable[[list[Record]], tuple[list[Trace], list[Exclusion]]],
 ) -> tuple[list[Trace], list[Exclusion]]:
-    """Return the traces of the one sensor at a station that yields most. Seismometers are tried
-    before accelerometers, and low sample rates first unless their records lag, so a clipped one
-    falls back to the next. One that an analyst forces in goes before all."""
-    sensors, last_s = defaultdict(list), max(record.end_s for record in records)
+    """Return the traces of the sensor at a station that yields most, followed by those of other
+    sensors in directions that it lacks.
+
+    Seismometers are tried before accelerometers, and low sample rates first unless their records lag,
+    so a clipped one falls back to the next. One that an analyst forces in goes before all.
+    """
+    last_s = max(record.end_s for record in records)
 
     def order(record: Record) -> tuple[int, bool, float]:
         is_behind = record.end_s < last_s - _BEHIND_S
         return record.channel.response.sensor.motion, is_behind, -record.interval_s
 
-    for record in sorted(records, key=order):
-        sensors[record.channel.sensor].append(record)
+    sensors = by_sensor(sorted(records, key=order))
+    sensors.sort(key=lambda members: not any(r.channel.force_included for r in members))
+    yields: list[list[Trace]] = []
     best: list[Trace] = []
     exclusions: list[Exclusion] = []
-    for members in sorted(
-        sensors.values(), key=lambda m: not any(r.channel.force_included for r in m)
-    ):
-        if len(best) < len(members) and not any(trace.force_included for trace in best):
+    for members in sensors:
+        may_add = len(best) < len(members) or any(
+            are_independent([*best, r.channel]) for r in members
+        )
+        if may_add and not any(trace.force_included for trace in best):
             try:
                 traces, rejected = prepare(members)
             except UnusableError as error:
                 traces, rejected = [], [error.about(member.channel.id) for member in members]
             exclusions += rejected
+            yields.append(traces)
             best = max(best, traces, key=len)
-    used = {name[:-1] for trace in best for name in trace.channels}
-    settled = {exclusion.channel for exclusion in exclusions}
+    settled = {name[:-1] for trace in best for name in trace.channels}
+    for trace in (trace for traces in yields for trace in traces):
+        best = [*best, trace] if are_independent([*best, trace]) else best
+    settled |= {name for trace in best for name in trace.channels}
+    settled |= {exclusion.channel for exclusion in exclusions}
     exclusions += [
         Exclusion(record.channel.id, Reason.NOT_NEEDED, "another sensor at the station is used")
         for record in records
-        if record.channel.id not in settled and record.channel.sensor not in used
+        if not {record.channel.id, record.channel.sensor} & settled
     ]
     return best, exclusions
 

@@ -235,7 +235,7 @@ def test_records_that_were_filtered_get_a_warning(given, clean):
     given["stream"][3].filter("highpass", freq=0.001)
     assert clean.warnings == ()
     (warning,) = solve(**given).warnings
-    assert warning.startswith("XX.RG02..BHZ has been through a highpass filter")
+    assert warning.startswith("XX.RG02..BHZ has been through ObsPy's filter")
 
 
 def test_a_refusal_is_a_result(given):

@@ -92,6 +92,6 @@ def _result(bundle: Path, out: Path, options: list[str], stop: threading.Event) 
                 break
             except subprocess.TimeoutExpired:
                 if stop.is_set():
-                    process.kill()
+                    process.terminate()
     reason = f"{last_words.removeprefix('quaketensor: ')} (exit code {process.returncode})"
     return _stored(out) or {"status": "failed", "reason": reason}

@@ -1,14 +1,13 @@
 """Events in rows: FDSN event text, and what spreadsheets make of it."""
 
-import csv
 import logging
 import re
 from dataclasses import dataclass
 
 from service.clock import iso
 from service.errors import InputError, some_of
-from service.ingest.catalogs.text_values import number_of, time_of
 from service.ingest.catalogs.triggers import DELETED, Deletion, Trigger, make_trigger
+from service.ingest.text_values import SEPARATORS, cells_of, number_of, time_of
 
 log = logging.getLogger(__name__)
 
@@ -54,13 +53,6 @@ def is_event_table(start: str) -> bool:
     )
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
-    except csv.Error:
-        return [line]
-
-
 def _key(cell: str) -> str:
     word = re.sub(r"[^a-z]", "", cell.lower()) + "".join(re.findall(r"[-+]\d", cell))
     for key, spellings in _SPELLINGS.items():
@@ -70,8 +62,8 @@ def _key(cell: str) -> str:
 
 
 def _header(line: str) -> _Header | None:
-    for separator in "|;\t,":
-        cells = _cells(line, separator)
+    for separator in SEPARATORS:
+        cells = cells_of(line, separator)
         keys = tuple(map(_key, cells))
         has_time = bool({"time", "date"} & set(keys)) or any("time" in c.lower() for c in cells)
         if has_time and {"latitude", "longitude"} <= set(keys):
@@ -103,7 +95,7 @@ def parse_event_table(lines: list[str], source: str) -> list[Trigger | Deletion]
     needed = 1 + max(index for index, key in enumerate(header.keys) if key in essential)
     reports = []
     for number, line in enumerate(lines[first:], start=first + 1):
-        cells, place = _cells(line, header.separator), f"{source}, line {number}"
+        cells, place = cells_of(line, header.separator), f"{source}, line {number}"
         if not any(cells) or line.lstrip().startswith("#") or _header(line):
             continue
         if len(cells) < needed or any(cells[len(header.keys) :]):

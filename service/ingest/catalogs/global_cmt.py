@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 from service.clock import iso
 from service.errors import InputError
-from service.ingest.catalogs.text_values import number_of
 from service.ingest.catalogs.triggers import Deletion, Trigger, make_trigger
+from service.ingest.text_values import number_of
 from solvers.source.tensor import MomentTensor
 
 _HYPOCENTRE = re.compile(

@@ -8,8 +8,8 @@ from service.files import MAX_TEXT_BYTES, decode
 from service.ingest.archives import decompressed
 from service.ingest.catalogs.event_tables import is_event_table, parse_event_table
 from service.ingest.catalogs.global_cmt import CMT_KEY, NDK_KEY, parse_cmtsolutions, parse_ndk
-from service.ingest.catalogs.text_values import time_of
 from service.ingest.catalogs.triggers import Deletion, Trigger, make_trigger, parse_quakeml
+from service.ingest.text_values import time_of
 from service.xml import root_name
 
 

@@ -16,6 +16,9 @@ MAX_METADATA_BYTES = 2**30
 MAX_CHANNEL_EPOCHS = 200_000
 UNPLACED_ELEVATION_M = 123456.0  # how ObsPy marks coordinates that a file does not give
 UNPLACED = (0.0, 0.0, UNPLACED_ELEVATION_M)
+STEEP_DEG = 80.0  # the azimuth of a channel that dips more means nothing
+
+_LARGEST_ERRORS_DEG = {"azimuth": 30.0, "dip": 30.0, "latitude": 0.1, "longitude": 0.1}
 
 
 def check_epoch_count(count: int, source: str) -> None:
@@ -26,6 +29,11 @@ def check_epoch_count(count: int, source: str) -> None:
 def wrapped_longitude(longitude: float) -> float:
     """From 0 to 360 degrees, as some write it, into -180 to 180."""
     return (longitude + 180) % 360 - 180 if 180 < abs(longitude) <= 360 else longitude
+
+
+def stated_azimuth_deg(value: float | None) -> float | None:
+    """From 0 to 360 degrees. A value such as 999 or -12345 says that it is not known."""
+    return None if value is None or not abs(value) < 720 else value % 360
 
 
 def plain_id(channel_id: str) -> str:
@@ -73,7 +81,20 @@ def faulty_channel(channel_id: str, fault: str, position: tuple[float, ...] = UN
 
 
 def fault_of(channel: Any) -> str:
-    return str(getattr(channel, "fault", ""))
+    """Why an epoch cannot be used: it could not be read, or it states its own ignorance."""
+    if fault := getattr(channel, "fault", ""):
+        return str(fault)
+    for name, largest_deg in _LARGEST_ERRORS_DEG.items():
+        value = getattr(channel, name)
+        errors = (getattr(value, f"{side}_uncertainty", None) for side in ("lower", "upper"))
+        error_deg = max(abs(each or 0) for each in errors)
+        if error_deg > largest_deg and not (name == "azimuth" and _is_steep(channel)):
+            return f"the metadata give its {name} an error of {error_deg:g}°"
+    return ""
+
+
+def _is_steep(channel: Any) -> bool:
+    return channel.code.endswith("Z") if channel.dip is None else abs(channel.dip) > STEEP_DEG
 
 
 def source_of(node: Any) -> str:

@@ -12,7 +12,13 @@ from obspy import UTCDateTime
 from obspy.core import inventory as described
 
 from service.errors import InputError
-from service.ingest.stations.described import UNPLACED, alone, plain_id, wrapped_longitude
+from service.ingest.stations.described import (
+    UNPLACED,
+    alone,
+    plain_id,
+    stated_azimuth_deg,
+    wrapped_longitude,
+)
 from service.ingest.stations.file_names import codes_in, times_in
 from service.ingest.stations.units import parse_units
 from solvers.records.channel import UnusableError
@@ -163,7 +169,7 @@ def _network(block: _Block, file_name: str) -> Any:
         location,
         *position,
         depth=0,
-        azimuth=None if azimuth is None else azimuth % 360,
+        azimuth=stated_azimuth_deg(azimuth),
         dip=stated("DIP (SEED)") if "DIP (SEED)" in header else _seed_dip_deg(stated("DIP"), code),
         sample_rate=stated("SAMPLE RATE"),
         start_date=start,

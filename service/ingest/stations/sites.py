@@ -15,6 +15,7 @@ from obspy import UTCDateTime
 
 from service.errors import some_of
 from service.ingest.stations.described import (
+    STEEP_DEG,
     UNPLACED_ELEVATION_M,
     channels_of,
     fault_of,
@@ -26,7 +27,6 @@ from solvers.earth.geometry import Place, path_between
 from solvers.records.channel import station_of
 
 _SAME_KM, _SAME_DEG = 1.0, 3.0
-_STEEP_DEG = 80.0  # the azimuth of such a channel means nothing
 FIELDS = ("place", "dip_deg", "azimuth_deg")
 
 
@@ -96,7 +96,7 @@ def contradiction(first: Site, second: Site, name: str) -> str:
         return f"{first.source} and {second.source} place it {apart_km:.0f} km apart" * (
             apart_km > _SAME_KM
         )
-    is_steep = any(abs(each.dip_deg or 0) > _STEEP_DEG for each in (first, second))
+    is_steep = any(abs(each.dip_deg or 0) > STEEP_DEG for each in (first, second))
     if abs((mine - theirs + 180) % 360 - 180) <= _SAME_DEG or (name == "azimuth_deg" and is_steep):
         return ""
     kind = name.removesuffix("_deg")
@@ -162,8 +162,8 @@ def _fill(channel: Any, name: str, sites: list[Site]) -> None:
         channel.depth = 0 if channel.depth == UNPLACED_ELEVATION_M else channel.depth
     elif name == "dip_deg":
         channel.dip = best.dip_deg
-    elif best.azimuth_deg is not None:
-        channel.azimuth = best.azimuth_deg % 360
+    else:
+        channel.azimuth = best.azimuth_deg
     for rival in (site for site in sites[1:] if site.precedence == best.precedence):
         if words := contradiction(best, rival, name):
             channel.fault = f"{words}, for the same time"

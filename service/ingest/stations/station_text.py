@@ -9,11 +9,14 @@ from obspy import UTCDateTime
 from obspy.core import inventory as described
 
 from service.errors import InputError
-from service.ingest.stations.described import alone, plain_id, wrapped_longitude
+from service.ingest.stations.described import alone, plain_id, stated_azimuth_deg, wrapped_longitude
+from service.ingest.text_values import SEPARATORS, cells_of
 
 log = logging.getLogger(__name__)
 
-HEADER = re.compile(r"^\s*#?\s*Network\s*\|\s*Station\s*\|.*", re.IGNORECASE | re.MULTILINE)
+HEADER = re.compile(
+    rf'^[ "#]*Network[ "]*([{SEPARATORS}])[ "]*Station[ "]*\1', re.IGNORECASE | re.MULTILINE
+)
 
 _LIMITS = {"latitude": 90, "longitude": 360, "dip": 90}
 
@@ -21,12 +24,18 @@ _LIMITS = {"latitude": 90, "longitude": 360, "dip": 90}
 def parse_station_text(text: str, source: str) -> Any:
     """A row that cannot be read is passed over with a warning, unless all are like it."""
     names: list[str] = []
-    networks, faults = [], []
+    networks, faults, separator = [], [], "|"
     for number, line in enumerate(text.split("\n"), start=1):
-        cells = [cell.strip() for cell in line.split("|")]
-        if HEADER.match(line):
+        if header := HEADER.match(line):
+            separator = header[1]
+        # A data centre quotes nothing, and a site's name may well start with a quotation mark.
+        is_plain = separator == "|" and not line.startswith('"')
+        cells = (
+            [cell.strip() for cell in line.split("|")] if is_plain else cells_of(line, separator)
+        )
+        if header:
             names = [re.sub("[^a-z]", "", cell.lower()) for cell in cells]
-        elif names and any(cells) and not line.lstrip().startswith("#"):
+        elif names and any(cells) and not cells[0].startswith("#"):
             try:
                 if len(cells) < len(names) - 1 or any(cells[len(names) :]):
                     raise ValueError(f"expected {len(names)} columns, not {len(cells)}")
@@ -52,13 +61,13 @@ def _network(row: dict[str, str]) -> Any:
     if not row.get("channel"):
         station = described.Station(row["station"], *position, **dates)
         return described.Network(row["network"], [station])
-    name = plain_id(".".join(row.get(k, "") for k in ("network", "station", "location", "channel")))
-    azimuth = _number(row, "azimuth")
+    location = re.sub(r"^\d$", r"0\g<0>", row.get("location", ""))  # a spreadsheet makes 0 of 00
+    name = plain_id(".".join([row["network"], row["station"], location, row["channel"]]))
     channel = described.Channel(
         *name.split(".")[:1:-1][:2],
         *position,
         depth=_number(row, "depth") or 0.0,
-        azimuth=azimuth and azimuth % 360,
+        azimuth=stated_azimuth_deg(_number(row, "azimuth")),
         dip=_number(row, "dip"),
         sample_rate=_number(row, "samplerate"),
         **dates,
@@ -79,7 +88,11 @@ def _number(row: dict[str, str], name: str) -> float | None:
 
 
 def _time(row: dict[str, str], name: str) -> Any:
+    if not row.get(name):
+        return None
     try:
-        return UTCDateTime(row[name]) if row.get(name) else None
+        if not re.match(r"\d{4}", row[name]):  # in 03/04/2010, either may be the month
+            raise ValueError
+        return UTCDateTime(row[name].replace("/", "-"))
     except (ValueError, TypeError, OverflowError):
-        raise ValueError(f"{row[name]!r} is not a time") from None
+        raise ValueError(f"{row[name]!r} is not a time like 2020-01-31T12:00:00") from None

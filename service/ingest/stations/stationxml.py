@@ -10,7 +10,12 @@ from obspy.core import inventory as described
 from obspy.io.stationxml.core import _read_channel, _read_response, _read_stationxml
 
 from service.errors import InputError
-from service.ingest.stations.described import UNPLACED, check_epoch_count, faulty_channel
+from service.ingest.stations.described import (
+    UNPLACED,
+    check_epoch_count,
+    faulty_channel,
+    stated_azimuth_deg,
+)
 from service.ingest.stations.xml_values import (
     BadValueError,
     check_numbers,
@@ -61,6 +66,11 @@ def read_stationxml(data: bytes, source: str, keep_fir: bool = False) -> Any:
     return inventory
 
 
+def _errors(value: Element) -> dict[str, str]:
+    stated = {} if value is None else value.attrib
+    return {name: stated[name] for name in ("plusError", "minusError") if name in stated}
+
+
 class _Reader:
     def __init__(self, source: str, namespace: str) -> None:
         self._source, self._namespace = source, namespace
@@ -108,11 +118,12 @@ class _Reader:
         for name in "Depth", "Azimuth", "Dip", "SampleRate":
             values[name] = number_in(element.find(self._tag(name)))
         values["Depth"] = values["Depth"] or 0.0
-        values["Azimuth"] = values["Azimuth"] and values["Azimuth"] % 360
+        values["Azimuth"] = stated_azimuth_deg(values["Azimuth"])
+        errors = {name: _errors(element.find(self._tag(name))) for name in values}
         etree.strip_elements(element, *map(self._tag, values))
         for name, value in values.items():
             if value is not None:
-                etree.SubElement(element, self._tag(name)).text = repr(value)
+                etree.SubElement(element, self._tag(name), errors[name]).text = repr(value)
         element.set("locationCode", element.get("locationCode", ""))
         channel = _read_channel(element, self._tag, "channel")
         if (response := element.find(self._tag("Response"))) is not None:

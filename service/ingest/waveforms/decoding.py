@@ -5,8 +5,9 @@ import logging
 import re
 import threading
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import groupby
+from dataclasses import replace
 
 import numpy as np
 from obspy.io.mseed.core import _read_mseed
@@ -47,9 +48,14 @@ def decode_records(data: bytes, source: str, has_offsets: bool = True) -> list[S
     picked from their file."""
     found, segments = list(find_records(data)), []
     damage = [f"bytes {first}-{last} hold no whole record" for first, last in _holes(data, found)]
-    for _, run in groupby(found, lambda each: data.startswith(MINISEED_3_MARK, each[0])):
-        records, bad = list(run), list[_Found]()
-        segments += _salvaged(data, records, bad, is_checked=True)
+    alike = defaultdict(list)
+    for offset, header in found:
+        kind = data.startswith(MINISEED_3_MARK, offset), header.is_time_doubted
+        alike[kind].append((offset, header))
+    for (_, is_time_doubted), records in alike.items():
+        bad = list[_Found]()
+        decoded = _salvaged(data, records, bad, is_checked=True)
+        segments += [replace(each, is_time_doubted=is_time_doubted) for each in decoded]
         for offset, header in bad:
             place = f" at byte {offset}" * has_offsets
             damage.append(

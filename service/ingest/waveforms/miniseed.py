@@ -14,9 +14,10 @@ MINISEED_3_MARK = b"MS\x03"
 RECORD_START = re.compile(rb"[\d \0]{6}[DRQM][ \0][\w \0?-]{12}|MS\x03")
 
 _MIN_RECORD_BYTES = 128
-_FIXED_HEADER_3 = struct.Struct("<4xIHHBBBxdI5xBHI")
+_FIXED_HEADER_3 = struct.Struct("<3xBIHHBBBxdI5xBHI")
 _CODE = re.compile(r"[A-Z0-9]{1,2}\.[A-Z0-9]{1,5}\.[A-Z0-9-]{0,2}\.[A-Z0-9]{3}", re.IGNORECASE)
 _TIME_APPLIED = 0x02
+_QUALITY_FLAGS_AT, _TIME_DOUBTED, _TIME_DOUBTED_3 = 38, 0x80, 0x02
 _TIME_FIELDS = np.dtype(
     {
         "names": ["quality", "year", "day", "hour", "minute", "second", "samples"],
@@ -34,6 +35,7 @@ class Header(NamedTuple):
     end: float
     interval_s: float
     length: int
+    is_time_doubted: bool
 
 
 @lru_cache(maxsize=2**17)
@@ -57,7 +59,7 @@ def read_header(data: bytes | memoryview, offset: int = 0) -> Header:
 
 def _header_3(data: bytes | memoryview, offset: int) -> Header:
     try:
-        nanoseconds, year, day, hour, minute, second, rate, samples, *lengths = (
+        flags, nanoseconds, year, day, hour, minute, second, rate, samples, *lengths = (
             _FIXED_HEADER_3.unpack_from(data, offset)
         )
     except struct.error:
@@ -69,7 +71,8 @@ def _header_3(data: bytes | memoryview, offset: int) -> Header:
     start = _day_start(year, day) + hour * 3600 + minute * 60 + second + nanoseconds / 1e9
     interval_s = 1 / rate if rate > 0 else -rate
     channel = codes.replace("_", ".", 3).replace("_", "")
-    return Header(channel, start, start + max(samples - 1, 0) * interval_s, interval_s, length)
+    end = start + max(samples - 1, 0) * interval_s
+    return Header(channel, start, end, interval_s, length, bool(flags & _TIME_DOUBTED_3))
 
 
 def _header_2(data: bytes | memoryview, offset: int) -> Header:
@@ -113,7 +116,17 @@ def _header_2(data: bytes | memoryview, offset: int) -> Header:
         raise ValueError("the record is cut short, or states no length")
     interval_s = 1 / rate_hz if rate_hz > 0 else 0.0
     channel = _channel(bytes(data[offset + 8 : offset + 20]))
-    return Header(channel, start, start + max(samples - 1, 0) * interval_s, interval_s, length)
+    end = start + max(samples - 1, 0) * interval_s
+    is_time_doubted = bool(data[offset + _QUALITY_FLAGS_AT] & _TIME_DOUBTED)
+    return Header(channel, start, end, interval_s, length, is_time_doubted)
+
+
+def with_time_doubted(records: bytes) -> bytes:
+    """Version 2 records with the flag "time tag is questionable" set."""
+    flagged = bytearray(records)
+    for offset, _ in find_records(records):
+        flagged[offset + _QUALITY_FLAGS_AT] |= _TIME_DOUBTED
+    return bytes(flagged)
 
 
 def stated_length(start: bytes) -> int:

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from service.errors import InputError
-from service.ingest.stations.described import wrapped_longitude
+from service.ingest.stations.described import stated_azimuth_deg, wrapped_longitude
 from service.ingest.stations.sites import Site, Sites
 from service.ingest.waveforms.segments import Segment, segments_of
 from solvers.earth.geometry import Place
@@ -54,5 +54,6 @@ def decode_sac(data: bytes, source: str, are_counts: bool) -> tuple[list[Segment
     # CMPINC counts from straight up. Some programs put SEED's dip there, which shows in a horizontal.
     dip_deg = sac.cmpinc - 90 if sac.cmpinc is not None and 0 <= sac.cmpinc <= 180 else None
     dip_deg = 0.0 if sac.cmpinc == 0 and sac.kcmpnm[-1] in "NE" else dip_deg
-    site = Site(source, place, sac.stel or 0, sac.cmpaz, dip_deg, rank=_HEADER_RANK)
+    azimuth_deg = stated_azimuth_deg(sac.cmpaz)
+    site = Site(source, place, sac.stel or 0, azimuth_deg, dip_deg, rank=_HEADER_RANK)
     return segments, {segment.channel: [site] for segment in segments}

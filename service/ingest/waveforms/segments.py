@@ -11,8 +11,11 @@ import obspy
 from obspy.io.mseed.core import _write_mseed
 
 from service.ingest.stations.described import plain_id
+from service.ingest.waveforms.miniseed import with_time_doubted
 from solvers.arrays import Array
 from solvers.records.channel import Channel, Record
+
+RATE_TOLERANCE = 0.01  # between a record's header and its metadata
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Segment:
     start: float
     interval_s: float
     counts: Array
+    is_time_doubted: bool = False
+    """Whether its records flag their own time as questionable."""
 
     @property
     def end(self) -> float:
@@ -60,9 +65,9 @@ def segments_of(stream: Any) -> list[Segment]:
 
 def encode_miniseed(segments: Iterable[Segment]) -> bytes:
     """In records of 512 bytes, with no loss of precision."""
-    output = io.BytesIO()
+    encoded = []
     for segment in segments:
-        counts = segment.counts
+        counts, output = segment.counts, io.BytesIO()
         is_integer = counts.dtype.kind == "i"
         small_steps = is_integer and np.abs(np.diff(counts.astype(float), prepend=0)).max() < 2**29
         trace = obspy.Trace(np.ascontiguousarray(counts, np.int32 if is_integer else None))
@@ -70,7 +75,14 @@ def encode_miniseed(segments: Iterable[Segment]) -> bytes:
         trace.stats.starttime = obspy.UTCDateTime(segment.start)
         encoding = "STEIM2" if small_steps else trace.data.dtype.name.upper()
         _write_mseed(obspy.Stream([trace]), output, reclen=512, encoding=encoding, byteorder=">")
-    return output.getvalue()
+        records = output.getvalue()
+        encoded.append(with_time_doubted(records) if segment.is_time_doubted else records)
+    return b"".join(encoded)
+
+
+def rate_hz_of(segments: Iterable[Segment]) -> float:
+    """That of one channel's longest segment, on whose time steps they are joined."""
+    return 1 / max(segments, key=lambda segment: len(segment.counts)).interval_s
 
 
 def by_channel(segments: Iterable[Segment]) -> dict[str, list[Segment]]:

@@ -8,6 +8,7 @@ from service.config.schema import Settings
 from service.ingest.fdsn import FdsnService, ServiceError, fdsn_time
 from service.ingest.stations.inventory import matches
 from service.ingest.waveforms.decoding import decode_records
+from service.ingest.waveforms.fillings import without_fillings
 from service.ingest.waveforms.sds import read_sds
 from service.ingest.waveforms.seedlink.feed import channel_patterns
 from service.ingest.waveforms.segments import Request, Segment, still_missing, within
@@ -50,7 +51,8 @@ class WaveformSources:
         for folder in self._folders:
             for request in still_missing(requests, found.segments):
                 try:
-                    found.segments += within(read_sds(folder, request), [request])
+                    pieces = within(read_sds(folder, request), [request])
+                    found.segments += without_fillings(pieces, str(folder))
                 except OSError as error:
                     found.failures.append(str(error))
         return found
@@ -80,7 +82,7 @@ def _download_all(client: FdsnService, requests: Sequence[Request], found: Gathe
     for first in range(0, len(requests), _CHANNELS_PER_REQUEST):
         batch = requests[first : first + _CHANNELS_PER_REQUEST]
         try:
-            found.segments += within(download(client, batch), batch)
+            found.segments += without_fillings(within(download(client, batch), batch), client.name)
             unanswered = 0
         except ServiceError as error:
             found.failures.append(str(error))

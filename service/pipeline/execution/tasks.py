@@ -15,8 +15,10 @@ from threadpoolctl import threadpool_limits
 from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import load_velocity_models, whole_earth_of
+from service.ingest.matching import with_networks
 from service.ingest.stations.inventory import Epoch, matches
 from service.ingest.waveforms.segments import Segment, by_channel, join
+from service.pipeline.execution.headers import doubts_of_headers
 from service.pipeline.execution.station_terms import configured_delays, configured_gains
 from service.pipeline.planning.plan import Decision
 from solvers.appraisal.evidence import Refusal
@@ -83,6 +85,8 @@ def make_task(
     velocity_models: VelocityModels,
 ) -> Task:
     requested = {request.channel for request in decision.requests}
+    picks = with_networks(trigger.picks, (each.id for each in epochs))
+    trigger = trigger.model_copy(update={"picks": picks})
     picked = {pick.station for pick in trigger.picks}
     return Task(
         decision.method,
@@ -102,16 +106,21 @@ def cache_in(directory: Path) -> ArrayCache:
     return ArrayCache(directory)
 
 
-def problem_of(task: Task) -> Problem:
-    settings, segments, gains = task.settings, by_channel(task.segments), task.gains_in_use
-    channels = [
+def _channels_of(task: Task) -> list[Channel]:
+    gains = task.gains_in_use
+    return [
         with_force_included(replace(c, log_gain=gains.get(c.id, Curve())), task.choices.included)
         for c in with_shared_sites(task.channels)
     ]
+
+
+def problem_of(task: Task) -> Problem:
+    settings, segments, channels = task.settings, by_channel(task.segments), _channels_of(task)
+    doubted, _ = doubts_of_headers(channels, segments)
     records = tuple(
         join(channel, segments[channel.id], task.trigger.time)
         for channel in channels
-        if channel.id in segments
+        if channel.id in segments and channel.id not in doubted
         if channel.force_included or not matches(channel.id, task.choices.excluded)
     )
     return Problem(
@@ -135,9 +144,13 @@ def problem_of(task: Task) -> Problem:
 
 def run_task(task: Task) -> Outcome:
     started, problem = time.perf_counter(), problem_of(task)
-    recorded, event = {record.channel.id for record in problem.records}, problem.event
+    doubted, clock_notes = doubts_of_headers(_channels_of(task), by_channel(task.segments))
+    recorded, event = (
+        {record.channel.id for record in problem.records} | set(doubted),
+        problem.event,
+    )
     converted = not_in_counts(problem.records, event.place, event.depth_km, event.magnitude)
-    absent, unfit = list(converted), {each.channel for each in converted}
+    absent, unfit = [*doubted.values(), *converted], {each.channel for each in converted}
     problem = replace(
         problem, records=tuple(r for r in problem.records if r.channel.id not in unfit)
     )
@@ -163,6 +176,10 @@ def run_task(task: Task) -> Outcome:
             "state their unit, as with --unit m/s"
         )
         result = Refusal(task.method, "no-data", reason)
+    elif doubted:
+        first = next(iter(doubted.values()))
+        reason = f"the records' headers speak against their use: {first.channel}: {first.detail}"
+        result = Refusal(task.method, "no-data", reason)
     else:
         reason = f"none of the {len(absent)} channels has samples in the window"
         result = Refusal(task.method, "no-data", reason)
@@ -170,7 +187,7 @@ def run_task(task: Task) -> Outcome:
         result, exclusions=(*map(blamed, (*result.exclusions, *absent)), *task.exclusions)
     )
     if isinstance(result, Solution):
-        notes, crust = [*result.notes], task.velocity_models.crust
+        notes, crust = [*result.notes, *clock_notes], task.velocity_models.crust
         notes += foreshock_notes(result, task.trigger.magnitude or event.magnitude)
         if crust and any(model.name.startswith(crust.name) for model in result.models):
             notes.append(f"the crust is from {crust.name}, by {crust.credit}")

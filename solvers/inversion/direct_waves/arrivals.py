@@ -68,17 +68,16 @@ def arrivals(problem: Problem) -> list[Arrival]:
 
 def _sensors(problem: Problem, records: list[Record]) -> list[list[Record]]:
     """Those with three components, seismometers first and the steepest component first."""
-    sensors: dict[str, list[Record]] = {}
-    for record in sorted(
-        records, key=lambda r: (r.channel.response.sensor.motion, -abs(r.channel.dip_deg))
-    ):
-        if record.interval_s <= 1 / _SLOWEST_RATE_HZ:
-            sensors.setdefault(record.channel.sensor, []).append(record)
+    fast = [record for record in records if record.interval_s <= 1 / _SLOWEST_RATE_HZ]
+    fast.sort(key=lambda r: (r.channel.response.sensor.motion, -abs(r.channel.dip_deg)))
+    excluded = problem.choices.excluded
     return [
         members
-        for sensor, members in sensors.items()
+        for members in tracing.by_sensor(fast)
         if len(members) == 3
-        and not any(tracing.is_excluded(sensor + c, problem.choices.excluded) for c in "ZRT")
+        and not any(
+            tracing.is_excluded(r.channel.sensor + c, excluded) for r in members for c in "ZRT"
+        )
     ]
 
 

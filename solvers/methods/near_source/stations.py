@@ -154,7 +154,17 @@ def _best_of(
         return list(station.traces), rejected
 
     traces, exclusions = tracing.best_sensor(records, prepare_sensor)
-    return versions[traces[0]] if traces else predicted, exclusions
+    if not traces:
+        return predicted, exclusions
+    best, kept = versions[traces[0]], []
+    for trace in traces:
+        own = versions[trace]
+        if own.band == best.band:
+            kept.append(trace.advanced_by(best.p_onset_s - own.p_onset_s, best.times_s))
+        else:
+            detail = "it is clear of the noise in another band than the station's other sensor"
+            exclusions.append(trace.left_out(Reason.NOISY, detail))
+    return replace(best, traces=tuple(kept)), exclusions
 
 
 def _observed(

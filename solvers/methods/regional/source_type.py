@@ -1,7 +1,6 @@
 """Whether the records demand a change of volume."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +16,7 @@ from solvers.methods.regional.fitting import Fit, comparison, family, invert_aga
 from solvers.methods.regional.settings import RegionalSettings
 from solvers.methods.regional.weights import default_weights
 from solvers.records.discriminants import log_p_over_s
+from solvers.records.traces import by_sensor
 from solvers.source.tensor import MomentTensor, isotropic_share
 
 _MIN_ISOTROPIC_SHARE = 0.3  # errors of the Earth model alone can fake less than this
@@ -55,11 +55,8 @@ class SourceType:
 def phase_ratio(problem: Problem) -> PhaseRatio | None:
     """Measure the network's ratio of P to S waves at high frequencies. From one side it can tell an
     explosion from a deeper earthquake, which long periods cannot."""
-    event, sensors = problem.event, defaultdict(list)
-    for record in problem.records:
-        sensors[record.channel.sensor].append(record)
-    ratios = {}
-    for records in sensors.values():
+    event, ratios = problem.event, {}
+    for records in (each for own in problem.stations.values() for each in by_sensor(own)):
         distance_km = path_between(event.place, records[0].channel.place).distance_km
         if (ratio := log_p_over_s(records, math.hypot(distance_km, event.depth_km))) is not None:
             ratios[records[0].channel.station] = ratio

@@ -383,6 +383,9 @@ CLEAN = "grade A: Mw 5.24"
         ("full-seed", CLEAN),
         ("sac-codes-do-not-match", CLEAN),
         ("sac-codes-do-not-match letter", CLEAN),
+        ("azimuth-stated-unknown", "Mw 5.22"),
+        ("gaps-filled-in winston", CLEAN),
+        ("rate-contradicts-metadata", "recorded at 25 Hz, but described at 20 Hz"),
     ],
 )
 def test_the_sample_bundles(case, expected, tmp_path, monkeypatch):

@@ -1,9 +1,19 @@
-"""Numbers and times of an event, as people type them."""
+"""Cells, numbers and times, as people type them and spreadsheets save them."""
 
+import csv
 import re
 
 from service.clock import parse_time
 from service.errors import InputError
+
+SEPARATORS = "|;\t,"
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
+    except csv.Error:
+        return [line]
 
 
 def number_of(text: str, name: str, source: str) -> float | None:
