@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 from obspy import UTCDateTime
+from obspy.core import event as described
 
 from quaketensor._calls import number
 from service.errors import InputError
@@ -18,6 +19,7 @@ from solvers.source.time_functions import SourceTimeFunction, typical_duration_s
 _DEEPEST_KM = 700.0
 _LONGEST_S = 2000.0
 _LARGEST_NM = 1e25
+_NORMALISED_NM = 1e3  # no catalog holds a smaller event
 
 
 @dataclass(frozen=True)
@@ -120,22 +122,70 @@ def source_of(given: Any) -> Source:
     if isinstance(given, Source):
         return given
     event = only_event(given, "source")
-    mechanism = event.preferred_focal_mechanism() or next(iter(event.focal_mechanisms), None)
-    moment = mechanism and mechanism.moment_tensor
-    if not (moment and moment.tensor):
-        raise InputError("source: the event has no moment tensor; see Source.from_fault")
+    # The sort is stable: the preferred mechanism, unless it has less to give than another.
+    mechanisms = filter(None, [event.preferred_focal_mechanism(), *event.focal_mechanisms])
+    mechanism = min(mechanisms, key=lambda m: (not _elements(m), not _plane(m)), default=None)
+    if not (mechanism and (_elements(mechanism) or _plane(mechanism))):
+        raise InputError("source: the event has no moment tensor and no fault plane")
+    moment = mechanism.moment_tensor or described.MomentTensor()
     derived = (each for each in event.origins if each.resource_id == moment.derived_origin_id)
-    origin = next(derived, None) or event.preferred_origin() or next(iter(event.origins), None)
-    if origin is None or origin.depth is None or origin.time is None:
+    origins = filter(None, [*derived, event.preferred_origin(), *event.origins])
+    origin = next((o for o in origins if o.depth is not None and o.time is not None), None)
+    if origin is None:
         raise InputError("source: the event has no origin with a time and a depth")
-    use_nm = [moment.tensor[f"m_{name}"] for name in ("rr", "tt", "pp", "rt", "rp", "tp")]
+    use_nm = _sized(_elements(mechanism), moment.scalar_moment) or _double_couple(mechanism, event)
     stated_s = moment.source_time_function.duration if moment.source_time_function else None
     duration_s = point_source(Source(use_nm, 0, duration_s=stated_s)).function.duration_s
     return Source(
         tensor_use_nm=use_nm,
-        depth_km=origin.depth / 1e3,
+        depth_km=max(origin.depth / 1e3, 0),  # catalogs count from sea level
         latitude=origin.latitude,
         longitude=origin.longitude,
         time=origin.time - (duration_s / 2 if origin.origin_type == "centroid" else 0),
         duration_s=duration_s,
     )
+
+
+def _elements(mechanism: Any) -> list[float]:
+    tensor = mechanism.moment_tensor and mechanism.moment_tensor.tensor
+    values = (
+        [tensor[f"m_{name}"] for name in ("rr", "tt", "pp", "rt", "rp", "tp")] if tensor else []
+    )
+    return values if any(values) and None not in values else []
+
+
+def _plane(mechanism: Any) -> list[float]:
+    planes = mechanism.nodal_planes
+    for plane in filter(None, (planes.nodal_plane_1, planes.nodal_plane_2) if planes else ()):
+        if None not in (angles := [plane.strike, plane.dip, plane.rake]):
+            return angles
+    return []
+
+
+def _sized(elements: list[float], scalar_moment_nm: float | None) -> list[float]:
+    """Some catalogs give elements of order 1, and the size apart."""
+    if not (elements and scalar_moment_nm):
+        return elements
+    own_nm = MomentTensor.from_use(elements).moment_nm
+    if 0.5 <= own_nm / scalar_moment_nm <= 2:  # definitions of the scalar moment differ
+        return elements
+    if own_nm > _NORMALISED_NM:
+        raise InputError(
+            f"source: the elements of the event's tensor give {own_nm:.3g} N m, but its "
+            f"scalar_moment is {scalar_moment_nm:.3g} N m; give a Source"
+        )
+    return [element * scalar_moment_nm / own_nm for element in elements]
+
+
+def _double_couple(mechanism: Any, event: Any) -> Sequence[float]:
+    """Of the scalar moment; else a moment magnitude gives the size, or at last any magnitude."""
+    magnitudes = filter(None, [event.preferred_magnitude(), *event.magnitudes])
+    stated = [each for each in magnitudes if each.mag is not None]
+    stated.sort(key=lambda each: not str(each.magnitude_type).lower().startswith("mw"))
+    moment_nm = mechanism.moment_tensor and mechanism.moment_tensor.scalar_moment
+    if not (moment_nm or stated):
+        raise InputError("source: the event has a fault plane but no size; see Source.from_fault")
+    plane = FaultPlane(*_plane(mechanism))
+    return plane.tensor(
+        moment_nm or moment_of_magnitude_nm(number("mw", stated[0].mag, -5, 10))
+    ).use_nm

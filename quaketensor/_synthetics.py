@@ -21,6 +21,7 @@ from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import prem
 from solvers.greens import seismograms
 from solvers.greens.cache import ArrayCache
+from solvers.greens.interface import FrequencyGrid
 from solvers.greens.normal_modes.catalogue import DEFAULT_MAX_HZ, HIGHEST_MAX_HZ, mode_catalogue
 from solvers.greens.seismograms import PointSource, Sampling
 from solvers.greens.wavenumber.integration import CompleteWavefield
@@ -31,8 +32,10 @@ _BAND_CODES = ((80, "H"), (10, "B"), (1.01, "M"), (0.3, "L"), (0.03, "V"), (0, "
 _LOWEST_MAX_HZ = 0.002
 _FARTHEST_LAYERED_KM = 2000.0
 _MOST_FREQUENCIES = 8192  # the time grows with their square
+_MOST_PERIODS = 6000  # of max_hz, that so many frequencies hold
 _LONGEST_GLOBAL_S = 12 * 3600.0
 _MOST_SAMPLES = 10**8  # in all
+_MOST_COMPUTED, _MOST_COMPUTED_PER_TRACE = 10**9, 5 * 10**7  # samples, before the traces are cut
 
 
 def synthetics(
@@ -56,7 +59,7 @@ def synthetics(
     Parameters
     ----------
     source
-        Or an ObsPy event that has a moment tensor, such as `Result.to_event()`.
+        Or an ObsPy event that has a moment tensor or a fault plane, such as `Result.to_event()`.
     receivers
         An inventory, for each of its stations, or pairs of distance in km and azimuth in degrees.
         They stand on the solid surface of the model, whatever their elevation.
@@ -69,7 +72,7 @@ def synthetics(
     sampling_rate_hz
         Of the traces, which start at the source's `time`.
     length_s
-        From the first sample to the last. By default, until the surface waves have passed.
+        From the first sample to the last. By default, until the model's slowest waves have passed.
     max_hz
         The spectrum is whole up to 0.8 of this, and fades to nothing at it, with no delay. By
         default half the sampling rate, and in PREM at most 0.025; there it may be up to 0.034.
@@ -109,17 +112,17 @@ def synthetics(
             raise InputError("components: on a sphere, north and east need an inventory's places")
         paths = [receiver.path for receiver in places]
         top_hz = _top_hz(max_hz, rate_hz, is_global)
+        layers = None if is_global else layered_model(model)
         if length_s is None:
-            farthest_km = max(path.distance_km for path in paths)
-            length_s = math.ceil(seismograms.passage_s(point, farthest_km, top_hz, is_global))
+            length_s = _default_length_s(point, paths, top_hz, layers)
         length_s = number(
             "length_s", length_s, 1 / rate_hz, _MOST_SAMPLES / (3 * len(paths) * rate_hz)
         )
         sampling = Sampling(round(length_s * rate_hz) + 1, 1 / rate_hz, top_hz, derivative)
-        if is_global:
+        if layers is None:
             series = _in_prem(point, paths, sampling, cache)
         else:
-            series = _in_layers(point, paths, sampling, layered_model(model), spherical)
+            series = _in_layers(point, paths, sampling, layers, spherical)
         return Stream(
             [
                 trace
@@ -136,10 +139,32 @@ def _top_hz(given: float | None, rate_hz: float, is_global: bool) -> float:
     return number("max_hz", given, _LOWEST_MAX_HZ, highest_hz)
 
 
+def _default_length_s(
+    source: PointSource, paths: list[Path], max_hz: float, model: LayeredModel | None
+) -> float:
+    farthest_km = max(path.distance_km for path in paths)
+    length_s = seismograms.passage_s(source, farthest_km, max_hz, is_global=model is None)
+    if model and length_s * max_hz < _MOST_PERIODS:
+        length_s += seismograms.soft_layers_delay_s(model, farthest_km, max_hz)
+        length_s = min(length_s, _MOST_PERIODS / max_hz)
+    return math.ceil(length_s)
+
+
+def _check_size(grid: FrequencyGrid, paths: list[Path]) -> None:
+    most = min(_MOST_COMPUTED / (3 * len(paths)), _MOST_COMPUTED_PER_TRACE)
+    if grid.samples > most:
+        raise InputError(
+            f"sampling_rate_hz: {1 / grid.interval_s:g} Hz is too much for the "
+            f"{grid.samples * grid.interval_s:.0f} s that must be computed at each receiver; give "
+            f"at most {0.9 * most / (grid.samples * grid.interval_s):.3g}, or a higher max_hz"
+        )
+
+
 def _in_prem(
     source: PointSource, paths: list[Path], sampling: Sampling, cache: ArrayCache
 ) -> Array:
     number("length_s", (sampling.samples - 1) * sampling.interval_s, 0, _LONGEST_GLOBAL_S)
+    _check_size(seismograms.whole_earth_grid(source, sampling), paths)
     # Two catalogues serve every band, and `solve` uses the smaller one too.
     listed_hz = DEFAULT_MAX_HZ if sampling.max_hz <= DEFAULT_MAX_HZ else HIGHEST_MAX_HZ
     catalogue = mode_catalogue(prem(), listed_hz, cache)
@@ -165,6 +190,7 @@ def _in_layers(
             f"max_hz: {sampling.max_hz:g} Hz is too much for so long or so distant a record; "
             f"give at most {0.95 * _MOST_FREQUENCIES / period_s:.2g}"
         )
+    _check_size(grid, paths)
     engine = CompleteWavefield(model, spherical=bool(spherical))
     return seismograms.layered_seismograms(engine, source, paths, sampling)
 

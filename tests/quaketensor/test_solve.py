@@ -13,6 +13,7 @@ from obspy.core.event import Event, Magnitude, Origin
 
 import quaketensor
 from quaketensor import InputError, solve
+from service.ingest.in_memory import bundle_of
 from solvers.source.tensor import MomentTensor
 from tests.support import helpers
 from tests.support.shared_data import EVENTS, angle_deg, misfit
@@ -236,6 +237,37 @@ def test_records_that_were_filtered_get_a_warning(given, clean):
     assert clean.warnings == ()
     (warning,) = solve(**given).warnings
     assert warning.startswith("XX.RG02..BHZ has been through ObsPy's filter")
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (lambda s: s.filter("lowpass", freq=0.1), "through ObsPy's filter"),
+        (lambda s: s.integrate(), "through ObsPy's integrate"),
+        (lambda s: s.differentiate(), "through ObsPy's differentiate"),
+        (lambda s: s.normalize(), "through ObsPy's normalize"),
+        (lambda s: s.rotate("NE->RT", back_azimuth=30), "XX.RG01..BHT seem to be rotated"),
+        (lambda s: s.decimate(2).detrend().taper(0.01), None),
+        (lambda s: s.resample(1.5 * s[0].stats.sampling_rate), None),
+    ],
+)
+def test_what_obspy_did_to_a_stream_gets_a_warning_if_it_matters(given, change, warning, caplog):
+    inventory = deepcopy(given["inventory"])
+    bundle_of(change(given["stream"].select(station="RG01")), inventory, given["event"], "counts")
+    assert [warning in message for message in caplog.messages] == [True] * bool(warning)
+    assert inventory == given["inventory"]
+
+
+@pytest.mark.parametrize("method", ["regional", "near-source"])
+def test_components_under_different_codes_all_count(scenario, method):
+    given = objects(scenario[method].folder) | {"method": method, "model": "continental"}
+    verticals = given["inventory"].select(channel="*Z", keep_empty=False).get_contents()["channels"]
+    for channel in (c for station in given["inventory"][0] for c in station if c.code[-1] == "Z"):
+        channel.code = "E" + channel.code[1:]
+    for trace in given["stream"].select(component="Z"):
+        trace.stats.channel = "E" + trace.stats.channel[1:]
+    result = solve(**given)
+    assert (len(result.observed()), result.preferred.grade in "AB") == (3 * len(verticals), True)
 
 
 def test_a_refusal_is_a_result(given):

@@ -1,16 +1,20 @@
 import csv
+from pathlib import Path
 
 import numpy as np
 import obspy
 import pytest
+from obspy.core.event import FocalMechanism
 from obspy.core.inventory import Inventory, Network, Station
 from obspy.taup import TauPyModel
 from scipy import integrate, signal
 
 from quaketensor import InputError, Source, synthetics
+from quaketensor._source import source_of
+from solvers.greens import seismograms
 from solvers.source.tensor import MomentTensor
 from tests.support.oracle_records import band_passed
-from tests.support.shared_data import LAYERED, SHARED, misfit, oracle_model
+from tests.support.shared_data import LAYERED, SHARED, angle_deg, misfit, oracle_model
 
 SPHERICAL = SHARED / "oracles" / "spherical"
 HALF_SPACE = [(0, 6.0, 6.0 / np.sqrt(3), 2.7, 0, 0)]
@@ -249,3 +253,64 @@ def test_bad_arguments_are_refused_with_their_cause(changes, cause):
 def test_an_impossible_source_is_refused(make, cause):
     with pytest.raises(InputError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("top", [(1.5, 1.9, 0.6, 1.9, 400, 200), (4, 1.5, 0, 1.03)])
+def test_the_default_length_holds_the_slow_waves_of_sediments_and_water(top):
+    source = Source.from_fault(30, 60, 110, mw=5, depth_km=top[0] + 1, duration_s=2)
+    given = {"model": [top, *HALF_SPACE], "motion": "velocity", "max_hz": 0.25}
+    default = data(synthetics(source, [(200, 0)], **given))
+    longer = data(synthetics(source, [(200, 0)], length_s=1.5 * default.shape[-1], **given))
+    assert (longer[..., 180:] ** 2).sum() > 0.02 * (longer**2).sum()  # when 2 km/s has passed
+    assert (default**2).sum() > 0.995 * (longer**2).sum()
+
+
+def test_a_fine_sampling_of_long_periods_is_computed_in_parts_or_refused(monkeypatch):
+    receivers, given = [(100, 0), (120, 40), (140, 80)], {"max_hz": 0.05, "length_s": 60}
+    whole = data(synthetics(OBLIQUE, receivers, **given))
+    monkeypatch.setattr(seismograms, "_SAMPLES_AT_ONCE", 1)
+    assert data(synthetics(OBLIQUE, receivers, **given)) == pytest.approx(whole)
+    for model in "continental", "prem":
+        with pytest.raises(InputError, match="sampling_rate_hz: 200 Hz is too much"):
+            synthetics(
+                OBLIQUE, receivers * 200, model=model, sampling_rate_hz=200, max_hz=0.01, length_s=9
+            )
+
+
+def sample_event(name):
+    return obspy.read_events(Path(obspy.__file__).parent / "io" / name)[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "mw"),
+    [
+        ("nied/tests/data/FNETMTCATALOG", 8.62),  # 1.07e22 N m
+        ("ndk/tests/data/C200604092050A.ndk", 5.73),
+        ("scardec/tests/data/test.scardec", 6.2),
+        ("cmtsolution/tests/data/CMTSOLUTION_EXPLOSION", 4.66),
+        ("pde/tests/data/mchedr.dat", 6.8),
+    ],
+)
+def test_the_events_of_obspys_readers_have_their_catalogs_size(name, mw):
+    tensor = MomentTensor.from_use(source_of(sample_event(name)).tensor_use_nm)
+    assert tensor.mw == pytest.approx(mw, abs=0.06)
+
+
+def test_an_event_gives_its_tensor_before_a_fault_plane_and_never_a_doubtful_size():
+    event = sample_event("ndk/tests/data/C200604092050A.ndk")
+    (with_tensor,), expected = event.focal_mechanisms, source_of(event)
+    first_motions = FocalMechanism(nodal_planes=with_tensor.nodal_planes)
+    event.focal_mechanisms = [first_motions, with_tensor]
+    event.preferred_focal_mechanism_id = first_motions.resource_id
+    assert source_of(event) == expected
+    with_tensor.moment_tensor.scalar_moment *= 1e7
+    with pytest.raises(InputError, match=r"give 5.*e\+17 N m, but its scalar_moment is 5.*e\+24"):
+        source_of(event)
+    event.focal_mechanisms.pop()
+    event.preferred_origin().depth = -1200
+    found, wanted = (MomentTensor.from_use(s.tensor_use_nm) for s in (source_of(event), expected))
+    assert (angle_deg(found, wanted) < 2, round(found.mw, 2)) == (True, 5.73)
+    assert source_of(event).depth_km == 0
+    event.magnitudes, event.preferred_magnitude_id = [], None
+    with pytest.raises(InputError, match="a fault plane but no size"):
+        source_of(event)

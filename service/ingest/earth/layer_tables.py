@@ -3,17 +3,19 @@
 import logging
 import math
 import re
-from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
+from service.ingest.earth.column_orders import MTINV_ORDER, Given, by_order, in_order, is_mtinv
 from service.ingest.earth.nd_format import (
     BOUNDARY_NAMES,
     DEFAULT_Q,
     MAX_ROWS,
     model_from_nodes,
     parse_nd,
+    shear_speed_km_s,
     stacked,
 )
 from service.ingest.earth.number_tables import NumberTable, Row, cells_of, parse_numbers
@@ -32,18 +34,15 @@ _COLUMNS = {
     "qp": r"qp|qa(lpha)?",
     "qs": r"qs|qb(eta)?|qmu",
 }
+_LENGTHS = ("thickness", "top", "bottom")
 _UNITS = {
     **dict.fromkeys(["", "km", "kms", "kmsec", "gcm3", "gcc", "gmcc", "tm3"], 1.0),
     **dict.fromkeys(["m", "ms", "msec", "kgm3"], 1e-3),
 }
-_PLAIN_ORDER = ("vp", "vs", "density", "qp", "qs")
 _MODEL96_HEADER_LINES = 12
 _ISOLA_TOP = re.compile(r"depth\s+of\s+(the\s+)?layer\s+top", re.IGNORECASE)
 _ISOLA_END = re.compile(r"(?<=\d)\s*\n\s*\*{10,}")  # what follows the layers is a note
-_VP_OVER_VS = (1.4, 2.6)  # of any rock that ends a model
-# FK's "vs vp/vs" ends in the mantle. As "vp vs", such numbers would be soft sediments.
-_FK_SHEAR_KM_S, _FK_KAPPA, _PLAIN_RATIO = (4.0, 5.0), 1.95, 2.2
-_LEAST_Q = 20.0  # FK's own limit between a density and a Q
+_INFINITY = re.compile(r"(?<=\d)([ \t]+)inf\b", re.IGNORECASE)
 _SLOWEST_KM_S = 0.05
 # Brocher's (2005) fit to the Nafe-Drake curve: g/cm3 from vp in km/s, highest power first.
 _NAFE_DRAKE = (0.000106, -0.0043, 0.0671, -0.4721, 1.6612, 0)
@@ -61,16 +60,42 @@ def parse_model(text: str, name: str) -> LayeredModel:
         return _model96(text, name)
     if name.lower().endswith(".nd"):
         return parse_nd(text, name)
-    text = _ISOLA_END.split(_ISOLA_TOP.sub("top", text))[0]
-    table = parse_numbers(text, MAX_ROWS, BOUNDARY_NAMES, _unnamed)
+    is_isola = bool(_ISOLA_TOP.search(text))
+    table = _table(_ISOLA_END.split(_ISOLA_TOP.sub("top", text))[0])
     if not table.rows:
         raise ValueError("it holds no layers")
-    columns = _named_columns(table) or _plain_columns(table.rows)
-    kind = next(key for key, _ in columns if key in ("thickness", "top", "bottom"))
-    rows = [_in_plain_order(row, columns, kind) for row in table.rows]
-    if kind == "top" and any(a.values[0] == b.values[0] for a, b in pairwise(rows)):
+    columns = _named_columns(table)
+    if is_isola and (len(columns), len(table.rows[0].values)) == (4, 6):
+        columns += [("qp", 1.0), ("qs", 1.0)]  # the program reads them, named or not
+    givens = [_by_name(row, columns) for row in table.rows] if columns else by_order(table.rows)
+    kind = next(key for key in givens[0] if key in _LENGTHS)
+    rows = [
+        _in_plain_order(row.line, own, kind) for row, own in zip(table.rows, givens, strict=True)
+    ]
+    is_repeated = any(upper.values[0] == lower.values[0] for upper, lower in pairwise(rows))
+    if kind == "top" and is_repeated and not is_isola:
         return model_from_nodes(rows, name)
     return _layers(rows, kind, name)
+
+
+def _table(text: str) -> NumberTable:
+    """The comments above mtinv's columns are often wrong, since the program does not read them."""
+    text = _INFINITY.sub(r"\g<1>1e9", text)
+    with suppress(ValueError):
+        whole = parse_numbers(text, MAX_ROWS, BOUNDARY_NAMES)
+        if is_mtinv(whole.rows) and not _names_another_order(whole):
+            return NumberTable((), whole.rows)
+    return parse_numbers(text, MAX_ROWS, BOUNDARY_NAMES, _unnamed)
+
+
+def _names_another_order(table: NumberTable) -> bool:
+    """Whether a header that fits mtinv's numbers gives depths, or Qs before Qp."""
+    cells = _header_cells(table)[:6]
+    first, *keys = [column[0] if column else "" for column in map(_column, cells)] or [""]
+    if cells and cells[0].lower().startswith("z") and table.rows[0].values[0] > 0:
+        first = "thickness"  # as mtinv's own files call it
+    fits = keys[::2] == list(MTINV_ORDER[::2]) and sorted(keys) == sorted(MTINV_ORDER)
+    return fits and first in _LENGTHS and (first, *keys) != ("thickness", *MTINV_ORDER)
 
 
 def is_model96(text: str) -> bool:
@@ -97,11 +122,13 @@ def _unnamed(line: str) -> list[int]:
     return [index for index, cell in enumerate(cells) if not _column(cell)]
 
 
+def _header_cells(table: NumberTable) -> list[str]:
+    return cells_of(next(filter(names_velocities, reversed(table.preamble)), "").lstrip("#/! "))
+
+
 def _named_columns(table: NumberTable) -> list[Column]:
-    header = next(filter(names_velocities, reversed(table.preamble)), None)
-    if header is None:
+    if not (cells := _header_cells(table)):
         return []
-    cells = cells_of(header.lstrip("#/! "))
     for cell in cells:
         if not _column(cell) and _column(re.split(r"[(\[_ ]", cell)[0]):
             raise ValueError(f"the column {cell!r} is not in km, m, km/s, m/s, g/cm3 or kg/m3")
@@ -112,69 +139,27 @@ def _named_columns(table: NumberTable) -> list[Column]:
     for key in keys:
         if keys.count(key) > 1:
             raise ValueError(f"two columns give {key}")
-    for choices in ("thickness", "top", "bottom"), ("vs", "vp/vs"):
+    for choices in _LENGTHS, ("vs", "vp/vs"):
         if not set(keys) & set(choices):
             raise ValueError(f"no column is named {' or '.join(choices)}")
     return columns
 
 
-def _plain_columns(rows: Sequence[Row]) -> list[Column]:
-    """A first column that starts at 0 can only be depth."""
-    first, last = rows[0], rows[-1]
-    keys = _other_program(last.values) if len(last.values) >= 3 else None
-    if keys is None and len(first.values) not in (3, 4, 6):
-        raise ValueError(
-            f"line {first.line}: expected 'thickness vp vs [density [Qp Qs]]', "
-            "or column names above the numbers"
-        )
-    if (
-        keys is None
-        and _is_ratio(last.values[2:3])
-        and last.values[1] > _VP_OVER_VS[1] * last.values[2]
-    ):
-        raise ValueError(
-            f"line {last.line}: the third column, {last.values[2]:g}, looks like vp/vs and not vs; "
-            "if it is, name the columns, as in 'top vp vp/vs'"
-        )
-    names = "top" if first.values[0] == 0 else "thickness", *(keys or _PLAIN_ORDER)
-    if keys:
-        log.warning("the model's columns are taken for %s", " ".join(names[: len(first.values)]))
-    return [(key, 1.0) for key in names[: len(first.values)]]
+def _by_name(row: Row, columns: list[Column]) -> Given:
+    given = in_order(row, [key for key, _ in columns])
+    return {key: unit * given[key] for key, unit in columns}
 
 
-def _is_ratio(values: Sequence[float]) -> bool:
-    return bool(values) and _VP_OVER_VS[0] <= values[0] <= _VP_OVER_VS[1]
-
-
-def _other_program(half_space: tuple[float, ...]) -> tuple[str, ...] | None:
-    """The order of mtinv or of FK, where no rock could be meant in ours."""
-    _, second, third, *rest = half_space
-    if len(rest) == 3 and third > _LEAST_Q > second > rest[0] and rest[2] < _LEAST_Q:
-        return "vp", "qp", "vs", "qs", "density"
-    if not second or len(rest) > 3:
-        return None
-    tail = ("qs", "qp") if rest and rest[0] > _LEAST_Q else ("density", "qs", "qp")
-    if _is_ratio([third / second]) and len(rest) <= len(tail):
-        return "vs", "vp", *tail
-    is_shear = _FK_SHEAR_KM_S[0] <= second <= _FK_SHEAR_KM_S[1]
-    is_kappa = (
-        is_shear and third <= _FK_KAPPA and second > _PLAIN_RATIO * third and _is_ratio([third])
-    )
-    return ("vs", "vp/vs", *tail) if is_kappa and len(rest) <= len(tail) else None
-
-
-def _in_plain_order(row: Row, columns: list[Column], kind: str) -> Row:
-    if len(row.values) != len(columns):
-        raise ValueError(f"line {row.line}: expected {len(columns)} numbers, not {len(row.values)}")
-    given = {key: unit * value for (key, unit), value in zip(columns, row.values, strict=True)}
+def _in_plain_order(line: int, given: Given, kind: str) -> Row:
     vp = given["vp"] if "vp" in given else given["vs"] * given["vp/vs"]
     if 0 < vp < _SLOWEST_KM_S:
-        raise ValueError(f"line {row.line}: vp is {vp:g} km/s; use no thousands separator")
+        raise ValueError(f"line {line}: vp is {vp:g} km/s; use no thousands separator")
     vs = given["vs"] if "vs" in given else vp / (given["vp/vs"] or math.inf)
+    vs = shear_speed_km_s(vp, vs, given.get("density", 1.0))
     density = given.get("density", float(np.polyval(_NAFE_DRAKE, min(vp, 9))) if vs else 1.03)
     q_ratio = DEFAULT_Q[0] / DEFAULT_Q[1]
     qs = given.get("qs", given.get("qp", DEFAULT_Q[0]) / q_ratio)
-    return Row(row.line, (given[kind], vp, vs, density, given.get("qp", q_ratio * qs), qs))
+    return Row(line, (given[kind], vp, vs, density, given.get("qp", q_ratio * qs), qs))
 
 
 def _layers(rows: list[Row], kind: str, name: str) -> LayeredModel:
@@ -182,9 +167,9 @@ def _layers(rows: list[Row], kind: str, name: str) -> LayeredModel:
     if kind == "top" and firsts[0] > 0:
         raise ValueError(
             f"line {rows[0].line}: the first depth must be 0, not {firsts[0]:g}; "
-            "if these are the depths of the layers' bottoms, name the column 'bottom'"
+            "if these are no tops, name the column 'thickness' or 'bottom'"
         )
-    thicknesses_km = {
+    thicknesses_km = {  # location models often begin above sea level
         "thickness": firsts,
         "top": np.diff(np.maximum(firsts, 0), append=max(firsts[-1], 0)).tolist(),
         "bottom": np.diff(firsts, prepend=0).tolist(),
@@ -192,11 +177,12 @@ def _layers(rows: list[Row], kind: str, name: str) -> LayeredModel:
     layers = []
     for row, thickness_km in zip(rows, thicknesses_km, strict=True):
         vp, vs, density, qp, qs = row.values[1:]
-        if kind == "top" and row.values[0] < thickness_km == 0 and row is not rows[-1]:
-            continue  # location models often begin above sea level
+        vs = shear_speed_km_s(vp, vs, density)
+        if thickness_km == 0 <= row.values[0] and row is not rows[-1]:
+            log.warning(
+                "line %d of the model is a layer without thickness, and is skipped", row.line
+            )
         try:
-            if thickness_km == 0 and row is not rows[-1]:
-                raise ValueError("only the half-space may have zero thickness")
             layers.append(Layer(thickness_km, vp, vs, density, qp or math.inf, qs or math.inf))
         except ValueError as error:
             raise ValueError(f"line {row.line}: {error}") from None

@@ -11,7 +11,7 @@ from service.files import decode, read_bytes, read_text
 from service.ingest.archives import decompressed
 from service.ingest.earth import crust1
 from service.ingest.earth.layer_tables import parse_model
-from service.ingest.earth.nd_format import qualities, stacked
+from service.ingest.earth.nd_format import qualities, shear_speed_km_s, stacked
 from service.ingest.earth.phase_maps import load_phase_map
 from service.ingest.earth.whole_earth import parse_spherical
 from solvers.earth.builtin import BUILTIN_MODELS
@@ -53,6 +53,7 @@ def _layer(number: int, row: Sequence[float]) -> Layer:
         values = [float(value) for value in row]
         if len(values) not in (4, 6):
             raise ValueError("expected thickness, vp, vs, density and optionally Qp and Qs")
+        values[2] = shear_speed_km_s(*values[1:4])
         return Layer(*values[:4], *qualities(values[4:]))
     except (TypeError, ValueError) as error:
         raise ValueError(f"row {number}: {error}") from None

@@ -18,6 +18,8 @@ _MANTLE_BOTTOM_KM = 2900.0
 DEFAULT_Q = (600.0, 300.0)
 _DEEPEST_KM = 1000.0  # a whole-Earth file is cut here, well above its fluid core
 _VELOCITY_STEP = 0.02  # a gradient becomes steps of this relative size
+_NO_SHEAR_KM_S, _TOKEN_SHEAR_KM_S = 0.01, 0.1
+_WATER_VP_KM_S, _WATER_G_CM3 = (1.4, 1.6), 1.1
 BOUNDARY_NAMES = {
     "mantle",
     "moho",
@@ -73,6 +75,12 @@ def qualities(stated: Sequence[float]) -> Sequence[float]:
     return [q or math.inf for q in stated] or DEFAULT_Q
 
 
+def shear_speed_km_s(vp: float, vs: float, density: float) -> float:
+    """Zero for water, which users of programs that take no fluid give a token speed."""
+    is_like_water = _WATER_VP_KM_S[0] <= vp <= _WATER_VP_KM_S[1] and density < _WATER_G_CM3
+    return 0.0 if 0 < vs <= (_TOKEN_SHEAR_KM_S if is_like_water else _NO_SHEAR_KM_S) else vs
+
+
 def _row(values: list[float], previous_depth_km: float | None) -> list[float]:
     if len(values) not in (4, 6):
         raise ValueError(f"expected 'depth vp vs density [Qp Qs]', not {len(values)} numbers")
@@ -80,6 +88,7 @@ def _row(values: list[float], previous_depth_km: float | None) -> list[float]:
         raise ValueError(f"the first depth must be 0, not {values[0]:g}")
     if previous_depth_km is not None and values[0] < previous_depth_km:
         raise ValueError(f"depth {values[0]:g} km is above the line before it")
+    values[2] = shear_speed_km_s(*values[1:4])
     values[4:] = qualities(values[4:])
     Layer(0, *values[1:])
     if values[0] > EARTH_RADIUS_KM + 10:
@@ -98,7 +107,8 @@ def _steps(upper: Array, lower: Array) -> list[Layer]:
 
 
 def stacked(layers: list[Layer], name: str) -> LayeredModel:
-    """Water comes as one layer, however many lines describe it."""
+    """Water comes as one layer, however many lines describe it. Layers without thickness go."""
+    layers = [layer for layer in layers[:-1] if layer.thickness_km] + layers[-1:]
     while len(layers) > 1 and layers[0].vs_km_s == layers[1].vs_km_s == 0:
         thickness_km = layers[0].thickness_km + layers[1].thickness_km
         layers = [replace(layers[0], thickness_km=thickness_km), *layers[2:]]

@@ -5,9 +5,12 @@ import gzip
 import io
 import runpy
 import shutil
+import signal
+import subprocess
 import sys
 import tarfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pymseed
@@ -281,6 +284,34 @@ def test_an_archive_is_named_in_messages_limited_and_writes_nowhere_else(tmp_pat
     monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 4000)
     with pytest.raises(InputError, match=r"all\.tar unpacks to more than"):
         read_bundle(folder, GIVEN)
+
+
+def test_filler_in_an_archive_is_passed_over_or_refused_early(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(archives, "MAX_TEXT_BYTES", 2**20)
+    monkeypatch.setattr(archives, "_ANY_RATIO_BYTES", 2**22)
+    write_many(tmp_path)
+    (tmp_path / "stations.xml").write_bytes(STATIONXML)
+    (tmp_path / "more.mseed.gz").write_bytes(gzip.compress(bytes(2**20)) * 6000)
+    assert len(read_bundle(tmp_path, GIVEN).segments) == 3
+    assert "more.mseed.gz: it is large, and starts like nothing that we read" in caplog.text
+    records = bz2.compress(encode_miniseed(SEGMENTS)[:512] + bytes(2**20))
+    (tmp_path / "more.mseed.gz").write_bytes(records * 8)
+    with pytest.raises(InputError, match="unpacks to more than 500 times its size"):
+        read_bundle(tmp_path, GIVEN)
+
+
+def test_a_scratch_folder_goes_with_a_process_that_is_terminated(tmp_path):
+    program = """
+import signal
+from service.files import scratch_folder
+with scratch_folder() as folder:
+    (folder / "part").write_text("unpacked")
+    print(folder, flush=True)
+    signal.raise_signal(signal.SIGTERM)
+"""
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (ended.returncode, "quaketensor-" in ended.stdout) == (-signal.SIGTERM, True)
+    assert not Path(ended.stdout.strip()).exists()
 
 
 def test_codes_that_could_be_either_of_two_channels_are_not_guessed(tmp_path):

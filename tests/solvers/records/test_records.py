@@ -12,7 +12,7 @@ from solvers.records.inspection import Inspections, inspect
 from solvers.records.picks import p_onset_s
 from solvers.records.response import Motion, Response
 from solvers.records.screening import Needs, ScreeningSettings, usable_segment
-from solvers.records.traces import as_recorded, rotated
+from solvers.records.traces import as_recorded, best_sensor, by_sensor, rotated
 
 CHANNEL = Channel("XX.A..HHZ", Place(0, 0), 0, 0, -90, 20, BROADBAND)
 TIMES_S = np.arange(-100, 200, 0.05)
@@ -138,6 +138,36 @@ def test_rotation_follows_the_metadata_and_keeps_a_lone_horizontal():
     assert [trace.component for trace in rotated(traces[:2], 90)] == ["Z", "1"]
     with pytest.raises(UnusableError, match="parallel"):
         rotated([traces[1], traces[1]], 90)
+
+
+def station(*codes):
+    angles = {"Z": (0, -90), "N": (0, 0), "E": (90, 0)}
+    channels = [
+        replace(
+            CHANNEL, id=f"XX.A.{code}", azimuth_deg=angles[code[-1]][0], dip_deg=angles[code[-1]][1]
+        )
+        for code in codes
+    ]
+    return [Record(channel, 0, 0.05, WAVES) for channel in channels]
+
+
+@pytest.mark.parametrize(
+    ("codes", "sizes", "used"),
+    [
+        ("00.HHZ 10.HHN 10.HHE", [3], "00.HHZ 10.HHN 10.HHE"),
+        (".EHZ .HHN .HHE", [1, 2], ".HHN .HHE .EHZ"),
+        ("00.HHZ 00.HHN 00.HHE 10.HHZ", [3, 1], "00.HHZ 00.HHN 00.HHE"),
+    ],
+)
+def test_a_channel_is_used_if_no_used_one_covers_its_direction(codes, sizes, used):
+    def prepare(members):
+        return [as_recorded(each.channel, WAVES, 0) for each in members], []
+
+    records = station(*codes.split())
+    traces, exclusions = best_sensor(records, prepare)
+    assert list(map(len, by_sensor(records))) == sizes
+    assert [trace.channels[0].removeprefix("XX.A.") for trace in traces] == used.split()
+    assert [each.reason for each in exclusions] == [Reason.NOT_NEEDED] * (len(records) - 3)
 
 
 def test_a_sharp_s_wave_on_a_slow_channel_is_no_spike_but_a_bad_sample_is():
