@@ -14,6 +14,7 @@ MINISEED_3_MARK = b"MS\x03"
 RECORD_START = re.compile(rb"[\d \0]{6}[DRQM][ \0][\w \0?-]{12}|MS\x03")
 
 _MIN_RECORD_BYTES = 128
+_INTERVALS_S = (1e-7, 1e7)
 _FIXED_HEADER_3 = struct.Struct("<3xBIHHBBBxdI5xBHI")
 _CODE = re.compile(r"[A-Z0-9]{1,2}\.[A-Z0-9]{1,5}\.[A-Z0-9-]{0,2}\.[A-Z0-9]{3}", re.IGNORECASE)
 _TIME_APPLIED = 0x02
@@ -40,13 +41,22 @@ class Header(NamedTuple):
 
 @lru_cache(maxsize=2**17)
 def _channel(codes: bytes) -> str:
-    text = codes.decode("latin-1")
+    if not codes.isascii():
+        raise ValueError("the record's codes are no text")
+    text = codes.decode()
     parts = text[10:12], text[:5], text[5:7], text[7:10]
     return ".".join(part.strip(" \0") for part in parts).replace(".--.", "..")
 
 
 def _day_start(year: int, day: int) -> float:
     return (date(year, 1, 1).toordinal() - 719164 + day) * 86400.0
+
+
+def _checked_s(interval_s: float) -> float:
+    """Records of text or events have none."""
+    if interval_s and not _INTERVALS_S[0] <= interval_s <= _INTERVALS_S[1]:
+        raise ValueError(f"the record's samples are {interval_s:g} s apart")
+    return interval_s
 
 
 def read_header(data: bytes | memoryview, offset: int = 0) -> Header:
@@ -69,7 +79,7 @@ def _header_3(data: bytes | memoryview, offset: int) -> Header:
         raise ValueError("this is no whole miniSEED 3 record")
     codes = bytes(data[name_at : name_at + lengths[0]]).decode("latin-1").removeprefix("FDSN:")
     start = _day_start(year, day) + hour * 3600 + minute * 60 + second + nanoseconds / 1e9
-    interval_s = 1 / rate if rate > 0 else -rate
+    interval_s = _checked_s(1 / rate if rate > 0 else -rate)
     channel = codes.replace("_", ".", 3).replace("_", "")
     end = start + max(samples - 1, 0) * interval_s
     return Header(channel, start, end, interval_s, length, bool(flags & _TIME_DOUBTED_3))
@@ -114,7 +124,7 @@ def _header_2(data: bytes | memoryview, offset: int) -> Header:
         raise ValueError("the record is cut short") from None
     if not _MIN_RECORD_BYTES <= length <= len(data) - offset:
         raise ValueError("the record is cut short, or states no length")
-    interval_s = 1 / rate_hz if rate_hz > 0 else 0.0
+    interval_s = _checked_s(0.0 if rate_hz <= 0 else 1 / rate_hz)
     channel = _channel(bytes(data[offset + 8 : offset + 20]))
     end = start + max(samples - 1, 0) * interval_s
     is_time_doubted = bool(data[offset + _QUALITY_FLAGS_AT] & _TIME_DOUBTED)
@@ -145,7 +155,9 @@ def stated_length(start: bytes) -> int:
 
 
 def text_of(record: bytes) -> bytes:
-    """Of a version 2 record that holds text."""
+    """Of a version 2 record that holds text. A damaged one holds none."""
+    if len(record) < _MIN_RECORD_BYTES:
+        return b""
     count, first = struct.unpack_from(_byte_order(record, 0) + "H12xH", record, 30)
     return record[first : first + count]
 

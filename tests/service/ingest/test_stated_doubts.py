@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 from dataclasses import replace
 
 import obspy
@@ -13,6 +14,7 @@ from service.ingest.stations.inventory import epochs_of
 from service.ingest.stations.metadata_files import read_metadata
 from service.ingest.stations.station_text import parse_station_text
 from service.ingest.waveforms.decoding import decode_miniseed
+from service.ingest.waveforms.miniseed import text_of
 from service.ingest.waveforms.seedlink.converting import as_miniseed_2
 from service.ingest.waveforms.segments import by_channel, encode_miniseed
 from service.pipeline.execution.headers import doubts_of_headers
@@ -108,3 +110,25 @@ def test_a_pick_without_a_network_finds_the_one_station_of_its_code():
     named = [pick.station for pick in with_networks(picks, channels)]
     assert named == ["XX.ONE", "XX.ONE", ".TWO", "ZZ.ONE", ".FAR"]
     assert unknown_pickers(picks, channels) == [".TWO", "ZZ.ONE"]
+
+
+@pytest.mark.parametrize(
+    ("at", "damage"),
+    [
+        (8, b"\x80"),
+        (32, struct.pack(">hh", -32768, -32768)),
+        (32, struct.pack(">hh", 32767, 32767)),
+    ],
+    ids=["code", "slow", "fast"],
+)
+def test_a_record_with_an_impossible_code_or_rate_is_a_gap(at, damage, caplog, capfd):
+    records = bytearray(encode_miniseed([ramp()]))
+    records[512 + at : 512 + at + len(damage)] = damage
+    pieces = decode_miniseed(bytes(records), "file")
+    assert [(each.channel, each.interval_s) for each in pieces] == [("XX.AAA..HHZ", 0.05)] * 2
+    assert "bytes 512-1024 hold no whole record" in caplog.text
+    assert not capfd.readouterr().err
+
+
+def test_an_info_record_that_states_a_tiny_length_holds_no_text():
+    assert text_of(encode_miniseed([ramp()])[:16]) == b""
