@@ -76,7 +76,7 @@ def _other_reader(start: str) -> tuple[str, Callable[[bytes, str], Any]] | None:
         return "RESP", _resp
     if pole_zero.KEYWORD.search(start):
         return "pole-zero", lambda data, source: pole_zero.parse_pole_zero(_text(data), source)
-    if station_text.HEADER.search(start):
+    if station_text.is_station_text(start):
         return "FDSN station text", lambda d, source: station_text.parse_station_text(
             _text(d), source
         )

@@ -14,11 +14,25 @@ from service.ingest.text_values import SEPARATORS, cells_of
 
 log = logging.getLogger(__name__)
 
-HEADER = re.compile(
-    rf'^[ "#]*Network[ "]*([{SEPARATORS}])[ "]*Station[ "]*\1', re.IGNORECASE | re.MULTILINE
-)
-
+_NEEDED = {"network", "station", "latitude", "longitude"}
+_CODES = ("network", "station", "location", "channel")
 _LIMITS = {"latitude": 90, "longitude": 360, "dip": 90}
+
+
+def is_station_text(start: str) -> bool:
+    return any(map(_separator_of_header, start.split("\n")))
+
+
+def _separator_of_header(line: str) -> str:
+    for separator in SEPARATORS if "network" in line.lower() else "":
+        names = _names(cells_of(line, separator))
+        if names[:2] == ["network", "station"] or set(names) >= _NEEDED:
+            return separator
+    return ""
+
+
+def _names(cells: list[str]) -> list[str]:
+    return [re.sub("[^a-z]", "", cell.lower()) for cell in cells]
 
 
 def parse_station_text(text: str, source: str) -> Any:
@@ -26,20 +40,20 @@ def parse_station_text(text: str, source: str) -> Any:
     names: list[str] = []
     networks, faults, separator = [], [], "|"
     for number, line in enumerate(text.split("\n"), start=1):
-        if header := HEADER.match(line):
-            separator = header[1]
+        separator = (header := _separator_of_header(line)) or separator
         # A data centre quotes nothing, and a site's name may well start with a quotation mark.
         is_plain = separator == "|" and not line.startswith('"')
         cells = (
             [cell.strip() for cell in line.split("|")] if is_plain else cells_of(line, separator)
         )
         if header:
-            names = [re.sub("[^a-z]", "", cell.lower()) for cell in cells]
+            names = _names(cells)
         elif names and any(cells) and not cells[0].startswith("#"):
             try:
                 if len(cells) < len(names) - 1 or any(cells[len(names) :]):
                     raise ValueError(f"expected {len(names)} columns, not {len(cells)}")
-                networks.append(_network(dict(zip(names, cells, strict=False))))
+                row = dict(zip(names, cells, strict=False))
+                networks.append(_network(row if is_plain else _as_typed(row)))
             except ValueError as error:
                 faults.append(f"{source}, line {number}: {error}")
     if faults and not networks:
@@ -49,8 +63,16 @@ def parse_station_text(text: str, source: str) -> Any:
     return described.Inventory(networks, source="FDSN station text")
 
 
+def _as_typed(row: dict[str, str]) -> dict[str, str]:
+    """People type codes in any case, and a spreadsheet makes 0 of the location 00."""
+    codes = {key: row.get(key, "").upper() for key in _CODES}
+    return row | codes | {"location": re.sub(r"^\d$", r"0\g<0>", codes["location"])}
+
+
 def _network(row: dict[str, str]) -> Any:
-    for key in "network", "station", "location", "channel":
+    if not row.get("station"):
+        raise ValueError("it has no station code")
+    for key in _CODES:
         if not re.fullmatch(r"[A-Za-z0-9_ ?-]*", row.get(key, "")):
             raise ValueError(f"the {key} code is {row[key]!r}")
     latitude, longitude = _number(row, "latitude"), _number(row, "longitude")
@@ -61,8 +83,7 @@ def _network(row: dict[str, str]) -> Any:
     if not row.get("channel"):
         station = described.Station(row["station"], *position, **dates)
         return described.Network(row["network"], [station])
-    location = re.sub(r"^\d$", r"0\g<0>", row.get("location", ""))  # a spreadsheet makes 0 of 00
-    name = plain_id(".".join([row["network"], row["station"], location, row["channel"]]))
+    name = plain_id(".".join(row.get(key, "") for key in _CODES))
     channel = described.Channel(
         *name.split(".")[:1:-1][:2],
         *position,

@@ -59,6 +59,8 @@ def test_a_placeholder_is_no_azimuth(azimuth):
         'XX;AAA;0;HH1;38,5;-170;12,5;2010-03-04 00:00;"STS-2; new"\n',
         '"#Network ","Station","Location","Channel","Latitude","Longitude","Azimuth","StartTime"\n'
         '"XX","AAA","00","HH1","38,5",-170,12.5,2010/03/04\n,,,,,,,\n',
+        "Location,Station,Network,Channel,Latitude,Longitude,Azimuth,StartTime\n"
+        "0,aaa,xx,hh1,38.5,-170,12.5,2010-03-04\n",
         "Network\tStation\tLocation\tChannel\tLatitude\tLongitude\tAzimuth\tStartTime\n"
         "XX\tAAA\t0\tHH1\t38.5\t-170\t12.5\t2010-03-04T00:00:00\n"
         "XX\tAAA\t0\tHH2\t38.5\t-170\t12.5\t03/04/2010\n",
@@ -67,8 +69,13 @@ def test_a_placeholder_is_no_azimuth(azimuth):
 def test_station_text_is_read_as_spreadsheets_save_it(text, tmp_path):
     (tmp_path / "stations.csv").write_text(text, encoding="utf-8-sig")
     (((channel,),),) = read_metadata(tmp_path / "stations.csv")
-    found = channel.location_code, channel.latitude, channel.azimuth, channel.start_date
-    assert found == ("00", 38.5, 12.5, obspy.UTCDateTime(2010, 3, 4))
+    found = (
+        channel.location_code + channel.code,
+        channel.latitude,
+        channel.azimuth,
+        channel.start_date,
+    )
+    assert found == ("00HH1", 38.5, 12.5, obspy.UTCDateTime(2010, 3, 4))
 
 
 def test_a_doubted_time_survives_both_versions_of_miniseed_and_our_own_writing():
