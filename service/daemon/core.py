@@ -41,6 +41,7 @@ from service.store.lease import Leadership
 from service.web.access import Gate
 from service.web.app import create_app
 from service.web.context import Site
+from service.web.reach import Reach
 from service.web.server import WebServer
 from service.web.status import Status
 
@@ -108,16 +109,23 @@ class Daemon:
             for catalog in settings.catalogs
         ]
         dispatcher = Dispatcher(runner, self.leadership.is_leading)
+        reach = Reach(NoiseSurvey(settings, self.buffer, self.metadata, clock), settings)
         self.status = Status(
-            self.database, dispatcher, self.leadership, *streams, self.pollers, clock, clock()
+            self.database,
+            dispatcher,
+            self.leadership,
+            *streams,
+            self.pollers,
+            reach,
+            clock,
+            clock(),
         )
         self.metrics.registry.register(self.status)
         ProcessCollector("quaketensor", registry=self.metrics.registry)
-        self.noise = NoiseSurvey(settings, self.buffer, self.metadata, clock)
         chores = self._chores(runner)
 
         desk = ReviewDesk(self.database, settings, self.metrics, clock)
-        site = Site(settings, self.database, self.status, desk, runner, gate, self.noise)
+        site = Site(settings, self.database, self.status, desk, runner, gate)
         web.start(create_app(site))
         on_exit(self._stop_feeds)
         for feed in self.feeds:
@@ -134,7 +142,7 @@ class Daemon:
 
     def _chores(self, runner: Runner) -> Chores:
         """A standby acquires, and keeps its metadata and its disk in order. The rest it leaves."""
-        settings, chores = self.settings, Chores(self.metrics)
+        settings, status, chores = self.settings, self.status, Chores(self.metrics)
 
         def when_leading(work: Callable[[], object]) -> Callable[[], object]:
             return lambda: self.leadership.is_leading() and work()
@@ -143,7 +151,7 @@ class Daemon:
         chores.add("metadata", self._refresh_metadata, refresh_s, retry_s=_METADATA_RETRY_S)
         chores.add("retention", self._prune, _PRUNE_S)
         chores.add("health", when_leading(runner.health.survey), _SURVEY_S)
-        chores.add("health", lambda: self.noise.measure(self.status.hearing().live), _SURVEY_S)
+        chores.add("health", lambda: status.reach.survey(status.hearing().live), _SURVEY_S)
         for poller in self.pollers:
             chores.add("catalog", when_leading(poller.poll), poller.catalog.poll_s)
         if settings.triggers.watch_dir:

@@ -16,7 +16,6 @@ from service import __version__
 from service.config.schema import Settings
 from service.pipeline.events.review import ReviewDesk
 from service.pipeline.execution.runner import Runner
-from service.pipeline.upkeep.capability import NoiseSurvey
 from service.store.database import Database
 from service.web.access import Gate
 from service.web.status import Status
@@ -30,7 +29,6 @@ class Site:
     desk: ReviewDesk
     runner: Runner
     gate: Gate
-    noise: NoiseSurvey
 
     def url(self, request: Request) -> str:
         return (self.settings.web.public_url or str(request.base_url)).rstrip("/")

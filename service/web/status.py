@@ -21,6 +21,7 @@ from service.pipeline.upkeep.hearing import Hearing, hearing
 from service.store.database import Database
 from service.store.lease import Leadership
 from service.web.backlog import Backlog, read_backlog
+from service.web.reach import Reach
 
 _STALLED_S = 60.0
 
@@ -35,6 +36,10 @@ def _family(name: str, description: str, labels: list[str], samples: Samples) ->
     return family
 
 
+def _unanswered(poller: CatalogPoller) -> str:
+    return f"the catalog {poller.catalog.name} does not answer"
+
+
 @dataclass(eq=False)
 class Status(Collector):
     database: Database
@@ -43,6 +48,7 @@ class Status(Collector):
     buffer: Buffer
     feeds: Sequence[SeedLinkFeed]
     pollers: Sequence[CatalogPoller]
+    reach: Reach
     clock: Clock
     started_at: float
     standing_by_at: float = 0.0
@@ -70,16 +76,27 @@ class Status(Collector):
             problems.append("the database does not answer")
         if not self.dispatcher.runner.metadata.inventory:
             problems.append("no station metadata are loaded")
-        is_standby = self.leadership.leader not in ("", self.leadership.name)
-        if (
-            self.pollers
-            and not is_standby
-            and all(poller.polled_at is None for poller in self.pollers)
-        ):
+        pollers = self._own_pollers()
+        if pollers and all(poller.polled_at is None for poller in pollers):
             problems.append("no catalog has answered yet")
+        elif all(poller.is_dead() or poller.polled_at is None for poller in pollers):
+            problems += map(_unanswered, pollers)
         if self.feeds and not any(feed.is_connected for feed in self.feeds):
             problems.append("no SeedLink server is connected")
         return problems + self.hearing().problems
+
+    def warnings(self) -> list[str]:
+        """What an operator should see on every page, though some events could still be solved."""
+        pollers, found = self._own_pollers(), list[str]()
+        if any(poller.polled_at is not None and not poller.is_dead() for poller in pollers):
+            found += (_unanswered(poller) for poller in pollers if poller.is_dead())
+        if self.reach.is_nowhere and self.dispatcher.runner.settings.health.min_live_stations:
+            found.append("with the stations that are live, an event could be published nowhere")
+        return found
+
+    def _own_pollers(self) -> Sequence[CatalogPoller]:
+        """A standby polls nothing."""
+        return self.pollers if self.leadership.leader in ("", self.leadership.name) else ()
 
     def _has_database(self) -> bool:
         with contextlib.suppress(SQLAlchemyError), self.database.reading() as session:

@@ -1,13 +1,15 @@
 """One pass over a catalog's sliding window."""
 
 import logging
+import time
 
 from sqlalchemy import select
+from sqlalchemy.exc import SQLAlchemyError
 
 from service.clock import Clock
 from service.config.schema import Settings
 from service.config.sources import Catalog
-from service.ingest.catalogs.event_service import CatalogClient
+from service.ingest.catalogs.event_service import CatalogClient, Listing
 from service.ingest.catalogs.triggers import Deletion, Renaming, Trigger
 from service.ingest.fdsn import ServiceError
 from service.pipeline.events.association import is_our_own, mismatch_s
@@ -18,6 +20,7 @@ from service.store.tables import CatalogCursor, Report
 log = logging.getLogger(__name__)
 
 _CLOCK_SKEW_S = 300.0
+_PATIENCE_S = 60.0  # so that a short restart of a service raises no banner
 
 
 class CatalogPoller:
@@ -31,8 +34,33 @@ class CatalogPoller:
         self._client = CatalogClient(catalog, settings.triggers)
         self._filters, self._looked_up = settings.triggers, set[str]()
         self._database, self._intake, self._clock = database, intake, clock
+        self._started_at, self._has_failed = clock(), False
+        self._asked_at: float | None = None
+
+    def is_dead(self) -> bool:
+        """Its last poll failed or hangs, and none has succeeded for a minute. Age alone would not
+        do, since `poll_s` may be long and the clock may leap."""
+        since = self._asked_at
+        is_hanging = since is not None and time.monotonic() - since > _PATIENCE_S
+        silent_s = self._clock() - (self.polled_at or self._started_at)
+        return is_hanging or (self._has_failed and abs(silent_s) > _PATIENCE_S)
 
     def poll(self) -> None:
+        try:
+            self._compare()
+            self._has_failed = False
+        except Exception as error:
+            self._has_failed |= not isinstance(error, SQLAlchemyError)
+            raise
+
+    def _listing(self, start: float, end: float) -> Listing:
+        self._asked_at = time.monotonic()
+        try:
+            return self._client.between(start, end)
+        finally:
+            self._asked_at = None
+
+    def _compare(self) -> None:
         catalog, now = self.catalog, self._clock()
         window_s = catalog.window_hours * 3600
         with self._database.reading() as session:
@@ -44,7 +72,7 @@ class CatalogPoller:
                 report.public_id: Trigger.model_validate(report.trigger)
                 for report in session.scalars(query.where(~Report.is_deleted))
             }
-        listing = self._client.between(start, now + _CLOCK_SKEW_S)
+        listing = self._listing(start, now + _CLOCK_SKEW_S)
         with self._database.reading() as session:
             news = [
                 report

@@ -17,7 +17,6 @@ from service.store.tables import Event, Status
 from service.web import queries
 from service.web.backlog import count_unreviewed
 from service.web.context import Here, Site, stamp_of, unless_unchanged
-from service.web.drawing.capability import capability_map
 from service.web.drawing.maps import FlatMap
 from service.web.rendering import render, report_page, result_context
 from service.web.routes import api
@@ -41,6 +40,7 @@ def _visit(site: Site, request: Request) -> Document:
         "agency": site.settings.publisher.agency,
         "unreviewed": unreviewed,
         "problems": site.status.readiness_problems(has_database=unreviewed is not None),
+        "warnings": site.status.warnings(),
     }
 
 
@@ -147,7 +147,7 @@ def network_page(site: Here, request: Request) -> Response:
         heard=heard,
         streams=api.streams(site),
         channels=api.channels(site),
-        capability=capability_map(site.noise, heard.live, site.settings.triggers.polygon),
+        capability=site.status.reach.map(heard.live),
         estimate=capability,
         jobs=jobs,
         notices=notices,

@@ -13,7 +13,7 @@ from service.ingest.waveforms.miniseed import split_records
 from service.ingest.waveforms.segments import Segment, encode_miniseed
 from service.pipeline.upkeep.hearing import hearing
 from service.publish.formats.stationxml import channels_stationxml
-from service.replay.fdsn_server import FdsnReplay
+from service.replay.fdsn_server import FdsnHandler, FdsnReplay
 from service.replay.seedlink_server import SeedLinkReplay
 from service.replay.simulation import BROADBAND, three_components
 from service.replay.tape import ReplayClock, Tape
@@ -51,6 +51,13 @@ class Network:
 
     def readiness(self):
         return get(f"{self.url}/readyz").text.splitlines()
+
+    def banner(self):
+        return banner(self.url)
+
+
+def banner(url):
+    return html.fromstring(get(url).text).get_element_by_id("alarm").text_content()
 
 
 @pytest.fixture
@@ -118,8 +125,55 @@ def test_the_network_page_names_a_station_never_seen_and_maps_what_the_others_ca
     assert "XX.S6 never seen" in page.get_element_by_id("streams").text_content()
     sizes = [float(text) for text in page.xpath("//*[@id='capability']//*[@class='tag']/text()")]
     assert 3 <= min(sizes) < max(sizes) < 6
+    assert network.banner() == ""
+
+    records = network.tape.records
+    network.tape.records = [
+        (header, record)
+        for header, record in records
+        if header.end <= ORIGIN + 1800 or header.channel < "XX.S4"
+    ]
+    network.go_to(2000)
+    wait_until(lambda: metric(network.url, "live_stations") == 4)
+    wait_until(lambda: "could be published nowhere" in network.banner())
+    assert "<strong>Nowhere</strong>" in get(f"{network.url}/network").text
+    assert network.readiness() == ["ok"]
     network.go_to(9000)
     assert "no station is live" in get(f"{network.url}/network").text
+
+
+def test_catalogs_that_die_raise_a_banner_and_the_last_one_ends_readiness(tmp_path):
+    class Mortal(FdsnHandler):
+        def do_GET(self):
+            self.reply(404, b"gone") if self.server.is_dead else super().do_GET()
+
+    clock = ReplayClock(ORIGIN, 0)
+    channels = three_components("XX.A..BH", CENTRE, 20, BROADBAND)
+    (tmp_path / "stations.xml").write_bytes(channels_stationxml(channels, 0, "One"))
+    with FdsnReplay(Tape(clock), 0, Mortal) as one, FdsnReplay(Tape(clock), 0, Mortal) as two:
+        one.is_dead = two.is_dead = False
+        catalogs = [{"name": n, "url": s.url, "poll_s": 0.1} for n, s in (("a", one), ("b", two))]
+        settings = make_settings(tmp_path, catalogs=catalogs, stations={"files": ["stations.xml"]})
+        with Daemon(settings, clock, WORK) as daemon:
+            url = daemon.url
+            wait_until(lambda: all(poller.polled_at for poller in daemon.pollers))
+            one.is_dead = True
+            wait_until(lambda: metric(url, "failures_total", reason="catalog"))
+            clock.set(ORIGIN + 59, 0)
+            assert banner(url) == ""
+            clock.set(ORIGIN + 61, 0)
+            assert banner(url).startswith("Warning: the catalog a does not answer.")
+            assert get(f"{url}/readyz").status_code == 200
+
+            two.is_dead = True
+            wait_until(
+                lambda: clock.set(clock() + 61, 0) or get(f"{url}/readyz").status_code == 503
+            )
+            assert banner(url) == (
+                "Not ready: the catalog a does not answer; the catalog b does not answer. Network"
+            )
+            one.is_dead = two.is_dead = False
+            wait_until(lambda: banner(url) == "")
 
 
 def test_what_waits_keeps_ageing_while_the_database_is_away(tmp_path, postgres, solution):
