@@ -3,6 +3,7 @@
 python -m benchmarks.metadata [--channels N]
 
 Every channel has a response of its own. A socket stands in for systemd, with the unit's watchdog.
+A start counts from the launch of the process, and the first one has an empty data directory.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import socket
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -78,13 +80,16 @@ def main(channels):
             time.monotonic(),
             [f"XX.S00{tens}?.*.HH?" for tens in range(STREAMED // 10)],
         )
-        daemon = rig.start(
+        start = partial(
+            rig.start,
             options={"env": os.environ | {"NOTIFY_SOCKET": path, "WATCHDOG_USEC": "30000000"}},
             seedlink=[{"address": rig.seedlink.address, "streams": streams}],
             stations={"files": ["stations.xml"], "refresh_hours": REFRESH_S / 3600},
         )
+        daemon = start()
+        daemon.wait_for("serving on", 300)
         wait_until(lambda: grown, 300)
-        report("start", began)
+        report("first start", began)
         for step, act in (
             ("the file changes", lambda: (rig.folder / "stations.xml").write_bytes(second)),
             ("reload", lambda: daemon.process.send_signal(signal.SIGHUP)),
@@ -93,6 +98,11 @@ def main(channels):
             act()
             time.sleep(STEP_S)
             report(step, began)
+        daemon.process.terminate()
+        daemon.process.wait()
+        began, daemon = time.monotonic(), start()
+        daemon.wait_for("serving on", 300)
+        report("start", began)
 
 
 if __name__ == "__main__":

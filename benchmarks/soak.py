@@ -58,8 +58,7 @@ def run_daemon(settings, clock, speed):
     signal.signal(signal.SIGHUP, lambda *_: reload.set())
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     core._PRUNE_S /= speed
-    supervision.Daemon = partial(core.Daemon, clock=clock)
-    supervision.supervise(lambda: settings, stop, reload)
+    supervision.supervise(lambda: settings, stop, reload, clock)
 
 
 def filled_tape(bundle, days):

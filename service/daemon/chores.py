@@ -37,9 +37,7 @@ class Chores:
             timezone=UTC,
         )
 
-    def add(
-        self, reason: str, work: Callable[[], object], every_s: float, retry_s: float | None = None
-    ) -> None:
+    def add(self, reason: str, work: Callable[[], object], every_s: float) -> None:
         """The first run is at once. `reason` labels its failures in the metrics."""
         complaint = ""
 
@@ -58,14 +56,12 @@ class Chores:
                 if message != complaint:
                     log.warning("%s: %s", reason, message, exc_info=not is_known)
                 complaint = message
-                if retry_s and retry_s < every_s:
-                    job.modify(next_run_time=datetime.now(UTC) + timedelta(seconds=retry_s))
             else:
                 if complaint:
                     log.info("%s: working again", reason)
                 complaint = ""
 
-        job = self._scheduler.add_job(
+        self._scheduler.add_job(
             run, "interval", seconds=every_s, next_run_time=datetime.now(UTC), name=reason
         )
 

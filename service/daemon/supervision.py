@@ -8,47 +8,70 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
+from service.clock import Clock
 from service.config.schema import Settings
-from service.daemon.core import Daemon
+from service.daemon.acquisition import Acquisition
 from service.daemon.systemd import ServiceManager
 from service.errors import InputError
 from service.logs import configure_logging
 
+if TYPE_CHECKING:
+    from service.daemon.core import Daemon
+
 log = logging.getLogger(__name__)
 
 _LOOK_S = 0.5
+_HANDSHAKE_S = 1.0  # beside a busy thread, each of its many round trips would wait for a turn
 _M_ARENA_MAX = -8
 _LONGEST_CHANGE_S = 900.0  # a start or a stop that takes longer is stuck
 
 
 def supervise(
-    read_settings: Callable[[], Settings], stop: threading.Event, reload: threading.Event
+    read_settings: Callable[[], Settings],
+    stop: threading.Event,
+    reload: threading.Event,
+    clock: Clock = time.time,
 ) -> None:
-    """A reload starts everything anew. Settings that cannot be used leave the old ones in force."""
+    """A reload starts everything anew, except the streams if their settings are the same. Settings
+    that cannot be used leave the old ones in force."""
     _share_one_heap()
     manager = ServiceManager()
     settings: Settings | None = read_settings()
-    working, is_refused = None, False
-    while settings:
-        configure_logging(settings.log)
-        try:
-            with ExitStack() as running:
-                with _keeping_alive(manager):
-                    daemon = running.enter_context(Daemon(settings))
-                working, daemon.status.is_reload_refused, is_refused = settings, is_refused, False
-                manager.notify("READY=1")
-                settings = _watch(daemon, manager, read_settings, stop, reload)
-                manager.notify("RELOADING=1" if settings else "STOPPING=1")
-                with _keeping_alive(manager):
-                    running.close()
-                    del daemon
-                    gc.collect()  # its parts refer to each other, and hold all the metadata
-        except InputError as error:
-            if working is None or settings is working:
-                raise
-            log.error("going back to the old configuration: %s", error)
-            settings, is_refused = working, True
+    working, is_refused, acquisition = None, False, None
+    with ExitStack() as streaming:
+        while settings:
+            configure_logging(settings.log)
+            try:
+                with ExitStack() as running:
+                    with _keeping_alive(manager):
+                        if acquisition is None or not acquisition.suits(settings):
+                            acquisition = None
+                            streaming.close()
+                            acquisition = streaming.enter_context(Acquisition(settings, clock))
+                            acquisition.wait_for_links(_HANDSHAKE_S)
+                        daemon = running.enter_context(_daemon(settings, clock, acquisition))
+                    working, daemon.status.is_reload_refused = settings, is_refused
+                    is_refused = False
+                    manager.notify("READY=1")
+                    settings = _watch(daemon, manager, read_settings, stop, reload)
+                    manager.notify("RELOADING=1" if settings else "STOPPING=1")
+                    with _keeping_alive(manager):
+                        running.close()
+                        del daemon
+                        gc.collect()  # its parts refer to each other, and hold all the metadata
+            except InputError as error:
+                if working is None or settings is working:
+                    raise
+                log.error("going back to the old configuration: %s", error)
+                settings, is_refused = working, True
+
+
+def _daemon(settings: Settings, clock: Clock, acquisition: Acquisition) -> "Daemon":
+    from service.daemon.core import Daemon  # its libraries load while the records already flow
+
+    return Daemon(settings, clock, acquisition=acquisition)
 
 
 def _share_one_heap() -> None:
@@ -77,7 +100,7 @@ def _keeping_alive(manager: ServiceManager) -> Iterator[None]:
 
 
 def _watch(
-    daemon: Daemon,
+    daemon: "Daemon",
     manager: ServiceManager,
     read_settings: Callable[[], Settings],
     stop: threading.Event,

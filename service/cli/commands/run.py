@@ -7,7 +7,6 @@ from pathlib import Path
 from service.cli.terminal import required_settings, stop_signal
 from service.config.schema import Settings
 from service.errors import InputError
-from service.store.database import Database
 
 
 def missing_sources(settings: Settings) -> list[str]:
@@ -46,6 +45,8 @@ def run_daemon(config: Path | None) -> None:
 
 
 def upgrade_database(config: Path | None) -> None:
+    from service.store.database import Database  # `run` starts its streams before it loads this
+
     database = Database(required_settings(config))
     before, head = database.revisions()
     database.upgrade()

@@ -3,25 +3,33 @@
 import hashlib
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from service.clock import Clock
+from service.clock import Clock, iso
 from service.config.schema import Settings
 from service.config.sources import StationService
 from service.errors import InputError
-from service.files import read_bytes, read_start, write_atomically
+from service.files import decode, read_bytes, read_start, write_atomically
 from service.ingest.archives import Unpacker, is_packed
 from service.ingest.fdsn import FdsnService, Query, ServiceError, bounding_box, fdsn_time
 from service.ingest.stations import pole_zero
-from service.ingest.stations.described import MAX_METADATA_BYTES, channels_of, shallow_copy
+from service.ingest.stations.described import (
+    MAX_METADATA_BYTES,
+    channels_of,
+    plain_id,
+    shallow_copy,
+)
 from service.ingest.stations.inventory import Epoch, Inventory, epochs_of
 from service.ingest.stations.metadata_files import RESP_SOURCE, read_metadata
 from service.ingest.stations.sites import Sites, joined, place_channels, sites_of, unplaced_message
-from service.xml import local_name, parse_xml
+from service.xml import local_name, parse_xml, root_name
 
 log = logging.getLogger(__name__)
+
+DOWNLOAD_ERRORS = (ServiceError, InputError, OSError)
 
 
 class StationMetadata:
@@ -33,6 +41,7 @@ class StationMetadata:
         self._settings, self._clock = settings, clock
         self._read: dict[Path, tuple[bytes, list[Any]]] = {}
         self._sites: Sites = {}
+        self._unplaced: list[str] = []
 
     def load_copies(self) -> list[str]:
         """Read what is on disk, and return what went wrong. A file that has gone bad keeps its
@@ -46,8 +55,18 @@ class StationMetadata:
             except InputError as error:
                 problems.append(str(error))
                 read[path] = self._read.get(path, (b"", []))
-        self._read, sources = read, dict[Path, list[Epoch]]()
-        every = [(path, each) for path, (_, own) in read.items() for each in own]
+        before, after = (
+            [(path, digest) for path, (digest, _) in each.items() if digest]
+            for each in (self._read, read)
+        )
+        self._read = read
+        if after != before:
+            self._combine()
+        return problems + self._unplaced
+
+    def _combine(self) -> None:
+        problems, sources = [], dict[Path, list[Epoch]]()
+        every = [(path, each) for path, (_, own) in self._read.items() for each in own]
         self._sites = joined(sites_of(each, rank) for rank, (_, each) in enumerate(every))
         for path, inventory in every:
             own = shallow_copy(inventory)
@@ -57,27 +76,57 @@ class StationMetadata:
             is_loose = inventory.source in (pole_zero.SOURCE, RESP_SOURCE)
             sources.setdefault(path.parent if is_loose else path, []).extend(epochs_of(own))
         self.inventory = Inventory(list(sources.values()), self._sites)
-        return problems
+        self._unplaced = problems
 
     def refresh(self, since: float | None = None) -> list[str]:
-        """Ask the services for epochs that end after `since`, by default the last 30 days."""
-        since = self._clock() - 30 * 86400 if since is None else since
+        """Ask every service, read all that is on disk, and return what went wrong."""
         problems = []
         for service in self._settings.stations.services:
             try:
-                client = FdsnService(service, "station")
-                answer = client.request({**self._query(service), "starttime": fdsn_time(since)})
-                if not answer:
-                    raise ServiceError(f"{client.name}: no station matches the query")
-                if local_name(parse_xml(answer, client.name)) != "FDSNStationXML":
-                    raise ServiceError(f"{client.name}: the answer is not StationXML")
-                write_atomically(self._copy_of(service), answer)
-            except (ServiceError, InputError, OSError) as error:
+                self.download(service, since)
+            except DOWNLOAD_ERRORS as error:
                 problems.append(str(error))
-        problems += self.load_copies()
-        if not problems:
-            self.refreshed_at = self._clock()
-        return problems
+        return problems + self.load_copies()
+
+    def download(self, service: StationService, since: float | None = None) -> None:
+        """Renew its copy with the epochs that end after `since`, by default the last 30 days."""
+        since = self._clock() - 30 * 86400 if since is None else since
+        client = FdsnService(service, "station")
+        answer = client.request({**self._query(service), "starttime": fdsn_time(since)})
+        if not answer:
+            raise ServiceError(f"{client.name}: no station matches the query")
+        if local_name(parse_xml(answer, client.name)) != "FDSNStationXML":
+            raise ServiceError(f"{client.name}: the answer is not StationXML")
+        write_atomically(self._copy_of(service), answer)
+
+    def has_copy(self, service: StationService) -> bool:
+        return self._copy_of(service).exists()
+
+    def disk_state(self) -> list[object]:
+        """It changes when a file comes, goes, is written or gets other permissions."""
+        state: list[object] = []
+        for path in self._paths():
+            with suppress(OSError):
+                status = path.stat()
+                state.append((path, status.st_ino, status.st_size, status.st_ctime_ns))
+        return state
+
+    def skim_channels(self) -> list[str]:
+        """The open channels that the StationXML on disk names, in a fraction of the time that it
+        takes to read their responses. Whatever is wrong is left for `load_copies` to report."""
+        found, today = [], iso(self._clock())[:10]
+        for path in self._paths():
+            with suppress(InputError):
+                if root_name(decode(read_start(path), "", "replace")) != "FDSNStationXML":
+                    continue
+                root = parse_xml(read_bytes(path, MAX_METADATA_BYTES), str(path))
+                for channel in root.iterfind("{*}Network/{*}Station/{*}Channel"):
+                    station = channel.getparent()
+                    codes = [each.get("code", "") for each in (station.getparent(), station)]
+                    codes += [channel.get("locationCode", ""), channel.get("code", "")]
+                    if channel.get("endDate", today) >= today:
+                        found.append(plain_id(".".join(codes)))
+        return found
 
     def originals(self) -> Iterator[Any]:
         """Each source as a complete ObsPy inventory, in order of precedence."""

@@ -109,21 +109,21 @@ def test_alertmanager_accepts_the_example_and_sends_deafness_to_the_duty():
     assert [each.split()[0] for each in routes] == ["duty", "field"]
 
 
-def test_the_watchdog_is_fed_while_a_slow_reload_lasts(monkeypatch):
+def test_the_watchdog_is_fed_while_a_slow_reload_lasts(monkeypatch, tmp_path):
     told, stop, reload = [], threading.Event(), threading.Event()
     manager = SimpleNamespace(watchdog_s=0.4, notify=lambda *words: told.append(words))
 
     @contextmanager
-    def slow_daemon(settings):
+    def slow_daemon(settings, clock, acquisition):
         time.sleep(1)
         (stop if any("RELOADING=1" in words for words in told) else reload).set()
         status, leadership = SimpleNamespace(health_problems=list), SimpleNamespace(is_leading=bool)
         yield SimpleNamespace(status=status, leadership=leadership, url="")
 
     monkeypatch.setattr(supervision, "ServiceManager", lambda: manager)
-    monkeypatch.setattr(supervision, "Daemon", slow_daemon)
+    monkeypatch.setattr(supervision, "_daemon", slow_daemon)
     monkeypatch.setattr(supervision, "configure_logging", lambda settings: None)
-    supervision.supervise(lambda: load_settings(None), stop, reload)
+    supervision.supervise(lambda: make_settings(tmp_path), stop, reload)
     states = [words[0] for words in told]
     first = states.index("RELOADING=1")
     assert states[first : states.index("READY=1", first)].count("WATCHDOG=1") >= 3
@@ -196,6 +196,8 @@ def test_sighup_reloads_and_bad_settings_leave_the_old_ones_in_force(rig, manage
     assert "Your token" in get(f"{url}/sign-in").text
     assert metric(url, "reload_refused") == 0
     rig.wait_until_delivered(rig.quake())
+    # The link was opened once, and stayed open through all three reloads.
+    assert "".join(daemon.lines).count("7 of 7 stations") == 1
     daemon.process.terminate()
     manager("STOPPING=1")
     assert daemon.process.wait(30) == 0
