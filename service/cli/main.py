@@ -425,6 +425,29 @@ def upgrade(config: Config = None) -> None:
     upgrade_database(config)
 
 
+@db.command()
+def reconcile(
+    journal_lost: Annotated[
+        bool,
+        typer.Option("--journal-lost", help="The records folder is lost or from a backup too."),
+    ] = False,
+    reject: Annotated[
+        list[str] | None,
+        typer.Option(metavar="EVENT_ID", help="Reject it, also if it is solved anew; repeatable."),
+    ] = None,
+    resend_since: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Announce again each event that was announced since."),
+    ] = None,
+    config: Config = None,
+) -> None:
+    """After a restore from backup, bring the database and the receivers of notices into agreement.
+    Exits 1 if it lists events that are left for an operator."""
+    from service.cli.commands.reconcile import reconcile
+
+    raise typer.Exit(reconcile(config, journal_lost, reject or [], resend_since))
+
+
 def main() -> None:
     try:
         app(prog_name="quaketensor")

@@ -24,6 +24,7 @@ from service.ingest.stations.metadata import StationMetadata
 from service.pipeline.events.intake import Intake
 from service.pipeline.events.outbox import Courier
 from service.pipeline.events.polling import CatalogPoller
+from service.pipeline.events.reconciliation import Reconciliation
 from service.pipeline.events.review import ReviewDesk
 from service.pipeline.execution.cluster import make_executor
 from service.pipeline.execution.dispatcher import Dispatcher, make_runner
@@ -106,6 +107,7 @@ class Daemon:
         follow = partial(self._follow_metadata, acquisition)
         upkeep = MetadataUpkeep(self.metadata, settings.stations, self.metrics, clock, follow)
         upkeep.load()
+        self._catch_up_with_journal()
         self.intake = Intake(self.database, settings, clock)
         self.pollers = [
             CatalogPoller(catalog, settings, self.database, self.intake, clock)
@@ -186,6 +188,14 @@ class Daemon:
     def _resign(self) -> None:
         with suppress(SQLAlchemyError):  # the lease then runs out by itself
             self.leadership.resign()
+
+    def _catch_up_with_journal(self) -> None:
+        """Before a page or a feed is served, in case the database comes from a backup."""
+        try:
+            Reconciliation(self.database, self.settings, self.clock()).catch_up()
+        except (SQLAlchemyError, OSError) as error:
+            cause = getattr(error, "orig", error)
+            log.error("cannot compare database and journal; run 'db reconcile': %s", cause)
 
     def _follow_metadata(self, acquisition: Acquisition) -> None:
         acquisition.follow(self.metadata.inventory.channels_open_after(self.clock()))

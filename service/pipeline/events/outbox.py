@@ -10,6 +10,7 @@ from sqlalchemy.orm import aliased
 from service.clock import Clock
 from service.config.outputs import PushTarget
 from service.config.schema import Settings
+from service.pipeline.events.journal import Journal, Sent
 from service.pipeline.events.publication import entry_of
 from service.pipeline.metrics import Metrics
 from service.publish.entries import Standing
@@ -32,11 +33,16 @@ class Courier:
     ) -> None:
         self._target, self._sender = target, Sender(target, settings)
         self._database, self._clock = database, clock
+        self._journal, self._failures = Journal(settings.records_dir), metrics.failures
         self._counts = {o: metrics.deliveries.labels(target.name, o) for o in ("sent", "failed")}
 
     def deliver_due(self, is_leading: Callable[[], bool] = lambda: True) -> None:
         """A notice that fails holds up only the later ones of its own event."""
         while is_leading() and (notice := self._next()):
+            # First, so that no key can be out without the journal knowing it.
+            sent = Sent(time=notice.entry.updated_at, sequence=_sequence(notice), kind=notice.kind)
+            if not self._journal.note(notice.entry.event_id, sent):
+                self._failures.labels("records").inc()
             try:
                 self._sender.send(notice)
                 error = ""
@@ -85,8 +91,7 @@ class Courier:
     def _record(self, notice: Notice, error: str) -> None:
         target, now = self._target, self._clock()
         with self._database.writing() as session:
-            sequence = -notice.sequence if notice.is_call_for_review else notice.sequence
-            row = session.get(Delivery, (notice.entry.event_id, target.name, sequence))
+            row = session.get(Delivery, (notice.entry.event_id, target.name, _sequence(notice)))
             if row is None:  # the event stopped waiting meanwhile
                 return
             if error and error != row.error:
@@ -95,3 +100,8 @@ class Courier:
             row.attempts, row.error = row.attempts + 1, error.replace("\0", "")
             if not error:
                 row.delivered_at = now
+
+
+def _sequence(notice: Notice) -> int:
+    """As the outbox counts it."""
+    return -notice.sequence if notice.is_call_for_review else notice.sequence

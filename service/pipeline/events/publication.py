@@ -11,6 +11,8 @@ from service.config.outputs import PushTarget
 from service.config.schema import Settings
 from service.pipeline.assessment.assess import Assessment, assess, in_words
 from service.pipeline.events.cases import case_of, claimants_of, is_ripening
+from service.pipeline.events.journal import Journal
+from service.pipeline.events.recall import recall
 from service.pipeline.events.review_calls import call_for_review
 from service.publish.entries import Entry, Standing
 from service.store.tables import UNFINISHED, Delivery, Event, EventState, Review, Solution, Status
@@ -21,23 +23,34 @@ log = logging.getLogger(__name__)
 REJECTED_ORIGIN = "the catalog rejected its origin"
 
 
-def settle(session: Session, event: Event, settings: Settings, now: float) -> None:
-    """Call it in every transaction that changes an event. Without news it tells nobody."""
+def settle(
+    session: Session, event: Event, settings: Settings, now: float, is_repeated: bool = False
+) -> None:
+    """Call it in every transaction that changes an event. Without news it tells nobody, unless it
+    `is_repeated` or the journal shows that receivers have heard more than the database knows."""
     session.flush()
     event.updated_at = now
+    journal = Journal(settings.records_dir)
+    pasts = {event: journal.past(event.id)}
+    recall(event, pasts[event], now)
     claimants = _judge(session, event, settings)
     held = session.scalars(select(Event).where(Event.duplicate_of == event.id))
-    others = list(dict.fromkeys([*claimants, *held]))
-    for other in others:
-        before = other.status, other.doubt
+    for other in dict.fromkeys([*claimants, *held]):
+        before, pasts[other] = (other.status, other.doubt), journal.past(other.id)
+        recall(other, pasts[other], now)
         _judge(session, other, settings)
         if (other.status, other.doubt) != before:
             other.updated_at = now
-    for each in (event, *others):
-        standing = _standing(each)
-        if standing and _gist(standing) != (each.standing and _gist(Standing(**each.standing))):
-            _announce(session, each, standing, settings.push, now)
-        call_for_review(session, each, settings.push, now)
+    for each, past in pasts.items():
+        is_unsure = past.sequence > each.sequence or (is_repeated and each is event)
+        standing = _standing(each) or (_disowned(each) if is_unsure else None)
+        told, floor = each.standing and Standing(**each.standing), journal.floor(each.time)
+        if standing and (is_unsure or not told or _gist(standing) != _gist(told)):
+            if each.sequence == 0:
+                each.first_published_at = now
+            each.sequence = max(each.sequence, past.sequence, floor) + 1
+            _announce(session, each, standing, settings.push, now, is_unsure)
+        call_for_review(session, each, settings.push, now, max(past.review_calls, floor))
 
 
 def _judge(session: Session, event: Event, settings: Settings) -> list[Event]:
@@ -133,6 +146,14 @@ def _standing(event: Event) -> Standing | None:
     return _withdrawn(event, told)
 
 
+def _disowned(event: Event) -> Standing | None:
+    """For receivers that hold a solution which was lost, once none will come to take its place."""
+    is_busy = event.state == EventState.PENDING or any(j.state in UNFINISHED for j in event.jobs)
+    if event.preferred is None or (is_busy and event.status != Status.REJECTED):
+        return None
+    return _withdrawn(event, Standing(event.preferred.version, str(event.grade)))
+
+
 def _withdrawn(event: Event, standing: Standing) -> Standing:
     reasons: dict[str, str] = {
         Status.RETRACTED: "the event was deleted from the catalog"
@@ -147,31 +168,39 @@ def _withdrawn(event: Event, standing: Standing) -> Standing:
 
 
 def _announce(
-    session: Session, event: Event, standing: Standing, targets: Sequence[PushTarget], now: float
+    session: Session,
+    event: Event,
+    standing: Standing,
+    targets: Sequence[PushTarget],
+    now: float,
+    is_unsure: bool,
 ) -> None:
+    """`is_unsure` says that we cannot tell what receivers hold."""
     told, told_final = (
         Standing(**each) if each else None for each in (event.standing, event.final_standing)
     )
-    if event.sequence == 0:
-        event.first_published_at = now
     event.is_published, event.standing = not standing.withdrawal, asdict(standing)
     event.announced_version, event.announced_at = standing.version, now
-    event.sequence += 1
     if solution := event.solution(standing.version):
         solution.was_published = True
         solution.is_surveyed = False  # station health counts only what is published
     final = _for_final_only(standing, told_final)
+    if is_unsure and standing.withdrawal:
+        final = standing
+    elif is_unsure and not final:  # they may hold a final one, and must hear of a withdrawal
+        event.final_standing = asdict(replace(standing, is_final=True))
     event.final_standing = asdict(final) if final else event.final_standing
     for target in () if event.is_quiet else targets:
         before, news = (told_final, final) if target.final_only else (told, standing)
         if news:
             held = before.version if before and not before.withdrawal else None
+            kind = "revised" if held and not is_unsure else "published"
             session.add(
                 Delivery(
                     event_id=event.id,
                     target=target.name,
                     sequence=event.sequence,
-                    kind="retracted" if news.withdrawal else "revised" if held else "published",
+                    kind="retracted" if news.withdrawal else kind,
                     standing=asdict(news),
                     replaces=None if held == news.version else held,
                     created_at=now,

@@ -11,7 +11,9 @@ from service.config.schema import Settings
 from service.errors import ConflictError, InputError
 from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.events.intake import Intake
+from service.pipeline.events.journal import Decided, Journal
 from service.pipeline.events.publication import settle
+from service.pipeline.events.recall import REVIEWS
 from service.pipeline.metrics import Metrics
 from service.store.database import Database
 from service.store.tables import Action, Event, EventState, Review
@@ -20,13 +22,6 @@ from service.xml import xml_text
 log = logging.getLogger(__name__)
 
 ReviewAction = Literal["confirm", "prefer", "reject", "release"]
-
-_REVIEWS = {
-    "confirm": Review.CONFIRMED,
-    "prefer": Review.CHOSEN,
-    "reject": Review.REJECTED,
-    "release": Review.NONE,
-}
 
 
 class UnknownEventError(InputError):
@@ -59,7 +54,7 @@ class ReviewDesk:
         when the operator looked; another's decision since then is not overwritten."""
         with self.acting(event_id, operator, review_action, comment) as (event, action):
             for other in event.actions[len(event.actions) if seen is None else seen :][::-1]:
-                if other.action in _REVIEWS and other.operator != operator:
+                if other.action in REVIEWS and other.operator != operator:
                     what = f"{other.action} {other.detail}".strip()
                     raise ConflictError(f"{other.operator} has decided meanwhile: {what}")
             solution = event.preferred if version is None else event.solution(version)
@@ -71,11 +66,22 @@ class ReviewDesk:
                     f"only the preferred solution can be rejected, and that is version "
                     f"{event.preferred_version}"
                 )
+            decided = Decided(
+                time=action.time,
+                operator=operator,
+                action=review_action,
+                comment=action.comment,
+                version=solution.version,
+                solved_at=solution.created_at,
+                overrules=solution is not event.preferred,
+            )
             is_confirmed = event.review == Review.CONFIRMED and solution is event.preferred
             if not (review_action == "prefer" and is_confirmed):
-                event.review, event.preferred_version = _REVIEWS[review_action], solution.version
+                event.review, event.preferred_version = REVIEWS[review_action], solution.version
             event.is_quiet = False
             action.detail = "" if review_action == "release" else f"version {solution.version}"
+        if not Journal(self._settings.records_dir).note(event_id, decided):
+            self._metrics.failures.labels("records").inc()
 
     def start(self, operator: str, origin: dict[str, Any], comment: str = "") -> str:
         """An event that no catalog has. `origin` holds the fields of a trigger. Returns its id."""

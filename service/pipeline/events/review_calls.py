@@ -16,9 +16,10 @@ _RIPENING_S = 120.0  # an early solution of grade C is often published with the 
 
 
 def call_for_review(
-    session: Session, event: Event, targets: Sequence[PushTarget], now: float
+    session: Session, event: Event, targets: Sequence[PushTarget], now: float, last_number: int
 ) -> None:
-    """Once each time that it starts to wait. A call that has not gone out when it stops is dropped."""
+    """Once each time that it starts to wait. A call that has not gone out when it stops is dropped.
+    Its number lies above `last_number`, which a restored database may not have reached."""
     if _is_waiting(event) == (event.review_since is not None):
         return
     if event.review_since is not None:
@@ -27,7 +28,7 @@ def call_for_review(
         session.execute(unsent)
         return
     assert event.preferred
-    event.review_since, event.review_calls = now, event.review_calls + 1
+    event.review_since, event.review_calls = now, max(event.review_calls, last_number) + 1
     why = event.doubt or event.dispute or "; ".join(event.preferred.summary["grade_shortfalls"])
     standing = Standing(event.preferred.version, str(event.grade), why)
     for target in filter(lambda target: target.needs_review, targets):
