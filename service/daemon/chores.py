@@ -2,11 +2,11 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from typing import Any
 
-from apscheduler.executors.base import BaseExecutor, run_job
+from apscheduler.executors.debug import DebugExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from service.errors import InputError
@@ -17,22 +17,14 @@ from service.store.database import is_outage
 log = logging.getLogger(__name__)
 
 
-class _DetachedExecutor(BaseExecutor):
-    """Python waits at exit for the threads of the usual pool, and so for any hanging request."""
-
-    def _do_submit_job(self, job: Any, run_times: list[datetime]) -> None:
-        def work() -> None:
-            events = run_job(job, job._jobstore_alias, run_times, self._logger.name)
-            self._run_job_success(job.id, events)
-
-        threading.Thread(target=work, name=job.name, daemon=True).start()
-
-
 class Chores:
+    """The scheduler only starts each on a thread of ours. Python would wait at exit for the threads
+    of its usual pool, and so for any hanging request."""
+
     def __init__(self, metrics: Metrics) -> None:
-        self._metrics = metrics
+        self._metrics, self._threads = metrics, dict[object, threading.Thread]()
         self._scheduler = BackgroundScheduler(
-            executors={"default": _DetachedExecutor()},
+            executors={"default": DebugExecutor()},
             job_defaults={"coalesce": True, "misfire_grace_time": None},
             timezone=UTC,
         )
@@ -61,8 +53,14 @@ class Chores:
                     log.info("%s: working again", reason)
                 complaint = ""
 
+        def launch() -> None:
+            if run not in self._threads or not self._threads[run].is_alive():
+                thread = threading.Thread(target=run, name=reason, daemon=True)
+                thread.start()
+                self._threads[run] = thread
+
         self._scheduler.add_job(
-            run, "interval", seconds=every_s, next_run_time=datetime.now(UTC), name=reason
+            launch, "interval", seconds=every_s, next_run_time=datetime.now(UTC), name=reason
         )
 
     def realign(self) -> None:
@@ -75,5 +73,9 @@ class Chores:
     def start(self) -> None:
         self._scheduler.start()
 
-    def stop(self) -> None:
+    def stop(self, timeout_s: float) -> None:
+        """A chore that outlives its daemon keeps all that daemon's metadata in memory."""
         self._scheduler.shutdown(wait=False)
+        deadline = time.monotonic() + timeout_s
+        for thread in list(self._threads.values()):
+            thread.join(max(deadline - time.monotonic(), 0))

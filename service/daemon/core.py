@@ -50,6 +50,7 @@ _LONGEST_BEAT_S = 3.0
 _PRUNE_S = 3600.0
 _METADATA_LOOK_S = 10.0
 _STOP_S = 3.0
+_CHORES_STOP_S = 1.0
 
 
 class Daemon:
@@ -135,7 +136,7 @@ class Daemon:
         dispatcher.start()
         on_exit(dispatcher.stop, _STOP_S)
         chores.start()
-        on_exit(chores.stop)
+        on_exit(chores.stop, _CHORES_STOP_S)
         stop = threading.Event()
         heartbeat = threading.Thread(target=self._beat, args=(chores, stop), daemon=True)
         heartbeat.start()

@@ -5,14 +5,13 @@ import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from service.clock import Clock, iso
 from service.config.schema import Settings
 from service.config.sources import StationService
 from service.errors import InputError
-from service.files import decode, read_bytes, read_start, write_atomically
+from service.files import decode, read_bytes, read_start, scratch_folder, write_atomically
 from service.ingest.archives import Unpacker, is_packed
 from service.ingest.fdsn import FdsnService, Query, ServiceError, bounding_box, fdsn_time
 from service.ingest.stations import pole_zero
@@ -160,8 +159,8 @@ class StationMetadata:
 
 def _inventories_in(path: Path, keep_fir: bool = False) -> list[Any]:
     """One, unless the file is an archive."""
-    with TemporaryDirectory(prefix="quaketensor-") as scratch:
-        unpacker, pending, inventories = Unpacker(Path(scratch)), [path], []
+    with scratch_folder() as scratch:
+        unpacker, pending, inventories = Unpacker(scratch), [path], []
         for each in pending:
             if is_packed(read_start(each)):
                 pending += sorted(p for p in unpacker.unpack(each).rglob("[!.]*") if p.is_file())

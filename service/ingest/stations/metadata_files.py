@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from obspy import read_inventory
 from obspy.core import inventory as described
 
 from service.errors import InputError
@@ -89,13 +90,12 @@ def _text(data: bytes) -> str:
 
 def _resp(data: bytes, source: str) -> Any:
     """Epoch by epoch, so that a bad one costs only itself."""
-    from obspy.io.xseed.core import _read_resp
-
     networks: list[Any] = []
     faults, line = [], 1
     for part in _RESP_START.split("\n".join(each.strip() for each in _text(data).split("\n"))):
         try:
-            networks += _read_resp(io.StringIO(part)).networks if _RESP_FIELD.search(part) else []
+            if _RESP_FIELD.search(part):
+                networks += read_inventory(io.BytesIO(part.encode()), "RESP").networks
         except Exception as error:  # as above
             faults.append(f"{source}, line {line}: this RESP epoch cannot be read: {error!r}")
         line += part.count("\n")

@@ -4,6 +4,8 @@ import io
 import re
 from typing import Any
 
+from obspy import read_inventory
+
 SEED_VOLUME = re.compile(rb"\d{6}V[ *]0(10|08|05)")
 
 _SHORTEST_RECORD_BYTES = 256
@@ -19,6 +21,4 @@ def header_bytes(volume: bytes) -> int:
 
 
 def read_seed(volume: bytes, source: str) -> Any:
-    from obspy.io.xseed.core import _read_seed
-
-    return _read_seed(io.BytesIO(volume[: header_bytes(volume)]))
+    return read_inventory(io.BytesIO(volume[: header_bytes(volume)]), "SEED")

@@ -7,6 +7,8 @@ from typing import Any
 
 from lxml import etree
 from obspy.core import inventory as described
+
+# Private, but ObsPy has no public reader of less than a document. A test compares the two.
 from obspy.io.seiscomp.inventory import _read_channel
 
 from service.ingest.stations.described import UNPLACED, faulty_channel

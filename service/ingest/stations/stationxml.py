@@ -6,8 +6,11 @@ import warnings
 from typing import Any
 
 from lxml import etree
+from obspy import read_inventory
 from obspy.core import inventory as described
-from obspy.io.stationxml.core import _read_channel, _read_response, _read_stationxml
+
+# Private, but ObsPy has no public reader of less than a document. A test compares the two.
+from obspy.io.stationxml.core import _read_channel, _read_response
 
 from service.errors import InputError
 from service.ingest.stations.described import (
@@ -58,7 +61,7 @@ def read_stationxml(data: bytes, source: str, keep_fir: bool = False) -> Any:
         ]
         etree.strip_elements(root, "{*}Station")
         try:
-            inventory = _read_stationxml(io.BytesIO(etree.tostring(root)))
+            inventory = read_inventory(io.BytesIO(etree.tostring(root)), "STATIONXML")
         except Exception as error:  # ObsPy raises whatever a missing element happens to cause
             raise InputError(f"{source} is not valid StationXML: {error!r}") from None
     for network, own in zip(inventory, stations, strict=True):

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from obspy.io.mseed.core import _read_mseed
+from obspy.core.util.misc import buffered_load_entry_point
 
 from service.clock import iso
 from service.errors import InputError
@@ -112,8 +112,10 @@ class _IntegrityError(ValueError):
 def _decoded(records: bytes, is_checked: bool) -> list[Segment]:
     if records.startswith(MINISEED_3_MARK):
         return _decoded_3(records)
+    # The reader that ObsPy registers. `obspy.read` would spend twice as long again on finding it.
+    read = buffered_load_entry_point("obspy", "obspy.plugin.waveform.MSEED", "readFormat")
     with LIBMSEED, warnings.catch_warnings(record=True, action="always") as caught:
-        stream = _read_mseed(io.BytesIO(records))
+        stream = read(io.BytesIO(records))
     if is_checked and any("integrity check" in str(each.message) for each in caught):
         raise _IntegrityError
     return segments_of(stream)

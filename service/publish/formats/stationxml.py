@@ -9,7 +9,6 @@ import numpy as np
 from obspy import UTCDateTime
 from obspy.core import inventory as seed
 from obspy.core.inventory.response import ResponseListElement, ResponseListResponseStage
-from obspy.io.stationxml.core import _write_stationxml
 
 from solvers.records.channel import Channel
 from solvers.records.response import Motion, Response
@@ -32,7 +31,7 @@ def channels_stationxml(channels: Iterable[Channel], start: float, description: 
 
 def written(inventory: Any, level: str = "response") -> bytes:
     output = io.BytesIO()
-    _write_stationxml(inventory, output, level=level)
+    inventory.write(output, "STATIONXML", level=level)
     return output.getvalue()
 
 
