@@ -125,13 +125,50 @@ def replay(
     config: Config = None,
     data_dir: DataDir = None,
     listen: Listen = None,
-    speed: Speed = 20,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="Times as fast as real time. [default: 20]")
+    ] = None,
     exit_: Exit = False,
+    no_daemon: Annotated[
+        bool,
+        typer.Option(
+            "--no-daemon", help="Only serve, in real time and with the events moved to now."
+        ),
+    ] = False,
+    seedlink_port: Annotated[
+        int | None,
+        typer.Option(
+            metavar="PORT", min=0, max=65535, help="[default: any; 18642 with --no-daemon]"
+        ),
+    ] = None,
+    fdsn_port: Annotated[
+        int | None,
+        typer.Option(
+            metavar="PORT", min=0, max=65535, help="[default: any; 8643 with --no-daemon]"
+        ),
+    ] = None,
+    lead_s: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S", help="With --no-daemon: time until the first origin. [default: 30]"
+        ),
+    ] = None,
 ) -> None:
-    """Serve bundles over SeedLink and FDSN on loopback, and run the daemon against them."""
+    """Serve bundles over SeedLink and FDSN on loopback, and run the daemon against them. With
+    --no-daemon they are a drill for a daemon that you start yourself."""
+    if no_daemon:
+        if data_dir or listen or exit_ or speed is not None:
+            raise InputError("--data-dir, --listen, --speed and --exit do not go with --no-daemon")
+        from service.cli.commands.drill import serve_drill
+
+        serve_drill(bundles, seedlink_port, fdsn_port, lead_s)
+        return
+    if lead_s is not None:
+        raise InputError("--lead-s needs --no-daemon")
     from service.cli.commands.replay import replay_bundles
 
-    raise typer.Exit(replay_bundles(bundles, config, data_dir, listen, speed, exit_))
+    speed, ports = 20 if speed is None else speed, (seedlink_port or 0, fdsn_port or 0)
+    raise typer.Exit(replay_bundles(bundles, config, data_dir, listen, speed, exit_, ports))
 
 
 @app.command()

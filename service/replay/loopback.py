@@ -7,6 +7,7 @@ import sys
 import threading
 from typing import Any, Self
 
+from service.errors import InputError
 from service.replay.tape import Tape
 
 
@@ -20,7 +21,10 @@ class LoopbackServer(socketserver.ThreadingTCPServer):
     def __init__(
         self, tape: Tape, handler: type[socketserver.BaseRequestHandler], port: int
     ) -> None:
-        super().__init__(("127.0.0.1", port), handler)
+        try:
+            super().__init__(("127.0.0.1", port), handler)
+        except OSError as error:
+            raise InputError(f"cannot listen on 127.0.0.1:{port}: {error.strerror}") from None
         self.tape = tape
         self.port: int = self.socket.getsockname()[1]
         self.address = f"127.0.0.1:{self.port}"

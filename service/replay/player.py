@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Self
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
+from service.clock import Clock
 from service.config.schema import ModelSettings, Settings
 from service.config.sources import Catalog, DataselectService, SeedLinkServer, StationService
 from service.daemon.core import Daemon
@@ -21,7 +22,8 @@ from service.ingest.waveforms.segments import encode_miniseed
 from service.replay.fdsn_server import FdsnReplay
 from service.replay.seedlink_server import SeedLinkReplay
 from service.replay.tape import ReplayClock, Tape
-from service.store.tables import UNFINISHED, Event, EventState, Job, JobState, Report
+from service.store.database import Database
+from service.store.tables import UNFINISHED, CatalogCursor, Event, EventState, Job, JobState, Report
 from solvers.records.channel import station_of
 
 _LEAD_S = 5.0
@@ -30,7 +32,13 @@ _RETRY_S = 30.0
 _NEAR_THE_EPICENTRE_DEG = 0.05
 
 
-def load_tape(bundles: Sequence[Bundle], clock: ReplayClock) -> Tape:
+def check_playable(bundles: Sequence[Bundle]) -> None:
+    for bundle in bundles:
+        if not bundle.segments or not bundle.inventory:
+            raise InputError(f"{bundle.folder} has no waveforms or no station metadata")
+
+
+def load_tape(bundles: Sequence[Bundle], clock: Clock) -> Tape:
     tape = Tape(clock)
     for bundle in bundles:
         trigger = bundle.trigger
@@ -45,17 +53,20 @@ def load_tape(bundles: Sequence[Bundle], clock: ReplayClock) -> Tape:
     return tape
 
 
+def streams_of(bundles: Sequence[Bundle]) -> tuple[str, ...]:
+    channels = sorted({segment.channel for bundle in bundles for segment in bundle.segments})
+    return tuple(dict.fromkeys(f"{channel[:-1]}?" for channel in channels))
+
+
 def replay_settings(
     base: Settings, bundles: Sequence[Bundle], seedlink_address: str, fdsn_url: str
 ) -> Settings:
     """The operator's methods and plan, with every source and every output replaced by our own."""
-    channels = sorted({segment.channel for bundle in bundles for segment in bundle.segments})
-    streams = tuple(dict.fromkeys(f"{channel[:-1]}?" for channel in channels))
     plain = Settings()
     return plain.model_copy(
         update={
             **{name: getattr(base, name) for name in _KEPT_SETTINGS},
-            "seedlink": (SeedLinkServer(address=seedlink_address, streams=streams),),
+            "seedlink": (SeedLinkServer(address=seedlink_address, streams=streams_of(bundles)),),
             "catalogs": (Catalog(name="replay", url=fdsn_url, poll_s=_POLL_S),),
             "stations": base.stations.model_copy(
                 update={"files": (), "services": (StationService(url=fdsn_url, channels=("*",)),)}
@@ -106,29 +117,49 @@ class Progress:
 class Player:
     """Call `advance` often. It skips the stretches in which nothing would happen."""
 
-    def __init__(self, bundles: Sequence[Bundle], settings: Settings, speed: float) -> None:
-        for bundle in bundles:
-            if not bundle.segments or not bundle.inventory:
-                raise InputError(f"{bundle.folder} has no waveforms or no station metadata")
+    def __init__(
+        self,
+        bundles: Sequence[Bundle],
+        settings: Settings,
+        speed: float,
+        ports: tuple[int, int] = (0, 0),
+    ) -> None:
+        """`ports` are those of SeedLink and FDSN; 0 takes any that is free."""
+        check_playable(bundles)
+        self._ports = ports
         self._bundles, self._base, self.speed = bundles, settings, speed
         self._origins = sorted(bundle.trigger.time for bundle in bundles)
         self.clock = ReplayClock(self._origins[0] - _LEAD_S, speed=0)
         self.tape = load_tape(bundles, self.clock)
-        self._is_running = False
+        self._is_running, self._reached = False, -math.inf
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            self.seedlink = stack.enter_context(SeedLinkReplay(self.tape))
-            self.fdsn = stack.enter_context(FdsnReplay(self.tape))
+            self.seedlink = stack.enter_context(SeedLinkReplay(self.tape, self._ports[0]))
+            self.fdsn = stack.enter_context(FdsnReplay(self.tape, self._ports[1]))
             settings = replay_settings(
                 self._base, self._bundles, self.seedlink.address, self.fdsn.url
             )
+            self._resume(settings)
             self.daemon = stack.enter_context(Daemon(settings, self.clock))
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
+
+    def _resume(self, settings: Settings) -> None:
+        """A data directory that was played before goes on from where its clock stood, or from the
+        first event that it has not seen."""
+        with closing(Database(settings)) as database:
+            database.prepare()
+            with database.reading() as session:
+                seen = set(session.scalars(select(Report.public_id)))
+                columns = CatalogCursor.polled_at, Event.updated_at
+                times = [session.scalar(select(func.max(column))) for column in columns]
+        self._reached = max((each for each in times if each is not None), default=-math.inf)
+        unseen = [t.time - _LEAD_S for key, t in self.tape.triggers.items() if key not in seen]
+        self.clock.set(max(min([self._reached, *unseen]), self.clock()), 0)
 
     def advance(self) -> Progress:
         now, daemon = self.clock(), self.daemon
@@ -143,17 +174,17 @@ class Player:
             rows = session.execute(unfinished).all()
         jobs = len(rows)
         upcoming = [t.time for key, t in self.tape.triggers.items() if key not in settled]
-        if self._is_running:
+        if not (upcoming or jobs):  # operators may now solve any of them again
+            self.clock.set(max(self.clock(), self._reached), 1)
+        elif self._is_running:
             moments = [*upcoming, *(row.not_before for row in rows)]
             if jobs:  # it may wait for stations that only another bundle has
                 moments.append(self.tape.next_start(now))
-            following = min(moments, default=math.inf) - _LEAD_S
+            following = min(moments) - _LEAD_S
             if any(row.state != JobState.WAITING for row in rows):
                 # Solving takes real time, and would look slow on a fast clock.
                 self.clock.set(self.clock(), min(self.speed, 1))
-            elif moments:
-                self.clock.set(max(following, self.clock()), self.speed)
             else:
-                self.clock.set(self.clock(), 1)
+                self.clock.set(max(following, self.clock()), self.speed)
         total = len(self.tape.triggers)
         return Progress(max(total - len(upcoming) - bool(jobs), 0), total, jobs)

@@ -2,7 +2,6 @@
 
 import math
 import socket
-import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from service.config.fields import split_address
 from service.config.loading import load_settings
 from service.config.schema import DEFAULT_WEB_PORT, Settings
 from service.errors import InputError
+from service.files import scratch_folder
 from service.ingest.bundles import read_bundle
 from service.logs import configure_logging
 from service.pipeline.result_file import summary_line
@@ -32,12 +32,13 @@ def replay_bundles(
     listen: str | None,
     speed: float,
     stop_when_done: bool,
+    ports: tuple[int, int] = (0, 0),
 ) -> int:
     """Without folders, the demo. Returns 1 if a job failed."""
     if not 0 < speed < math.inf:
         raise InputError("--speed must be a positive number")
     with ExitStack() as stack:
-        data_dir = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        data_dir = data_dir or stack.enter_context(scratch_folder())
         settings = _settings(config, data_dir.absolute(), listen)
         make_folder(settings.data_dir)
         configure_logging(settings.log)
@@ -50,7 +51,7 @@ def replay_bundles(
                     lambda regime: say(f"Simulating the {regime} earthquake"),
                 )
             say(f"Reading {len(folders)} bundles")
-            player = Player([read_bundle(folder) for folder in folders], settings, speed)
+            player = Player([read_bundle(folder) for folder in folders], settings, speed, ports)
         stop = stop_signal()
         stack.enter_context(player)
         print(f"Open {player.daemon.url}")

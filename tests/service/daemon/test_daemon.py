@@ -3,12 +3,14 @@ import json
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
 from sqlalchemy import select
 
+from service.cli.commands.review import RemoteEvent
 from service.config.loading import load_settings
 from service.daemon.core import Daemon
 from service.errors import InputError
@@ -18,7 +20,7 @@ from service.replay.tape import Tape
 from service.store.tables import Event
 from solvers.source.tensor import MomentTensor
 from tests.support.helpers import COMMAND, get, make_settings, metric, wait_until
-from tests.support.office import only
+from tests.support.office import only, secret_in
 from tests.support.rig import timeless_stationxml
 from tests.support.shared_data import angle_deg, bundle, published_tensor
 
@@ -78,6 +80,22 @@ def test_a_revised_event_is_solved_again_and_a_deleted_one_retracted(scenario, t
         triggers.clear()
         wait_until(lambda: feed(url)[0].event_type == "not existing")
         assert feed(url)[0].preferred_focal_mechanism().evaluation_status == "rejected"
+        triggers[key] = trigger
+        wait_until(lambda: feed(url)[0].event_type != "not existing")
+        wait_until(lambda: player.advance().is_complete)
+        reached = player.daemon.pollers[0].polled_at
+
+    # Opened again, it goes on from there, and so an operator's trial has its records.
+    operators = [{"name": "duty", "token": secret_in(tmp_path)}]
+    settings = make_settings(tmp_path, plan=only("near-source"), operators=operators)
+    with Player([scenario["near-source"]], settings, speed=30) as player:
+        assert player.clock() >= reached
+        wait_until(lambda: player.advance().is_complete)
+        (event,) = get(f"{player.daemon.url}/api/events").json()["events"]
+        trial = RemoteEvent(
+            event["id"], player.daemon.url, None, Path(operators[0]["token"]["file"])
+        )
+        assert trial.solve_again({"exclude": ["XX.NS01"]}, wait=True)
 
 
 def test_a_daemon_without_metadata_is_alive_but_not_ready_and_admits_no_second(tmp_path):
