@@ -28,6 +28,7 @@ from tests.support.helpers import wait_until
 STREAMED = 30  # stations
 REFRESH_S = 20
 STEP_S = 45
+SETTLING_S = 5
 
 
 def network(count, gain):
@@ -51,7 +52,7 @@ def main(channels):
     with fresh_rig() as rig, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(path := str(rig.folder / "notify"))
         (rig.folder / "stations.xml").write_bytes(first)
-        rig.tape.add_records(records_of(streamed, round(time.time()), 6 * STEP_S))
+        rig.tape.add_records(records_of(streamed, round(time.time()), 10 * STEP_S))
 
         def listen():
             while True:
@@ -90,14 +91,15 @@ def main(channels):
         daemon.wait_for("serving on", 300)
         wait_until(lambda: grown, 300)
         report("first start", began)
-        for step, act in (
-            ("the file changes", lambda: (rig.folder / "stations.xml").write_bytes(second)),
-            ("reload", lambda: daemon.process.send_signal(signal.SIGHUP)),
-        ):
-            began = time.monotonic()
-            act()
-            time.sleep(STEP_S)
-            report(step, began)
+        began = time.monotonic()
+        (rig.folder / "stations.xml").write_bytes(second)
+        time.sleep(STEP_S)
+        report("the file changes", began)
+        began = time.monotonic()
+        daemon.process.send_signal(signal.SIGHUP)
+        daemon.wait_for("(?s)reloading.*serving on", 300)
+        time.sleep(SETTLING_S)
+        report("reload", began)
         daemon.process.terminate()
         daemon.process.wait()
         began, daemon = time.monotonic(), start()

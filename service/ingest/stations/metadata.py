@@ -11,20 +11,20 @@ from service.clock import Clock, iso
 from service.config.schema import Settings
 from service.config.sources import StationService
 from service.errors import InputError
-from service.files import decode, read_bytes, read_start, scratch_folder, write_atomically
+from service.files import read_bytes, read_start, scratch_folder, write_atomically
 from service.ingest.archives import Unpacker, is_packed
 from service.ingest.fdsn import FdsnService, Query, ServiceError, bounding_box, fdsn_time
 from service.ingest.stations import pole_zero
 from service.ingest.stations.described import (
     MAX_METADATA_BYTES,
     channels_of,
-    plain_id,
     shallow_copy,
 )
 from service.ingest.stations.inventory import Epoch, Inventory, epochs_of
 from service.ingest.stations.metadata_files import RESP_SOURCE, read_metadata
 from service.ingest.stations.sites import Sites, joined, place_channels, sites_of, unplaced_message
-from service.xml import local_name, parse_xml, root_name
+from service.ingest.stations.skimming import open_channels
+from service.xml import local_name, parse_xml
 
 log = logging.getLogger(__name__)
 
@@ -111,20 +111,12 @@ class StationMetadata:
         return state
 
     def skim_channels(self) -> list[str]:
-        """The open channels that the StationXML on disk names, in a fraction of the time that it
-        takes to read their responses. Whatever is wrong is left for `load_copies` to report."""
-        found, today = [], iso(self._clock())[:10]
+        """A quick guess at the open channels, from the StationXML on disk. Whatever is wrong is
+        left for `load_copies` to report."""
+        found, today = list[str](), iso(self._clock())[:10]
         for path in self._paths():
             with suppress(InputError):
-                if root_name(decode(read_start(path), "", "replace")) != "FDSNStationXML":
-                    continue
-                root = parse_xml(read_bytes(path, MAX_METADATA_BYTES), str(path))
-                for channel in root.iterfind("{*}Network/{*}Station/{*}Channel"):
-                    station = channel.getparent()
-                    codes = [each.get("code", "") for each in (station.getparent(), station)]
-                    codes += [channel.get("locationCode", ""), channel.get("code", "")]
-                    if channel.get("endDate", today) >= today:
-                        found.append(plain_id(".".join(codes)))
+                found += open_channels(read_bytes(path, MAX_METADATA_BYTES), today)
         return found
 
     def originals(self) -> Iterator[Any]:

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 from service.daemon.acquisition import Acquisition
+from service.ingest.stations.skimming import open_channels
 from service.ingest.waveforms.segments import encode_miniseed
 from service.publish.formats.stationxml import channels_stationxml
 from service.replay.seedlink_server import SeedLinkReplay
@@ -42,3 +43,12 @@ def test_the_streams_do_not_wait_for_the_libraries_of_the_database_and_the_pages
         "print({'sqlalchemy', 'fastapi', 'numba', 'httpx'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_skimming_finds_the_open_channels_however_their_tags_are_spelt():
+    document = b"""<s:Network code='XX'><Station startDate="2001-01-01" code = "A">
+        <Channel code="HHZ" locationCode="--" endDate="2599-01-01T00:00:00"/>
+        <Channel endDate="2020-01-01" code="BHZ" locationCode="00"/></Station>
+        <Station code="B"><s:Channel
+            alternateCode="old" code="HHN" locationCode="10">"""
+    assert open_channels(document, "2025-01-01") == ["XX.A..HHZ", "XX.B.10.HHN"]

@@ -1,6 +1,5 @@
 """Bundles served at the present time to a daemon that somebody else starts."""
 
-import socket
 import subprocess
 import time
 import tomllib
@@ -21,13 +20,9 @@ from service.replay.scenario import SOURCES
 from service.replay.tape import Tape
 from tests.support.helpers import COMMAND, get, make_settings, metric, wait_until
 from tests.support.office import only
+from tests.support.tools import free_port
 
 NOW = 2e9
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 def later(bundle, seconds, gain=1):

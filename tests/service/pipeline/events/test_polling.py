@@ -1,14 +1,18 @@
 """Catalogs that name, type and filter events as ComCat, SeisComP and GeoNet do."""
 
+import socket
+import threading
+
 import pytest
 from sqlalchemy import select
 
 from service.ingest.catalogs.trigger_files import parse_triggers
+from service.pipeline.events import polling
 from service.pipeline.events.polling import CatalogPoller
 from service.replay.tape import Tape
 from service.store.tables import Event
 from solvers.records.picks import Pick
-from tests.support.helpers import ORIGIN, make_trigger, moved, quakeml
+from tests.support.helpers import ORIGIN, make_trigger, moved, quakeml, wait_until
 from tests.support.office import Office
 from tests.support.stage import catalog_server
 
@@ -108,3 +112,23 @@ def test_real_types_are_solved_from_quakeml_and_from_text(server, event_type, st
     for content in (xml, text):
         server.office.intake.receive("files", parse_triggers(content, "a file"))
     assert [event.state for event in server.lists()] == [state] * 2
+
+
+def test_a_catalog_is_dead_while_a_request_hangs(tmp_path, database, monkeypatch):
+    monkeypatch.setattr(polling, "_PATIENCE_S", 0.05)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        url = f"http://127.0.0.1:{mute.getsockname()[1]}"
+        office = Office(tmp_path, database, catalogs=[{"name": "mute", "url": url}])
+        settings = office.settings
+        poller = CatalogPoller(
+            settings.catalogs[0], settings, database, office.intake, office.clock
+        )
+        assert not poller.is_dead()
+        asking = threading.Thread(target=poller.poll)
+        asking.start()
+        with mute.accept()[0] as link:
+            link.recv(4096)
+            wait_until(poller.is_dead, 10)
+            link.sendall(b"HTTP/1.1 204 No Content\r\n\r\n")
+            asking.join()
+    assert not poller.is_dead()
