@@ -15,11 +15,7 @@ from service.files import read_bytes, read_start, scratch_folder, write_atomical
 from service.ingest.archives import Unpacker, is_packed
 from service.ingest.fdsn import FdsnService, Query, ServiceError, bounding_box, fdsn_time
 from service.ingest.stations import pole_zero
-from service.ingest.stations.described import (
-    MAX_METADATA_BYTES,
-    channels_of,
-    shallow_copy,
-)
+from service.ingest.stations.described import MAX_METADATA_BYTES, channels_of, shallow_copy
 from service.ingest.stations.inventory import Epoch, Inventory, epochs_of
 from service.ingest.stations.metadata_files import RESP_SOURCE, read_metadata
 from service.ingest.stations.sites import Sites, joined, place_channels, sites_of, unplaced_message
