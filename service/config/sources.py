@@ -24,7 +24,8 @@ class SeedLinkServer(Section):
     retry_s: float = Field(default=2.0, gt=0)
     """Pause before connecting again."""
     timeout_s: float = Field(default=30.0, gt=0)
-    """A link that stays silent this long, even when asked, is opened again."""
+    """A link that stays silent this long, even when asked, is opened again. The server is asked at
+    most once in four minutes."""
     max_backfill_s: float = Field(default=3600.0, ge=0)
     """How far back to ask for what was missed while disconnected."""
     client: Literal["obspy", "seedlink4"] = "obspy"

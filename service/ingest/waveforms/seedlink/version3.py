@@ -10,7 +10,6 @@ import logging
 import re
 import socket
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +24,7 @@ from service.errors import InputError
 from service.ingest.stations.described import plain_id
 from service.ingest.waveforms.miniseed import stated_length, text_of
 from service.ingest.waveforms.seedlink.converting import as_miniseed_2
+from service.ingest.waveforms.seedlink.liveness import Liveness, probe_when_idle
 from service.xml import parse_xml
 
 log = logging.getLogger(__name__)
@@ -62,13 +62,14 @@ class _Connection(SeedLinkConnection):
         self.socket: Any = None
         self.since: dict[tuple[str, str], float] = {}
         self.accepted = 0
-        self.is_streaming = self._refuses_times = False
+        self.liveness, self._refuses_times = Liveness(server.timeout_s), False
         self._silence_s, self._stop, self._unread = server.timeout_s, stop, bytearray()
 
     def connect(self) -> None:
         address = split_address(self.sladdr, DEFAULT_PORT)
         self.socket = socket.create_connection(address, CONNECT_TIMEOUT_S)
         self.socket.settimeout(_STOP_CHECK_S)
+        probe_when_idle(self.socket, self._silence_s)
         self.say_hello()
 
     def is_connected(self, timeout: float = 1.0) -> bool:
@@ -96,18 +97,17 @@ class _Connection(SeedLinkConnection):
         return b"ERROR\r\n" if answer.startswith(b"ERROR") else answer  # ObsPy knows no other form
 
     def receive_data(self, maxbytes: int, code: str) -> bytes:
-        started, is_asked = time.monotonic(), False
+        self.liveness.hear()  # the time since the last read was ours, not the server's
         while not self._stop.is_set():
             try:
                 if data := self.socket.recv(maxbytes):
                     return bytes(data)
                 raise _Ended("the server closed the connection")
-            except TimeoutError:
-                if (silent_s := time.monotonic() - started) > self._silence_s:
+            except TimeoutError as error:
+                if error.errno or self.liveness.is_dead():  # with a number, TCP has given up
                     raise _Ended(f"no answer for {self._silence_s:g} s") from None
-                if silent_s > self._silence_s / 3 and self.is_streaming and not is_asked:
+                if self.liveness.take_turn_to_ask():
                     self.send_data(b"INFO ID\r", code, 0)
-                    is_asked = True
             except OSError as error:
                 raise _Ended(str(error)) from None
         raise _Ended("stopped")
@@ -168,7 +168,7 @@ def stream_records(
             connection.add_stream(each.network, each.station, " ".join(each.selectors), -1, None)
             connection.since[each.network, each.station] = each.since
         connection.config_link()
-        connection.is_streaming = True
+        connection.liveness.is_streaming = True
         on_connect(connection.accepted)
         for signature, record in connection.packets():
             if not signature.startswith(b"SLINFO"):

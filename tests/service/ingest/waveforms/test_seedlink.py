@@ -18,6 +18,7 @@ from service.config.sources import SeedLinkServer
 from service.ingest.waveforms.buffer import Buffer
 from service.ingest.waveforms.sds import day_file, read_sds
 from service.ingest.waveforms.seedlink.feed import SeedLinkFeed
+from service.ingest.waveforms.seedlink.liveness import Liveness
 from service.ingest.waveforms.seedlink.proof import prove
 from service.ingest.waveforms.segments import Request, encode_miniseed
 from service.replay import seedlink_server
@@ -107,7 +108,11 @@ def test_two_servers_stream_at_once(tape, tmp_path):
         assert wait_until(lambda: holds_all_so_far(tmp_path, tape))
 
 
-def test_keepalives_hold_a_quiet_link_open(tape, tmp_path, client):
+def test_one_keepalive_holds_a_quiet_link_open(tape, tmp_path, client, monkeypatch):
+    commands, obey = [], seedlink_server._Session._obey
+    monkeypatch.setattr(
+        seedlink_server._Session, "_obey", lambda *call: commands.append(call[1]) or obey(*call)
+    )
     with (
         SeedLinkReplay(tape) as server,
         feeding(server.address, tmp_path, tape, timeout_s=2.5, client=client) as feed,
@@ -115,7 +120,45 @@ def test_keepalives_hold_a_quiet_link_open(tape, tmp_path, client):
         time.sleep(4)
         tape.clock.set(ORIGIN + 200, 0)
         wait_until(lambda: holds_all_so_far(tmp_path, tape))
-    assert feed.connections == 1
+    assert (feed.connections, commands.count("INFO")) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("sends_until_s", "answers_until_s", "asked_s", "dead_s"),
+    [(0, 999, [11, 251, 491, 731, 971], None), (500, 500, [511], 532), (0, 99, [11, 251], 272)],
+)
+def test_a_server_is_asked_once_in_four_minutes_and_given_up_if_it_does_not_answer(
+    sends_until_s, answers_until_s, asked_s, dead_s
+):
+    now, asked = 0, []
+    liveness = Liveness(30, lambda: now)
+    liveness.is_streaming = True
+    while (now := now + 1) < 999 and not liveness.is_dead():
+        if is_asked := liveness.take_turn_to_ask():
+            asked.append(now)
+        if now <= (answers_until_s if is_asked else sends_until_s):
+            liveness.hear()
+    assert (asked, now) == (asked_s, dead_s or 999)
+
+
+def test_between_keepalives_tcp_probes_the_link(tape, tmp_path, client, monkeypatch):
+    options, set_option = {}, socket.socket.setsockopt
+
+    def note(link, level, name, value):
+        options[level, name] = value
+        set_option(link, level, name, value)
+
+    monkeypatch.setattr(socket.socket, "setsockopt", note)
+    with (
+        SeedLinkReplay(tape) as server,
+        feeding(server.address, tmp_path, tape, client=client) as feed,
+    ):
+        wait_until(lambda: feed.is_connected)
+    idle = getattr(socket, "TCP_KEEPIDLE", None) or socket.TCP_KEEPALIVE
+    names = idle, socket.TCP_KEEPINTVL, socket.TCP_KEEPCNT
+    idle_s, interval_s, probes = (options[socket.IPPROTO_TCP, name] for name in names)
+    assert options[socket.SOL_SOCKET, socket.SO_KEEPALIVE]
+    assert idle_s + probes * interval_s == feed.server.timeout_s
 
 
 def test_a_server_that_never_answers_is_dropped_and_tried_again(tape, tmp_path, client):
