@@ -1,8 +1,11 @@
 """Solvers for worker processes to import. What they do depends on the trigger's description."""
 
 import os
+import re
+import resource
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -15,6 +18,20 @@ def stay_cold(settings):
     pass
 
 
+def refuse_limits(settings):
+    """As macOS does. Linux would also count the test's own peak of memory as the worker's."""
+
+    def refuse(*_):
+        raise ValueError("current limit exceeds maximum limit")
+
+    def own_usage(_):
+        return SimpleNamespace(ru_maxrss=int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]))
+
+    resource.setrlimit = refuse
+    if (status := Path("/proc/self/status")).exists():
+        resource.getrusage = own_usage
+
+
 def misbehave(task):
     order, _, path = task.trigger.description.partition(" ")
     if order == "hang-once" and not Path(path).exists():
@@ -25,6 +42,8 @@ def misbehave(task):
         time.sleep(3600)
     elif order == "swell":
         np.ones(task.settings.workers.memory_mib * 2**20, np.uint8)
+    elif order == "swell-briefly":
+        return np.ones(task.settings.workers.memory_mib * 2**20, np.uint8).size
     elif order == "raise":
         raise ZeroDivisionError("on purpose")
     elif order == "crash":

@@ -2,12 +2,12 @@
 
 import logging
 import os
-import resource
 import signal
 import sys
 import threading
 from multiprocessing.connection import Connection
 
+from service.pipeline.execution.memory_limit import limit_memory, out_of_memory
 from service.process import tune_interpreter
 
 log = logging.getLogger(__name__)
@@ -34,16 +34,17 @@ def serve(connection: Connection) -> None:
         warm_up(settings)
     except Exception:
         log.exception("a worker could not warm up")
-    limit_mib, ceiling = settings.workers.memory_mib, resource.getrlimit(resource.RLIMIT_DATA)[1]
-    if ceiling == resource.RLIM_INFINITY or limit_mib * 2**20 < ceiling:
-        resource.setrlimit(resource.RLIMIT_DATA, (limit_mib * 2**20, ceiling))
+    check_memory = limit_memory(settings.workers.memory_mib)
     connection.send((None, "ready"))
     while True:
         function, task = connection.recv()
         try:
-            connection.send((None, function(task)))
+            result = function(task)
+            check_memory()
+            connection.send((None, result))
+            del result  # it would count against the next task
         except MemoryError:
-            connection.send(("out-of-memory", f"it needs more than {limit_mib} MiB of memory"))
+            connection.send(out_of_memory(settings.workers.memory_mib))
         except Exception as error:
             log.exception("%s failed", task.method)
             connection.send(("solver-error", f"{type(error).__name__}: {error}"))

@@ -13,6 +13,7 @@ from multiprocessing import Pipe
 from typing import Any, Protocol
 
 from service.config.schema import Settings
+from service.pipeline.execution.memory_limit import EXIT_OUT_OF_MEMORY, out_of_memory
 from service.pipeline.execution.tasks import Outcome, Task, prepare_task, run_task, warm_up
 
 log = logging.getLogger(__name__)
@@ -67,7 +68,7 @@ class _Worker:
 
     def __init__(self, settings: Settings, work: Work, niceness: int) -> None:
         self._connection, theirs = Pipe()
-        self._is_ready = False
+        self._is_ready, self._limit_mib = False, settings.workers.memory_mib
         with theirs:
             self.process = subprocess.Popen(
                 [
@@ -110,6 +111,8 @@ class _Worker:
             cause, answer = self._connection.recv()
         except (EOFError, OSError):
             self.kill()
+            if self.process.returncode == EXIT_OUT_OF_MEMORY:
+                raise TaskError(*out_of_memory(self._limit_mib)) from None
             reason = f"the worker died with exit code {self.process.returncode}"
             raise TaskError("worker-died", reason) from None
         if cause:

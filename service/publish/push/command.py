@@ -29,7 +29,8 @@ def run(command: Sequence[str], notice: Notice, document: bytes, timeout_s: floa
         try:
             process.communicate(document, timeout_s)
         except subprocess.TimeoutExpired:
-            with contextlib.suppress(ProcessLookupError):
+            # macOS refuses to signal a group whose members have all just died.
+            with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
             raise PushError(f"{command[0]} did not end within {timeout_s:g} s") from None
         if process.returncode:
