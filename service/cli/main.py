@@ -90,6 +90,13 @@ def init(
     ] = None,
     seedlink: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Your server.")] = None,
     fdsn: Annotated[str | None, typer.Option(metavar="URL", help="Your FDSN services.")] = None,
+    catalog: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            help="Your FDSN event service. [default: --fdsn, or the USGS if that is EarthScope]",
+        ),
+    ] = None,
     network: Annotated[
         list[str] | None, typer.Option(metavar="CODE", help="A network to use; repeatable.")
     ] = None,
@@ -98,7 +105,7 @@ def init(
     """Write a commented configuration for a region or for the globe."""
     from service.cli.commands.init import write_configuration
 
-    write_configuration(out, region, seedlink, fdsn, network or [], force)
+    write_configuration(out, region, seedlink, fdsn, network or [], catalog, force)
 
 
 @app.command()

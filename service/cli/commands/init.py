@@ -3,6 +3,7 @@
 import re
 from importlib import resources
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from jinja2 import Environment
 
@@ -13,25 +14,32 @@ from service.files import write_atomically
 _PUBLIC_SEEDLINK = "rtserve.earthscope.org:18000"
 _PUBLIC_DATA = "https://service.earthscope.org"
 _PUBLIC_EVENTS = "https://earthquake.usgs.gov"
+_WITHOUT_EVENTS = (".earthscope.org", ".iris.edu")
 _GLOBAL_NETWORKS = ["IU", "II", "IC", "G"]
 
 Box = tuple[float, float, float, float]
 
 
 def configuration_text(
-    region: Box | None, seedlink: str | None, fdsn: str | None, networks: list[str]
+    region: Box | None,
+    seedlink: str | None,
+    fdsn: str | None,
+    networks: list[str],
+    catalog: str | None = None,
 ) -> str:
     networks = [code.upper() for entry in networks for code in entry.split(",")]
     try:
         split_address(seedlink or _PUBLIC_SEEDLINK, 0)
         http_url(fdsn or _PUBLIC_DATA)
+        http_url(catalog or _PUBLIC_EVENTS)
     except ValueError as error:
-        raise InputError(f"--seedlink or --fdsn: {error}") from None
+        raise InputError(f"--seedlink, --fdsn or --catalog: {error}") from None
     for code in networks:
         if not re.fullmatch(r"[A-Z0-9]{1,2}", code):
             raise InputError(f"--network: {code!r} is not a network code")
     networks = networks or (["*"] if region or fdsn else _GLOBAL_NETWORKS)
     channels = ["BH?", "HH?", "HN?"] if region else ["LH?"]
+    event_url = catalog or _catalog_beside(fdsn)
     template = (resources.files("service.config") / "template.toml").read_text()
     return (
         Environment(trim_blocks=True, keep_trailing_newline=True)
@@ -39,8 +47,8 @@ def configuration_text(
         .render(
             polygon=_polygon(region) if region else None,
             min_magnitude=3.0 if region else 5.5,
-            catalog_name="local" if fdsn else "usgs",
-            event_url=fdsn or _PUBLIC_EVENTS,
+            catalog_name="usgs" if event_url == _PUBLIC_EVENTS else "local",
+            event_url=event_url,
             data_url=fdsn or _PUBLIC_DATA,
             seedlink=seedlink or _PUBLIC_SEEDLINK,
             networks=networks,
@@ -48,6 +56,12 @@ def configuration_text(
             streams=[f"{network}.*.*.{channel}" for network in networks for channel in channels],
         )
     )
+
+
+def _catalog_beside(fdsn: str | None) -> str:
+    """EarthScope has closed its event service, and points to that of the USGS."""
+    has_events = fdsn and not f".{urlsplit(fdsn).hostname}".endswith(_WITHOUT_EVENTS)
+    return fdsn if fdsn and has_events else _PUBLIC_EVENTS
 
 
 def _polygon(region: Box) -> list[list[float]]:
@@ -68,15 +82,18 @@ def write_configuration(
     seedlink: str | None,
     fdsn: str | None,
     networks: list[str],
+    catalog: str | None,
     may_replace: bool,
 ) -> None:
     if out.exists() and not may_replace:
         raise InputError(f"{out} exists; --force replaces it")
     try:
-        write_atomically(out, configuration_text(region, seedlink, fdsn, networks))
+        write_atomically(out, configuration_text(region, seedlink, fdsn, networks, catalog))
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
     print(f"Wrote {out}. Read it, then try it with: quaketensor check --config {out}")
+    if fdsn and not catalog:
+        print(f"Events are taken from {_catalog_beside(fdsn)}; --catalog names another service.")
     print(
         f"Without a crustal model of your own, first run: quaketensor earth install --config {out}"
     )
