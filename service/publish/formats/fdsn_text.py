@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from service.config.schema import PublisherSettings
 from service.publish.entries import Entry
+from service.publish.formats.quakeml.solution import standard_type
 from service.publish.plain_text import inert
 
 _FDSN_HEADER = (
     "#EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID"
-    "|MagType|Magnitude|MagAuthor|EventLocationName"
+    "|MagType|Magnitude|MagAuthor|EventLocationName|EventType"
 )
 
 
@@ -31,6 +32,7 @@ def fdsn_text(entries: Sequence[Entry], publisher: PublisherSettings) -> str:
             f"{entry.summary['mw']:.2f}",
             agency,
             origin["description"],
+            standard_type(origin["event_type"]) or "",
         )
         lines.append("|".join(str(inert(field)).replace("|", "/") for field in fields))
     return "\n".join(lines) + "\n"

@@ -15,6 +15,7 @@ from obspy.io.seiscomp.core import validate as is_valid_scml
 from service.config.schema import PublisherSettings
 from service.publish import documents
 from service.publish.entries import Entry, Standing, summary_of
+from service.publish.formats.fdsn_text import fdsn_text
 from service.publish.formats.gcmt.cmtsolution import cmtsolution
 from service.publish.formats.gcmt.ndk import ndk
 from service.publish.formats.quakeml.solution import Identity, solution_quakeml
@@ -144,6 +145,18 @@ def test_csv_keeps_a_formula_as_text_and_geojson_keeps_the_text_as_it_is(entry):
     assert feature["geometry"]["coordinates"] == [
         entry.summary[k] for k in ("longitude", "latitude")
     ]
+
+
+@pytest.mark.parametrize(
+    ("given", "shown"),
+    [("explosion", "explosion"), ("volcano-tectonic", "earthquake"), ("", ""), ("odd|type", "")],
+)
+def test_fdsn_text_ends_with_the_events_type_as_in_quakeml(entry, given, shown):
+    summary = entry.summary | {"trigger": entry.trigger | {"event_type": given}}
+    text = fdsn_text([replace(entry, summary=summary)], PUBLISHER)
+    (row,) = csv.DictReader(io.StringIO(text), delimiter="|", quoting=csv.QUOTE_NONE)
+    assert (len(row), list(row.items())[-1]) == (14, ("EventType", shown))
+    assert len(obspy.read_events(io.StringIO(text), "EVENTTXT")) == 1
 
 
 def test_psmeca_gives_longitude_first_and_dyne_centimetres(entry):

@@ -59,6 +59,12 @@ class Identity:
         )
 
 
+def standard_type(event_type: str) -> str | None:
+    """As QuakeML calls it, or None if it has no word for it."""
+    name: str | None = EventType(_STANDARD_TYPES.get(event_type, event_type))
+    return name
+
+
 def trigger_event(trigger: Trigger, identity: Identity, public_id: str) -> Any:
     """An ObsPy event that holds the catalog's origin and magnitude."""
     origin = bed.Origin(
@@ -73,7 +79,7 @@ def trigger_event(trigger: Trigger, identity: Identity, public_id: str) -> Any:
     event = bed.Event(
         resource_id=public_id,
         origins=[origin],
-        event_type=EventType(_STANDARD_TYPES.get(trigger.event_type, trigger.event_type)),
+        event_type=standard_type(trigger.event_type),
     )
     event.preferred_origin_id = origin.resource_id
     if trigger.description:
