@@ -55,7 +55,7 @@ class DataselectService(WebService):
     password: Secret | None = None
     """That user's."""
     token: Secret | None = None
-    """Or an EIDA token, for which the service gives a user and a password."""
+    """Or a token: a JSON web token, or EIDA's older signed one."""
 
     @model_validator(mode="after")
     def _one_way_in(self) -> Self:

@@ -1,11 +1,12 @@
 """HTTP for FDSN web services, within providers' limits and with one kind of failure."""
 
 import ipaddress
+import logging
 import math
 import re
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from email.utils import parsedate_to_datetime
 from functools import cache
 from typing import Literal
@@ -17,6 +18,10 @@ from service import __version__
 from service.clock import iso
 from service.config.sources import DataselectService, WebService
 from service.errors import InputError
+from service.ingest.tokens import bearer_token
+from service.tls import trusting_context
+
+log = logging.getLogger(__name__)
 
 Query = Mapping[str, str | float]
 
@@ -25,6 +30,7 @@ _REQUEST_SPACING_S = 0.1
 _PAUSES_S = (0.5, 2.0)  # before the second and the third attempt
 _LONGEST_WAIT_S = 10.0  # for a longer Retry-After the caller fails now and comes back later
 _MAX_RESPONSE_BYTES = 2**30
+_COMPLAINT_BYTES = 2**16
 _REDIRECTS = 5
 _USE_THAT = "if you trust it, make that the url"
 _ADVICE = {  # by status, and whether we gave an account
@@ -44,6 +50,15 @@ class ServiceError(Exception):
         self.status = status
 
 
+class _Bearer(httpx.Auth):
+    def __init__(self, token: str) -> None:
+        self.token = token
+
+    def auth_flow(self, request: httpx.Request) -> Generator[httpx.Request, httpx.Response, None]:
+        request.headers["Authorization"] = f"Bearer {self.token}"
+        yield request
+
+
 class _Host:
     """What all clients of one host share."""
 
@@ -53,6 +68,7 @@ class _Host:
         self.client = httpx.Client(
             headers={"User-Agent": f"quaketensor/{__version__}"},
             trust_env=not is_loopback(name),
+            verify=trusting_context(),
         )
 
     def wait_for_turn(self) -> None:
@@ -99,27 +115,41 @@ class FdsnService:
         self._account = (
             settings if isinstance(settings, DataselectService) and is_restricted else None
         )
-        self._auth: httpx.DigestAuth | None = None
+        self._auth: httpx.Auth | None = None
+        self.refusal = ""
+        """Why the account is not used, once it has failed."""
 
     def request(self, query: Query | None = None, body: str = "", method: str = "query") -> bytes:
         """The answer, which is empty if there are no data. With a body, the request is a POST."""
         if self._account is None or method != "query":
             return self._patiently(method, query, body)
         try:
-            self._auth = self._auth or httpx.DigestAuth(*self._credentials(self._account))
-            return self._patiently("queryauth", query, body)
+            self._auth = self._auth or self._signed_in(self._account)
+            is_bearer = isinstance(self._auth, _Bearer)
+            return self._patiently("query" if is_bearer else "queryauth", query, body)
         except InputError as error:
-            raise ServiceError(f"{self.name}: {error}", 401) from None
+            self.refusal = f"{self.name}: {error}"
+        except ServiceError as error:
+            has_failed_at_sign_in = self._auth is None and error.status not in (0, 429)
+            if error.status != 401 and not has_failed_at_sign_in:
+                raise
+            self.refusal = str(error)
+        log.warning("%s; asking for open data only", self.refusal)
+        self._account = self._auth = None
+        return self._patiently("query", query, body)
 
-    def _credentials(self, account: DataselectService) -> tuple[str, str]:
+    def _signed_in(self, account: DataselectService) -> httpx.Auth:
         if account.user and account.password:
-            return account.user, account.password.read()
+            return httpx.DigestAuth(account.user, account.password.read())
         assert account.token
-        answer = self._patiently("auth", None, account.token.read()).decode(errors="replace")
+        token = account.token.read()
+        if bearer := bearer_token(token, time.time()):
+            return _Bearer(bearer)
+        answer = self._patiently("auth", None, token).decode(errors="replace")
         user, colon, password = answer.strip().partition(":")
         if not colon:
             raise ServiceError(f"{self.name}: it gave no user and password for the token", 401)
-        return user, password
+        return httpx.DigestAuth(user, password)
 
     def _patiently(self, method: str, query: Query | None, body: str) -> bytes:
         for pause_s in (*_PAUSES_S, None):
@@ -140,10 +170,9 @@ class FdsnService:
             is_home = _is_same_server(home, url)
             if method == "auth" and not is_home:
                 raise ServiceError(f"it redirects the token to {url.host}; {_USE_THAT}", 401)
-            auth = self._auth if is_home and method == "queryauth" else None
-            response, content = self._exchange(url, body, auth)
+            response, content = self._exchange(url, body, self._auth if is_home else None)
             if not response.has_redirect_location:
-                if response.status_code == 401 and method == "queryauth" and not is_home:
+                if response.status_code == 401 and self._auth and not is_home:
                     raise ServiceError(
                         f"it redirects to {url.host}, which wants the password; {_USE_THAT}", 401
                     )
@@ -174,14 +203,18 @@ class FdsnService:
         return response, bytes(content)
 
     def _checked(self, response: httpx.Response, content: bytes, is_secret: bool) -> bytes:
-        """A server's complaint may repeat what it was sent, so that of a token is not shown."""
+        """A server's complaint may repeat what it was sent, and a token must not be shown."""
         status = response.status_code
         if "Retry-After" in response.headers and status in _TRANSIENT:
             self._host.stay_away(_retry_after_s(response.headers["Retry-After"]))
         if status not in (200, 204):
-            excerpt = " ".join(content[:200].decode(errors="replace").split())
-            advice = _ADVICE.get((status, self._account is not None), "")
-            words = "the token was refused; it may have expired" if is_secret else excerpt + advice
+            text = content[:_COMPLAINT_BYTES].decode(errors="replace")
+            text = text.replace(self._auth.token, "") if isinstance(self._auth, _Bearer) else text
+            if self._account and self._account.token and (is_secret or status == 401):
+                words = "the token was refused; it may have expired"
+            else:
+                advice = _ADVICE.get((status, self._account is not None), "")
+                words = " ".join(text[:200].split()) + advice
             raise ServiceError(f"HTTP {status} {words}", status)
         if status == 200 and not content:
             raise ServiceError("the answer is empty")

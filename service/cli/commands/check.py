@@ -195,6 +195,8 @@ def _dataselect(settings: Settings, service: DataselectService, metadata: Statio
             {station_of(each.channel) for each in download(client, requests)} if requests else set()
         )
     summary = f"{client.name} gave records of {len(found)} of {len(names)} stations"
+    if client.refusal:
+        raise InputError(f"{client.refusal}\n      without the account, {summary}")
     if lacking := sorted(set(names) - found):
         summary += (
             f"\n      none of {some_of(lacking, count=_LISTED)}, from ten minutes, an hour or a day ago"

@@ -13,6 +13,7 @@ from service.errors import InputError
 from service.files import read_bytes, write_atomically
 from service.ingest.earth import crust1
 from service.ingest.fdsn import is_loopback
+from service.tls import trusting_context
 
 _TIMEOUT_S = 60.0
 _STEP_KIB = 64
@@ -66,6 +67,7 @@ def _download(url: str) -> bytes:
                 timeout=_TIMEOUT_S,
                 follow_redirects=True,
                 trust_env=not is_loopback(urlsplit(url).hostname or ""),
+                verify=trusting_context(),
             ) as response,
             counter("KiB") as show,
         ):

@@ -16,6 +16,7 @@ from service.errors import InputError
 from service.files import read_text
 from service.ingest.fdsn import is_loopback
 from service.publish.plain_text import one_line
+from service.tls import trusting_context
 
 _POLL_S = 0.2
 _UNFINISHED = ("waiting", "queued", "running")
@@ -84,6 +85,7 @@ class RemoteEvent:
                 headers={b"Authorization": b"Bearer " + self._token()} if body else {},
                 timeout=60,
                 trust_env=not is_loopback(httpx.URL(self._base).host),
+                verify=trusting_context(),
             )
             answer = response.json()
         except (httpx.HTTPError, ValueError) as error:

@@ -9,6 +9,7 @@ from service import __version__
 from service.config.outputs import Webhook
 from service.ingest.fdsn import is_loopback
 from service.publish.push.notices import Notice, PushError
+from service.tls import trusting_context
 
 
 def post(
@@ -35,6 +36,7 @@ def post(
         headers=headers,
         timeout=timeout_s,
         trust_env=not is_loopback(httpx.URL(webhook.url).host),
+        verify=trusting_context(),
     ) as response:
         if not response.is_success:
             raise PushError(f"HTTP {response.status_code}")

@@ -1,10 +1,15 @@
 """Dataselect services that redirect, fail in part, or want to know who asks."""
 
+import base64
 import hashlib
+import json
 import re
+from types import SimpleNamespace
 
 import pytest
 
+from service.cli.commands import check
+from service.errors import InputError
 from service.ingest import fdsn
 from service.ingest.waveforms import sources
 from service.ingest.waveforms.segments import Request, encode_miniseed
@@ -19,6 +24,14 @@ REQUESTS = [Request(f"XX.{name}..HHZ", ORIGIN, ORIGIN + 50) for name in STATIONS
 PASSWORD, TOKEN = "open-sesame-1234", "signed-by-eida-5678"
 
 
+def web_token(**claims):
+    parts = (json.dumps(part).encode() for part in ({"alg": "RS256"}, claims, "signature"))
+    return ".".join(base64.urlsafe_b64encode(part).decode().rstrip("=") for part in parts)
+
+
+WEB_TOKEN = web_token(exp=2**33)
+
+
 def md5(text):
     return hashlib.md5(text.encode()).hexdigest()
 
@@ -28,6 +41,7 @@ class Guarded(FdsnHandler):
 
     def do_POST(self):
         self.server.seen.append(str(self.headers))
+        bearer = self.headers.get("Authorization", "")
         if self.server.moved and not self.path.startswith("/new"):
             self.answer(self.server.moved[0], Location=self.server.moved[1] + self.path)
         elif self.path.endswith("/auth"):
@@ -39,8 +53,11 @@ class Guarded(FdsnHandler):
             )
         elif self.path.endswith("/queryauth") and not self.is_known():
             self.answer(401, **{"WWW-Authenticate": 'Digest realm="FDSN", nonce="n", qop="auth"'})
+        elif bearer.startswith("Bearer") and bearer != f"Bearer {WEB_TOKEN}":
+            self.rfile.read(int(self.headers["Content-Length"]))
+            self.reply(self.server.bad_token_status, bearer.encode())
         else:
-            self.is_trusted = self.path.endswith("/queryauth")
+            self.is_trusted = self.path.endswith("/queryauth") != bearer.startswith("Bearer")
             self.path = self.path.removeprefix("/new").removesuffix("auth")
             super().do_POST()
 
@@ -72,6 +89,7 @@ def serving():
     tape.add_records(encode_miniseed([ramp(request.channel) for request in REQUESTS]))
     server = FdsnReplay(tape, handler=Guarded)
     server.seen, server.moved, server.restricted, server.broken = [], None, set(), set()
+    server.bad_token_status = 401
     return server
 
 
@@ -90,9 +108,8 @@ def gather(folder, server, **account):
 
 
 def accounts(folder):
-    return {"user": "ada", "password": secret_in(folder, PASSWORD)}, {
-        "token": secret_in(folder, TOKEN)
-    }
+    tokens = ({"token": secret_in(folder, token)} for token in (TOKEN, WEB_TOKEN))
+    return {"user": "ada", "password": secret_in(folder, PASSWORD)}, *tokens
 
 
 @pytest.mark.parametrize("status", [301, 302, 307, 308])
@@ -105,7 +122,7 @@ def test_a_restricted_station_costs_only_itself_and_an_account_gets_it(server, t
     server.restricted = {"BBB"}
     assert gather(tmp_path, server)[0] == "ACD"
     assert "restricted data need a user and password, or a token" in caplog.text
-    assert [gather(tmp_path, server, **each) for each in accounts(tmp_path)] == [("ABCD", "")] * 2
+    assert [gather(tmp_path, server, **each) for each in accounts(tmp_path)] == [("ABCD", "")] * 3
 
 
 def test_a_failed_batch_does_not_cost_the_later_ones(server, tmp_path, monkeypatch):
@@ -114,21 +131,48 @@ def test_a_failed_batch_does_not_cost_the_later_ones(server, tmp_path, monkeypat
     assert gather(tmp_path, server)[0] == "CD"
 
 
-def test_no_secret_follows_a_redirect_to_another_server(server, tmp_path):
+def test_no_secret_follows_a_redirect_to_another_server(server, tmp_path, caplog):
     with serving() as other:
         server.moved = 307, other.url + "/new"
         assert gather(tmp_path, server)[0] == "ABCD"
-        for account in accounts(tmp_path):
-            found, failure = gather(tmp_path, server, **account)
-            assert (found, "if you trust it, make that the url" in failure) == ("", True)
+        other.restricted = {"BBB"}
+        assert [gather(tmp_path, server, **each)[0] for each in accounts(tmp_path)] == ["ACD"] * 3
+        assert caplog.text.count("if you trust it, make that the url") == 2
         assert not re.search(f"Authorization|{TOKEN}", "".join(other.seen))
 
 
-def test_a_refused_secret_is_not_repeated_in_the_log(server, tmp_path, caplog):
-    wrong = secret_in(tmp_path, "the-wrong-secret")
-    assert "the token was refused" in gather(tmp_path, server, token=wrong)[1]
-    assert (
-        "look at the user and the password"
-        in gather(tmp_path, server, user="ada", password=wrong)[1]
+@pytest.mark.parametrize(
+    ("user", "secret", "cause"),
+    [
+        (None, "the-wrong-secret", "the token was refused; it may have expired"),
+        (None, web_token(sub="nobody"), "the token was refused; it may have expired"),
+        (None, web_token(exp=ORIGIN), "the token expired at 2025-01-01T12:00:00"),
+        (None, " ", "is missing or empty"),
+        ("ada", "the-wrong-secret", "look at the user and the password"),
+    ],
+)
+def test_an_account_that_fails_leaves_the_open_data_and_a_warning_without_the_secret(
+    server, tmp_path, caplog, user, secret, cause
+):
+    server.restricted, file = {"BBB"}, secret_in(tmp_path, secret)
+    account = {"user": user, "password": file} if user else {"token": file}
+    assert gather(tmp_path, server, **account)[0] == "ACD"
+    assert caplog.text.count(cause) == caplog.text.count("asking for open data only") == 1
+    assert not secret.strip() or secret not in caplog.text
+
+
+def test_a_complaint_that_repeats_a_web_token_is_shown_without_it(server, tmp_path):
+    server.bad_token_status = 400
+    failure = gather(tmp_path, server, token=secret_in(tmp_path, web_token(sub="nobody")))[1]
+    assert failure.endswith("HTTP 400 Bearer")
+
+
+def test_check_fails_on_an_expired_token_although_open_data_come(server, tmp_path):
+    token = secret_in(tmp_path, web_token(exp=ORIGIN))
+    settings = make_settings(
+        tmp_path, waveforms={"dataselect": [{"url": server.url, "token": token}]}
     )
-    assert "the-wrong-secret" not in caplog.text
+    epochs = [SimpleNamespace(id=request.channel) for request in REQUESTS]
+    metadata = SimpleNamespace(inventory=SimpleNamespace(at=lambda now: epochs))
+    with pytest.raises(InputError, match="the token expired at 2025"):
+        check._dataselect(settings, settings.waveforms.dataselect[0], metadata)
