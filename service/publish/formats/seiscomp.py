@@ -12,17 +12,41 @@ from service.publish.formats.quakeml.feed import merged_quakeml, standing_event
 from service.xml import Element, xml_text
 
 _STYLESHEET = "quakeml_1.2__sc3ml_0.12.xsl"
-_USUAL_PREFIX = "smi:org.gfz-potsdam.de/geofon/"
+_STOCK_PREFIXES = ("smi:org.gfz-potsdam.de/geofon/", "smi:org.gfz.de/geofon/")
+_SCHEMES = ("smi:", "quakeml:")
+
+
+def _prefix_of(public_id: str, publisher: PublisherSettings) -> str | None:
+    """What SeisComP put before the id when it wrote QuakeML. None if we cannot tell."""
+    known = [*_STOCK_PREFIXES, publisher.seiscomp_id_prefix]
+    matching = [each for each in known if each is not None and public_id.startswith(each)]
+    return max(matching, key=len, default=None if public_id.startswith(_SCHEMES) else "")
+
+
+def own_id(public_id: str, publisher: PublisherSettings) -> str:
+    """As SeisComP holds it."""
+    prefix = _prefix_of(public_id, publisher)
+    return public_id.removeprefix(prefix).lstrip("/") if prefix else public_id
+
+
+def wrong_prefix(event_id: str, origin_id: str, publisher: PublisherSettings) -> str:
+    """Empty if the ids can be SeisComP's. An origin that it imported keeps its foreign id."""
+    if any(_prefix_of(each, publisher) is not None for each in (event_id, origin_id)):
+        return ""
+    return (
+        f"SeisComP would not know the origin {origin_id}; set the target's catalog to SeisComP's "
+        "own event service, or publisher.seiscomp_id_prefix to what that puts before its ids"
+    )
 
 
 def _converted(entries: Sequence[Entry], publisher: PublisherSettings) -> Element:
     """SeisComP prefers the newest mechanism, so each is dated to when it became our choice."""
-    events = [standing_event(entry) for entry in entries]
+    events = [standing_event(entry, has_every_remark=True) for entry in entries]
     for event, entry in zip(events, entries, strict=True):
         created = event.find("{*}focalMechanism/{*}creationInfo/{*}creationTime")
         created.text = iso(entry.updated_at, "microseconds")
     stylesheet = resources.files("obspy.io.seiscomp") / "data" / _STYLESHEET
-    prefix = etree.XSLT.strparam(publisher.seiscomp_id_prefix or _USUAL_PREFIX)
+    prefix = etree.XSLT.strparam(publisher.seiscomp_id_prefix or _STOCK_PREFIXES[0])
     convert = etree.XSLT(etree.parse(str(stylesheet)))
     return convert(etree.fromstring(merged_quakeml(events, publisher)), ID_PREFIX=prefix)
 
@@ -45,9 +69,7 @@ def mechanisms(entries: Sequence[Entry], publisher: PublisherSettings) -> bytes:
             parameters.remove(element)
     for mechanism, entry in zip(parameters.findall("{*}focalMechanism"), entries, strict=True):
         trigger, origin_id = mechanism.find("{*}triggeringOriginID"), entry.trigger["origin_id"]
-        trigger.text = xml_text(origin_id).removeprefix(
-            publisher.seiscomp_id_prefix or _USUAL_PREFIX
-        )
+        trigger.text = own_id(xml_text(origin_id), publisher)
         if not origin_id:
             mechanism.remove(trigger)
     return bytes(document)

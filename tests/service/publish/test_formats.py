@@ -136,6 +136,20 @@ def test_an_import_into_seiscomp_holds_nothing_but_our_own_objects(entry, origin
     )
 
 
+def test_each_remark_reaches_seiscomp_under_one_id_so_that_a_later_one_replaces_it(entry):
+    held, texts = {}, []
+    for standing in {"is_final": False, "dispute": "why", "withdrawal": "why"}, {}:
+        content = written("seiscomp", entry, **standing)
+        assert is_valid_scml(io.BytesIO(content))
+        comments = etree.fromstring(content).iter("{*}comment")
+        held |= {each.findtext("{*}id"): each.findtext("{*}text") for each in comments}
+        texts.append(sorted(held.values()))
+    assert texts == [
+        ["preliminary: more records are to come", "why", "why"],
+        ["final", "not disputed", "not withdrawn"],
+    ]
+
+
 def test_csv_keeps_a_formula_as_text_and_geojson_keeps_the_text_as_it_is(entry):
     (row,) = csv.DictReader(io.StringIO(written("csv", entry).decode()))
     assert row["region"].startswith("'=1+1|<script>")

@@ -14,7 +14,9 @@ _BED = "http://quakeml.org/xmlns/bed/1.2"
 _ROOT = "http://quakeml.org/xmlns/quakeml/1.2"
 
 
-def standing_event(entry: Entry) -> Element:
+def standing_event(entry: Entry, has_every_remark: bool = False) -> Element:
+    """With `has_every_remark`, also those that say that all is well, for a receiver that updates
+    comments by their ids and never removes one."""
     standing = entry.standing
     event = event_element(entry.quakeml, standing.is_deleted)
     for status in event.iter("{*}evaluationStatus"):
@@ -26,10 +28,17 @@ def standing_event(entry: Entry) -> Element:
     mechanism = event.find("{*}focalMechanism")
     etree.SubElement(mechanism, f"{{{EXTENSION}}}stage").text = standing.stage
     unripe = "" if standing.is_final else "preliminary: more records are to come"
-    for remark in dict.fromkeys(filter(None, (unripe, standing.dispute, standing.withdrawal))):
-        comment = add_child(mechanism, "comment")
-        add_child(comment, "text", remark)
-        mechanism.insert(0, comment)
+    is_repeated = standing.dispute == standing.withdrawal and not has_every_remark
+    for name, remark, otherwise in (
+        ("stage", unripe, "final"),
+        ("dispute", "" if is_repeated else standing.dispute, "not disputed"),
+        ("withdrawal", standing.withdrawal, "not withdrawn"),
+    ):
+        if remark or has_every_remark:
+            comment = add_child(mechanism, "comment")
+            comment.set("id", f"{mechanism.get('publicID')}/{name}")
+            add_child(comment, "text", remark or otherwise)
+            mechanism.insert(0, comment)
     return event
 
 
