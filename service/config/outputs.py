@@ -95,6 +95,9 @@ class PushTarget(Section):
     """Or run this program with these arguments, with the document on standard input."""
     webhook: Webhook | None = None
     email: Email | None = None
+    catalog: Name | None = None
+    """For the format `seiscomp`: the catalog that is this SeisComP's own event service, or
+    `watched-folder`. By default the first catalog."""
     final_only: bool = False
     """Leave out preliminary solutions, and their withdrawals."""
     needs_review: bool = False
@@ -110,4 +113,6 @@ class PushTarget(Section):
             raise ValueError("give exactly one of folder, command, webhook and email")
         if self.needs_review and self.format in ("scml", "seiscomp"):
             raise ValueError("needs_review sends plain text, which SeisComP cannot import")
+        if self.catalog and self.format != "seiscomp":
+            raise ValueError('catalog is only for format = "seiscomp"')
         return self

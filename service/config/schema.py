@@ -65,7 +65,8 @@ class PublisherSettings(Section):
     authority: str = Field(default="quaketensor", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{2,}$")
     """Starts every public id, as in smi:AUTHORITY/event/...; often your domain, reversed."""
     seiscomp_id_prefix: str | None = None
-    """What your SeisComP puts before its ids in QuakeML; removed again in SeisComP XML."""
+    """What your SeisComP puts before its ids in QuakeML; removed again in SeisComP XML. A stock
+    SeisComP needs none."""
 
 
 class PlanSettings(Section):
@@ -237,6 +238,18 @@ class Settings(Section):
             for model in sorted({delay.model for delay in delays} - names):
                 raise ValueError(f"{model} is not among the models")
         return delays
+
+    @field_validator("push")
+    @classmethod
+    def _of_known_catalogs(
+        cls, targets: tuple[PushTarget, ...], info: ValidationInfo
+    ) -> tuple[PushTarget, ...]:
+        if "catalogs" in info.data:
+            names = {None, WATCHED_FOLDER, *(catalog.name for catalog in info.data["catalogs"])}
+            for target in targets:
+                if target.catalog not in names:
+                    raise ValueError(f"{target.catalog} is not among the catalogs")
+        return targets
 
     @field_validator("operators", "push")
     @classmethod

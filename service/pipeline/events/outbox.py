@@ -1,8 +1,8 @@
 """Delivers the outbox to one target: at least once, and in order for each event."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 from sqlalchemy import exists, func, or_, select
 from sqlalchemy.orm import aliased
@@ -10,15 +10,27 @@ from sqlalchemy.orm import aliased
 from service.clock import Clock
 from service.config.outputs import PushTarget
 from service.config.schema import Settings
+from service.pipeline.events.mailboxes import Mailboxes, is_set_aside
 from service.pipeline.events.publication import entry_of
+from service.pipeline.events.seiscomp_origins import UnknownOriginError, with_known_origin
 from service.pipeline.metrics import Metrics
 from service.publish.entries import Standing
-from service.publish.push.notices import NEEDS_REVIEW, Notice
+from service.publish.push.notices import FOR_GOOD, NEEDS_REVIEW, Notice
 from service.publish.push.sender import Sender
 from service.store.database import Database
 from service.store.tables import Delivery, Solution
 
 log = logging.getLogger(__name__)
+
+_LOOK_FOR_ORIGIN_S = 10.0
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    row: tuple[str, str, int]
+    """Its key: event, target and sequence."""
+    notice: Notice
+    addressees: list[str]
 
 
 class Courier:
@@ -33,19 +45,34 @@ class Courier:
         self._target, self._sender = target, Sender(target, settings)
         self._database, self._clock = database, clock
         self._counts = {o: metrics.deliveries.labels(target.name, o) for o in ("sent", "failed")}
+        self._settings, self._mailboxes, self._is_fresh = settings, Mailboxes(target), True
 
     def deliver_due(self, is_leading: Callable[[], bool] = lambda: True) -> None:
         """A notice that fails holds up only the later ones of its own event."""
-        while is_leading() and (notice := self._next()):
+        if self._is_fresh and self._target.email and is_leading():
+            with self._database.writing() as session:
+                self._mailboxes.reopen(session)
+            self._is_fresh = False
+        while is_leading() and (attempt := self._next()):
+            error, refusals, longest_pause_s = "", {}, self._target.max_pause_s
             try:
-                self._sender.send(notice)
-                error = ""
+                refusals = self._sender.send(self._completed(attempt.notice), attempt.addressees)
+            except UnknownOriginError as failure:
+                if failure.is_final:
+                    self._drop(attempt, str(failure))
+                    continue
+                error, longest_pause_s = str(failure), min(longest_pause_s, _LOOK_FOR_ORIGIN_S)
             except Exception as failure:  # whatever a receiver does, the others go on
                 error = str(failure) or type(failure).__name__
-            self._counts["failed" if error else "sent"].inc()
-            self._record(notice, error)
+            self._record(attempt, error, refusals, longest_pause_s)
 
-    def _next(self) -> Notice | None:
+    def _completed(self, notice: Notice) -> Notice:
+        if self._target.format != "seiscomp":
+            return notice
+        with self._database.reading() as session:
+            return with_known_origin(session, notice, self._target, self._settings)
+
+    def _next(self) -> _Attempt | None:
         now, earlier = self._clock(), aliased(Delivery)
         is_behind = exists().where(
             earlier.event_id == Delivery.event_id,
@@ -53,12 +80,14 @@ class Courier:
             (earlier.kind == NEEDS_REVIEW) == (Delivery.kind == NEEDS_REVIEW),
             func.abs(earlier.sequence) < func.abs(Delivery.sequence),
             earlier.delivered_at.is_(None),
+            ~is_set_aside(earlier),
         )
         # A time beyond the longest pause was set before the clock stepped back.
         horizon = now + self._target.max_pause_s + 1
         query = select(Delivery).where(
             Delivery.delivered_at.is_(None),
-            Delivery.target == self._target.name,
+            Delivery.target.in_([self._target.name, *self._mailboxes.by_target]),
+            ~is_set_aside(Delivery),
             or_(Delivery.not_before <= now, Delivery.not_before > horizon),
             ~is_behind,
         )
@@ -79,19 +108,46 @@ class Courier:
             notice = Notice(row.kind, abs(row.sequence), entry, replaced)
             if self._target.email and self._target.email.figure:
                 result = solution.result | {"trigger": entry.trigger, "grade": entry.standing.grade}
-                return replace(notice, result=result, waveforms=solution.waveforms)
-            return notice
+                notice = replace(notice, result=result, waveforms=solution.waveforms)
+            key = row.event_id, row.target, row.sequence
+            return _Attempt(key, notice, self._mailboxes.addressees(session, row))
 
-    def _record(self, notice: Notice, error: str) -> None:
-        target, now = self._target, self._clock()
+    def _record(
+        self, attempt: _Attempt, error: str, refusals: Mapping[str, str], longest_pause_s: float
+    ) -> None:
+        now, mailboxes = self._clock(), self._mailboxes
+        if error or attempt.addressees or not self._target.email:
+            self._counts["failed" if error or refusals else "sent"].inc()
         with self._database.writing() as session:
-            sequence = -notice.sequence if notice.is_call_for_review else notice.sequence
-            row = session.get(Delivery, (notice.entry.event_id, target.name, sequence))
+            row = session.get(Delivery, attempt.row)
             if row is None:  # the event stopped waiting meanwhile
                 return
+            row.not_before = now + min(2 ** min(row.attempts, 20), longest_pause_s)
+            if row.target in mailboxes.by_target:
+                error = error or refusals.get(mailboxes.by_target[row.target], "")
+            elif not error:
+                behind = {
+                    a: "" for a in mailboxes.by_target.values() if a not in attempt.addressees
+                }
+                mailboxes.keep(session, row, {**behind, **refusals}, now + 1)
+                for address, refusal in refusals.items():
+                    _warn(f"{row.target}/{address}", attempt.notice, refusal)
+            if self._target.email:
+                mailboxes.forget_outdated(session, row)
             if error and error != row.error:
-                log.warning("push %s: %s: %s; trying again", target.name, notice.key, error)
-            row.not_before = now + min(2 ** min(row.attempts, 20), target.max_pause_s)
+                _warn(row.target, attempt.notice, error)
             row.attempts, row.error = row.attempts + 1, error.replace("\0", "")
             if not error:
                 row.delivered_at = now
+
+    def _drop(self, attempt: _Attempt, reason: str) -> None:
+        log.warning("push %s: %s is dropped: %s", self._target.name, attempt.notice.key, reason)
+        self._counts["failed"].inc()
+        with self._database.writing() as session:
+            if row := session.get(Delivery, attempt.row):
+                session.delete(row)
+
+
+def _warn(target: str, notice: Notice, error: str) -> None:
+    outlook = "it waits for a reload" if error.startswith(FOR_GOOD) else "trying again"
+    log.warning("push %s: %s: %s; %s", target, notice.key, error, outlook)

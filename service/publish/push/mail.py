@@ -1,7 +1,8 @@
 """E-mail: the bulletin as text, with the document attached."""
 
+import contextlib
 import smtplib
-import ssl
+from collections.abc import Mapping, Sequence
 from email.message import EmailMessage
 from email.utils import formatdate
 
@@ -10,9 +11,11 @@ from service.config.outputs import Email, FigureFormat
 from service.config.schema import Settings
 from service.publish.figures import FIGURE_TYPES, figure_file, remark_on
 from service.publish.plain_text import one_line
-from service.publish.push.notices import NEEDS_REVIEW, Notice, PushError, notice_text
+from service.publish.push.notices import FOR_GOOD, NEEDS_REVIEW, Notice, notice_text
+from service.tls import trusting_context
 
 _SMTP_PORTS = {"starttls": 587, "tls": 465, "none": 25}
+_FIRST_PERMANENT_CODE = 500
 _SUBJECTS = {"revised": "Revised: ", NEEDS_REVIEW: "Needs review: "}
 
 
@@ -42,20 +45,36 @@ def attach_figure(message: EmailMessage, notice: Notice, kind: FigureFormat) -> 
     attach(message, figure, FIGURE_TYPES[kind], f"{notice.key}.{kind}")
 
 
-def deliver(email: Email, message: EmailMessage, password: str, timeout_s: float) -> None:
-    with _connect(email, timeout_s) as server:
+def deliver(
+    email: Email, message: EmailMessage, addressees: Sequence[str], password: str, timeout_s: float
+) -> dict[str, str]:
+    """Returns the error of each address that was refused. All the others have the message."""
+    refused: Mapping[str, tuple[int, bytes | str]]
+    with contextlib.closing(_connect(email, timeout_s)) as server:
         if email.security == "starttls":
-            server.starttls(context=ssl.create_default_context())
+            server.starttls(context=trusting_context())
         if email.user:
             server.login(email.user, password)
-        if refused := server.send_message(message):
-            raise PushError(f"the server refused {', '.join(refused)}")
+        try:
+            refused = server.send_message(message, to_addrs=addressees)
+        except smtplib.SMTPRecipientsRefused as error:  # also when it hangs up half-way
+            refused = dict.fromkeys(addressees, (421, "the server hung up")) | error.recipients
+        except smtplib.SMTPDataError as error:
+            refused = dict.fromkeys(addressees, (error.smtp_code, error.smtp_error))
+        with contextlib.suppress(OSError):  # a failed farewell undoes no delivery
+            server.quit()
+    return {address: _in_words(*reply) for address, reply in refused.items()}
+
+
+def _in_words(code: int, reply: bytes | str) -> str:
+    text = reply if isinstance(reply, str) else reply.decode(errors="replace")
+    verdict = FOR_GOOD if code >= _FIRST_PERMANENT_CODE else "refused for now: "
+    return f"{verdict}{code} {one_line(text)}".replace("\0", "")
 
 
 def _connect(email: Email, timeout_s: float) -> smtplib.SMTP:
     host, port = split_address(email.server, _SMTP_PORTS[email.security])
     name = email.sender.partition("@")[2]
     if email.security == "tls":
-        context = ssl.create_default_context()
-        return smtplib.SMTP_SSL(host, port, name, timeout=timeout_s, context=context)
+        return smtplib.SMTP_SSL(host, port, name, timeout=timeout_s, context=trusting_context())
     return smtplib.SMTP(host, port, name, timeout_s)

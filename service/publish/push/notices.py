@@ -9,6 +9,7 @@ from service.publish.entries import Entry
 from service.publish.formats.bulletin import bulletin
 
 NEEDS_REVIEW = "needs-review"
+FOR_GOOD = "refused for good: "  # starts an error that trying again cannot mend
 
 
 class PushError(Exception):

@@ -1,6 +1,7 @@
 """Sending one notice: to a folder, a signed webhook, e-mail or a command."""
 
 import logging
+from collections.abc import Sequence
 
 from service.config.outputs import PushTarget
 from service.config.schema import Settings
@@ -27,7 +28,8 @@ class Sender:
             target.email.password.read() if target.email and target.email.password else ""
         )
 
-    def send(self, notice: Notice) -> None:
+    def send(self, notice: Notice, addressees: Sequence[str]) -> dict[str, str]:
+        """Only mail has addressees. Returns the error of each one that was refused."""
         target, kind = self._target, self._format
         if notice.is_call_for_review:  # never in a form that a program could take for a solution
             kind, document = FORMATS["bulletin"], notice_text(notice, self._settings).encode()
@@ -46,12 +48,13 @@ class Sender:
                 key=self._key,
                 timeout_s=target.timeout_s,
             )
-        elif target.email:
+        elif target.email and addressees:
             message = mail.compose(target.email, notice, self._settings)
             if document and kind is not FORMATS["bulletin"]:
                 mail.attach(message, document, kind.media_type, name)
             if target.email.figure and not notice.entry.standing.withdrawal:
                 mail.attach_figure(message, notice, target.email.figure)
-            mail.deliver(target.email, message, self._password, target.timeout_s)
-        else:
+            return mail.deliver(target.email, message, addressees, self._password, target.timeout_s)
+        elif target.command:
             command.run(target.command, notice, document, target.timeout_s)
+        return {}
