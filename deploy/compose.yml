@@ -12,6 +12,8 @@ services:
       database:
         condition: service_healthy
     environment:
+      # This goes before the file's data_dir, which by default lies in the read-only ./config.
+      QUAKETENSOR_DATA_DIR: /var/lib/quaketensor
       QUAKETENSOR_DATABASE__URL: postgresql://quaketensor@database/quaketensor
       QUAKETENSOR_DATABASE__PASSWORD_FILE: /etc/quaketensor/database.password
     ports:
@@ -37,11 +39,17 @@ services:
   prometheus:
     image: prom/prometheus:v2.42.0
     restart: unless-stopped
-    command: [--config.file=/etc/prometheus/compose.yml, --storage.tsdb.path=/prometheus]
+    command:
+      - --config.file=/etc/prometheus/compose.yml
+      - --storage.tsdb.path=/prometheus
+      # Alerts link to the runbook there.
+      - --web.external-url=http://127.0.0.1:9090
+      - --web.user-assets=/docs
     ports:
       - 127.0.0.1:9090:9090
     volumes:
       - ./prometheus:/etc/prometheus:ro
+      - ../docs:/docs:ro
       - metrics:/prometheus
 
   alertmanager:

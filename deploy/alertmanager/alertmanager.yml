@@ -15,9 +15,16 @@ route:
       group_wait: 10m
       group_interval: 6h
       repeat_interval: 72h
+    # Stations fall silent a little after their server, so wait and see if deafness follows.
+    - matchers: ['alertname = "QuaketensorSeedLinkDead"']
+      group_wait: 1m
 
 # One cause sends one message.
 inhibit_rules:
+  # Not the other way round: a server that has long been dead must not hide new deafness.
+  - source_matchers: ['alertname = "QuaketensorDeaf"']
+    target_matchers: ['alertname = "QuaketensorSeedLinkDead"']
+    equal: [instance]
   - source_matchers: ['alertname =~ "QuaketensorDeaf|QuaketensorSeedLinkDead"']
     target_matchers: ['alertname =~ "QuaketensorStreamsStale|QuaketensorStation.*"']
     equal: [instance]

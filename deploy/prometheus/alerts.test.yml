@@ -13,7 +13,9 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: critical, job: quaketensor}
-            exp_annotations: {summary: "The daemon does not answer."}
+            exp_annotations:
+              summary: "The daemon does not answer."
+              runbook_url: "/user/runbook.md#quaketensordown"
 
   - interval: 1m
     input_series:
@@ -25,7 +27,9 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: "No daemon leads, so no event is being solved."}
+            exp_annotations:
+              summary: "No daemon leads, so no event is being solved."
+              runbook_url: "/user/runbook.md#quaketensornoleader"
 
   - interval: 1m
     input_series:
@@ -36,7 +40,9 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: "The database does not answer."}
+            exp_annotations:
+              summary: "The database does not answer."
+              runbook_url: "/user/runbook.md#quaketensordatabasedown"
 
   - interval: 1m
     input_series:
@@ -50,7 +56,9 @@ tests:
         eval_time: 17m
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: "Over 30 % of the stations are more than ten minutes late."}
+            exp_annotations:
+              summary: "Over 30 % of the stations are more than ten minutes late."
+              runbook_url: "/user/runbook.md#quaketensorstreamsstale"
 
   - interval: 1m
     input_series:
@@ -61,7 +69,9 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: critical, catalog: local}
-            exp_annotations: {summary: "The catalog local has not answered for ten minutes."}
+            exp_annotations:
+              summary: "The catalog local has not answered for ten minutes."
+              runbook_url: "/user/runbook.md#quaketensorcatalogstale"
 
   - interval: 1m
     input_series:
@@ -72,7 +82,9 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: "A job has had its data for 15 minutes and is not finished."}
+            exp_annotations:
+              summary: "A job has had its data for 15 minutes and is not finished."
+              runbook_url: "/user/runbook.md#quaketensorqueuestuck"
 
   - interval: 1m
     input_series:
@@ -84,7 +96,9 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: "Several solves have failed within half an hour."}
+            exp_annotations:
+              summary: "Several solves have failed within half an hour."
+              runbook_url: "/user/runbook.md#quaketensorsolvesfailing"
 
   - interval: 1m
     input_series:
@@ -95,7 +109,9 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: critical, target: bulletin}
-            exp_annotations: {summary: "A notice for bulletin has waited for ten minutes."}
+            exp_annotations:
+              summary: "A notice for bulletin has waited for ten minutes."
+              runbook_url: "/user/runbook.md#quaketensoroutboxundelivered"
 
   - interval: 1m
     input_series:
@@ -107,7 +123,9 @@ tests:
         eval_time: 25m
         exp_alerts:
           - exp_labels: {severity: warning, folder: buffer}
-            exp_annotations: {summary: "Under a tenth of the disk of the buffer folder is free."}
+            exp_annotations:
+              summary: "Under a tenth of the disk of the buffer folder is free."
+              runbook_url: "/user/runbook.md#quaketensordisklow"
 
   - interval: 1m
     input_series:
@@ -118,7 +136,9 @@ tests:
         eval_time: 25m
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: "Station metadata have not been refreshed for two days."}
+            exp_annotations:
+              summary: "Station metadata have not been refreshed for two days."
+              runbook_url: "/user/runbook.md#quaketensormetadatastale"
 
   - interval: 1m
     input_series:
@@ -129,7 +149,9 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: info, channel: XX.A..HHZ, fault: reversed-polarity}
-            exp_annotations: {summary: "XX.A..HHZ has a persistent fault: reversed-polarity."}
+            exp_annotations:
+              summary: "XX.A..HHZ has a persistent fault: reversed-polarity."
+              runbook_url: "/user/runbook.md#quaketensorchannelfault"
 
   - interval: 1m
     input_series:
@@ -140,7 +162,9 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: info}
-            exp_annotations: {summary: "Our Mw keeps differing from the catalog's magnitude by +0.4."}
+            exp_annotations:
+              summary: "Our Mw keeps differing from the catalog's magnitude by +0.4."
+              runbook_url: "/user/runbook.md#quaketensormagnitudestep"
 
   - interval: 1m
     input_series:
@@ -151,7 +175,9 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: "The catalog no longer bears out 2 confirmed solutions."}
+            exp_annotations:
+              summary: "The catalog no longer bears out 2 confirmed solutions."
+              runbook_url: "/user/runbook.md#quaketensorconfirmedsolutionindoubt"
 
   # A station counts as dead a minute after it stops. The first outage lasts 105 s, and rings nothing.
   # The second starts at 9m, and rings within three minutes.
@@ -166,7 +192,9 @@ tests:
         eval_time: 11m30s
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: "Only 2 stations are live, which is too few to solve an event."}
+            exp_annotations:
+              summary: "Only 2 stations are live, which is too few to solve an event."
+              runbook_url: "/user/runbook.md#quaketensordeaf"
 
   - interval: 15s
     input_series:
@@ -178,7 +206,9 @@ tests:
         eval_time: 11m30s
         exp_alerts:
           - exp_labels: {severity: critical, server: "a:18000"}
-            exp_annotations: {summary: "The SeedLink server a:18000 is away, or sends nothing on time."}
+            exp_annotations:
+              summary: "The SeedLink server a:18000 is away, or sends nothing on time."
+              runbook_url: "/user/runbook.md#quaketensorseedlinkdead"
 
   - interval: 1m
     input_series:
@@ -189,7 +219,9 @@ tests:
         eval_time: 32m
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: "An event has waited half an hour for review."}
+            exp_annotations:
+              summary: "An event has waited half an hour for review."
+              runbook_url: "/user/runbook.md#quaketensorreviewwaiting"
 
   - interval: 1m
     input_series:
@@ -200,7 +232,9 @@ tests:
         eval_time: 11m
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: "A reload was refused. The old settings are in force, and a restart may fail."}
+            exp_annotations:
+              summary: "A reload was refused. The old settings are in force, and a restart may fail."
+              runbook_url: "/user/runbook.md#quaketensorreloadrefused"
 
   - interval: 1m
     input_series:
@@ -213,7 +247,9 @@ tests:
         eval_time: 70m
         exp_alerts:
           - exp_labels: {severity: warning, station: XX.A}
-            exp_annotations: {summary: "XX.A has sent nothing for an hour."}
+            exp_annotations:
+              summary: "XX.A has sent nothing for an hour."
+              runbook_url: "/user/runbook.md#quaketensorstationdead"
 
   - interval: 1m
     input_series:
@@ -224,4 +260,6 @@ tests:
         eval_time: 65m
         exp_alerts:
           - exp_labels: {severity: info, station: XX.B}
-            exp_annotations: {summary: "XX.B is subscribed to, but has never been seen."}
+            exp_annotations:
+              summary: "XX.B is subscribed to, but has never been seen."
+              runbook_url: "/user/runbook.md#quaketensorstationneverseen"

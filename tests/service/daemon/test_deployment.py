@@ -7,12 +7,15 @@ import socket
 import subprocess
 import threading
 import time
+import tomllib
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
 import pytest
 
+from service.cli.commands.init import configuration_text
 from service.config.loading import load_settings
 from service.daemon import supervision
 from service.pipeline.execution.jobs import JobBook
@@ -35,6 +38,28 @@ def test_every_alert_has_a_passing_case_and_a_section_in_the_runbook():
     )
     assert alerts == set(
         re.findall(r"^## (Quaketensor\w+)", (ROOT / "docs/runbook.md").read_text(), re.M)
+    )
+    links = re.findall(r"(?s)alert: (\w+).*?runbook_url: [^#]*#(\w+)", RULES)
+    assert set(links) == {(name, name.lower()) for name in alerts}
+
+
+def test_no_stat_panel_shows_the_last_value_of_a_daemon_that_has_died(tmp_path):
+    panels = json.loads((ROOT / "deploy/grafana/dashboard.json").read_text())["panels"]
+    stats = {p["title"]: target for p in panels if p["type"] == "stat" for target in p["targets"]}
+    assert {(target["instant"], target["range"]) for target in stats.values()} == {(True, False)}
+    names = "quaketensor_leader", "quaketensor_live_stations"
+    case = {
+        "interval": "1m",
+        "input_series": [{"series": name, "values": "1 1 stale"} for name in names],
+        "promql_expr_test": [
+            {"expr": stats[title]["expr"], "eval_time": at, "exp_samples": [{"value": value}]}
+            for title in ("Leaders", "Stations on time")
+            for at, value in (("1m", 1), ("3m", 0))
+        ],
+    }
+    (tmp_path / "case.yml").write_text(json.dumps({"tests": [case]}))
+    assert "SUCCESS" in run(
+        program("promtool", "prometheus"), "test", "rules", tmp_path / "case.yml"
     )
 
 
@@ -62,6 +87,7 @@ def test_prometheus_scrapes_a_replay_and_knows_every_metric_that_we_query(scenar
                 f"--web.listen-address={listen}",
                 "--config.file=prometheus.yml",
                 "--storage.tsdb.path=data",
+                f"--web.user-assets={ROOT / 'docs'}",
             ),
             cwd=folder,
             stderr=subprocess.DEVNULL,
@@ -73,6 +99,8 @@ def test_prometheus_scrapes_a_replay_and_knows_every_metric_that_we_query(scenar
             assert set(re.findall(r"quaketensor_\w+", " ".join(queries))) - known == set()
             assert {ask("query", query=query)["status"] for query in queries} == {"success"}
             assert len(ask("rules")["data"]["groups"][0]["rules"]) == RULES.count("- alert:")
+            (link,) = set(re.findall(r"runbook_url: \"{{ \$externalURL }}(.+)#", RULES))
+            assert "## QuaketensorDown" in get(f"http://{listen}{link}").text
         assert run(program("promtool"), "check", "metrics", input=get(f"{url}/metrics").text) == ""
 
 
@@ -107,6 +135,53 @@ def test_alertmanager_accepts_the_example_and_sends_deafness_to_the_duty():
         for name in ("Deaf", "StationDead")
     )
     assert [each.split()[0] for each in routes] == ["duty", "field"]
+
+
+def test_a_stream_that_stops_leaves_one_alert_to_be_sent(tmp_path):
+    example, listen = (ROOT / "deploy/alertmanager/alertmanager.yml").read_text(), free_port()
+    (tmp_path / "config.yml").write_text(example.replace("mail.example.org:587", "127.0.0.1:1"))
+    url, names = (
+        f"http://127.0.0.1:{listen}/api/v2/alerts",
+        ("Deaf", "SeedLinkDead", "StreamsStale"),
+    )
+    firing = [*(("deaf", name) for name in names), ("hearing", "SeedLinkDead")]
+    alerts = [{"labels": {"instance": i, "alertname": f"Quaketensor{n}"}} for i, n in firing]
+
+    def is_taken():
+        with suppress(httpx.TransportError):
+            return httpx.post(url, json=alerts, trust_env=False).is_success
+
+    def to_be_sent():
+        labels = (each["labels"] for each in get(url, params={"inhibited": "false"}).json())
+        return {(each["instance"], each["alertname"]) for each in labels}
+
+    with background(
+        program("prometheus-alertmanager"),
+        *(f"--web.listen-address=127.0.0.1:{listen}", "--cluster.listen-address="),
+        *("--config.file=config.yml", "--storage.path=data"),
+        cwd=tmp_path,
+        stderr=subprocess.DEVNULL,
+    ):
+        wait_until(is_taken, 30)
+        expected = {("deaf", "QuaketensorDeaf"), ("hearing", "QuaketensorSeedLinkDead")}
+        assert wait_until(lambda: to_be_sent() == expected, 10)
+
+
+def test_in_compose_what_init_writes_keeps_its_data_and_caches_on_volumes(tmp_path):
+    compose, image = ((ROOT / "deploy" / n).read_text() for n in ("compose.yml", "Containerfile"))
+    environment = dict(re.findall(r"(\w+)=(/\S+)", image))
+    environment |= dict(re.findall(r"(QUAKETENSOR_\w+): (\S+)", compose))
+    volumes = re.findall(r"- (?:data|cache):(\S+)", compose)
+    (config := tmp_path / "quaketensor.toml").write_text(configuration_text(None, None, None, []))
+    folders = [environment[name] for name in ("MPLCONFIGDIR", "NUMBA_CACHE_DIR")]
+    for folder in load_settings(config, environment).data_dir, *map(Path, folders):
+        assert any(map(folder.is_relative_to, volumes)), folder
+
+
+def test_the_image_is_built_from_every_folder_of_the_wheel():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    copied = re.findall(r"COPY (\S+) /source/\1\n", (ROOT / "deploy/Containerfile").read_text())
+    assert set(copied) == set(project["tool"]["setuptools"]["package-dir"].values())
 
 
 def test_the_watchdog_is_fed_while_a_slow_reload_lasts(monkeypatch):
