@@ -65,3 +65,9 @@ def test_an_installed_copy_runs_the_demo_and_the_api_outside_the_checkout(route,
     assert run(python, "-c", PROGRAM, cwd=tmp_path).split() == ["A", "27", "True"]
     run(python, "-c", PAGES, cwd=tmp_path)
     assert "Wrote" in run(command, "init", cwd=tmp_path)
+    run(command, "deployment", "--out", "written", cwd=tmp_path)
+    assert (
+        f"ExecStart={command} run" in (tmp_path / "written/systemd/quaketensor.service").read_text()
+    )
+    written = {path.name for path in tmp_path.glob("written/*/*")}
+    assert {"alerts.yml", "alertmanager.yml", "dashboard.json", "runbook.md"} <= written

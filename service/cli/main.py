@@ -117,6 +117,21 @@ def check(config: Config = None) -> None:
 
 
 @app.command()
+def deployment(
+    out: Out,
+    runbook_url: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Where alerts link to. [default: Prometheus's copy]"),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
+) -> None:
+    """Write the systemd unit, Prometheus's alerts, Grafana's dashboard and the runbook."""
+    from service.cli.commands.deployment import write_deployment
+
+    write_deployment(out, runbook_url, force)
+
+
+@app.command()
 def demo(
     data_dir: DataDir = None, listen: Listen = None, speed: Speed = 30, exit_: Exit = False
 ) -> None:

@@ -9,8 +9,9 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
+from service.cli.commands.check_hosting import Caution, check_seiscomp, check_unit
 from service.cli.commands.run import missing_sources
-from service.cli.terminal import required_settings
+from service.cli.terminal import required_config, required_settings
 from service.config.outputs import PushTarget
 from service.config.schema import Settings
 from service.config.sources import Catalog, DataselectService, SeedLinkServer
@@ -37,10 +38,6 @@ _EXAMPLES, _LISTED, _SAMPLED = 3, 20, 100
 _AGES_S = (600, 3600, 86400)
 
 
-class _Warning(str):
-    """A source that works, but lacks stations. They may only be down, so that is no failure."""
-
-
 def check_all(config: Path | None) -> int:
     settings = required_settings(config)
     configure_logging(settings.log)
@@ -61,13 +58,19 @@ def check_all(config: Path | None) -> int:
         *((f"archive {path}", partial(_archive, path)) for path in settings.waveforms.archives),
         ("review", partial(_review, settings)),
         *((f"push {target.name}", partial(_push, settings, target)) for target in settings.push),
+        *(
+            (f"SeisComP {target.name}", partial(check_seiscomp, settings, target))
+            for target in settings.push
+            if target.format == "seiscomp"
+        ),
+        ("systemd", partial(check_unit, settings, required_config(config))),
         *([("cluster", partial(_cluster, settings))] if settings.workers.scheduler else []),
     ]
     failures = 0
     for name, check in checks:
         try:
             found = check()
-            print(f"{'WARN' if isinstance(found, _Warning) else 'ok':6}{name}: {found}", flush=True)
+            print(f"{'WARN' if isinstance(found, Caution) else 'ok':6}{name}: {found}", flush=True)
         except (InputError, ServiceError, TaskError, OSError) as error:
             failures += 1
             print(f"FAIL  {name}: {error}", flush=True)
@@ -173,7 +176,7 @@ def _seedlink(server: SeedLinkServer, metadata: StationMetadata) -> str:
             f"\n      it neither lists nor sends {some_of(lacking, count=_LISTED)}"
             "\n      look at their location and channel codes, or take them out of streams"
         )
-    return _Warning(summary) if lacking else summary
+    return Caution(summary) if lacking else summary
 
 
 def _dataselect(settings: Settings, service: DataselectService, metadata: StationMetadata) -> str:
@@ -202,7 +205,7 @@ def _dataselect(settings: Settings, service: DataselectService, metadata: Statio
             f"\n      none of {some_of(lacking, count=_LISTED)}, from ten minutes, an hour or a day ago"
             "\n      if they are restricted, give user and password, or token; else narrow channels"
         )
-    return _Warning(summary) if lacking else summary
+    return Caution(summary) if lacking else summary
 
 
 def _archive(path: Path) -> str:
