@@ -38,7 +38,8 @@ def standing_event(entry: Entry, has_every_remark: bool = False) -> Element:
             comment = add_child(mechanism, "comment")
             comment.set("id", f"{mechanism.get('publicID')}/{name}")
             add_child(comment, "text", remark or otherwise)
-            mechanism.insert(0, comment)
+            if remark:  # what matters comes first
+                mechanism.insert(0, comment)
     return event
 
 
