@@ -16,7 +16,7 @@ SHIPPED = {
     "prometheus": ("deploy/prometheus", "*.yml"),
     "alertmanager": ("deploy/alertmanager", "*.yml"),
     "grafana": ("deploy/grafana", "*.json"),
-    "docs": ("docs", "*.md"),
+    "docs": ("docs", "**/*.md"),
 }
 
 _FOR_A_CLONE = ("compose.yml", "alerts.test.yml")
@@ -32,7 +32,7 @@ def shipped_folder(name: str) -> Path:
 
 def write_deployment(out: Path, runbook_url: str | None, may_replace: bool) -> None:
     texts = {
-        out / name / path.name: path.read_text("utf-8")
+        out / name / path.relative_to(shipped_folder(name)): path.read_text("utf-8")
         for name, (_, pattern) in SHIPPED.items()
         for path in sorted(shipped_folder(name).glob(pattern))
         if path.name not in _FOR_A_CLONE
