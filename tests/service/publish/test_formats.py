@@ -15,6 +15,7 @@ from obspy.io.seiscomp.core import validate as is_valid_scml
 from service.config.schema import PublisherSettings
 from service.publish import documents
 from service.publish.entries import Entry, Standing, summary_of
+from service.publish.formats.fdsn_text import fdsn_text
 from service.publish.formats.gcmt.cmtsolution import cmtsolution
 from service.publish.formats.gcmt.ndk import ndk
 from service.publish.formats.quakeml.solution import Identity, solution_quakeml
@@ -135,6 +136,20 @@ def test_an_import_into_seiscomp_holds_nothing_but_our_own_objects(entry, origin
     )
 
 
+def test_each_remark_reaches_seiscomp_under_one_id_so_that_a_later_one_replaces_it(entry):
+    held, texts = {}, []
+    for standing in {"is_final": False, "dispute": "why", "withdrawal": "why"}, {}:
+        content = written("seiscomp", entry, **standing)
+        assert is_valid_scml(io.BytesIO(content))
+        comments = etree.fromstring(content).iter("{*}comment")
+        held |= {each.findtext("{*}id"): each.findtext("{*}text") for each in comments}
+        texts.append(sorted(held.values()))
+    assert texts == [
+        ["preliminary: more records are to come", "why", "why"],
+        ["final", "not disputed", "not withdrawn"],
+    ]
+
+
 def test_csv_keeps_a_formula_as_text_and_geojson_keeps_the_text_as_it_is(entry):
     (row,) = csv.DictReader(io.StringIO(written("csv", entry).decode()))
     assert row["region"].startswith("'=1+1|<script>")
@@ -144,6 +159,18 @@ def test_csv_keeps_a_formula_as_text_and_geojson_keeps_the_text_as_it_is(entry):
     assert feature["geometry"]["coordinates"] == [
         entry.summary[k] for k in ("longitude", "latitude")
     ]
+
+
+@pytest.mark.parametrize(
+    ("given", "shown"),
+    [("explosion", "explosion"), ("volcano-tectonic", "earthquake"), ("", ""), ("odd|type", "")],
+)
+def test_fdsn_text_ends_with_the_events_type_as_in_quakeml(entry, given, shown):
+    summary = entry.summary | {"trigger": entry.trigger | {"event_type": given}}
+    text = fdsn_text([replace(entry, summary=summary)], PUBLISHER)
+    (row,) = csv.DictReader(io.StringIO(text), delimiter="|", quoting=csv.QUOTE_NONE)
+    assert (len(row), list(row.items())[-1]) == (14, ("EventType", shown))
+    assert len(obspy.read_events(io.StringIO(text), "EVENTTXT")) == 1
 
 
 def test_psmeca_gives_longitude_first_and_dyne_centimetres(entry):
