@@ -23,6 +23,7 @@ from solvers.appraisal.summary import Origin
 from solvers.earth.geometry import path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel, prem
+from solvers.records.arrivals import Arrival
 from solvers.records.channel import Exclusion
 from solvers.source.faults import kagan_angle_deg, nodal_planes
 from solvers.source.tensor import MomentTensor
@@ -83,6 +84,14 @@ def _trace(fit: WaveformFit) -> Document:
     }
 
 
+def _arrival(arrival: Arrival, tensor: MomentTensor) -> Document:
+    return asdict(arrival) | {
+        "distance_km": round(arrival.distance_km, 2),
+        "azimuth_deg": round(arrival.azimuth_deg, 1),
+        "disagrees": arrival.disagrees_with(tensor),
+    }
+
+
 def exclusion_rows(exclusions: Iterable[Exclusion]) -> list[Document]:
     return [asdict(each) for each in sorted(exclusions, key=lambda each: each.channel)]
 
@@ -133,6 +142,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "grade": solution.grade,
         "grade_shortfalls": list(solution.shortfalls),
         **_mechanism(tensor),
+        "has_mw": solution.summary.has_mw,
         "is_lower_bound": solution.is_lower_bound,
         "moment_nm": tensor.moment_nm,
         "latitude": round(centroid.place.latitude, 4),
@@ -164,6 +174,9 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "azimuthal_gap_deg": round(solution.azimuthal_gap_deg, 1),
         "notes": [*moved, *combined, *solution.notes],
         "traces": [_trace(fit) for fit in solution.fits],
+        "arrivals": [_arrival(each, tensor) for each in solution.arrivals],
+        "counts_first_motions": solution.counts_first_motions,
+        "speed_change": asdict(solution.speeds),
         "excluded": exclusion_rows(solution.exclusions),
         "depth_scan": [_trial(trial) for trial in solution.depth_scan],
         "mechanisms": [_trial(trial) for trial in solution.mechanisms],
@@ -255,5 +268,7 @@ def provenance(solution: Solution, trigger: Trigger, settings: Settings) -> Docu
         "trigger": trigger.model_dump(mode="json"),
         "settings": {name: section.model_dump(mode="json") for name, section in sections.items()},
         "models": {model.name: _model_text(model) for model in solution.models},
-        "channels": sorted({channel for fit in solution.fits for channel in fit.channels}),
+        "channels": sorted(
+            {name for each in solution.fits or solution.arrivals for name in each.channels}
+        ),
     }

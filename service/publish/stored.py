@@ -3,6 +3,7 @@
 from dataclasses import asdict
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from service.publish.documents import Document
 from solvers.appraisal.evidence import Centroid, Evidence, Rupture, WaveformFit
@@ -11,10 +12,13 @@ from solvers.appraisal.limitations import EDGES, Kind, Limitation, limitations_w
 from solvers.appraisal.summary import Origin, OtherSource, Overlap, SolutionSummary
 from solvers.earth.crust_change import CrustChange
 from solvers.earth.geometry import Place
+from solvers.earth.speed_change import SpeedChange
 from solvers.quality.uncertainty import Uncertainty
+from solvers.records.arrivals import Arrival
 from solvers.source.tensor import MomentTensor
 from solvers.source.time_functions import SourceTimeFunction
 
+_ARRIVALS = TypeAdapter(tuple[Arrival, ...])
 _OF_THE_RUPTURE = (
     *("duration_", "major_", "minor_", "speed_", "direction_", "directivity_"),
     *("rupture_azimuth_", "fault_plane", "shown_plane"),
@@ -87,6 +91,7 @@ def summary_from(document: Document) -> SolutionSummary:
             OtherSource(**row | {"overlap": Overlap(row["overlap"])})
             for row in document.get("other_sources", ())
         ),
+        counts_first_motions=document.get("counts_first_motions", True),
     )
 
 
@@ -108,6 +113,9 @@ def evidence_from(result: Document) -> Evidence:
         waves=result["waves"],
         band_hz=tuple(result["band_hz"]),
         fits=tuple(map(_fit, result["traces"])),
+        arrivals=arrivals_from(result),
+        speeds=SpeedChange(**result.get("speed_change", {})),
+        counts_first_motions=summary.counts_first_motions,
         exclusions=(),
         predictors=None,
         rupture=rupture and Rupture(**rupture),
@@ -115,6 +123,11 @@ def evidence_from(result: Document) -> Evidence:
         notes=tuple(result["notes"][bool(summary.own_origin) :]),  # the first tells of that origin
         details=result["details"],
     )
+
+
+def arrivals_from(result: Document) -> tuple[Arrival, ...]:
+    """Read the direct waves of a result. Releases up to 0.2.0 kept none."""
+    return _ARRIVALS.validate_python(result.get("arrivals", ()))
 
 
 def _fit(row: Document) -> WaveformFit:

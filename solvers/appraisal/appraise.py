@@ -16,7 +16,7 @@ import numpy as np
 from solvers.appraisal.combination import Part, joint_bound, weighted_mean
 from solvers.appraisal.evidence import Evidence
 from solvers.appraisal.grade import Grade, GradeSettings
-from solvers.appraisal.limitations import Kind, Limitation
+from solvers.appraisal.limitations import Kind, Limitation, has_kind
 from solvers.appraisal.summary import SolutionSummary
 from solvers.quality import error_model
 from solvers.quality.uncertainty import Uncertainty
@@ -67,7 +67,7 @@ def appraise(
         limitations = (*evidence.limitations, *_inherited(evidence.parent))
         fit_percent, stations = evidence.variance_reduction_percent, len(evidence.stations)
         supports = [_Support(bounds.kagan_90_deg, fit_percent, stations)]
-        grade, shortfalls = _within_limits(bounds, supports, grading)
+        grade, shortfalls = _within_limits(bounds, supports, grading, limitations)
     elif len(evidence) > 1:
         tensor, bounds, parts = weighted_mean(evidence)
         bounds = _as_stated(bounds)
@@ -76,7 +76,7 @@ def appraise(
         supports = [
             _Support(e.uncertainty.kagan_90_deg, e.fit_percent, e.station_count) for e in evidence
         ]
-        grade, shortfalls = _within_limits(bounds, supports, grading)
+        grade, shortfalls = _within_limits(bounds, supports, grading, limitations)
     else:
         (only,) = evidence
         tensor, bounds, limitations = only.tensor, only.uncertainty, only.limitations
@@ -153,15 +153,18 @@ def _inherited(parent: SolutionSummary | None) -> tuple[Limitation, ...]:
 
 
 def _surviving(parts: Sequence[SolutionSummary]) -> tuple[Limitation, ...]:
-    """Return the parts' limitations. A lower bound on Mw ends once one part has seen the whole
-    rupture, since Mw is then that part's."""
-    is_unfinished = all(part.is_unfinished for part in parts)
-    every = (limitation for part in parts for limitation in part.limitations)
-    return tuple(each for each in every if is_unfinished or each.kind != Kind.UNFINISHED_RUPTURE)
+    """Return the parts' limitations. A lower bound on Mw, or the lack of one, ends once one part has
+    a whole Mw, since Mw is then that part's."""
+    is_measured = any(part.has_mw and not part.is_unfinished for part in parts)
+    ended = (Kind.UNFINISHED_RUPTURE, Kind.NO_MW) if is_measured else ()
+    return tuple(each for part in parts for each in part.limitations if each.kind not in ended)
 
 
 def _within_limits(
-    bounds: Uncertainty, supports: Sequence[_Support], grading: GradeSettings
+    bounds: Uncertainty,
+    supports: Sequence[_Support],
+    grading: GradeSettings,
+    limitations: Sequence[Limitation],
 ) -> tuple[Grade, tuple[str, ...]]:
     """Return the best grade whose limits are met, and what the next better one needs.
 
@@ -169,6 +172,7 @@ def _within_limits(
     that have enough must reach the grade's bound without the others.
     """
     shortfalls: tuple[str, ...] = ()
+    mw_sigma = 0.0 if has_kind(limitations, Kind.NO_MW) else bounds.mw_sigma
     for grade, limits in (Grade.A, grading.a), (Grade.B, grading.b), (Grade.C, grading.c):
         least_percent = limits.min_variance_reduction_percent
         well_fitted = [each for each in supports if each.fit_percent >= least_percent]
@@ -178,7 +182,7 @@ def _within_limits(
             f"the mechanism within {limits.max_kagan_90_deg:g} degrees": (
                 bounds.kagan_90_deg <= limits.max_kagan_90_deg
             ),
-            f"Mw within {limits.max_mw_sigma:g}": bounds.mw_sigma <= limits.max_mw_sigma,
+            f"Mw within {limits.max_mw_sigma:g}": mw_sigma <= limits.max_mw_sigma,
             f"a variance reduction of {least_percent:g} %": _alone_deg(well_fitted) <= needed_deg,
             f"{limits.min_stations} stations": _alone_deg(well_recorded) <= needed_deg,
         }

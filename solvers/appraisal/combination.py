@@ -57,7 +57,7 @@ def bounds_heard(summaries: Sequence[SolutionSummary]) -> tuple[Array, Array]:
     kagan_deg = np.maximum([each.uncertainty.kagan_90_deg for each in summaries], 0.1)
     kagan_deg[kagan_deg > max(_SILENT_DEG, kagan_deg.min())] = np.inf
     mw = MW_SIGMAS_IN_90 * np.array([max(each.uncertainty.mw_sigma, 1e-3) for each in summaries])
-    is_cut_short = np.array([each.is_unfinished for each in summaries])
+    is_cut_short = np.array([each.is_unfinished or not each.has_mw for each in summaries])
     return kagan_deg, mw if is_cut_short.all() else np.where(is_cut_short, np.inf, mw)
 
 

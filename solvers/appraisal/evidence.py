@@ -16,9 +16,11 @@ from solvers.arrays import Array
 from solvers.earth.crust_change import CrustChange
 from solvers.earth.geometry import Place, azimuthal_gap_deg
 from solvers.earth.layered import LayeredModel
+from solvers.earth.speed_change import SpeedChange
 from solvers.earth.spherical import SphericalModel
 from solvers.quality.influence import Influence
 from solvers.quality.predictors import ErrorPredictors
+from solvers.records.arrivals import Arrival
 from solvers.records.channel import Exclusion, Reason
 from solvers.records.filters import Band
 from solvers.source.tensor import MomentTensor
@@ -152,6 +154,12 @@ class Evidence(Hypothesis):
     rivals: tuple[Hypothesis, ...] = ()
     """Other hypotheses that fit about as well. The bound of the mechanism covers them."""
     spectral_mw: MwEstimate | None = None
+    arrivals: tuple[Arrival, ...] = ()
+    """The direct waves at each station, the nearest first."""
+    speeds: SpeedChange = field(default_factory=SpeedChange)
+    """What the times of those waves show of the crust."""
+    counts_first_motions: bool = False
+    """The direct waves had a say in its mechanism."""
     parent: SolutionSummary | None = None
     """The solution that it started from, whose errors and limitations it inherits."""
     rupture: Rupture | None = None
@@ -178,13 +186,17 @@ class Evidence(Hypothesis):
 
     @property
     def stations(self) -> list[str]:
-        """The stations whose traces were fitted, the nearest first."""
-        return list(dict.fromkeys(fit.station for fit in self.fits))
+        """The stations that it rests on, the nearest first."""
+        return list(dict.fromkeys(each.station for each in self._data))
 
     @property
     def azimuthal_gap_deg(self) -> float:
         """The widest sector without a fitted station."""
-        return azimuthal_gap_deg([fit.azimuth_deg for fit in self.fits])
+        return azimuthal_gap_deg([each.azimuth_deg for each in self._data])
+
+    @property
+    def _data(self) -> Sequence[WaveformFit | Arrival]:
+        return self.fits or [each for each in self.arrivals if each.is_heard]
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ class Kind(StrEnum):
     ONSETS_AT_EDGE = "onsets-at-edge"
     UNRESOLVED_SOURCE_TYPE = "unresolved-source-type"
     UNFINISHED_RUPTURE = "unfinished-rupture"
+    NO_MW = "no-mw"
     # These are found when a method's evidence is weighed against its rivals.
     SENSOR_FAULT = "sensor-fault"
     OVERLAP = "overlapping-earthquake"
@@ -60,7 +61,7 @@ class Limitation:
     @property
     def touches_mechanism(self) -> bool:
         """Whether the mechanism is in question too. Every limitation touches Mw."""
-        return self.kind not in (Kind.UNFINISHED_RUPTURE, Kind.UNCONFIRMED_MW)
+        return self.kind not in (Kind.UNFINISHED_RUPTURE, Kind.UNCONFIRMED_MW, Kind.NO_MW)
 
 
 _OF_METHODS = {
@@ -77,6 +78,7 @@ _OF_METHODS = {
         "earthquake's or the Earth model too slow",
     ),
     Kind.UNFINISHED_RUPTURE: (Grade.B, "the rupture may outlast the records, so Mw may still grow"),
+    Kind.NO_MW: (Grade.B, "it is from picks alone, so it has no Mw"),
 }
 
 

@@ -47,6 +47,7 @@ class Solution(Evidence, Appraisal):
             shortfalls=self.shortfalls,
             shows_rupture=self.rupture is not None,
             other_sources=self.other_sources,
+            counts_first_motions=self.counts_first_motions,
         )
 
 
@@ -81,11 +82,15 @@ def combined_solution(
         constraints = [each.constraint for each, part in pairs if part.weight]
         is_mixed = len(constraints) > 1 and "general" not in constraints
         note = f"the waveforms, their fit and the centroid are those of {whole.method} alone"
+        if not whole.fits:
+            note = f"the readings, their fit and the depth are those of {whole.method} alone"
         whole = replace(
             whole,
             constraint="zero trace" if is_mixed else whole.constraint,
             ensemble=tuple(tensor for sample in samples for tensor in sample),
             notes=(*whole.notes, note),
+            arrivals=max((each.arrivals for each in (whole, *members)), key=len),
+            counts_first_motions=any(each.counts_first_motions for each in members),
         )
     if with_rupture and (rupture := with_rupture.rupture):
         method, tensor = with_rupture.method, with_rupture.tensor

@@ -94,6 +94,13 @@ class SolutionSummary:
     parts: tuple[int, ...] = ()
     """Of a combination: the positions, among the event's solutions, of those that it is made of."""
     other_sources: tuple[OtherSource, ...] = ()
+    counts_first_motions: bool = False
+    """The direct waves had a say in its mechanism."""
+
+    @property
+    def has_mw(self) -> bool:
+        """If not, its tensor merely has the size of the catalog's magnitude."""
+        return not has_kind(self.limitations, Kind.NO_MW)
 
     @property
     def is_of_plain_records(self) -> bool:

@@ -105,7 +105,7 @@ def examined(name: str, problem: Problem, settings: RegionalSettings) -> Earthqu
         event=problem.event,
         settings=settings,
         observed=observed,
-        priors=Priors.of(problem, settings, []),
+        priors=Priors.of(problem, settings.overridden(direct_waves=False)),
         fingerprints={r.channel.id: r.channel.fingerprint for r in problem.records},
         models=velocity_models.as_chosen(source, places, summary.models, summary.crust_change),
         starts=tuple(

@@ -63,6 +63,8 @@ class Method(Generic[SettingsT]):
     """It starts from another method's tensor, and so is no evidence for that."""
     refines: str = ""
     """It is due no sooner than this method, if the event gets both."""
+    solves_picks: bool = False
+    """It can do without records if the catalog's picks have first motions."""
     usable_after_s: Callable[[Event, float, SettingsT], float] | None = None
     """When a station at a distance in km first has enough of its window. With it, a job is solved
     again and again as the records grow."""

@@ -16,6 +16,7 @@ from solvers.greens.fundamental import WAVE_OF
 from solvers.records.channel import Record
 from solvers.records.filters import Band
 from solvers.records.inspection import Inspections
+from solvers.records.lessons import Lessons
 from solvers.records.picks import Pick
 from solvers.records.screening import ScreeningSettings
 from solvers.records.terms import Curve
@@ -103,6 +104,8 @@ class Choices:
     included: tuple[str, ...] = ()
     tensor: TensorKind | None = None
     holds_origin: bool = False
+    polarities: tuple[tuple[str, int], ...] = ()
+    """Stations with the first motion to take there: 1 for up, -1 for down, and 0 for none."""
 
 
 @dataclass(frozen=True)
@@ -124,6 +127,10 @@ class Problem:
     earlier: tuple[SolutionSummary, ...] = ()
     """The event's solutions so far, the best first."""
     whole_earth: SphericalModel = field(default_factory=prem)
+    lessons: Lessons = field(default_factory=Lessons)
+    """What earlier small earthquakes nearby have shown of the direct waves."""
+    leaves_first_motions: bool = False
+    """Another method makes a solution of them, so this one must not count them too."""
     inspections: Inspections = field(default_factory=Inspections)
     """Shared by all problems that are made from this one."""
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from solvers.inversion.method import Method
 from solvers.methods.cmt import CMT
+from solvers.methods.first_motion import FIRST_MOTION
 from solvers.methods.linearized import LINEARIZED
 from solvers.methods.near_source import NEAR_SOURCE
 from solvers.methods.regional import REGIONAL
@@ -23,6 +24,7 @@ _ALL: tuple[Method[Any], ...] = (
     SINGLE_STATION,
     SPECTRA,
     SECOND_MOMENTS,
+    FIRST_MOTION,
 )
 
 METHODS = {method.name: method for method in _ALL}

@@ -19,6 +19,7 @@ class DataKind(Enum):
     RUPTURE_SPECTRA = 80
     PHASE_SPECTRA = 60
     AMPLITUDE_SPECTRA = 50
+    DIRECT_AMPLITUDES = 40
 
 
 def independent_data(count: float, kind: DataKind) -> float:

@@ -1,4 +1,4 @@
-"""Onsets and first motions."""
+"""Picks and onsets."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,6 @@ S_OVER_P_DELAY = 1.75
 
 _MIN_ONSET_CONTRAST = 3.0
 _FAINTEST = 0.005  # of the peak; a digitiser's filter rings at about this level before an onset
-_SLOWEST_FOR_POLARITY_S = 0.051
 _SHAKING_INTERVAL_S = 0.1
 _ONSET_WINDOWS_S = (10.0, 4.0)
 
@@ -27,6 +26,12 @@ class Pick:
     phase: Literal["P", "S"]
     time_s: float
     polarity: int = 0
+    is_emergent: bool = False
+    """Its first motion is less sure than that of an impulsive onset."""
+    amplitude: float | None = None
+    """In any unit that the station's P and S share. Only their ratio is used."""
+    ray: tuple[float, float, float] | None = None
+    """Distance in km, azimuth, and take-off angle from straight down, where a phase file gives them."""
 
 
 def change_point(samples: Array) -> int:
@@ -80,29 +85,6 @@ def p_onset_s(record: Record, earliest_s: float, latest_s: float) -> float | Non
         changes, index = changes[:index], earlier
     onset_s = piece.start_s + index * piece.interval_s
     return onset_s if _is_clear_step(changes, index) and onset_s >= earliest_s else None
-
-
-def first_motion(vertical: Record, onset_s: float) -> int:
-    """Return 1 if the ground first moves up, -1 if down, and 0 unless that is plain."""
-    before = vertical.between(onset_s - 1.5, onset_s - 0.15)
-    after = vertical.between(onset_s - 0.1, onset_s + 0.4)
-    is_steep = abs(vertical.channel.dip_deg) >= 60
-    if vertical.interval_s > _SLOWEST_FOR_POLARITY_S or len(before.counts) < 8 or not is_steep:
-        return 0
-    line = np.polyfit(before.times_s - onset_s, before.counts, 1)
-    noise, swing = (
-        each.counts - np.polyval(line, each.times_s - onset_s) for each in (before, after)
-    )
-    threshold = max(6 * noise.std(), 0.08 * np.abs(swing).max())
-    first = int((np.abs(swing) > threshold).argmax())
-    signed = swing * np.sign(swing[first])
-    if signed[first] <= threshold or signed[: first + 1].min() < -threshold / 2:
-        return 0
-    gain = (
-        vertical.channel.response.shape(np.array([3.0]))[0] * vertical.channel.response.sensitivity
-    )
-    is_in_phase = abs(gain.real) > 0.5 * abs(gain)
-    return int(np.sign(swing[first] * gain.real * -vertical.channel.dip_deg)) * bool(is_in_phase)
 
 
 def onset_strength(record: Record, times_s: Array) -> Array:

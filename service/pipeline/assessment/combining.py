@@ -9,7 +9,7 @@ from solvers.appraisal.appraise import Appraisal, appraise
 from solvers.appraisal.combination import main_index
 from solvers.appraisal.grade import Grade, GradeSettings
 from solvers.appraisal.limitations import Kind
-from solvers.appraisal.summary import dispute, rank
+from solvers.appraisal.summary import SolutionSummary, dispute, rank
 from solvers.methods.registry import METHODS
 
 
@@ -55,16 +55,21 @@ def select(scrutiny: Scrutiny) -> Selection:
     first = next(iter(independent.values()), None)
     if first is None or first.is_held or first.changes_volume:
         return Selection()
-    members = (
-        index
-        for index, each in independent.items()
-        if not each.is_held and each.is_volume_free == first.is_volume_free
-        if not dispute(first, [each])
-    )
+    members: dict[int, SolutionSummary] = {}
+    for index, each in independent.items():
+        is_alike = each.is_volume_free == first.is_volume_free and not dispute(first, [each])
+        if is_alike and not (each.is_held or any(_overlap(each, m) for m in members.values())):
+            members[index] = each
     ruptures = (
         i for i, each in summaries.items() if each.shows_rupture and each.grade.is_publishable
     )
     return Selection(tuple(sorted(members)), next(ruptures, None))
+
+
+def _overlap(one: SolutionSummary, other: SolutionSummary) -> bool:
+    """Whether one of them is made of first motions alone, which the other has counted too."""
+    is_of_picks = any(METHODS[each.method].solves_picks for each in (one, other))
+    return is_of_picks and one.counts_first_motions and other.counts_first_motions
 
 
 def is_void(scrutiny: Scrutiny, index: int, selection: Selection) -> bool:

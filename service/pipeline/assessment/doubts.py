@@ -237,7 +237,8 @@ class Scrutiny:
             other.summary.method
             for other in self.case.candidates
             if not other.is_trial and not METHODS[other.summary.method].builds_on_earlier
-            if other.summary.grade <= Grade.C and not difference(mine, other.summary)
+            if other.summary.has_mw and other.summary.grade <= Grade.C
+            if not difference(mine, other.summary)
             if not other.resolves_origins(self._solved_origin(other), origin)
         }
         return len(methods) >= 2

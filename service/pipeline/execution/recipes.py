@@ -24,6 +24,7 @@ from solvers.earth.velocity_models import Province
 from solvers.inversion.protocol import Choices
 from solvers.methods.registry import METHODS
 from solvers.records.channel import Channel, Exclusion
+from solvers.records.lessons import Lessons
 from solvers.records.screening import ScreeningSettings
 from solvers.records.terms import Curve
 from solvers.settings import Section
@@ -62,6 +63,8 @@ class Recipe(BaseModel):
     log_gains: dict[str, Curve] = {}
     station_delays: tuple[StationDelay, ...] = ()
     earth: EarthSettings = EarthSettings(use_crust1=False)
+    lessons: Lessons = Lessons()
+    leaves_first_motions: bool = False
 
     @field_validator("method")
     @classmethod
@@ -97,6 +100,8 @@ class Recipe(BaseModel):
             grading=settings.grading,
             default_depth_km=settings.triggers.default_depth_km,
             log_gains=task.gains_in_use,
+            lessons=task.lessons,
+            leaves_first_motions=task.leaves_first_motions,
             station_delays=tuple(t for t in settings.station_delays if t.channel in channels),
             earth=settings.earth.model_copy(
                 update={
@@ -142,6 +147,8 @@ class Recipe(BaseModel):
             choices=self.choices,
             path_delays_s=delays_s if velocity_models.provinces == self.provinces else {},
             log_gains=self.log_gains,
+            lessons=self.lessons,
+            leaves_first_motions=self.leaves_first_motions,
             earlier=tuple(earlier),
             whole_earth=whole_earth_of(settings, self.method),
         )

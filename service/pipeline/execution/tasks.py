@@ -34,6 +34,7 @@ from solvers.inversion.rivals.attribution import foreshock_notes
 from solvers.methods.registry import METHODS
 from solvers.records.channel import Channel, Exclusion, Reason, station_of, with_shared_sites
 from solvers.records.counts import not_in_counts
+from solvers.records.lessons import Lessons
 from solvers.records.terms import Curve
 from solvers.records.traces import with_force_included
 
@@ -60,6 +61,8 @@ class Task:
     """The channels whose records were still coming in."""
     whole_earth: SphericalModel | None = None
     """None for PREM."""
+    lessons: Lessons = field(default_factory=Lessons)
+    leaves_first_motions: bool = False
 
     @property
     def gains_in_use(self) -> dict[str, Curve]:
@@ -98,6 +101,7 @@ def make_task(
         settings,
         velocity_models,
         whole_earth=whole_earth_of(settings, decision.method),
+        leaves_first_motions=decision.leaves_first_motions,
     )
 
 
@@ -139,6 +143,8 @@ def problem_of(task: Task) -> Problem:
         calibrated_delays_s=configured_delays(settings, channels),
         earlier=task.earlier,
         whole_earth=task.whole_earth or prem(),
+        lessons=task.lessons,
+        leaves_first_motions=task.leaves_first_motions,
     )
 
 

@@ -19,6 +19,7 @@ from solvers.records.traces import with_force_included
 
 _ENOUGH_IN_A_SECTOR = 2
 _STATIONS_WORTH_A_JOB = 3
+_STATIONS_FOR_A_MECHANISM = 8  # from first motions and amplitudes alone
 _GOOD_GAP_DEG, _PLENTY = 120, 12
 _MIN_DEPTH_KM = 4.0  # a catalog depth near zero is rarely meant literally
 
@@ -36,6 +37,8 @@ class Decision:
     """For a method whose answer ripens: when each station first has enough of its window."""
     is_stretched: bool = False
     """It has too few stations at its usual distances."""
+    leaves_first_motions: bool = False
+    """Another method makes a solution of them, which this one's may be combined with."""
 
     @property
     def is_chosen(self) -> bool:
@@ -108,7 +111,9 @@ def plan(
         }
         decisions[name] = _by_table(name, rules[name], network, chosen)
     made = [_after_its_parent(each, decisions) for name in METHODS for each in decisions[name]]
-    return [_unless_others_serve(each, made) for each in made]
+    of_picks = (each for each in made if METHODS[each.method].solves_picks)
+    leaves = any(len(_stations_of(each)) >= _STATIONS_FOR_A_MECHANISM for each in of_picks)
+    return [replace(_unless_others_serve(d, made), leaves_first_motions=leaves) for d in made]
 
 
 def _is_force_included(epoch: Epoch) -> bool:
@@ -128,6 +133,7 @@ def _unless_others_serve(decision: Decision, made: list[Decision]) -> Decision:
             other.is_chosen
             and not other.is_stretched
             and not METHODS[other.method].builds_on_earlier
+            and not METHODS[other.method].solves_picks
         )
         is_few = len(stations) < _STATIONS_WORTH_A_JOB
         if is_basic and stations <= _stations_of(other) and (is_few or other.due > decision.due):

@@ -32,7 +32,7 @@ def attributed(event: Event, evidence: Evidence) -> Evidence:
                 f"in time, place and size, the source is more like {words} than like this event"
             )
             limitations.append(of_others_waves(Kind.OTHERS_WAVES, event, evidence, reason))
-        elif evidence.windows is None and _overlaps(neighbour, evidence):
+        elif evidence.fits and evidence.windows is None and _overlaps(neighbour, evidence):
             reason = f"the waves of {words} overlap, and {evidence.method} cannot tell them apart"
             limitations.append(of_others_waves(Kind.OVERLAP, event, evidence, reason))
         elif solved and overlap is Overlap.TAKEN_OUT:

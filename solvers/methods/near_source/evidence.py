@@ -76,7 +76,7 @@ def as_evidence(
 ) -> Evidence:
     """Take the mechanism from the whole space, and Mw from the layered model if that fits as well."""
     event, stations, first = problem.event, search.stations, search.distinct[0]
-    scale, notes, details = 1.0, search.priors.notes(first.unit_ned), Details()
+    scale, notes, details = 1.0, tuple[str, ...](), Details()
     if interrupted := sum(station.is_interrupted for station in stations):
         notes += (f"{Reason.OTHER_EARTHQUAKE}: its waves cut {interrupted} stations short",)
     models, change, sediment_sigma = {s.name: s.model for s in stations}, CrustChange(), 0.0

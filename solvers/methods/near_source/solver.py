@@ -9,8 +9,6 @@ import numpy as np
 from solvers.appraisal.evidence import Evidence, Refusal, too_few_stations
 from solvers.greens.interface import FrequencyGrid
 from solvers.greens.wavenumber.integration import CompleteWavefield
-from solvers.inversion.direct_waves.arrivals import arrivals
-from solvers.inversion.direct_waves.magnitude import with_spectral_mw
 from solvers.inversion.editing import MIN_STATIONS_TO_OUTVOTE, Rejections, amplitude_outliers
 from solvers.inversion.priors import Priors
 from solvers.inversion.protocol import Problem
@@ -62,8 +60,7 @@ def _invert(problem: Problem, settings: NearSourceSettings) -> tuple[Evidence | 
     duration_s = expected_duration_s(event, settings)
     pulse_s = pulse_length_s(event, settings, bands[0])
     terms = [_terms(station, duration_s, pulse_s, settings) for station in stations]
-    found = arrivals(problem) if settings.direct_waves else []
-    priors = Priors.of(problem, settings, found)
+    priors = Priors.of(problem, settings)
     functions = windows.source_functions(stations, duration_s, pulse_s, settings)
     search = Search(terms, functions[len(functions) // 4], priors, settings)
     if rejected := _wrong_gains(search):
@@ -81,7 +78,7 @@ def _invert(problem: Problem, settings: NearSourceSettings) -> tuple[Evidence | 
     sediments = (
         fit_sediment_layer(search, problem.velocity_models) if settings.cross_check else None
     )
-    evidence = with_spectral_mw(as_evidence(problem, search, sediments, exclusions), found, event)
+    evidence = priors.added_to(as_evidence(problem, search, sediments, exclusions))
     return evidence, min(search.distinct[0].misfit, sediments.check.misfit if sediments else 1)
 
 

@@ -71,7 +71,7 @@ def as_evidence(
         Kind.UNRESOLVED_SOURCE_TYPE: source_type.is_unresolved,
         Kind.UNFINISHED_RUPTURE: growth_mw > 0,
     }
-    notes = fit.priors.notes(tensor.ned)
+    notes: tuple[str, ...] = ()
     if source_type.changes_volume:
         kind = "implosive" if tensor.decomposition().iso < 0 else "explosive"
         notes += (f"the source is {kind}: its change of volume is significant",)

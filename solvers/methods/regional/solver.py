@@ -17,8 +17,6 @@ from solvers.appraisal.limitations import Kind, has_kind, limitations_where
 from solvers.appraisal.summary import CLEAR_GAIN, Overlap
 from solvers.arrays import Array
 from solvers.earth.geometry import path_between
-from solvers.inversion.direct_waves.arrivals import arrivals
-from solvers.inversion.direct_waves.magnitude import with_spectral_mw
 from solvers.inversion.editing import gross_amplitudes
 from solvers.inversion.least_squares import Constraint
 from solvers.inversion.priors import Priors
@@ -169,8 +167,7 @@ def _in_best_band(
     fail, and that band has clearly more traces or may tell a neighbour apart."""
     ratio = None if settings.tensor == "deviatoric" else phase_ratio(problem)
     others = other_bands(problem.event, settings, problem.usable_band_hz)
-    direct = arrivals(problem) if settings.direct_waves else []
-    priors = Priors.of(problem, settings, direct)
+    priors = Priors.of(problem, settings)
     ranked: list[tuple[tuple[bool, Grade, float], Evidence]] = []
     refusals, losses = [], {}
     for band in bands:
@@ -204,9 +201,10 @@ def _in_best_band(
         if band.low_hz < best.band_hz[0] and lost
     ]
     best = replace(best, notes=(*best.notes, *passed_over))
-    if has_kind(best.limitations, Kind.UNRESOLVED_SOURCE_TYPE):
-        return best  # S spectra tell the size of an earthquake only
-    return with_spectral_mw(best, direct, problem.event)
+    # S spectra tell the size of an earthquake only.
+    return priors.added_to(
+        best, with_mw=not has_kind(best.limitations, Kind.UNRESOLVED_SOURCE_TYPE)
+    )
 
 
 def prepare(problem: Problem, channels: Sequence[Channel], settings: RegionalSettings) -> None:
