@@ -46,6 +46,10 @@ class _Report:
     def fits(self) -> tuple[WaveformFit, ...]:
         return self.solution.fits if self.solution else ()
 
+    def written(self) -> documents.Document:
+        document: documents.Document = json.loads(json.dumps(documents.for_readers(self.document)))
+        return document
+
     def trace(self, fit: WaveformFit, displacement_m: Array) -> Trace:
         letter, _, wave = fit.component.partition(" ")
         header: dict[str, Any] = {
@@ -86,8 +90,7 @@ class _Views:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of result.json."""
-        document: dict[str, Any] = json.loads(json.dumps(self._report.document))
-        return document
+        return self._report.written()
 
     def observed(self) -> Stream:
         """The records as they were fitted: displacement in m, rotated, filtered and windowed.
@@ -138,10 +141,11 @@ class Solution(_Views):
     """A and B are fit to publish. At C only Mw is useful, and D is unreliable."""
     reasons: tuple[str, ...]
     """What keeps it from a better grade."""
-    mw: float
-    mw_sigma: float
-    moment_nm: float
-    tensor_use_nm: tuple[float, ...]
+    mw: float | None
+    """None for a mechanism from picks alone, as are the next three."""
+    mw_sigma: float | None
+    moment_nm: float | None
+    tensor_use_nm: tuple[float, ...] | None
     """Mrr, Mtt, Mpp, Mrt, Mrp and Mtp."""
     nodal_planes: tuple[tuple[float, float, float], ...]
     """Strike, dip and rake of each in degrees, the one that dips less first."""
@@ -155,7 +159,7 @@ class Solution(_Views):
     depth_90_km: tuple[float, float] | None
     """The 90 % interval, or None if the depth was not searched."""
     variance_reduction: float
-    """In percent."""
+    """In percent. For `first-motion` it is a score of the first motions: 100 if all agree."""
     band_hz: tuple[float, float]
     excluded: dict[str, str]
     """Each channel that was left out, with the reason."""
@@ -209,7 +213,7 @@ def result_of(
 
 
 def _solution(report: _Report) -> Solution:
-    fields = json.loads(json.dumps(report.document))
+    fields = report.written()
     planes = fields["nodal_planes"]
     return Solution(
         method=fields["method"],
@@ -218,7 +222,7 @@ def _solution(report: _Report) -> Solution:
         mw=fields["mw"],
         mw_sigma=fields["mw_sigma"],
         moment_nm=fields["moment_nm"],
-        tensor_use_nm=tuple(fields["tensor_use_nm"]),
+        tensor_use_nm=fields["tensor_use_nm"] and tuple(fields["tensor_use_nm"]),
         nodal_planes=tuple((p["strike_deg"], p["dip_deg"], p["rake_deg"]) for p in planes),
         kagan_90_deg=fields["kagan_90_deg"],
         time=UTCDateTime(fields["time"]),

@@ -21,7 +21,7 @@ from service.pipeline.offline import check_method, excluding, solve_bundle
 
 
 def solve(
-    stream: Stream | PathLike,
+    stream: Stream | PathLike | None,
     inventory: Inventory | None = None,
     event: Event | Catalog | None = None,
     *,
@@ -42,6 +42,7 @@ def solve(
     stream
         The records, unfiltered and unrotated, from a few minutes before P. Traces may be masked,
         fragmented and overlapping. Or the folder of a bundle, which holds the next two as well.
+        With None, the event's picks are solved alone, for a mechanism without an Mw.
     inventory
         Coordinates and orientations, and the responses if the records are in counts.
     event

@@ -224,7 +224,8 @@ def solve(
     depth: Annotated[float | None, typer.Option(metavar="KM", help="Below sea level.")] = None,
     magnitude: Annotated[float | None, typer.Option(metavar="M", help="Of any type.")] = None,
 ) -> None:
-    """Solve one event without the daemon. Exits 0 if solved, 3 if declined, 2 on bad input."""
+    """Solve one event without the daemon, or each in a phase file of HASH or SKHASH. Exits 0 if
+    solved, 3 if declined, 2 on bad input."""
     from service.cli.commands.solve import solve_and_write
     from service.ingest.catalogs.trigger_files import GivenOrigin
 

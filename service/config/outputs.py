@@ -13,6 +13,8 @@ from solvers.settings import LocalPath, Section
 FormatName = Literal[
     "quakeml", "scml", "seiscomp", "geojson", "csv", "ndk", "cmtsolution", "psmeca", "bulletin"
 ]
+MOMENT_FORMATS: tuple[FormatName, ...] = ("ndk", "cmtsolution", "psmeca")
+"""They cannot hold a mechanism without an Mw."""
 FigureFormat = Literal["png", "svg", "pdf"]
 Mailbox = Annotated[str, Field(pattern=r"^[^@\s<>,;]+@[^@\s<>,;]+$")]
 
@@ -100,6 +102,8 @@ class PushTarget(Section):
     `watched-folder`. By default the first catalog."""
     final_only: bool = False
     """Leave out preliminary solutions, and their withdrawals."""
+    without_mw: bool = False
+    """Also send mechanisms that have no Mw and no tensor, as those from picks alone."""
     needs_review: bool = False
     """Also tell of events that wait for review, in plain text."""
     timeout_s: float = Field(default=30.0, gt=0)
@@ -113,6 +117,8 @@ class PushTarget(Section):
             raise ValueError("give exactly one of folder, command, webhook and email")
         if self.needs_review and self.format in ("scml", "seiscomp"):
             raise ValueError("needs_review sends plain text, which SeisComP cannot import")
+        if self.without_mw and self.format in MOMENT_FORMATS:
+            raise ValueError(f"without_mw is of no use for {self.format}, which needs a moment")
         if self.catalog and self.format != "seiscomp":
             raise ValueError('catalog is only for format = "seiscomp"')
         return self

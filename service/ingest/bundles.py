@@ -73,7 +73,7 @@ class Bundle:
 def read_bundle(folder: Path, given: GivenOrigin | None = None, unit: str = COUNTS) -> Bundle:
     """From a folder, or an archive of one. `unit` is that of the records."""
     if not (folder.is_dir() or (folder.is_file() and is_packed(read_start(folder)))):
-        raise InputError(f"{folder} is not a folder, nor a zip or tar of one")
+        raise InputError(f"{folder} is not a folder, nor a zip or tar of one, nor a phase file")
     with scratch_folder() as scratch:
         unpacker = Unpacker(scratch, starts_records_or_metadata)
         reader = _Reader(folder, list_contents(folder, unpacker), unpacker.name_of)
@@ -81,7 +81,10 @@ def read_bundle(folder: Path, given: GivenOrigin | None = None, unit: str = COUN
             log.warning("ignoring %s: not in a format that bundles hold", some_of(unknown))
         trigger, model = reader.trigger(given or GivenOrigin()), reader.model()
         metadata = reader.metadata()
-        segments, sites = reader.waveforms(trigger.time, is_counts(unit))
+        is_of_picks = trigger.first_motions and not reader.has_waveforms
+        segments, sites = (
+            ([], {}) if is_of_picks else reader.waveforms(trigger.time, is_counts(unit))
+        )
     bundle = assembled(folder, trigger, metadata, segments, sites, unit)
     recipe_file = folder / RECIPE_FILE if (folder / RECIPE_FILE).is_file() else None
     return replace(bundle, model=model, recipe_file=recipe_file)
@@ -219,10 +222,17 @@ class _Reader:
         first.networks += [network for inventory in others for network in inventory]
         return first
 
+    @property
+    def has_waveforms(self) -> bool:
+        return any(self.contents[kind] for kind in (Kind.MINISEED, Kind.SAC, Kind.SDS_YEAR))
+
     def waveforms(self, origin_time: float, are_counts: bool) -> tuple[list[Segment], Sites]:
         folder, files = self.folder, self.contents[Kind.MINISEED] + self.contents[Kind.SAC]
-        if not files and not self.contents[Kind.SDS_YEAR]:
-            raise InputError(f"{folder} has no {WAVEFORMS_FILE} and no other miniSEED or SAC file")
+        if not self.has_waveforms:
+            raise InputError(
+                f"{folder} has no {WAVEFORMS_FILE} and no other miniSEED or SAC file, "
+                "and its event has no picks with polarities"
+            )
         if (size := sum(path.stat().st_size for path in files)) > MAX_WAVEFORM_BYTES:
             raise InputError(
                 f"{folder} has {size / 2**20:.0f} MiB of waveforms; "

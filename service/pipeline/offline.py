@@ -11,6 +11,7 @@ from service.errors import InputError
 from service.ingest.bundles import RECIPE_FILE, Bundle
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import load_velocity_models
+from service.ingest.matching import with_networks
 from service.ingest.stations.inventory import matches
 from service.ingest.waveforms.segments import Request, within
 from service.pipeline.assessment.assess import Assessment, assess
@@ -19,13 +20,15 @@ from service.pipeline.assessment.combining import missing_combination
 from service.pipeline.assessment.doubts import Scrutiny
 from service.pipeline.execution.recipes import read_recipe
 from service.pipeline.execution.tasks import Outcome, Task, make_task, run_task
-from service.pipeline.planning.plan import Decision, plan
+from service.pipeline.planning.plan import Decision, picked_channel, plan
 from solvers.appraisal.evidence import Refusal
 from solvers.appraisal.solution import Solution, build_solution, combined_solution
 from solvers.appraisal.summary import SolutionSummary
 from solvers.earth.velocity_models import VelocityModels
 from solvers.methods.registry import METHODS
 from solvers.records.channel import Exclusion, Reason
+
+_OF_PICKS = next(name for name, method in METHODS.items() if method.solves_picks)
 
 
 @dataclass(frozen=True)
@@ -101,10 +104,16 @@ def check_method(method: str | None) -> None:
         raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
 
 
-def excluding(settings: Settings, exclude: Iterable[str], bundle: Bundle, option: str) -> Settings:
+def excluding(
+    settings: Settings, exclude: Iterable[str], bundles: Bundle | list[Bundle], option: str
+) -> Settings:
     """`option` is what the user called these patterns."""
-    channels = bundle.inventory.channels_open_after(-math.inf)
-    channels += [channel[:-1] + rotated for channel in channels for rotated in "RT"]
+    channels = set()
+    for bundle in bundles if isinstance(bundles, list) else [bundles]:
+        own = bundle.inventory.channels_open_after(-math.inf)
+        picks = with_networks(bundle.trigger.picks, bundle.inventory.sites)
+        channels |= {*own, *(channel[:-1] + rotated for channel in own for rotated in "RT")}
+        channels |= {picked_channel(pick.station) for pick in picks}
     try:
         patterns = [channel_pattern(part) for entry in exclude for part in entry.split(",")]
     except ValueError as error:
@@ -132,7 +141,8 @@ def solve_bundle(
         on_start(recipe.method)
         task = replace(recipe.task(bundle, settings), usable_band_hz=usable_band_hz)
         requests = tuple(Request(each.id, -math.inf, math.inf) for each in task.channels)
-        decision = Decision(task.method, f"{RECIPE_FILE} names it", requests)
+        picked_at = None if requests else task.trigger.time
+        decision = Decision(task.method, f"{RECIPE_FILE} names it", requests, picked_at=picked_at)
         return BundleResult(task.trigger, task.settings, [decision], [run_task(task)])
     solver = _Solver(bundle, settings, usable_band_hz, on_start)
     result = solver.solve(bundle.trigger, method, None)
@@ -174,7 +184,11 @@ class _Solver:
             if matches(channel, settings.stations.include)
         )
         # Early stages only save waiting, and a bundle has all its data.
+        is_of_picks = not (recorded or forced)
+        forced = _OF_PICKS if is_of_picks else forced  # whatever the magnitude
         made = plan(trigger, epochs, settings, recorded.__contains__, forced, is_all_recorded=True)
+        if is_of_picks:
+            return [decision for decision in made if decision.method == forced]
         last_stages = {decision.method: decision for decision in made}
         return [replace(d, exclusions=d.exclusions + undescribed) for d in last_stages.values()]
 

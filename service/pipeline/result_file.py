@@ -9,6 +9,7 @@ from solvers.records.channel import Reason
 
 
 def result_file(result: BundleResult, trigger: Trigger) -> documents.Document:
+    """As pages take it. `documents.for_readers` gives what is written."""
     best = result.preferred
     document = documents.solution_document(best, trigger) if best else _declined(result)
     document |= {
@@ -47,8 +48,12 @@ def summary_line(document: documents.Document) -> str:
     if document["status"] == "declined":
         return f"declined: {document['reason']}"
     plane = "{strike_deg:.0f}/{dip_deg:.0f}/{rake_deg:.0f}".format(**document["nodal_planes"][0])
+    size = "no Mw"
+    if documents.has_mw(document):
+        size = (
+            f"Mw {documents.at_least(document)}{document['mw']:.2f} +/- {document['mw_sigma']:.2f}"
+        )
     return (
-        "{method}, grade {grade}: Mw {at_least}{mw:.2f} +/- {mw_sigma:.2f}, depth {depth_km:.0f} km, "
-        "plane {plane} +/- {kagan_90_deg:.0f} deg, fit {variance_reduction:.0f} %, "
-        "{station_count} stations"
-    ).format(plane=plane, at_least=documents.at_least(document), **document)
+        "{method}, grade {grade}: {size}, depth {depth_km:.0f} km, "
+        "plane {plane} +/- {kagan_90_deg:.0f} deg, {fit}, {station_count} stations"
+    ).format(plane=plane, size=size, fit=documents.fit_in_words(document), **document)

@@ -23,14 +23,20 @@ from solvers.appraisal.summary import Origin
 from solvers.earth.geometry import path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel, prem
+from solvers.methods.registry import METHODS
 from solvers.records.arrivals import Arrival
 from solvers.records.channel import Exclusion
 from solvers.source.faults import kagan_angle_deg, nodal_planes
+from solvers.source.focal_sphere import radiation
 from solvers.source.tensor import MomentTensor
 
 Document = dict[str, Any]
 
 _DRAWN_SAMPLES = 240
+_WITHOUT_MW: Document = {
+    **dict.fromkeys(("mw", "mw_sigma", "moment_nm", "tensor_use_nm", "length_nm", "duration_s")),
+    "cloud_use_nm": [],
+}
 
 
 def _rounded(fields: Any) -> Document:
@@ -90,6 +96,29 @@ def _arrival(arrival: Arrival, tensor: MomentTensor) -> Document:
         "azimuth_deg": round(arrival.azimuth_deg, 1),
         "disagrees": arrival.disagrees_with(tensor),
     }
+
+
+def first_motion_fit(solution: Solution) -> Document | None:
+    """`misfit` and `distribution_ratio` are as Hardebeck and Shearer (2002) define them: a first motion
+    weighs as much as it is sure, times the root of the radiation of P along its ray."""
+    if not (read := [each for each in solution.arrivals if each.polarity]):
+        return None
+    rows = [(each.polarity, each.azimuth_deg, each.takeoff_deg) for each in read]
+    polarities, azimuths_deg, takeoffs_deg = np.transpose(rows)
+    unit_ned = solution.tensor.ned[None] / solution.tensor.moment_nm
+    p = radiation(unit_ned, azimuths_deg, takeoffs_deg)[0, 0]
+    weights, is_wrong = abs(polarities) * np.sqrt(np.minimum(abs(p), 1)), p * polarities < 0
+    return {
+        "count": len(read),
+        "disagreeing": int(is_wrong.sum()),
+        "misfit": round(float(weights @ is_wrong / max(weights.sum(), 1e-9)), 3),
+        "distribution_ratio": round(float(weights.sum() / abs(polarities).sum()), 3),
+    }
+
+
+def _part(part: Part) -> Document:
+    has_mw = part.mw_weight > 0 or not METHODS[part.method].solves_picks
+    return _to_thousandths(part) | {"has_mw": has_mw}
 
 
 def exclusion_rows(exclusions: Iterable[Exclusion]) -> list[Document]:
@@ -165,7 +194,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "changes_volume": solution.changes_volume,
         "crust_change": {k: v for k, v in asdict(solution.crust_change).items() if v != 1},
         "rupture": solution.rupture and asdict(solution.rupture),
-        "parts": [_to_thousandths(part) for part in solution.parts],
+        "parts": [_part(part) for part in solution.parts],
         "other_sources": [_to_thousandths(each) for each in solution.other_sources],
         "source_function": asdict(solution.source_function),
         "band_hz": list(solution.band_hz),
@@ -175,6 +204,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "notes": [*moved, *combined, *solution.notes],
         "traces": [_trace(fit) for fit in solution.fits],
         "arrivals": [_arrival(each, tensor) for each in solution.arrivals],
+        "first_motions": first_motion_fit(solution),
         "counts_first_motions": solution.counts_first_motions,
         "speed_change": asdict(solution.speeds),
         "excluded": exclusion_rows(solution.exclusions),
@@ -192,7 +222,39 @@ def difference(document: Document, other: Document) -> Document:
     mine, theirs = (MomentTensor.from_use(each["tensor_use_nm"]).ned for each in (document, other))
     names = ("mw", "depth_km", "variance_reduction", "station_count")
     steps = {name: round(document[name] - other[name], 3) for name in names}
+    steps["has_mw"] = has_mw(document) and has_mw(other)
     return {"kagan_deg": round(float(kagan_angle_deg(mine, theirs)), 1)} | steps
+
+
+def has_mw(document: Document) -> bool:
+    """Releases up to 0.2.0 do not say, and always had one."""
+    return bool(document.get("has_mw", True))
+
+
+def for_readers(document: Document, is_sized: bool = True) -> Document:
+    """Return a document in which no solution without an Mw shows a size, however deep it lies.
+
+    Such a solution is stored with a tensor of the catalog's magnitude, to draw it and compare it by.
+    """
+    is_sized = has_mw(document) if {"has_mw", "status"} & document.keys() else is_sized
+    shown = dict(document)
+    for name, value in document.items():
+        if not is_sized and name in _WITHOUT_MW:
+            shown[name] = _WITHOUT_MW[name]
+        elif isinstance(value, dict):
+            shown[name] = for_readers(value, is_sized)
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            shown[name] = [for_readers(each, is_sized) for each in value]
+    return shown
+
+
+def fit_in_words(document: Document) -> str:
+    """Of the waveforms, or of the first motions if no waveform was fitted."""
+    if document.get("trace_count") or document.get("traces"):
+        return f"fit {document['variance_reduction']:.0f} %"
+    if not (fit := document["first_motions"]):
+        return "no first motions"
+    return f"{fit['count'] - fit['disagreeing']} of {fit['count']} first motions agree"
 
 
 def at_least(document: Document) -> str:

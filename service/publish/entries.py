@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
-from service.publish.documents import Document, at_least
+from service.publish.documents import Document, at_least, has_mw
 
-_BULKY = ("traces", "excluded", "depth_scan", "mechanisms", "cloud_use_nm", "figures", "influences")
+_BULKY = (
+    *("traces", "arrivals", "excluded", "depth_scan", "mechanisms", "cloud_use_nm", "figures"),
+    "influences",
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Entry:
         prefix = "WITHDRAWN: " if self.standing.withdrawal else ""
         suffix = "" if self.standing.is_final else ", preliminary"
         size = f"Mw {at_least(self.summary)}{self.summary['mw']:.1f}"
+        size = size if has_mw(self.summary) else "Mechanism without Mw"
         return f"{prefix}{size}, {place}, grade {self.standing.grade}{suffix}"
 
 

@@ -1,7 +1,7 @@
 """A solution as one row of named values."""
 
 from service.clock import iso
-from service.publish.documents import Document
+from service.publish.documents import Document, for_readers, has_mw
 from service.publish.entries import Entry
 
 ELEMENTS = ("rr", "tt", "pp", "rt", "rp", "tp")
@@ -36,11 +36,15 @@ COLUMNS = (
     "withdrawal",
     "stage",
     "is_lower_bound",
+    "has_mw",
 )
 
 
 def flat_row(entry: Entry) -> Document:
     result, standing = entry.summary, entry.standing
+    tensor_nm = [float(f"{element_nm:.6g}") for element_nm in result["tensor_use_nm"]]
+    if not has_mw(result):
+        result = for_readers(result)
     values = (
         entry.event_id,
         standing.version,
@@ -48,7 +52,7 @@ def flat_row(entry: Entry) -> Document:
         standing.grade,
         *(result[name] for name in _FROM_RESULT),
         *(plane[f"{angle}_deg"] for plane in result["nodal_planes"] for angle in _ANGLES),
-        *(float(f"{element_nm:.6g}") for element_nm in result["tensor_use_nm"]),
+        *(tensor_nm if has_mw(result) else [None] * len(ELEMENTS)),
         result["decomposition"]["double_couple"],
         entry.trigger["time"],
         iso(entry.updated_at),
@@ -57,5 +61,6 @@ def flat_row(entry: Entry) -> Document:
         standing.withdrawal,
         standing.stage,
         result.get("is_lower_bound", False),
+        has_mw(result),
     )
     return dict(zip(COLUMNS, values, strict=True))

@@ -15,6 +15,7 @@ from sqlalchemy import (
     MetaData,
     Text,
     TypeDecorator,
+    false,
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
@@ -131,6 +132,8 @@ class Event(Base):
     origins: Mapped[list[Json] | None] = mapped_column(deferred=True)  # each that it has had
     neighbours: Mapped[list[Json] | None]  # as triggers, whose ids are those of our events
     planned_trigger: Mapped[Json | None]
+    # Its first motions are no longer those of the plan.
+    has_new_picks: Mapped[bool] = mapped_column(default=False, server_default=false(), index=True)
     revision: Mapped[int] = mapped_column(default=0)
     decisions: Mapped[list[Json]] = mapped_column(default=list)
     own_mw: Mapped[float | None]
@@ -144,7 +147,7 @@ class Event(Base):
     review: Mapped[str] = mapped_column(default=Review.NONE)
     preferred_version: Mapped[int | None]
     grade: Mapped[str | None]
-    mw: Mapped[float | None]
+    mw: Mapped[float | None]  # None also if the preferred solution has no Mw
     dispute: Mapped[str] = mapped_column(default="")
     doubt: Mapped[str] = mapped_column(default="", server_default="")
     duplicate_of: Mapped[str | None] = mapped_column(index=True)
@@ -158,6 +161,10 @@ class Event(Base):
     announced_version: Mapped[int | None]
     standing: Mapped[Json | None]
     final_standing: Mapped[Json | None]  # as told to those who want only final solutions
+    # What those hold who want only solutions with an Mw, from when that differs: the same two
+    # fields, and `announced_at`. They have never heard of an event that `is_mechanism_only`.
+    told_with_mw: Mapped[Json | None]
+    is_mechanism_only: Mapped[bool] = mapped_column(default=False, server_default=false())
     sequence: Mapped[int] = mapped_column(default=0)
     first_published_at: Mapped[float | None] = mapped_column(UtcTime, index=True)
     announced_at: Mapped[float | None] = mapped_column(UtcTime, index=True)
@@ -236,7 +243,7 @@ class Solution(Base):
     job_id: Mapped[int]
     method: Mapped[str]
     grade: Mapped[str]
-    mw: Mapped[float]
+    mw: Mapped[float]  # only the size of its tensor, unless the summary says `has_mw`
     depth_km: Mapped[float]
     created_at: Mapped[float] = mapped_column(UtcTime)
     operator: Mapped[str] = mapped_column(default="")

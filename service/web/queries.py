@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from fastapi import HTTPException
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
-from sqlalchemy import Select, and_, or_, select
+from sqlalchemy import Select, and_, func, or_, select
 from sqlalchemy.orm import Session
 
 from service.clock import iso, parse_time
@@ -257,14 +257,22 @@ def result_as_it_stands(event: Event, solution: Solution) -> Document:
     }
 
 
-def announced(session: Session, ids: Sequence[str]) -> list[Entry]:
-    """What was last published about these events, in the order given."""
-    is_announced = and_(Solution.event_id == Event.id, Solution.version == Event.announced_version)
-    query = select(
-        Event.id, Event.standing, Event.announced_at, Solution.summary, Solution.quakeml
-    ).join(Solution, is_announced)
-    entries = {
-        row.id: Entry(row.id, Standing(**row.standing), row.announced_at, row.summary, row.quakeml)
-        for row in session.execute(query.where(Event.id.in_(ids)))
-    }
+def announced(session: Session, ids: Sequence[str], without_mw: bool = False) -> list[Entry]:
+    """What was last published about these events, in the order given. Unless solutions `without_mw`
+    are wanted, that is the last with one, as withdrawn."""
+    version = Event.announced_version.expression
+    if not without_mw:
+        version = func.coalesce(Event.told_with_mw["standing", "version"].as_integer(), version)
+    told = Event.standing, Event.announced_at, Event.told_with_mw
+    query = select(Event.id, *told, Solution.summary, Solution.quakeml).join(
+        Solution, and_(Solution.event_id == Event.id, Solution.version == version)
+    )
+    entries = {}
+    for row in session.execute(query.where(Event.id.in_(ids))):
+        heard = (None if without_mw else row.told_with_mw) or row._asdict()
+        if heard["standing"]:
+            standing = Standing(**heard["standing"])
+            entries[row.id] = Entry(
+                row.id, standing, heard["announced_at"], row.summary, row.quakeml
+            )
     return [entries[event_id] for event_id in ids if event_id in entries]

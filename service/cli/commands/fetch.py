@@ -51,16 +51,16 @@ def fetch_bundle(event_id: str, out: Path, config: Path | None) -> None:
             )
         decisions = plan(trigger, metadata.inventory.at(trigger.time), settings, sources.has_source)
         requests = _merged([request for decision in decisions for request in decision.requests])
-        if not requests:
+        if not any(decision.is_chosen for decision in decisions):
             reasons = "; ".join(f"{decision.method}: {decision.reason}" for decision in decisions)
             raise InputError(f"no method applies to {event_id}: {reasons}")
         say(f"Getting {len(requests)} channels")
         gathered = sources.gather(requests)
         channels = {segment.channel for segment in gathered.segments}
-        if not channels:
+        if not channels and not trigger.first_motions:
             raise InputError("; ".join([f"no waveforms for {event_id}", *gathered.failures]))
         make_folder(out)
-        stationxml = _stationxml(metadata, channels, trigger.time)
+        stationxml = _stationxml(metadata, channels, trigger)
         model = VelocityModels(provinces_of(settings)).local(trigger.place)
         local_model = None if model in BUILTIN_MODELS.values() else model
         write_bundle(out, trigger, stationxml, gathered.segments, local_model)
@@ -122,9 +122,11 @@ def _merged(requests: list[Request]) -> list[Request]:
     return [Request(name, a - _MARGIN_S, b + _MARGIN_S) for name, (a, b) in spans.items()]
 
 
-def _stationxml(metadata: StationMetadata, channels: Collection[str], time: float) -> bytes:
-    """The providers' own descriptions, each channel from the first source that has it."""
-    wanted, networks = set(channels), []
+def _stationxml(metadata: StationMetadata, channels: Collection[str], trigger: Trigger) -> bytes:
+    """The providers' own descriptions, each channel from the first source that has it. Stations that
+    gave only a first motion are there for their places."""
+    wanted, networks, time = set(channels), [], trigger.time
+    picked = {station.partition(".")[2] for station, _, _ in trigger.first_motions}
     for inventory in metadata.originals():
         taken = set()
         for network in inventory.select(time=UTCDateTime(time)):
@@ -134,7 +136,7 @@ def _stationxml(metadata: StationMetadata, channels: Collection[str], time: floa
                 ]
                 station.channels = [c for c, n in zip(station, names, strict=True) if n in wanted]
                 taken.update(names)
-            network.stations = [station for station in network if station.channels]
+            network.stations = [each for each in network if each.channels or each.code in picked]
             networks += [network] if network.stations else []
         wanted -= taken
     return written(Inventory(networks, source="quaketensor"))

@@ -2,19 +2,23 @@
 
 import json
 import math
+import sys
 import time
 from collections.abc import Collection
 from pathlib import Path
 
+from service.cli.commands.solve_phases import solve_each
 from service.cli.terminal import make_folder, progress, saying_when_compiling
 from service.config.loading import load_settings
 from service.config.schema import Settings
 from service.errors import InputError
 from service.files import write_atomically
 from service.ingest.bundle_contents import RESULT_FILE, SOLUTION_FILES
-from service.ingest.bundles import read_bundle
+from service.ingest.bundles import Bundle, read_bundle
 from service.ingest.catalogs.trigger_files import GivenOrigin
 from service.ingest.catalogs.triggers import Trigger, event_id_of
+from service.ingest.phases.events import bundles_of
+from service.ingest.phases.files import phase_files_at
 from service.pipeline.offline import BundleResult, check_method, excluding, solve_bundle
 from service.pipeline.result_file import result_file, summary_line
 from service.publish import documents
@@ -47,7 +51,18 @@ def solve_and_write(
     if out.resolve() == folder.resolve() and not is_earlier_result:
         for name in filter(lambda name: (out / name).exists(), SOLUTION_FILES):
             raise InputError(f"--out: the result would replace the bundle's {name}")
-    settings = load_settings(config)
+    settings, band_hz = load_settings(config), usable_band_hz or (0, math.inf)
+    if files := phase_files_at(folder):
+        for file in files.files:
+            print(f"Reading {file.content} from {file.path}", file=sys.stderr)
+        bundles = bundles_of(files, given)
+        settings = excluding(settings, exclude, list(bundles.values()), "--exclude")
+
+        def solve_into(bundle: Bundle, own: Path) -> documents.Document:
+            result = solve_bundle(bundle, settings, method)
+            return write_result(result, bundle.trigger, settings, own, with_report, figures)
+
+        return 0 if solve_each(bundles, out, solve_into) else EXIT_DECLINED
     with progress() as say, saying_when_compiling(say):
         say(f"Reading {folder}")
         bundle = read_bundle(folder, given, unit)
@@ -57,7 +72,7 @@ def solve_and_write(
             bundle,
             settings,
             method,
-            usable_band_hz or (0, math.inf),
+            band_hz,
             lambda m: say(f"Solving: {m}"),
         )
     document = write_result(result, bundle.trigger, settings, out, with_report, figures)
@@ -80,6 +95,7 @@ def write_result(
     if best:
         identity = Identity(settings.publisher, event_id_of(trigger), 1, time.time())
         files["solution.xml"] = solution_quakeml(best, trigger, identity)
+    if best and best.summary.has_mw:
         for name, export in ("CMTSOLUTION", cmtsolution), ("solution.ndk", ndk):
             files[name] = export(document, document["trigger"], event_id_of(trigger))
     waveforms = documents.waveform_rows(best) if best else []
@@ -90,7 +106,9 @@ def write_result(
 
         keep_compiled_templates()
         files["report.html"] = report_page(document, waveforms)
-    files[RESULT_FILE] = json.dumps(document, indent=1, allow_nan=False) + "\n"
+    files[RESULT_FILE] = (
+        json.dumps(documents.for_readers(document), indent=1, allow_nan=False) + "\n"
+    )
     try:
         for name, content in files.items():
             if content is None:

@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 DELETED = "not existing"
 _NO_TYPES = ("unknown", "null")
 _POLARITIES = {"positive": 1, "negative": -1}
+_UNCLEAR_ONSETS = ("emergent", "questionable")
+_ANY_MAGNITUDE = 2.0  # picks alone give the same mechanism whatever the size
 _FIRST_ARRIVALS: dict[str, Literal["P", "S"]] = {
     "P": "P", "PG": "P", "PB": "P", "PN": "P", "S": "S", "SG": "S", "SB": "S", "SN": "S",
 }  # fmt: skip
@@ -94,8 +96,16 @@ class Trigger(BaseModel):
     def place(self) -> Place:
         return Place(self.latitude, self.longitude)
 
-    def as_event(self, default_depth_km: float) -> Event:
-        if (magnitude := self.own_mw or self.magnitude) is None:
+    @property
+    def first_motions(self) -> set[tuple[str, int, bool]]:
+        """The station, the polarity and whether it is emergent, of each P pick that has one."""
+        read = (pick for pick in self.picks if pick.phase == "P" and pick.polarity)
+        return {(pick.station, pick.polarity, pick.is_emergent) for pick in read}
+
+    def as_event(self, default_depth_km: float, needs_magnitude: bool = True) -> Event:
+        if (magnitude := self.own_mw or self.magnitude) is None and not needs_magnitude:
+            magnitude = _ANY_MAGNITUDE
+        if magnitude is None:
             raise InputError(f"the event {self.public_id} has no magnitude")
         depth_km = self.hypocentre(default_depth_km).depth_km
         is_blast = "explosion" in self.event_type
@@ -119,11 +129,11 @@ class Trigger(BaseModel):
         return Hypocentre(time=self.time, depth_km=depth_km, is_from_waveforms=False, **place)
 
     def at_own_origin(self) -> "Trigger":
-        """For planning, which needs no picks."""
+        """For planning, which needs no times of picks."""
         if self.own_origin is None:
             return self
         origin = self.own_origin.model_dump(exclude={"is_from_waveforms"})
-        return self.model_copy(update=origin | {"picks": ()})
+        return self.model_copy(update=origin)
 
 
 class Deletion(BaseModel):
@@ -312,7 +322,9 @@ def _picks(event: Element, origin: Element, origin_time: float, source: str) -> 
         if phase and stream is not None and not _is_rejected(pick):
             station = f"{stream.get('networkCode', '')}.{stream.get('stationCode', '')}"
             delay_s = round(_time(pick, source) - origin_time, 4)
-            picks.append(Pick(station, phase, delay_s, _POLARITIES.get(_text(pick, "polarity"), 0)))
+            polarity = _POLARITIES.get(_text(pick, "polarity"), 0)
+            is_emergent = _text(pick, "onset") in _UNCLEAR_ONSETS
+            picks.append(Pick(station, phase, delay_s, polarity, is_emergent))
     return picks
 
 

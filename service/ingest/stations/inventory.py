@@ -13,7 +13,7 @@ from service.ingest.stations.described import channels_of, fault_of, source_of, 
 from service.ingest.stations.responses import NO_RESPONSE, examine_response, in_ground_motion
 from service.ingest.stations.sites import FIELDS, Site, Sites, contradiction
 from solvers.earth.geometry import Place
-from solvers.records.channel import Channel, Exclusion, Reason, UnusableError
+from solvers.records.channel import Channel, Exclusion, Reason, UnusableError, station_of
 
 _NOMINAL_ORIENTATIONS = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 _TELLING_HZ = np.array([0.02, 0.1])
@@ -42,13 +42,15 @@ class Inventory:
     """Sources in order of precedence. Within one, the latest of overlapping epochs holds, and two
     that start together must agree.
 
-    An epoch without a response yields to any that has one.
+    An epoch without a response yields to any that has one. A station that is listed without
+    channels has one epoch, NET.STA.., which gives its picks a place.
     """
 
     sources: Sequence[Sequence[Epoch]] = ()
     sites: Sites = field(default_factory=dict)
     """What every source says of places and orientations, to find contradictions by."""
     _epochs: dict[str, list[tuple[int, Epoch]]] = field(init=False)
+    _bare: list[Epoch] = field(init=False)
 
     def __post_init__(self) -> None:
         self._epochs = defaultdict(list)
@@ -57,9 +59,18 @@ class Inventory:
                 self._epochs[epoch.id].append((rank, epoch))
         for epochs in self._epochs.values():
             epochs.sort(key=lambda entry: entry[1].lacks_response)
+        described = set(map(station_of, self._epochs))
+        self._bare = [
+            Epoch(f"{name}..", s.start, s.end, s.place, _no_channels(f"{name}.."), s.source)
+            for name, sites in self.sites.items()
+            if name.count(".") == 1 and name not in described
+            for s in sorted(sites, key=lambda site: site.precedence, reverse=True)
+            if s.place
+        ]
 
     def at(self, time: float) -> list[Epoch]:
-        return [_holding(valid) for name in self._epochs if (valid := self._valid(name, time))]
+        epochs = [_holding(valid) for name in self._epochs if (valid := self._valid(name, time))]
+        return epochs + list({e.id: e for e in self._bare if e.start <= time < e.end}.values())
 
     def epoch(self, channel: str, time: float) -> Epoch | None:
         valid = channel in self._epochs and self._valid(channel, time)
@@ -86,6 +97,13 @@ class Inventory:
 
     def __len__(self) -> int:
         return len(self._epochs)
+
+    def __bool__(self) -> bool:
+        return bool(self._epochs or self._bare)
+
+
+def _no_channels(name: str) -> Exclusion:
+    return Exclusion(name, Reason.NO_METADATA, "the metadata give only the station's place")
 
 
 def _holding(valid: list[tuple[int, Epoch]]) -> Epoch:

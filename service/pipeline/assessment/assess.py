@@ -223,6 +223,7 @@ def _is_news(old: SolutionSummary, new: SolutionSummary) -> bool:
     shares = old.tensor.decomposition().iso, new.tensor.decomposition().iso
     return bool(
         new.shows_rupture > old.shows_rupture
+        or new.has_mw != old.has_mw
         or abs(new.tensor.mw - old.tensor.mw) >= _NEWS_MW
         or kagan_angle_deg(old.tensor.ned, new.tensor.ned) >= _NEWS_DEG
         or abs(shares[1] - shares[0]) >= _NEWS_ISOTROPIC_SHARE

@@ -7,6 +7,7 @@ from service.config.sources import TriggerSettings
 from service.ingest.catalogs.triggers import Hypocentre, Trigger
 from service.pipeline.assessment.separation import Separation
 from solvers.appraisal.summary import SolutionSummary
+from solvers.methods.registry import METHODS
 from solvers.source.time_functions import typical_duration_s
 
 WAVE_SPEED_KM_S = 3.5
@@ -31,6 +32,12 @@ class Candidate:
     def own_origin(self) -> Hypocentre | None:
         origin = self.summary.own_origin
         return Hypocentre.of(origin, self.trigger.time) if origin else None
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether its method's next solution replaces it, having more records or newer picks."""
+        is_own = not (self.is_trial or self.summary.parts)
+        return self.is_early or (is_own and METHODS[self.summary.method].solves_picks)
 
     @property
     def centroid_at(self) -> float:

@@ -73,7 +73,8 @@ class Scrutiny:
             if is_planned[i] and not (c.is_trial or c.summary.parts)
         }
         alone = [
-            is_planned[index] and not (each.is_early and ripest.get(each.summary.method) != index)
+            is_planned[index]
+            and not (each.is_provisional and ripest.get(each.summary.method) != index)
             for index, each in enumerate(candidates)
         ]
         return [
@@ -155,8 +156,9 @@ class Scrutiny:
         new = min(successors, key=lambda each: rank(each.summary))
         if new.summary.grade <= Grade.C and (how := difference(old.summary, new.summary)):
             return _of_origin(f"solved again, {how}")
-        if old.is_early and not new.is_early and not new.summary.grade.is_publishable:
-            return _of_origin(f"with all the records, it is of grade {new.summary.grade}")
+        if old.is_provisional and not new.is_early and not new.summary.grade.is_publishable:
+            how = "with all the records" if old.is_early else "solved again"
+            return _of_origin(f"{how}, it is of grade {new.summary.grade}")
         return None
 
     @cached_property

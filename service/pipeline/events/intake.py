@@ -41,9 +41,9 @@ def why_ignored(trigger: Trigger, settings: TriggerSettings) -> str:
     return ""
 
 
-def supersede_jobs(event: Event, reason: str, now: float) -> None:
+def supersede_jobs(event: Event, reason: str, now: float, method: str | None = None) -> None:
     """What an operator asked for is dropped only with the event itself."""
-    for job in event.jobs:
+    for job in (job for job in event.jobs if method in (None, job.method)):
         if job.state in UNFINISHED and (not job.operator or event.state == EventState.RETRACTED):
             job.state, job.reason, job.finished_at = JobState.SUPERSEDED, reason, now
 
@@ -172,3 +172,5 @@ class Intake:
             _plan_afresh(event, LIVE)
         elif not was_planned:
             event.state, event.reason = EventState.PENDING, ""
+        elif trigger.first_motions:  # none at all may only mean that the catalog did not send them
+            event.has_new_picks = trigger.first_motions != planned.first_motions

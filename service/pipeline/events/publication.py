@@ -10,10 +10,12 @@ from sqlalchemy.orm import Session
 from service.config.outputs import PushTarget
 from service.config.schema import Settings
 from service.pipeline.assessment.assess import Assessment, assess, in_words
+from service.pipeline.events.audiences import Audience
 from service.pipeline.events.cases import case_of, claimants_of, is_ripening
 from service.pipeline.events.journal import Journal
 from service.pipeline.events.recall import recall
 from service.pipeline.events.review_calls import call_for_review
+from service.publish.documents import has_mw
 from service.publish.entries import Entry, Standing
 from service.store.tables import UNFINISHED, Delivery, Event, EventState, Review, Solution, Status
 from solvers.appraisal.grade import Grade
@@ -58,7 +60,8 @@ def _judge(session: Session, event: Event, settings: Settings) -> list[Event]:
     case, claimants = case_of(event), []
     if assessment := assess(case, settings.triggers):
         preferred = event.solutions[assessment.preferred]
-        event.preferred_version, event.mw = preferred.version, preferred.mw
+        event.preferred_version = preferred.version
+        event.mw = preferred.mw if has_mw(preferred.summary) else None
         event.centroid_at = case.candidates[assessment.preferred].centroid_at
         claimants = claimants_of(session, event)
         if claimants and event.state != EventState.RETRACTED:
@@ -176,45 +179,48 @@ def _announce(
     is_unsure: bool,
 ) -> None:
     """`is_unsure` says that we cannot tell what receivers hold."""
-    told, told_final = (
-        Standing(**each) if each else None for each in (event.standing, event.final_standing)
-    )
-    event.is_published, event.standing = not standing.withdrawal, asdict(standing)
-    event.announced_version, event.announced_at = standing.version, now
     if solution := event.solution(standing.version):
         solution.was_published = True
         solution.is_surveyed = False  # station health counts only what is published
-    final = _for_final_only(standing, told_final)
-    if is_unsure and standing.withdrawal:
-        final = standing
-    elif is_unsure and not final:  # they may hold a final one, and must hear of a withdrawal
-        event.final_standing = asdict(replace(standing, is_final=True))
-    event.final_standing = asdict(final) if final else event.final_standing
+    is_sized = solution is None or has_mw(solution.summary)
+    everybody, with_mw = Audience.of(event), Audience.of(event, wants_mw=True)
+    sized = standing if is_sized else with_mw.in_place_of(standing, is_unsure)
+    audiences = {True: (everybody, standing), False: (with_mw, sized)}  # by `without_mw`
     for target in () if event.is_quiet else targets:
-        before, news = (told_final, final) if target.final_only else (told, standing)
-        if news:
-            held = before.version if before and not before.withdrawal else None
-            kind = "revised" if held and not is_unsure else "published"
-            session.add(
-                Delivery(
-                    event_id=event.id,
-                    target=target.name,
-                    sequence=event.sequence,
-                    kind="retracted" if news.withdrawal else kind,
-                    standing=asdict(news),
-                    replaces=None if held == news.version else held,
-                    created_at=now,
-                    not_before=now,
-                )
-            )
+        audience, own = audiences[target.without_mw]
+        if own and (news := audience.news(own, target.final_only, is_unsure)):
+            before = audience.held(target.final_only)
+            session.add(_delivery(event, target, before, news, now, is_unsure))
+
+    everybody = everybody.told(standing, now, is_unsure)
+    with_mw = with_mw.told(sized, now, is_unsure) if sized else with_mw
+    event.is_published, event.announced_version = not standing.withdrawal, standing.version
+    event.standing, event.final_standing = everybody.standing, everybody.final_standing
+    event.announced_at, event.is_mechanism_only = now, with_mw.standing is None
+    if event.told_with_mw or not is_sized:
+        event.told_with_mw = asdict(with_mw)
 
 
-def _for_final_only(standing: Standing, told: Standing | None) -> Standing | None:
-    if not standing.withdrawal:
-        return standing if standing.is_final else None
-    if told is None or (told.withdrawal and told.is_deleted == standing.is_deleted):
-        return None
-    return replace(told, withdrawal=standing.withdrawal, is_deleted=standing.is_deleted)
+def _delivery(
+    event: Event,
+    target: PushTarget,
+    before: Standing | None,
+    news: Standing,
+    now: float,
+    is_unsure: bool,
+) -> Delivery:
+    held = before.version if before and not before.withdrawal else None
+    kind = "revised" if held and not is_unsure else "published"
+    return Delivery(
+        event_id=event.id,
+        target=target.name,
+        sequence=event.sequence,
+        kind="retracted" if news.withdrawal else kind,
+        standing=asdict(news),
+        replaces=None if held == news.version else held,
+        created_at=now,
+        not_before=now,
+    )
 
 
 def entry_of(solution: Solution, standing: Standing, updated_at: float) -> Entry:

@@ -29,6 +29,7 @@ from solvers.methods.registry import METHODS
 log = logging.getLogger(__name__)
 
 _BUILDERS = [name for name, method in METHODS.items() if method.builds_on_earlier]
+_OF_PICKS = [name for name, method in METHODS.items() if method.solves_picks]
 _REFINEMENT_STEP = 1.0  # in magnitude
 _ABANDONED_S = 900.0  # a live job this old has no daemon, and no longer holds up a batch
 
@@ -52,8 +53,10 @@ class JobBook:
 
     def pending_events(self) -> list[tuple[str, Trigger]]:
         query = select(Event).where(Event.state == EventState.PENDING, Event.batch == self._batch)
+        repicked = select(Event).filter_by(has_new_picks=True, state=EventState.PLANNED)
         with self._database.reading() as session:
-            events = session.scalars(query.order_by(Event.magnitude.desc()).limit(50))
+            events = list(session.scalars(query.order_by(Event.magnitude.desc()).limit(50)))
+            events += session.scalars(repicked.limit(50)) if self._batch == LIVE else ()
             return [(event.id, planning_trigger(event)) for event in events]
 
     def enter_plan(self, event_id: str, trigger: Trigger, decisions: list[Decision]) -> None:
@@ -61,8 +64,14 @@ class JobBook:
         with self._database.writing() as session:
             event = session.get_one(Event, event_id)
             is_pending = event.state == EventState.PENDING and event.batch == self._batch
-            if not is_pending or planning_trigger(event) != trigger:
+            is_repicked = event.state == EventState.PLANNED and event.has_new_picks
+            if not (is_pending or is_repicked) or planning_trigger(event) != trigger:
                 return  # revised meanwhile; it will be planned again
+            event.has_new_picks = False
+            if is_repicked:
+                _plan_new_picks(event, trigger, decisions, now)
+                settle(session, event, self._settings, now)
+                return
             cause = "our own origin" if trigger.own_origin else "a revised origin or neighbour"
             cause = "our own Mw" if trigger.own_mw else cause
             supersede_jobs(event, f"planned again with {cause}", now)
@@ -301,6 +310,20 @@ def _still_ours(session: Session, job_id: int, attempt: int) -> Job | None:
     """None once the job was superseded, or given to another daemon's worker."""
     job = session.get(Job, job_id)
     return job if job and job.state == JobState.RUNNING and job.attempts == attempt else None
+
+
+def _plan_new_picks(event: Event, trigger: Trigger, decisions: list[Decision], now: float) -> None:
+    """Only the methods that rest on picks run again, so that the others are not held up."""
+    event.planned_trigger = (event.planned_trigger or {}) | {"picks": event.trigger["picks"]}
+    for decision in (d for d in decisions if d.is_chosen and d.method in _OF_PICKS):
+        method = decision.method
+        supersede_jobs(event, "planned again with new first motions", now, method)
+        event.decisions = [
+            decision.summary() if d["method"] == method else d for d in event.decisions
+        ]
+        event.reason = ""
+        event.jobs.append(new_job(event, trigger, decision))
+        log.info("event %s: %s chosen again, for new first motions", event.id, method)
 
 
 def _consider_replanning(event: Event, settings: Settings) -> None:

@@ -33,7 +33,8 @@ class KeptRecords:
         recipe = Recipe.of(task, is_model_chosen).model_dump_json()
         write_atomically(self.folder(event_id, job_id) / RECIPE_FILE, recipe)
         start = task.trigger.time - _EPOCH_LEAD_S
-        metadata = channels_stationxml(task.channels, start, f"As used for event {event_id}")
+        description = f"As used for event {event_id}"
+        metadata = channels_stationxml(task.channels, start, description, task.station_places)
         with closing(_in_turn(task.segments)) as segments:
             write_bundle(self.folder(event_id, job_id), task.trigger, metadata, segments, None)
 

@@ -114,7 +114,11 @@ class Runner:
 
         result = outcome.result
         is_hopeless = isinstance(result, Refusal) and result.cause not in _FOR_WANT_OF_DATA
-        is_good = not isinstance(result, Refusal) and result.grade.is_publishable
+        is_good = (
+            not isinstance(result, Refusal)
+            and result.grade.is_publishable
+            and result.summary.has_mw
+        )
         try_again = bool(late or gathered.failures) and not is_good and not is_hopeless
         inputs = _inputs(task)
         if assignment.is_early and not is_hopeless:
@@ -166,7 +170,7 @@ class Runner:
     def _keep(self, assignment: Assignment, task: Task) -> None:
         """A full disk costs the copy, not the solution."""
         try:
-            if task.segments:
+            if task.segments or task.can_do_without_records:
                 is_model_chosen = bool(assignment.overrides and assignment.overrides.model)
                 self.kept.keep(assignment.event_id, assignment.job_id, task, is_model_chosen)
         except Exception as error:
@@ -203,7 +207,8 @@ class Runner:
         metrics.solutions.labels(result.method, result.grade).inc()
         if not assignment.overrides:
             metrics.delay_s.labels(result.method).observe(self.clock() - assignment.trigger.time)
-        summary = f"Mw {result.tensor.mw:.2f}, grade {result.grade}"
+        size = f"Mw {result.tensor.mw:.2f}" if result.summary.has_mw else "no Mw"
+        summary = f"{size}, grade {result.grade}"
         log.info("event %s: %s solved: %s", assignment.event_id, result.method, summary)
 
     def _give_up(self, assignment: Assignment, error: Exception) -> None:

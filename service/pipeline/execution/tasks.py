@@ -65,6 +65,10 @@ class Task:
     leaves_first_motions: bool = False
 
     @property
+    def can_do_without_records(self) -> bool:
+        return METHODS[self.method].solves_picks and bool(self.trigger.first_motions)
+
+    @property
     def gains_in_use(self) -> dict[str, Curve]:
         return self.log_gains | configured_gains(self.settings, self.channels)
 
@@ -128,7 +132,7 @@ def problem_of(task: Task) -> Problem:
         if channel.force_included or not matches(channel.id, task.choices.excluded)
     )
     return Problem(
-        event=task.trigger.as_event(settings.triggers.default_depth_km),
+        event=task.trigger.as_event(settings.triggers.default_depth_km, bool(channels)),
         records=records,
         velocity_models=task.velocity_models,
         screening=settings.screening,
@@ -170,7 +174,7 @@ def run_task(task: Task) -> Outcome:
             absent.append(Exclusion(channel.id, Reason.OPERATOR, "it is on the list of exclusions"))
         elif channel.id not in recorded:
             absent.append(Exclusion(channel.id, Reason.NO_DATA, "no samples in the window"))
-    if problem.records:
+    if problem.records or task.can_do_without_records:
         with threadpool_limits(1):  # our matrices are small, and workers run side by side
             own = task.trigger.own_origin
             origin = own.since(task.trigger.time) if own else None

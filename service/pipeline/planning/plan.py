@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from service.config.schema import Settings
 from service.ingest.catalogs.triggers import Trigger
+from service.ingest.matching import with_networks
 from service.ingest.stations.inventory import Epoch, matches
 from service.ingest.waveforms.segments import Request
 from solvers.earth.geometry import Path, azimuthal_gap_deg, path_between, turns_by_sector
@@ -20,13 +21,14 @@ from solvers.records.traces import with_force_included
 _ENOUGH_IN_A_SECTOR = 2
 _STATIONS_WORTH_A_JOB = 3
 _STATIONS_FOR_A_MECHANISM = 8  # from first motions and amplitudes alone
+_LEAST_FIRST_MOTIONS = 6  # for a job without records; fewer fit nearly any mechanism
 _GOOD_GAP_DEG, _PLENTY = 120, 12
 _MIN_DEPTH_KM = 4.0  # a catalog depth near zero is rarely meant literally
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A method is chosen if it has requests."""
+    """A method is chosen if it has requests, or enough picks to do without."""
 
     method: str
     reason: str
@@ -39,15 +41,17 @@ class Decision:
     """It has too few stations at its usual distances."""
     leaves_first_motions: bool = False
     """Another method makes a solution of them, which this one's may be combined with."""
+    picked_at: float | None = None
+    """The origin time, if it solves the catalog's picks alone."""
 
     @property
     def is_chosen(self) -> bool:
-        return bool(self.requests)
+        return bool(self.requests) or self.picked_at is not None
 
     @property
     def due(self) -> float:
         """When the last sample is recorded that it needs, or the solution that it refines."""
-        own = max(request.end for request in self.requests)
+        own = max((request.end for request in self.requests), default=self.picked_at or 0.0)
         return own if self.parent_due is None else max(own, self.parent_due)
 
     @property
@@ -84,7 +88,10 @@ def plan(
     """A decision for each method and stage. A forced method is alone, whatever the magnitude.
     Channels that match the `force_included` patterns are taken at any distance."""
     trigger = trigger.at_own_origin()
-    event = trigger.as_event(settings.triggers.default_depth_km)
+    is_of_picks = (
+        forced and METHODS[forced].solves_picks and not any(has_source(e.id) for e in epochs)
+    )
+    event = trigger.as_event(settings.triggers.default_depth_km, needs_magnitude=not is_of_picks)
     stations = defaultdict(list)
     for epoch in epochs:
         if matches(epoch.id, settings.stations.include):
@@ -94,7 +101,10 @@ def plan(
     paths = {
         name: path_between(event.place, members[0].place) for name, members in stations.items()
     }
-    network = _Network(trigger.time, event, settings, has_source, stations, paths, is_all_recorded)
+    picked = _first_motion_distances_km(event, epochs, settings.stations.exclude)
+    network = _Network(
+        trigger.time, event, settings, has_source, stations, paths, picked, is_all_recorded
+    )
 
     if forced:
         return [
@@ -114,6 +124,26 @@ def plan(
     of_picks = (each for each in made if METHODS[each.method].solves_picks)
     leaves = any(len(_stations_of(each)) >= _STATIONS_FOR_A_MECHANISM for each in of_picks)
     return [replace(_unless_others_serve(d, made), leaves_first_motions=leaves) for d in made]
+
+
+def _first_motion_distances_km(
+    event: Event, epochs: Sequence[Epoch], excluded: Sequence[str]
+) -> dict[str, float]:
+    """Of the stations with a first motion in the catalog, if we know the way to them."""
+    if not any(pick.polarity for pick in event.picks):
+        return {}
+    places = {station_of(epoch.id): epoch.place for epoch in epochs}
+    return {
+        p.station: p.ray[0] if p.ray else path_between(event.place, places[p.station]).distance_km
+        for p in with_networks(event.picks, places)
+        if p.phase == "P" and p.polarity and (p.ray or p.station in places)
+        if not matches(picked_channel(p.station), excluded)
+    }
+
+
+def picked_channel(station: str) -> str:
+    """A pick names no channel. Patterns of exclusion take it for this one."""
+    return f"{station}..HHZ"
 
 
 def _is_force_included(epoch: Epoch) -> bool:
@@ -197,9 +227,21 @@ class _Network:
     has_source: Callable[[str], bool]
     stations: dict[str, list[Epoch]]
     paths: dict[str, Path]
+    first_motions_km: dict[str, float]
     is_all_recorded: bool
 
     def decide(self, rule: Rule) -> Decision:
+        decision = self._from_records(rule)
+        if decision.is_chosen or not (METHODS[rule.method].solves_picks and self.event.picks):
+            return decision
+        near_km, far_km = rule.distance_km
+        count = sum(near_km <= each <= far_km for each in self.first_motions_km.values())
+        found = f"{count} first motions at known stations within {near_km:.0f}-{far_km:.0f} km"
+        if count < (least := max(_LEAST_FIRST_MOTIONS, rule.min_stations)):
+            return replace(decision, reason=f"{decision.reason}; {found}, {least} needed")
+        return replace(decision, reason=f"no records, but {found}", picked_at=self.origin_time)
+
+    def _from_records(self, rule: Rule) -> Decision:
         near_km, far_km = rule.distance_km
         if rule.max_distance_over_depth:
             depth_km = max(self.event.depth_km, _MIN_DEPTH_KM)

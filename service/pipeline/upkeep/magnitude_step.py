@@ -36,7 +36,7 @@ def magnitude_step(session: Session, settings: HealthSettings) -> MagnitudeStep 
         .where(
             Solution.grade != Grade.D, Event.magnitude.is_not(None), Event.duplicate_of.is_(None)
         )
-        .where(Event.state != EventState.RETRACTED)
+        .where(Event.state != EventState.RETRACTED, Event.mw.is_not(None))
     )
     steps = session.scalars(query.order_by(Event.time.desc()).limit(settings.recent_events)).all()
     if len(steps) < settings.min_events:

@@ -1,5 +1,6 @@
 """Plain text for people."""
 
+from service.publish.documents import fit_in_words, has_mw
 from service.publish.entries import Entry
 from service.publish.flat_rows import ELEMENTS
 from service.publish.plain_text import one_line
@@ -9,6 +10,10 @@ def bulletin(entry: Entry) -> str:
     result, standing = entry.summary, entry.standing
     elements = zip(ELEMENTS, result["tensor_use_nm"], strict=True)
     tensor = [f"M{name} {element_nm:10.3e}" for name, element_nm in elements]
+    size = "Mw {mw:.2f} +/- {mw_sigma:.2f}, M0 {moment_nm:.3e} N m".format(**result)
+    if not has_mw(result):
+        size, tensor = "no Mw, since the solution is from picks alone", []
+    fit = f"{result['variance_reduction']:.0f}%" if result["trace_count"] else fit_in_words(result)
     review = "reviewed" if standing.is_reviewed else "automatic, not reviewed"
     rows = [
         ("Withdrawn", standing.withdrawal),
@@ -17,7 +22,7 @@ def bulletin(entry: Entry) -> str:
         ("Dispute", standing.dispute),
         ("Origin", "{time}  {latitude:.3f}  {longitude:.3f}".format(**entry.trigger)),
         ("Centroid", "{time}  {latitude:.3f}  {longitude:.3f}  {depth_km:.1f} km".format(**result)),
-        ("Size", "Mw {mw:.2f} +/- {mw_sigma:.2f}, M0 {moment_nm:.3e} N m".format(**result)),
+        ("Size", size),
         *(
             (
                 f"Plane {n}",
@@ -41,9 +46,6 @@ def bulletin(entry: Entry) -> str:
             ),
         ),
         ("Bound", "the mechanism is within {kagan_90_deg:.0f} degrees, at 90%".format(**result)),
-        (
-            "Fit",
-            "{variance_reduction:.0f}% at {station_count} stations, by {method}".format(**result),
-        ),
+        ("Fit", fit + " at {station_count} stations, by {method}".format(**result)),
     ]
     return one_line(entry.title) + "\n\n" + "".join(f"{n:<10} {text}\n" for n, text in rows if text)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from service.config.schema import PublisherSettings
+from service.publish.documents import has_mw
 from service.publish.entries import Entry
 from service.publish.formats.quakeml.solution import standard_type
 from service.publish.plain_text import inert
@@ -14,10 +15,14 @@ _FDSN_HEADER = (
 
 
 def fdsn_text(entries: Sequence[Entry], publisher: PublisherSettings) -> str:
-    """The catalog's origin with our Mw, as in the QuakeML."""
+    """The catalog's origin with our Mw, or else with its own magnitude, as in the QuakeML."""
     lines, agency = [_FDSN_HEADER], publisher.agency
     for entry in entries:
         origin = entry.trigger
+        magnitude = "Mw", f"{entry.summary['mw']:.2f}", agency
+        if not has_mw(entry.summary):
+            stated = "" if origin["magnitude"] is None else f"{origin['magnitude']:.2f}"
+            magnitude = origin["magnitude_type"], stated, origin["agency"]
         fields = (
             entry.event_id,
             origin["time"].removesuffix("Z"),
@@ -28,9 +33,7 @@ def fdsn_text(entries: Sequence[Entry], publisher: PublisherSettings) -> str:
             agency,
             agency,
             entry.event_id,
-            "Mw",
-            f"{entry.summary['mw']:.2f}",
-            agency,
+            *magnitude,
             origin["description"],
             standard_type(origin["event_type"]) or "",
         )

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from service.config.outputs import FormatName
+from service.config.outputs import MOMENT_FORMATS, FormatName
 from service.config.schema import PublisherSettings
+from service.publish.documents import has_mw
 from service.publish.entries import Entry
 from service.publish.formats.bulletin import bulletin
 from service.publish.formats.csv_table import csv_table
@@ -29,15 +30,19 @@ class Format:
     keeps_versions: bool = False
     """Its receiver holds each version apart, and must hear which one a notice replaces."""
 
+    @property
+    def needs_moment(self) -> bool:
+        return any(self is FORMATS[name] for name in MOMENT_FORMATS)
+
 
 def _as_a_whole(write: Callable[[Sequence[Entry]], str]) -> Writer:
     return lambda entries, _: write(entries).encode()
 
 
 def _standing_only(write: Callable[[Entry], str]) -> Writer:
-    """For formats that have no way to say that a solution was withdrawn."""
+    """For formats that have no way to say that a solution was withdrawn, or has no moment."""
     return lambda entries, _: "".join(
-        write(e) for e in entries if not e.standing.withdrawal
+        write(e) for e in entries if has_mw(e.summary) and not e.standing.withdrawal
     ).encode()
 
 

@@ -1,7 +1,7 @@
 """StationXML from the channels as we use them."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -10,14 +10,22 @@ from obspy import UTCDateTime
 from obspy.core import inventory as seed
 from obspy.core.inventory.response import ResponseListElement, ResponseListResponseStage
 
+from solvers.earth.geometry import Place
 from solvers.records.channel import Channel
 from solvers.records.response import Motion, Response
 
 _UNITS = {Motion.DISPLACEMENT: "m", Motion.VELOCITY: "m/s", Motion.ACCELERATION: "m/s**2"}
 
 
-def channels_stationxml(channels: Iterable[Channel], start: float, description: str) -> bytes:
+def channels_stationxml(
+    channels: Iterable[Channel],
+    start: float,
+    description: str,
+    places: Mapping[str, Place] | None = None,
+) -> bytes:
+    """Of the stations in `places`, those without channels are listed with their place alone."""
     networks: dict[str, Any] = {}
+    bare = dict(places or {})
     for name, group in groupby(sorted(channels, key=lambda c: c.id), key=lambda c: c.station):
         network, station = name.split(".")
         members = [_channel(channel, start) for channel in group]
@@ -26,6 +34,11 @@ def channels_stationxml(channels: Iterable[Channel], start: float, description: 
         networks[network].stations.append(
             seed.Station(station, first.latitude, first.longitude, first.elevation, members)
         )
+        bare.pop(name, None)
+    for name, place in sorted(bare.items()):
+        network, station = name.split(".")
+        networks.setdefault(network, seed.Network(network, description=description))
+        networks[network].stations.append(seed.Station(station, place.latitude, place.longitude, 0))
     return written(seed.Inventory(list(networks.values()), source="quaketensor"))
 
 

@@ -12,7 +12,7 @@ from service.config.fields import IsoTime
 from service.pipeline.events.review import ReviewAction
 from service.pipeline.execution.trials import queue_trial
 from service.pipeline.planning.overrides import Overrides
-from service.publish.documents import Document
+from service.publish.documents import Document, for_readers
 from service.store.tables import ChannelHealth
 from service.web import queries
 from service.web.context import Here
@@ -69,7 +69,10 @@ def events(site: Here, wanted: Annotated[queries.EventFilter, Query()]) -> Docum
     """One page of events with their preferred solutions, the newest first."""
     with site.database.reading() as session:
         rows, has_more = queries.list_events(session, wanted)
-    return {"events": rows, "next_page": wanted.page + 1 if has_more else None}
+    return {
+        "events": list(map(for_readers, rows)),
+        "next_page": wanted.page + 1 if has_more else None,
+    }
 
 
 @router.post("/events", status_code=201)
@@ -87,7 +90,7 @@ def event(site: Here, event_id: str) -> Document:
     with site.database.reading() as session:
         found = queries.get_event(session, event_id)
         near = [row["id"] for row in queries.nearby_events(session, found)]
-        return queries.event_in_full(found) | {"neighbours": near}
+        return for_readers(queries.event_in_full(found)) | {"neighbours": near}
 
 
 @router.get("/events/{event_id}/records")
@@ -105,7 +108,8 @@ def solution(site: Here, event_id: str, version: int) -> Document:
     with site.database.reading() as session:
         found = queries.get_event(session, event_id)
         row = queries.get_solution(found, version)
-        return queries.result_as_it_stands(found, row) | {"provenance": row.provenance}
+        result = for_readers(queries.result_as_it_stands(found, row))
+        return result | {"provenance": row.provenance}
 
 
 @router.post("/events/{event_id}/review")

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from lxml import etree
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
-from sqlalchemy import ColumnElement, false, or_, select
+from sqlalchemy import ColumnElement, and_, false, or_, select
 
 from service.clock import iso
 from service.publish.formats.fdsn_text import fdsn_text
@@ -67,6 +67,7 @@ class Search(BaseModel):
     includeallorigins: bool = False
     includeallmagnitudes: bool = False
     includearrivals: bool = False
+    includewithoutmw: bool = False
     eventid: str | None = None
     limit: int | None = Field(default=None, ge=1, le=2**31)
     offset: int = Field(default=1, ge=1, le=2**31)
@@ -89,14 +90,15 @@ class Search(BaseModel):
         # A mirror that asks for changes, or for one event, must also hear of a withdrawal.
         shows_withdrawn = self.format == "xml" and (self.eventid or self.updatedafter is not None)
         found = [Event.announced_at.is_not(None) if shows_withdrawn else Event.is_published == True]  # noqa: E712 - an index needs the comparison
-        for column, low, high, slack in (
-            (Event.time, self.starttime, self.endtime, 0),
-            (Event.latitude, self.minlatitude, self.maxlatitude, 0),
-            (Event.depth_km, self.mindepth, self.maxdepth, 0),
-            (Event.mw, self.minmagnitude, self.maxmagnitude, _MW_ROUNDING),
-        ):
-            found += [] if low is None else [column >= low - slack]
-            found += [] if high is None else [column <= high + slack]
+        found += _between(Event.time, self.starttime, self.endtime)
+        found += _between(Event.latitude, self.minlatitude, self.maxlatitude)
+        found += _between(Event.depth_km, self.mindepth, self.maxdepth)
+        sized = _between(Event.mw, self.minmagnitude, self.maxmagnitude, _MW_ROUNDING)
+        if not self.includewithoutmw or (self.magnitudetype or "").lower() == "mw":
+            sized.append(Event.mw.is_not(None))
+        if shows_withdrawn and sized:  # an Mw that was once served may have gone since
+            sized = [and_(~Event.is_mechanism_only, or_(and_(*sized), Event.mw.is_(None)))]
+        found += sized
         if self.updatedafter is not None:
             found.append(Event.announced_at > self.updatedafter)
         if self.eventid:
@@ -126,6 +128,13 @@ class Search(BaseModel):
             )
             found.append(cosine >= math.cos(math.radians(self.maxradius)) - 1e-15)
         return found
+
+
+def _between(
+    column: Any, low: float | None, high: float | None, slack: float = 0.0
+) -> list[ColumnElement[bool]]:
+    found = [] if low is None else [column >= low - slack]
+    return found + ([] if high is None else [column <= high + slack])
 
 
 def _schema_type(name: str) -> str:
@@ -168,6 +177,8 @@ def query(site: Here, request: Request) -> Response:
         return _error(site, request, 400, "; ".join(map(_explained, error.errors())))
     publisher = site.settings.publisher
     matching = select(Event.id).where(*search.conditions(publisher.agency))
+    if search.includewithoutmw and search.orderby.startswith("magnitude"):
+        matching = matching.order_by(Event.mw.is_(None))  # databases differ in where nulls go
     matching = matching.order_by(*_ORDERS[search.orderby], Event.id).offset(search.offset - 1)
     with site.database.reading() as session:
         ids = session.scalars(matching.limit(min(search.limit or 2**31, MAX_EVENTS + 1))).all()
@@ -176,7 +187,7 @@ def query(site: Here, request: Request) -> Response:
                 f"more than {MAX_EVENTS} events match; narrow the search, or use limit and offset"
             )
             return _error(site, request, 413, advice)
-        entries = queries.announced(session, ids)
+        entries = queries.announced(session, ids, search.includewithoutmw)
     if not entries:
         is_404 = search.nodata == "404"
         return (

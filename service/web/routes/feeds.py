@@ -1,12 +1,14 @@
 """Feeds of the latest published solutions, and downloads of single ones."""
 
 from collections.abc import Callable, Sequence
+from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from sqlalchemy import func, select
 
 from service.config.outputs import FigureFormat
 from service.pipeline.events.publication import current_standing, entry_of
+from service.publish.documents import has_mw
 from service.publish.entries import Entry
 from service.publish.figures import FIGURE_TYPES, figure_file, remark_on
 from service.publish.formats.atom import atom
@@ -17,6 +19,8 @@ from service.web.context import Here, Site, stamp_of, unless_unchanged
 
 router = APIRouter()
 
+WithoutMw = Annotated[bool, Query(description="Also mechanisms that have no Mw.")]
+
 
 def _format(suffix: str) -> Format:
     if suffix not in BY_SUFFIX:
@@ -25,16 +29,21 @@ def _format(suffix: str) -> Format:
 
 
 def _feed(
-    site: Site, request: Request, media_type: str, write: Callable[[Sequence[Entry]], bytes]
+    site: Site,
+    request: Request,
+    media_type: str,
+    write: Callable[[Sequence[Entry]], bytes],
+    without_mw: bool,
 ) -> Response:
     settings = site.settings
     latest = select(Event.id, Event.sequence).where(Event.sequence > 0).order_by(Event.time.desc())
+    latest = latest if without_mw else latest.where(~Event.is_mechanism_only)
     with site.database.reading() as session:
         state = dict(session.execute(latest.limit(settings.web.feed_events)).all())
         modified_at = session.scalar(select(func.max(Event.announced_at)))
 
         def answer() -> Response:
-            entries = queries.announced(session, list(state))
+            entries = queries.announced(session, list(state), without_mw)
             return Response(write(entries), media_type=media_type)
 
         # A date counts whole seconds, and so is no proof until its second is over.
@@ -44,23 +53,30 @@ def _feed(
 
 
 @router.get("/feeds/atom.xml", response_class=Response)
-def atom_feed(site: Here, request: Request) -> Response:
+def atom_feed(site: Here, request: Request, without_mw: WithoutMw = False) -> Response:
     """The latest published events as Atom, withdrawn ones included."""
     publisher, url = site.settings.publisher, site.url(request)
-    return _feed(site, request, "application/atom+xml", lambda found: atom(found, publisher, url))
+    return _feed(
+        site, request, "application/atom+xml", lambda found: atom(found, publisher, url), without_mw
+    )
 
 
 @router.get("/feeds/quakeml.xml", response_class=Response)
-def quakeml_feed(site: Here, request: Request) -> Response:
+def quakeml_feed(site: Here, request: Request, without_mw: WithoutMw = False) -> Response:
     """The same as QuakeML."""
-    return other_feed(site, request, FORMATS["quakeml"].suffix)
+    return other_feed(site, request, FORMATS["quakeml"].suffix, without_mw)
 
 
 @router.get("/feeds/events.{suffix}", response_class=Response)
-def other_feed(site: Here, request: Request, suffix: str) -> Response:
+def other_feed(
+    site: Here, request: Request, suffix: str, without_mw: WithoutMw = False
+) -> Response:
     """The same in any format."""
     kind, publisher = _format(suffix), site.settings.publisher
-    return _feed(site, request, kind.media_type, lambda found: kind.write(found, publisher))
+    without_mw &= not kind.needs_moment
+    return _feed(
+        site, request, kind.media_type, lambda found: kind.write(found, publisher), without_mw
+    )
 
 
 @router.get("/events/{event_id}/figure.{suffix}", response_class=Response)
@@ -92,6 +108,8 @@ def download(site: Here, event_id: str, suffix: str, version: int | None = None)
         event = queries.get_event(session, event_id)
         solution = queries.get_solution(event, version)
         entry = entry_of(solution, current_standing(event, solution), event.updated_at)
+    if kind.needs_moment and not has_mw(entry.summary):
+        raise HTTPException(404, f"the solution has no Mw, which {kind.title} cannot do without")
     if not (content := kind.write([entry], site.settings.publisher)):
         raise HTTPException(410, f"{entry.standing.withdrawal}, which {kind.title} cannot express")
     name = f'inline; filename="{event.id}.v{solution.version}.{kind.suffix}"'

@@ -44,7 +44,9 @@ def ndk(result: Document, trigger: Document, event_id: str) -> str:
 
 def _data_used(result: Document) -> str:
     """Everything is counted under one kind of wave, which the shortest period decides."""
-    period_s, traces = 1 / result["band_hz"][1], result.get("trace_count") or len(result["traces"])
+    period_s = 1 / result["band_hz"][1]
+    traces = len(result["traces"]) if "traces" in result else result["trace_count"]
+    traces = traces or result["station_count"]  # readings of direct waves count once a station
     kind = "M" if period_s >= _MANTLE_PERIOD_S else "B" if period_s < 5 else "S"
     used = f"{min(result['station_count'], 999):3d}{traces:5d}{min(period_s, 999):4.0f}"
     return " ".join(f"{each}:{used if each == kind else '  0    0   0'}" for each in "BSM")

@@ -1,6 +1,7 @@
 """One solution, or one trigger, as a document."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +13,11 @@ from obspy.io.quakeml.core import Pickler
 from service import __version__
 from service.config.schema import PublisherSettings
 from service.ingest.catalogs.triggers import Trigger, event_id_of
-from service.publish.documents import own_origin_in_words, parts_in_words
+from service.publish.documents import first_motion_fit, own_origin_in_words, parts_in_words
 from service.xml import xml_text
+from solvers.appraisal.evidence import WaveformFit
 from solvers.appraisal.solution import Solution
+from solvers.records.arrivals import Arrival
 from solvers.source.faults import nodal_planes
 
 EXTENSION = "urn:quaketensor:quakeml:1"
@@ -107,6 +110,7 @@ def trigger_quakeml(trigger: Trigger, identity: Identity) -> bytes:
             waveform_id=bed.WaveformStreamID(*pick.station.split(".", 1)),
             phase_hint=pick.phase,
             polarity=_POLARITIES.get(pick.polarity),
+            onset="emergent" if pick.is_emergent else None,
         )
         for number, pick in enumerate(trigger.picks)
     ]
@@ -127,6 +131,26 @@ def neighbours_quakeml(trigger: Trigger, identity: Identity) -> bytes:
 def solution_quakeml(solution: Solution, trigger: Trigger, identity: Identity) -> bytes:
     event = trigger_event(trigger, identity, identity.event)
     event.creation_info = identity.creation_info()
+    mechanism = _mechanism(solution, identity)
+    if solution.own_origin:
+        remark = own_origin_in_words(trigger, solution.own_origin)
+        mechanism.comments = [bed.Comment(text=remark, resource_id=identity.of("own-origin"))]
+    if solution.parts:
+        remark = parts_in_words(solution.parts)
+        mechanism.comments.append(bed.Comment(text=remark, resource_id=identity.of("parts")))
+    mechanism.triggering_origin_id = event.preferred_origin_id
+    event.focal_mechanisms.append(mechanism)
+    event.preferred_focal_mechanism_id = mechanism.resource_id
+    if solution.summary.has_mw:
+        _add_size(event, solution, trigger, identity)
+    else:
+        remark = "it is from picks alone, so it has no Mw and no moment tensor"
+        mechanism.comments.append(bed.Comment(text=remark, resource_id=identity.of("no-mw")))
+    return _serialised([event], identity)
+
+
+def _add_size(event: Any, solution: Solution, trigger: Trigger, identity: Identity) -> None:
+    """Add all that needs a moment. QuakeML's axes do, since each must have a length."""
     centroid = _centroid(solution, trigger, identity)
     magnitude = bed.Magnitude(
         **_automatic(identity, "mw", solution),
@@ -140,22 +164,19 @@ def solution_quakeml(solution: Solution, trigger: Trigger, identity: Identity) -
     if solution.is_lower_bound:
         remark = "at least: the rupture may not have ended within the records"
         magnitude.comments = [bed.Comment(text=remark, resource_id=identity.of("at-least"))]
-    mechanism = _mechanism(solution, identity)
-    if solution.own_origin:
-        remark = own_origin_in_words(trigger, solution.own_origin)
-        mechanism.comments = [bed.Comment(text=remark, resource_id=identity.of("own-origin"))]
-    if solution.parts:
-        remark = parts_in_words(solution.parts)
-        mechanism.comments.append(bed.Comment(text=remark, resource_id=identity.of("parts")))
-    mechanism.triggering_origin_id = event.preferred_origin_id
+    mechanism, axes = event.focal_mechanisms[0], solution.tensor.principal_axes()
+    mechanism.principal_axes = bed.PrincipalAxes(
+        **{
+            f"{name}_axis": bed.Axis(round(a.azimuth_deg, 1), round(a.plunge_deg, 1), a.length_nm)
+            for name, a in zip("tnp", (axes.t, axes.n, axes.p), strict=True)
+        }
+    )
+    mechanism.moment_tensor = _moment_tensor(solution, identity)
     mechanism.moment_tensor.derived_origin_id = centroid.resource_id
     mechanism.moment_tensor.moment_magnitude_id = magnitude.resource_id
     event.origins.append(centroid)
     event.magnitudes.append(magnitude)
-    event.focal_mechanisms.append(mechanism)
     event.preferred_magnitude_id = magnitude.resource_id
-    event.preferred_focal_mechanism_id = mechanism.resource_id
-    return _serialised([event], identity)
 
 
 def _serialised(events: list[Any], identity: Identity) -> bytes:
@@ -196,32 +217,29 @@ def _centroid(solution: Solution, trigger: Trigger, identity: Identity) -> Any:
 
 
 def _mechanism(solution: Solution, identity: Identity) -> Any:
-    axes = solution.tensor.principal_axes()
     planes = [
         bed.NodalPlane(round(p.strike_deg, 1), round(p.dip_deg, 1), round(p.rake_deg, 1))
         for p in nodal_planes(solution.tensor)
     ]
-    channels = sorted({channel for fit in solution.fits for channel in fit.channels})
+    channels = sorted({name for each in _data_of(solution) for name in each.channels})
     mechanism = bed.FocalMechanism(
         **_automatic(identity, "mechanism", solution),
         nodal_planes=bed.NodalPlanes(*planes),
-        principal_axes=bed.PrincipalAxes(
-            **{
-                f"{name}_axis": bed.Axis(
-                    round(a.azimuth_deg, 1), round(a.plunge_deg, 1), a.length_nm
-                )
-                for name, a in zip("tnp", (axes.t, axes.n, axes.p), strict=True)
-            }
-        ),
         azimuthal_gap=round(solution.azimuthal_gap_deg, 1),
         waveform_id=[bed.WaveformStreamID(seed_string=channel) for channel in channels],
-        moment_tensor=_moment_tensor(solution, identity),
     )
+    if fit := first_motion_fit(solution):
+        mechanism.station_polarity_count, mechanism.misfit = fit["count"], fit["misfit"]
+        mechanism.station_distribution_ratio = fit["distribution_ratio"]
     mechanism.extra = {
         name: {"value": xml_text(value), "namespace": EXTENSION}
         for name, value in _beyond_the_schema(solution).items()
     }
     return mechanism
+
+
+def _data_of(solution: Solution) -> Sequence[WaveformFit | Arrival]:
+    return solution.fits or [each for each in solution.arrivals if each.is_heard]
 
 
 def _beyond_the_schema(solution: Solution) -> dict[str, str]:
@@ -259,15 +277,16 @@ def _depth_errors(solution: Solution) -> Any:
 def _moment_tensor(solution: Solution, identity: Identity) -> Any:
     shares, function = solution.tensor.decomposition(), solution.source_function
     elements = ("m_rr", "m_tt", "m_pp", "m_rt", "m_rp", "m_tp")
-    bands_hz = [fit.band_hz or solution.band_hz for fit in solution.fits]
-    is_far = max(fit.distance_km for fit in solution.fits) > _TELESEISMIC_KM
+    bands_hz = [fit.band_hz or solution.band_hz for fit in solution.fits] or [solution.band_hz]
+    is_far = any(fit.distance_km > _TELESEISMIC_KM for fit in solution.fits)
+    components = {(fit.station, fit.component) for fit in solution.fits}
     return bed.MomentTensor(
         resource_id=identity.of("tensor"),
         method_id=_method_id(identity, solution),
         creation_info=identity.creation_info(),
         scalar_moment=solution.tensor.moment_nm,
         tensor=bed.Tensor(**dict(zip(elements, solution.tensor.use_nm, strict=True))),
-        variance_reduction=round(solution.variance_reduction_percent, 1),
+        variance_reduction=round(solution.variance_reduction_percent, 1) if components else None,
         double_couple=round(shares.double_couple, 4),
         clvd=round(abs(shares.clvd), 4),
         iso=round(abs(shares.iso), 4),
@@ -279,7 +298,7 @@ def _moment_tensor(solution: Solution, identity: Identity) -> Any:
             bed.DataUsed(
                 wave_type=solution.waves,
                 station_count=len(solution.stations),
-                component_count=len({(fit.station, fit.component) for fit in solution.fits}),
+                component_count=len(components) or None,
                 shortest_period=round(1 / max(high for _, high in bands_hz), 3),
                 longest_period=round(1 / min(low for low, _ in bands_hz), 3),
             )
