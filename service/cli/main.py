@@ -100,12 +100,20 @@ def init(
     network: Annotated[
         list[str] | None, typer.Option(metavar="CODE", help="A network to use; repeatable.")
     ] = None,
+    local: Annotated[
+        bool,
+        typer.Option(
+            "--local",
+            help="For a local network: short-period channels, the catalog's picks, and events "
+            "from magnitude 1. It needs --region.",
+        ),
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
-    """Write a commented configuration for a region or for the globe."""
+    """Write a commented configuration for a local network, a region or the globe."""
     from service.cli.commands.init import write_configuration
 
-    write_configuration(out, region, seedlink, fdsn, network or [], catalog, force)
+    write_configuration(out, region, seedlink, fdsn, network or [], catalog, force, is_local=local)
 
 
 @app.command()
@@ -337,6 +345,10 @@ def solve_again(
         list[str] | None,
         typer.Option(metavar="PATTERN", help="Use it against the screening; repeatable."),
     ] = None,
+    polarity: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NET.STA=WAY", help="A first motion: up, down or none; repeatable."),
+    ] = None,
     band: Annotated[
         tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="In Hz.")
     ] = None,
@@ -366,12 +378,13 @@ def solve_again(
     config: Config = None,
 ) -> None:
     """Solve an event again. The new version is not published until it is confirmed or preferred."""
-    from service.cli.commands.review import RemoteEvent
+    from service.cli.commands.review import RemoteEvent, parse_polarities
 
     overrides = {
         "method": method,
         "exclude": [pattern for entry in exclude or [] for pattern in entry.split(",")],
         "include": [pattern for entry in include or [] for pattern in entry.split(",")],
+        "polarities": parse_polarities(polarity or []) or None,
         "band_hz": band,
         "depth_range_km": depth,
         "model": model,
@@ -396,7 +409,8 @@ def records(
     url: Url = None,
     config: Config = None,
 ) -> None:
-    """List every channel in range, with its fit or the reason why it was left out."""
+    """List every channel in range, with its fit or the reason why it was left out, and the
+    first motions."""
     from service.cli.commands.review import RemoteEvent
 
     RemoteEvent(event_id, url, config).list_records(version)

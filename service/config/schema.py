@@ -103,6 +103,12 @@ class WorkerSettings(Section):
     """A Dask scheduler, as tcp://HOST:PORT or tls://HOST:PORT, to solve on its workers."""
 
 
+class ReviewSettings(Section):
+    min_magnitude: float | None = None
+    """A held event whose catalog magnitude and Mw are both smaller is left out of "To review", its
+    alert and its notices. By default, none is."""
+
+
 class RetentionSettings(Section):
     history_days: float = Field(default=30.0, gt=0)
     """For finished jobs, delivered notices, ignored events and unpublished solutions' records."""
@@ -204,6 +210,7 @@ class Settings(Section):
     workers: WorkerSettings = WorkerSettings()
     operators: tuple[Operator, ...] = ()
     """Review is off until there is one."""
+    review: ReviewSettings = ReviewSettings()
     push: tuple[PushTarget, ...] = ()
     retention: RetentionSettings = RetentionSettings()
     health: HealthSettings = HealthSettings()

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from fastapi import HTTPException
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
-from sqlalchemy import Select, and_, or_, select
+from sqlalchemy import ColumnElement, Select, and_, or_, select
 from sqlalchemy.orm import Session
 
 from service.clock import iso, parse_time
@@ -69,9 +69,11 @@ def named(text: str) -> Select[Any]:
     return select(Report.event_id).where(or_(Report.public_id == text, amid, *endings))
 
 
-def list_events(session: Session, wanted: EventFilter) -> tuple[list[Document], bool]:
+def list_events(
+    session: Session, wanted: EventFilter, *conditions: ColumnElement[bool]
+) -> tuple[list[Document], bool]:
     """One page, and whether another follows."""
-    query = select(Event.id)
+    query = select(Event.id).where(*conditions)
     if wanted.id:
         query = query.where(or_(Event.id == wanted.id.strip(), Event.id.in_(named(wanted.id))))
     if wanted.status:

@@ -10,6 +10,7 @@ from jinja2.bccache import Bucket
 
 from service import __version__
 from service.clock import iso
+from service.publish import arrival_rows
 from service.publish.documents import Document
 from service.publish.regions import region_name
 from service.publish.station_rows import station_rows
@@ -40,7 +41,15 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.globals.update(
-        figures=figures, plots=plots, sections=sections, software_version=__version__
+        figures=figures,
+        plots=plots,
+        sections=sections,
+        software_version=__version__,
+        disagreeing=arrival_rows.disagreeing,
+        with_room_for_a_name=arrival_rows.with_room_for_a_name,
+    )
+    environment.tests.update(
+        with_mw=arrival_rows.has_mw, of_first_motions=arrival_rows.is_of_first_motions
     )
     environment.filters.update(
         region=region_name, utc=_utc, duration=_duration, explained=explained
@@ -68,6 +77,7 @@ def result_context(result: Document, waveforms: Sequence[Document]) -> dict[str,
         "trigger": result["trigger"],
         "result": result,
         "stations": station_rows(result, waveforms),
+        "arrivals": arrival_rows.arrival_rows(result),
     }
 
 

@@ -146,7 +146,7 @@ class Status(Collector):
             runner = self.dispatcher.runner
             jobs = runner.book.unfinished()
             with self.database.reading() as session:
-                self._backlog, is_up = read_backlog(session, jobs, runner.settings.health), True
+                self._backlog, is_up = read_backlog(session, jobs, runner.settings), True
         yield _family("database_up", "Whether the database answers.", [], {(): is_up})
         yield from self._backlog_metrics(self._backlog)
 
@@ -195,7 +195,12 @@ class Status(Collector):
             [],
             {(): waiting.step.median if waiting.step and waiting.step.is_lasting else 0},
         )
-        yield _family("review_events", "Events that wait for review.", [], {(): waiting.unreviewed})
+        yield _family(
+            "review_events",
+            "Events that wait for review, from review.min_magnitude up.",
+            [],
+            {(): waiting.unreviewed},
+        )
         yield _family(
             "review_age_seconds",
             "The longest wait of one that no operator has taken up; 0 while review is off.",

@@ -16,6 +16,7 @@ _PUBLIC_DATA = "https://service.earthscope.org"
 _PUBLIC_EVENTS = "https://earthquake.usgs.gov"
 _WITHOUT_EVENTS = (".earthscope.org", ".iris.edu")
 _GLOBAL_NETWORKS = ["IU", "II", "IC", "G"]
+_SHORT_PERIOD = ["EH?", "EL?", "EP?", "EN?", "SH?", "DH?", "DP?", "CH?"]
 
 Box = tuple[float, float, float, float]
 
@@ -26,7 +27,10 @@ def configuration_text(
     fdsn: str | None,
     networks: list[str],
     catalog: str | None = None,
+    is_local: bool = False,
 ) -> str:
+    if is_local and not region:
+        raise InputError("--local needs --region WEST EAST SOUTH NORTH, around your earthquakes")
     networks = [code.upper() for entry in networks for code in entry.split(",")]
     try:
         split_address(seedlink or _PUBLIC_SEEDLINK, 0)
@@ -39,6 +43,7 @@ def configuration_text(
             raise InputError(f"--network: {code!r} is not a network code")
     networks = networks or (["*"] if region or fdsn else _GLOBAL_NETWORKS)
     channels = ["BH?", "HH?", "HN?"] if region else ["LH?"]
+    short_period = _SHORT_PERIOD if is_local else []
     event_url = catalog or _catalog_beside(fdsn)
     template = (resources.files("service.config") / "template.toml").read_text()
     return (
@@ -46,16 +51,24 @@ def configuration_text(
         .from_string(template)
         .render(
             polygon=_polygon(region) if region else None,
-            min_magnitude=3.0 if region else 5.5,
+            is_local=is_local,
+            min_magnitude=_min_magnitude(region, is_local),
             catalog_name="usgs" if event_url == _PUBLIC_EVENTS else "local",
             event_url=event_url,
             data_url=fdsn or _PUBLIC_DATA,
             seedlink=seedlink or _PUBLIC_SEEDLINK,
             networks=networks,
             channels=channels,
-            streams=[f"{network}.*.*.{channel}" for network in networks for channel in channels],
+            short_period=short_period,
+            streams=[f"{n}.*.*.{channel}" for n in networks for channel in channels + short_period],
         )
     )
+
+
+def _min_magnitude(region: Box | None, is_local: bool) -> float:
+    if is_local:
+        return 1.0
+    return 3.0 if region else 5.5
 
 
 def _catalog_beside(fdsn: str | None) -> str:
@@ -84,15 +97,23 @@ def write_configuration(
     networks: list[str],
     catalog: str | None,
     may_replace: bool,
+    is_local: bool = False,
 ) -> None:
     if out.exists() and not may_replace:
         raise InputError(f"{out} exists; --force replaces it")
+    text = configuration_text(region, seedlink, fdsn, networks, catalog, is_local)
     try:
-        write_atomically(out, configuration_text(region, seedlink, fdsn, networks, catalog))
+        write_atomically(out, text)
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
     print(f"Wrote {out}. Read it, then try it with: quaketensor check --config {out}")
-    if fdsn and not catalog:
+    if not is_local:
+        print(
+            f"It leaves out events below magnitude {_min_magnitude(region, is_local):g}, "
+            "short-period channels and the catalog's picks. For a local network, --local with "
+            "--region takes them."
+        )
+    if (fdsn or is_local) and not catalog:
         print(f"Events are taken from {_catalog_beside(fdsn)}; --catalog names another service.")
     print(
         f"Without a crustal model of your own, first run: quaketensor earth install --config {out}"

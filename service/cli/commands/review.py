@@ -15,15 +15,12 @@ from service.config.schema import DEFAULT_WEB_PORT
 from service.errors import InputError
 from service.files import read_text
 from service.ingest.fdsn import is_loopback
+from service.publish.arrival_rows import has_mw, is_of_first_motions
 from service.publish.plain_text import one_line
 from service.tls import trusting_context
 
 _POLL_S = 0.2
 _UNFINISHED = ("waiting", "queued", "running")
-_FROM_PREFERRED = (
-    "; from the preferred one {kagan_deg:.0f} deg, Mw {mw:+.2f}, {depth_km:+.0f} km, "
-    "fit {variance_reduction:+.0f} %"
-)
 
 
 class RemoteEvent:
@@ -56,7 +53,10 @@ class RemoteEvent:
                     name = f"{trace['channel']} {trace['wave']}"
                     print(f"{name:<24}{where}  {one_line(_fate(trace))}")
             if page >= section["pages"]:
-                return
+                break
+        for row in section.get("first_motions", ()):
+            where = "{distance_km:6.0f} km {azimuth_deg:4.0f} deg".format(**row)
+            print(f"{one_line(row['station']):<24}{where}  first motion {_first_motion(row)}")
 
     def solve_again(self, overrides: dict[str, Any], wait: bool) -> bool:
         """False if it was waited for and gave no solution."""
@@ -102,6 +102,18 @@ class RemoteEvent:
         return token.encode()
 
 
+def parse_polarities(entries: list[str]) -> dict[str, str]:
+    """Read the values of --polarity, each one or more NET.STA=WAY with commas between."""
+    polarities: dict[str, str] = {}
+    for text in (text for entry in entries for text in entry.split(",")):
+        station, _, way = (part.strip() for part in text.partition("="))
+        if not (station and way):
+            raise InputError(f"--polarity: {text!r} is not NET.STA=up, =down or =none")
+        if polarities.setdefault(station, way.lower()) != way.lower():
+            raise InputError(f"--polarity: {station} is given two first motions")
+    return polarities
+
+
 def _local_url(config: Path | None) -> str:
     host, port = split_address(required_settings(config).web.listen, DEFAULT_WEB_PORT)
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
@@ -118,18 +130,39 @@ def _fate(trace: dict[str, Any]) -> str:
     return "{reason}: {detail}".format(**trace) if trace["reason"] else "not used"
 
 
+def _first_motion(row: dict[str, Any]) -> str:
+    if not row["polarity"]:
+        return "none"
+    way, probability = "up" if row["polarity"] > 0 else "down", (1 + abs(row["polarity"])) / 2
+    return f"{way}, {probability:.0%} by {row['reader']}" + (
+        ", disagrees" if row["disagrees"] else ""
+    )
+
+
+def _from_preferred(row: dict[str, Any], preferred: dict[str, Any]) -> str:
+    """Only what both solutions have, and measure alike."""
+    own, steps = row["solution"], ["{kagan_deg:.0f} deg"]
+    if has_mw(own) and has_mw(preferred):
+        steps.append("Mw {mw:+.2f}")
+    steps.append("{depth_km:+.0f} km")
+    if is_of_first_motions(own) == is_of_first_motions(preferred):
+        steps.append("fit {variance_reduction:+.0f} %")
+    return "; from the preferred one " + ", ".join(steps).format(**row["from_preferred"])
+
+
 def _print(event: dict[str, Any]) -> None:
     remarks = (event["status"], event["review"], event["dispute"], event["reason"])
     lines = [f"{event['id']}: " + "; ".join(dict.fromkeys(filter(None, remarks)))]
     for row in event["versions"]:
         mark = " (preferred)" if row["version"] == event["preferred_version"] else ""
+        size = "Mw {mw:.2f}" if has_mw(row["solution"]) else "no Mw"
         lines.append(
             f"version {row['version']}{mark}: "
-            + "{method}, grade {grade}, Mw {mw:.2f}, depth {depth_km:.0f} km".format(
+            + ("{method}, grade {grade}, " + size + ", depth {depth_km:.0f} km").format(
                 **row["solution"]
             )
             + (f", trial by {row['operator']}" if row["operator"] else "")
-            + ("" if mark else _FROM_PREFERRED.format(**row["from_preferred"]))
+            + ("" if mark else _from_preferred(row, event["solution"]))
         )
     lines += [
         "job {id}: {method} {state} {reason}".format(**j)

@@ -50,7 +50,7 @@ def settle(
                 each.first_published_at = now
             each.sequence = max(each.sequence, past.sequence, floor) + 1
             _announce(session, each, standing, settings.push, now, is_unsure)
-        call_for_review(session, each, settings.push, now, max(past.review_calls, floor))
+        call_for_review(session, each, settings, now, max(past.review_calls, floor))
 
 
 def _judge(session: Session, event: Event, settings: Settings) -> list[Event]:

@@ -1,12 +1,11 @@
 """Calling for an operator when an event waits for review."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 
-from sqlalchemy import delete
+from sqlalchemy import ColumnElement, delete, func, select, true
 from sqlalchemy.orm import Session
 
-from service.config.outputs import PushTarget
+from service.config.schema import ReviewSettings, Settings
 from service.pipeline.events.cases import is_ripening
 from service.publish.entries import Standing
 from service.publish.push.notices import NEEDS_REVIEW
@@ -15,12 +14,22 @@ from service.store.tables import Delivery, Event, Status
 _RIPENING_S = 120.0  # an early solution of grade C is often published with the next records
 
 
+def is_large_enough(settings: ReviewSettings) -> ColumnElement[bool]:
+    """Return the condition on events to be listed for review. Either size is enough, since an event
+    may be held just because the two differ."""
+    if (least := settings.min_magnitude) is None:
+        return true()
+    sizes = (Event.magnitude, Event.mw), (Event.mw, Event.magnitude)
+    by_catalog, by_mw = (func.coalesce(own, other, least) >= least for own, other in sizes)
+    return by_catalog | by_mw
+
+
 def call_for_review(
-    session: Session, event: Event, targets: Sequence[PushTarget], now: float, last_number: int
+    session: Session, event: Event, settings: Settings, now: float, last_number: int
 ) -> None:
     """Once each time that it starts to wait. A call that has not gone out when it stops is dropped.
     Its number lies above `last_number`, which a restored database may not have reached."""
-    if _is_waiting(event) == (event.review_since is not None):
+    if _is_waiting(session, event, settings.review) == (event.review_since is not None):
         return
     if event.review_since is not None:
         event.review_since = None
@@ -31,7 +40,7 @@ def call_for_review(
     event.review_since, event.review_calls = now, max(event.review_calls, last_number) + 1
     why = event.doubt or event.dispute or "; ".join(event.preferred.summary["grade_shortfalls"])
     standing = Standing(event.preferred.version, str(event.grade), why)
-    for target in filter(lambda target: target.needs_review, targets):
+    for target in filter(lambda target: target.needs_review, settings.push):
         session.add(
             Delivery(
                 event_id=event.id,
@@ -45,9 +54,11 @@ def call_for_review(
         )
 
 
-def _is_waiting(event: Event) -> bool:
-    """Not if an operator is at it or has decided, or if another event has its waves."""
+def _is_waiting(session: Session, event: Event, settings: ReviewSettings) -> bool:
+    """Not if an operator is at it or has decided, if another event has its waves, or if it is small."""
     is_attended = bool(event.review or (event.preferred and event.preferred.operator))
-    return event.status == Status.REVIEW and not (
-        is_attended or event.duplicate_of or event.is_quiet
+    if event.status != Status.REVIEW or is_attended or event.duplicate_of or event.is_quiet:
+        return False
+    return bool(
+        session.scalar(select(Event.id).filter_by(id=event.id).where(is_large_enough(settings)))
     )

@@ -197,13 +197,27 @@ def run_task(task: Task) -> Outcome:
         notes += foreshock_notes(result, task.trigger.magnitude or event.magnitude)
         if crust and any(model.name.startswith(crust.name) for model in result.models):
             notes.append(f"the crust is from {crust.name}, by {crust.credit}")
+        notes += _set_first_motions(result, task.choices)
         result = replace(result, notes=(*notes, *_put_back(result, task.choices.included)))
     return Outcome(result, time.perf_counter() - started)
 
 
+def _set_first_motions(solution: Solution, choices: Choices) -> list[str]:
+    """Say which of an operator's first motions the method took, and which it could not."""
+    read = {arrival.station for arrival in solution.arrivals}
+    taken = [name for name, _ in choices.polarities if name in read]
+    notes = [f"an operator chose the first motion at {', '.join(taken)}"] if taken else []
+    if others := [name for name, _ in choices.polarities if name not in read]:
+        notes.append(
+            f"the first motion chosen at {', '.join(others)} had no effect, "
+            f"since {solution.method} read no P wave there"
+        )
+    return notes
+
+
 def _put_back(solution: Solution, patterns: Sequence[str]) -> list[str]:
     """Nobody should take a channel for tested that could not be used after all."""
-    used = {name for fit in solution.fits for name in fit.channels}
+    used = {name for each in solution.fits or solution.arrivals for name in each.channels}
     used |= {fit.channels[0][:-1] + fit.component[0] for fit in solution.fits}
     taken = [pattern for pattern in patterns if any(matches(name, [pattern]) for name in used)]
     notes = (

@@ -34,7 +34,7 @@ def queue_trial(
     method = method or first_method(runner, trigger, epochs)
     overrides = overrides.model_copy(update={"method": method})
     overrides.velocity_models(runner.velocity_models)
-    overrides.check([epoch.id for epoch in epochs])
+    overrides.check([epoch.id for epoch in epochs], {pick.station for pick in trigger.picks})
     decision = trial_decision(runner, trigger, epochs, overrides)
     if not decision.is_chosen:
         raise InputError(f"{method} cannot be used: {decision.reason}")

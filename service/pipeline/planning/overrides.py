@@ -1,8 +1,8 @@
 """What an operator asks for when an event is solved again."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, field_validator
 
@@ -14,6 +14,7 @@ from service.ingest.stations.inventory import matches
 from solvers.earth.velocity_models import Province, VelocityModels
 from solvers.inversion.protocol import Choices, TensorKind
 from solvers.methods.registry import METHODS
+from solvers.records.channel import station_of
 from solvers.settings import BandHz, Range, Section
 
 
@@ -28,6 +29,7 @@ def _component_pattern(pattern: str) -> str:
 _Patterns = Annotated[
     tuple[Annotated[str, AfterValidator(_component_pattern)], ...], Field(max_length=2000)
 ]
+_SIGNS = {"up": 1, "down": -1, "none": 0}
 _OF_THE_ORIGIN = ("time", "latitude", "longitude", "depth_km")
 _SAME_WAVES_S = 3600.0
 
@@ -39,6 +41,9 @@ class Overrides(Section, use_attribute_docstrings=True, defer_build=False):
     """NET.STA, NET.STA.LOC.CHA, or NET.STA.C for one component, which may be a rotated R or T."""
     include: _Patterns = ()
     """The same, for channels to use against the screening and against `exclude`."""
+    polarities: dict[str, Literal["up", "down", "none"]] = Field(default={}, max_length=2000)
+    """By NET.STA, the first motion to take in place of the catalog's or ours: `up`, `down` or
+    `none`."""
     band_hz: BandHz | None = None
     depth_range_km: Range | None = None
     model: str | None = None
@@ -68,6 +73,7 @@ class Overrides(Section, use_attribute_docstrings=True, defer_build=False):
             included=self.include,
             tensor=self.tensor,
             holds_origin=bool(self._origin),
+            polarities=tuple((name, _SIGNS[word]) for name, word in self.polarities.items()),
         )
 
     @property
@@ -100,8 +106,9 @@ class Overrides(Section, use_attribute_docstrings=True, defer_build=False):
             return usual
         return replace(usual, provinces=(Province(models[self.model]),), adjusting="never")
 
-    def check(self, channels: Sequence[str]) -> None:
-        """A typing error must not look like a choice that made no difference."""
+    def check(self, channels: Sequence[str], picked: Collection[str] = ()) -> None:
+        """A typing error must not look like a choice that made no difference. `picked` are the
+        stations of the catalog's picks."""
         if self.method and self.tensor and self.tensor not in METHODS[self.method].tensors:
             able = (name for name, method in METHODS.items() if self.tensor in method.tensors)
             raise InputError(
@@ -111,12 +118,16 @@ class Overrides(Section, use_attribute_docstrings=True, defer_build=False):
         for pattern in (*self.exclude, *self.include):
             if not any(matches(channel, [pattern]) for channel in rotated):
                 raise InputError(f"no channel matches {pattern}")
+        if unknown := self.polarities.keys() - {*map(station_of, channels), *picked}:
+            raise InputError(f"polarities: no station is called {min(unknown)!r}; give NET.STA")
 
     def in_words(self) -> str:
+        motions = (f"{name} {word}" for name, word in self.polarities.items())
         parts = [
             self.method,
             self.exclude and f"without {' '.join(self.exclude)}",
             self.include and f"with {' '.join(self.include)}",
+            self.polarities and f"first motions ({', '.join(motions)})",
             self.band_hz and "{:g}-{:g} Hz".format(*self.band_hz),
             self.depth_range_km and "{:g}-{:g} km deep".format(*self.depth_range_km),
             self.model and f"model {self.model}",

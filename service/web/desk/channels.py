@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.stations.inventory import Epoch
@@ -10,9 +10,11 @@ from service.ingest.waveforms.segments import Request
 from service.pipeline.execution.runner import Runner
 from service.pipeline.execution.trials import first_method, trial_decision
 from service.pipeline.planning.overrides import Overrides
+from service.publish.arrival_rows import ArrivalRow
 from service.publish.documents import Document, exclusion_rows
 from service.publish.station_rows import pooled_fit_percent
 from solvers.earth.geometry import KM_PER_DEGREE, Path, path_between
+from solvers.earth.speed_change import SpeedChange
 from solvers.earth.spherical import p_arrival_s, s_arrival_s
 from solvers.earth.travel_times import p_and_s_times_s
 from solvers.inversion.protocol import Event, Window
@@ -38,6 +40,14 @@ class Attempt:
     band_hz: tuple[float, float] | None = None
     used: Sequence[Document] = ()
     edited: Sequence[Document] = ()
+    arrivals: Sequence[ArrivalRow] = ()
+    speeds: SpeedChange = field(default_factory=SpeedChange)
+
+    @property
+    def read_channels(self) -> set[str]:
+        """Those whose direct waves it rests on, if it fits no waveform."""
+        heard = (each for each in self.arrivals if each.is_heard and not self.used)
+        return {channel for each in heard for channel in each.channels}
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,8 @@ class Scene:
     stations: list[Station]
     exclusions: dict[str, list[Document]]
     """By channel or rotated component."""
+    speeds: SpeedChange
+    is_of_first_motions: bool
 
 
 def scene_of(attempt: Attempt, runner: Runner) -> Scene:
@@ -81,6 +93,7 @@ def scene_of(attempt: Attempt, runner: Runner) -> Scene:
     event, delay_s = origin.as_event(settings.triggers.default_depth_km), origin.time - trigger.time
 
     used = {channel for trace in attempt.used for channel in trace["channels"]}
+    used |= {channel for arrival in attempt.arrivals for channel in arrival.channels}
     taken = used | {request.channel for request in decision.requests}
     exclusions = defaultdict(list)
     for row in attempt.excluded:
@@ -108,7 +121,15 @@ def scene_of(attempt: Attempt, runner: Runner) -> Scene:
         fit_percent = pooled_fit_percent(traces) if traces else None
         stations.append(Station(code, members[code], paths[code], window, fit_percent))
     band = _usual_band(attempt) or method.bands(event, own_settings)[0]
-    return Scene(event, delay_s, replace(band, closing_hz=None), stations, dict(exclusions))
+    return Scene(
+        event=event,
+        delay_s=delay_s,
+        band=replace(band, closing_hz=None),
+        stations=stations,
+        exclusions=dict(exclusions),
+        speeds=attempt.speeds,
+        is_of_first_motions=method.solves_picks,
+    )
 
 
 def band_of(trace: Document) -> Band | None:
@@ -127,7 +148,8 @@ def _usual_band(attempt: Attempt) -> Band | None:
 
 
 def arrivals_s(scene: Scene, station: Station, runner: Runner) -> tuple[float, float]:
-    """Of the first P and S: in the path's layers nearby, and in PREM beyond."""
+    """Of the first P and S: nearby in the path's layers, with the speeds that the onsets showed,
+    and in PREM beyond."""
     event, distance_km = scene.event, station.path.distance_km
     if distance_km > _FLAT_EARTH_KM:
         at = event.depth_km, distance_km / KM_PER_DEGREE
@@ -137,5 +159,5 @@ def arrivals_s(scene: Scene, station: Station, runner: Runner) -> tuple[float, f
         model = velocity_models.along(event.place, station.name, place) or velocity_models.at(
             event.place
         )
-        p_s, s_s = p_and_s_times_s(model, event.depth_km, distance_km)
+        p_s, s_s = p_and_s_times_s(scene.speeds.applied_to(model), event.depth_km, distance_km)
     return round(p_s + scene.delay_s, 2), round(s_s + scene.delay_s, 2)

@@ -12,6 +12,7 @@ ORIGIN_FIELDS = ("time", "latitude", "longitude", "depth_km", "magnitude")
 _CHOICES = ("method", "model", "tensor", "comment")
 _PAIRS = ("band_hz", "depth_range_km")
 _PATTERNS = ("exclude", "include")
+_POLARITY = "polarity:"  # and the station
 
 
 def as_typed(form: QueryParams) -> Document:
@@ -20,12 +21,14 @@ def as_typed(form: QueryParams) -> Document:
     typed |= {name: [end.strip() for end in form.getlist(name)] for name in _PAIRS}
     for name in _PATTERNS:
         typed[name] = list(dict.fromkeys(" ".join(form.getlist(name)).replace(",", " ").split()))
+    chosen = ((key, way) for key, way in form.items() if key.startswith(_POLARITY) and way)
+    typed["polarities"] = {key.removeprefix(_POLARITY): way for key, way in chosen}
     return typed | {"given": {name: form.get(f"given_{name}", "") for name in ORIGIN_FIELDS}}
 
 
 def as_request(typed: Document) -> Document:
     """Of the origin, only what was changed."""
-    fields = {name: typed[name] for name in (*_CHOICES, *_PATTERNS) if typed[name]}
+    fields = {name: typed[name] for name in (*_CHOICES, *_PATTERNS, "polarities") if typed[name]}
     for name in ORIGIN_FIELDS:
         if typed[name] not in ("", typed["given"][name]):
             fields[name] = typed[name] if name == "time" else as_number(typed[name])
@@ -52,7 +55,7 @@ def as_offered(wish: Document, method: str | None, trigger: Trigger) -> Document
     offered |= {
         name: [each.removesuffix(".*.*") for each in wish.get(name, ())] for name in _PATTERNS
     }
-    return offered | {"given": given}
+    return offered | {"polarities": wish.get("polarities", {}), "given": given}
 
 
 def _text(value: str | float | None) -> str:

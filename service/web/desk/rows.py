@@ -75,7 +75,7 @@ class Rows:
             shown = record.between(self.span.start_s, self.span.end_s)
             is_known = np.isfinite(shown.counts)
             counts = shown.counts - (np.median(shown.counts[is_known]) if is_known.any() else 0)
-            row["record"] = _drawn(counts, shown.start_s, shown.interval_s)
+            row["record"] = drawn(counts, shown.start_s, shown.interval_s)
         return row
 
     def _filtered(self, members: list[Epoch]) -> Iterator[Document]:
@@ -108,7 +108,7 @@ class Rows:
                 if letter in traces:
                     times_s, turned = motions[band]
                     values_m = turned[letter].displacement_m
-                    row["record"] = _drawn(values_m, times_s[0], times_s[1] - times_s[0])
+                    row["record"] = drawn(values_m, times_s[0], times_s[1] - times_s[0])
                 yield row
 
     def _motions(
@@ -145,6 +145,8 @@ class Rows:
         was_fitted: bool = False,
     ) -> Document:
         """`aliases` are the names under which it may have been left out."""
+        if read := self.attempt.read_channels:
+            is_used = any(alias in read for alias in aliases)
         rows = [
             row for alias in dict.fromkeys(aliases) for row in self.scene.exclusions.get(alias, ())
         ]
@@ -170,7 +172,7 @@ def _window_s(fit: Document) -> tuple[float, float]:
     return fit["start_s"], round(fit["start_s"] + fit["interval_s"] * len(fit["observed"]), 3)
 
 
-def _drawn(values: Array, start_s: float, interval_s: float) -> Document | None:
+def drawn(values: Array, start_s: float, interval_s: float) -> Document | None:
     """In thousandths of the peak, with null in gaps. Of many samples, each column keeps its least
     and its greatest, so that no spike is lost."""
     if not np.isfinite(values).any():

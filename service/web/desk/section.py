@@ -13,11 +13,14 @@ from service.pipeline.events.cases import planning_trigger
 from service.pipeline.execution.runner import Runner
 from service.pipeline.execution.trials import method_tried
 from service.pipeline.planning.overrides import Overrides
+from service.publish.arrival_rows import arrival_rows
 from service.publish.documents import Document, trigger_from
 from service.store.tables import Event, Job, Solution
 from service.web.desk.channels import Attempt, Station, arrivals_s, scene_of
+from service.web.desk.onsets import first_motion_rows, verticals_of
 from service.web.desk.rows import Rows
 from service.web.queries import Parameters, last_exclusions
+from solvers.earth.speed_change import SpeedChange
 from solvers.inversion.protocol import Window
 from solvers.records.channel import station_of
 
@@ -73,6 +76,8 @@ def attempt_of(event: Event, solution: Solution | None, job: Job | None = None) 
             for trace, samples in zip(result["traces"], solution.waveforms, strict=False)
         ],
         edited=solution.edited_traces or (),
+        arrivals=arrival_rows(result),
+        speeds=SpeedChange(**result.get("speed_change", {})),
     )
 
 
@@ -86,6 +91,11 @@ def record_section(attempt: Attempt, view: View, runner: Runner, may_download: b
         ordered = sorted(scene.stations, key=lambda station: _rank(station, view.sort))
         shown = ordered[(page - 1) * STATIONS_A_PAGE : page * STATIONS_A_PAGE]
         requests = [each for station in shown for each in station.requests(attempt.trigger.time)]
+        verticals = {channel.id for channel in verticals_of(attempt, scene).values()}
+        for station in (each for each in ordered if each not in shown):  # for their first motions
+            requests += [
+                r for r in station.requests(attempt.trigger.time) if r.channel in verticals
+            ]
         found = runner.sources.at_hand(requests, runner.kept.segments(attempt.event_id))
     if may_download and not found.segments:
         found = runner.sources.gather(requests)
@@ -108,6 +118,7 @@ def record_section(attempt: Attempt, view: View, runner: Runner, may_download: b
                     "traces": list(rows.of_sensors(view.view == "raw")),
                 }
             )
+        first_motions = first_motion_rows(attempt, scene, segments, runner)
     return {
         "start_s": span.start_s,
         "end_s": span.end_s,
@@ -116,6 +127,8 @@ def record_section(attempt: Attempt, view: View, runner: Runner, may_download: b
         "pages": pages,
         "station_count": len(ordered),
         "stations": stations,
+        "is_of_first_motions": scene.is_of_first_motions,
+        "first_motions": first_motions,
     }
 
 

@@ -25,7 +25,11 @@ def polyline(x: Sequence[float] | Array, y: Sequence[float] | Array, decimals: i
 
 def on_focal_sphere(azimuth_deg: float, plunge_deg: float) -> tuple[float, float]:
     """Lower hemisphere, equal area, in a circle of radius 100 with north up."""
-    east, north = projected(azimuth_deg, plunge_deg)
+    return on_drawn_sphere(*projected(azimuth_deg, plunge_deg))
+
+
+def on_drawn_sphere(east: float, north: float) -> tuple[float, float]:
+    """From the unit circle to the frame of `on_focal_sphere`."""
     return round(100 * east, 1), round(-100 * north, 1)
 
 

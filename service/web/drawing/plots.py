@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import asdict
 from itertools import groupby
 
 import numpy as np
 
+from service.publish.arrival_rows import ArrivalRow
 from service.publish.documents import Document
 from service.publish.station_rows import StationRow
 from service.web.drawing.figures import Scale, polyline
 from service.web.drawing.maps import FlatMap, RoundMap
 from solvers.arrays import Array
-from solvers.earth.geometry import KM_PER_DEGREE
+from solvers.earth.geometry import KM_PER_DEGREE, Place
 
 _X_PIXELS, _Y_PIXELS = (52, 392), (225, 8)
 _SHADES = 12
@@ -22,7 +24,25 @@ def station_map(
     result: Document, rows: Sequence[StationRow]
 ) -> tuple[FlatMap | RoundMap, list[tuple[float, float]]]:
     """The map, and each station's place on it."""
-    traces, centre = [row.first for row in rows], (result["longitude"], result["latitude"])
+    return _map_of(result, [row.first for row in rows])
+
+
+def arrival_map(
+    result: Document, rows: Sequence[ArrivalRow]
+) -> tuple[FlatMap | RoundMap, list[tuple[float, float]]]:
+    """The same for stations that are known only by their distance and azimuth."""
+    epicentre, stations = Place(result["latitude"], result["longitude"]), []
+    for row in rows:
+        offset_km = row.distance_km * np.exp(1j * np.radians(row.azimuth_deg))
+        place = epicentre.moved(north_km=offset_km.real, east_km=offset_km.imag)
+        stations.append(asdict(place) | vars(row))
+    return _map_of(result, stations)
+
+
+def _map_of(
+    result: Document, traces: Sequence[Document]
+) -> tuple[FlatMap | RoundMap, list[tuple[float, float]]]:
+    centre = result["longitude"], result["latitude"]
     farthest_km = max(trace["distance_km"] for trace in traces)
     if farthest_km < _FLAT_MAP_KM and abs(centre[1]) < 75 and all("latitude" in t for t in traces):
         places = [(trace["longitude"], trace["latitude"]) for trace in traces]

@@ -11,11 +11,25 @@ from service.web.drawing.figures import Scale, full_scale_m
 WIDTH = 1000
 
 _FULL_SCALE = 100
+_FIRST_SWING_S = 0.2
 _OVERSHOOT = 3  # what lies beyond the box cannot be seen
 
 
 def time_scale(section: Document) -> Scale:
     return Scale(section["start_s"], section["end_s"], 0, WIDTH)
+
+
+def onset_scale(record: Document) -> Scale:
+    length_s = record["interval_s"] * (len(record["samples"]) - 1)
+    return Scale(record["start_s"], record["start_s"] + length_s, 0, WIDTH)
+
+
+def first_swing_gain(row: Document) -> float:
+    """The start of P fills the box. Later waves, which are often far larger, run out of it."""
+    record = row["record"]
+    last = round((row["p_s"] + _FIRST_SWING_S - record["start_s"]) / record["interval_s"])
+    shown = record["samples"][:last] if row["is_onset"] else record["samples"]
+    return 900 / max([1, *(abs(each) for each in shown if each is not None)])
 
 
 def full_scales(traces: Sequence[Document]) -> list[float]:

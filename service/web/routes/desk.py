@@ -86,6 +86,7 @@ def desk(
         400 if mistake else 200,
         **context,
         result=result,
+        arrivals=attempt.arrivals,
         version=shown and shown.version,
         section=record_section(attempt, view, site.runner, is_operator),
         typed=typed,

@@ -9,13 +9,14 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from sqlalchemy.exc import SQLAlchemyError
 
+from service.pipeline.events.review_calls import is_large_enough
 from service.pipeline.upkeep.magnitude_step import magnitude_step
 from service.publish.documents import Document
 from service.publish.figures import FIGURE_TYPES
 from service.publish.formats.registry import FORMATS
 from service.store.tables import Event, Status
 from service.web import queries
-from service.web.backlog import count_unreviewed
+from service.web.backlog import count_too_small, count_unreviewed
 from service.web.context import Here, Site, stamp_of, unless_unchanged
 from service.web.drawing.maps import FlatMap
 from service.web.rendering import render, report_page, result_context
@@ -25,13 +26,19 @@ from solvers.quality import capability
 router = APIRouter(include_in_schema=False)
 
 _LISTED = 200
+_LOCAL_BELOW_MAGNITUDE = 2.0  # a network that takes such events needs a closer map
+
+
+class ListView(queries.EventFilter):
+    small: bool = False
+    """With the state `needs-review`, list the events below `review.min_magnitude` too."""
 
 
 def _visit(site: Site, request: Request) -> Document:
     """What the frame of every page shows."""
     unreviewed = None
     with suppress(SQLAlchemyError), site.database.reading() as session:
-        unreviewed = count_unreviewed(session)
+        unreviewed = count_unreviewed(session, site.settings.review)
     return {
         "operator": site.gate.signed_in(request),
         "form_key": site.gate.form_key(request),
@@ -55,14 +62,18 @@ def frame(site: Here, request: Request) -> Response:
 
 
 @router.get("/")
-def events_page(
-    site: Here, request: Request, wanted: Annotated[queries.EventFilter, Query()]
-) -> Response:
+def events_page(site: Here, request: Request, wanted: Annotated[ListView, Query()]) -> Response:
+    review, conditions, too_small = site.settings.review, [], 0
     with site.database.reading() as session:
-        events, has_more = queries.list_events(session, wanted)
+        if wanted.status == Status.REVIEW and not wanted.id:
+            too_small = count_too_small(session, review)
+            conditions = [] if wanted.small else [is_large_enough(review)]
+        events, has_more = queries.list_events(session, wanted, *conditions)
     if wanted.id and len(events) == 1:
         return RedirectResponse(f"/events/{quote(events[0]['id'], safe='')}", 303)
     places = [(each["trigger"]["longitude"], each["trigger"]["latitude"]) for each in events]
+    is_local = site.settings.triggers.min_magnitude < _LOCAL_BELOW_MAGNITUDE
+    least_deg = 0.5 if places and is_local else 5
     given = dict(request.query_params)
     neighbours = {"Newer": wanted.page - 1, "Older": has_more and wanted.page + 1}
     return page(
@@ -70,11 +81,19 @@ def events_page(
         request,
         "events.html",
         events=events,
-        view=FlatMap.around([*places, *site.settings.triggers.polygon], 520, 340, least_deg=5),
+        view=FlatMap.around(
+            [*places, *site.settings.triggers.polygon], 520, 340, least_deg=least_deg
+        ),
         given=given,
         statuses=list(Status),
         links={k: "/?" + urlencode(given | {"page": n}) for k, n in neighbours.items() if n},
         now=site.status.clock(),
+        small={
+            "count": too_small,
+            "below": review.min_magnitude,
+            "are_shown": wanted.small,
+            "toggle": "/?" + urlencode(given | {"small": int(not wanted.small), "page": 1}),
+        },
     )
 
 

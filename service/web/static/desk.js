@@ -44,13 +44,13 @@ form.addEventListener("submit", (event) => {
 // A trace with several windows has a switch in several rows.
 form.addEventListener("change", ({ target }) => {
   if (target.type !== "checkbox") return;
-  for (const box of form.querySelectorAll(`[type=checkbox][name=${target.name}]`)) {
+  for (const box of form.querySelectorAll(`[type=checkbox][name="${CSS.escape(target.name)}"]`)) {
     if (box.value === target.value) box.checked = target.checked;
   }
 });
 
 form.addEventListener("pointerdown", (down) => {
-  const strip = down.target.closest("svg")?.parentElement;
+  const strip = down.target.closest(".strip svg")?.parentElement;
   if (!strip || down.pointerType === "touch" || down.button) return;
   down.preventDefault();
   const box = strip.getBoundingClientRect();

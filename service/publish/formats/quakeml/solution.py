@@ -259,8 +259,8 @@ def _depth_errors(solution: Solution) -> Any:
 def _moment_tensor(solution: Solution, identity: Identity) -> Any:
     shares, function = solution.tensor.decomposition(), solution.source_function
     elements = ("m_rr", "m_tt", "m_pp", "m_rt", "m_rp", "m_tp")
-    bands_hz = [fit.band_hz or solution.band_hz for fit in solution.fits]
-    is_far = max(fit.distance_km for fit in solution.fits) > _TELESEISMIC_KM
+    bands_hz = [fit.band_hz or solution.band_hz for fit in solution.fits] or [solution.band_hz]
+    is_far = max((fit.distance_km for fit in solution.fits), default=0) > _TELESEISMIC_KM
     return bed.MomentTensor(
         resource_id=identity.of("tensor"),
         method_id=_method_id(identity, solution),
