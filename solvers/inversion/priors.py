@@ -11,13 +11,15 @@ from solvers.arrays import Array
 from solvers.inversion.direct_waves.likelihood import Likelihood
 from solvers.inversion.direct_waves.magnitude import with_spectral_mw
 from solvers.inversion.direct_waves.reading import LARGEST_MAGNITUDE, DirectWaves, read_direct_waves
-from solvers.inversion.protocol import Problem
+from solvers.inversion.protocol import Event, Problem
 from solvers.records.arrivals import Arrival
 from solvers.settings import Section
 from solvers.source.faults import FaultPlane, kagan_angle_deg
 from solvers.source.tensor import MomentTensor, scalar_moment_nm
+from solvers.source.time_functions import typical_rupture_length_km
 
 _MOST_STATIONS = 20
+_HOPELESS_COST = 8.0  # four sigmas
 
 
 class Prior(Section):
@@ -67,6 +69,22 @@ class Priors:
         takeoffs_deg = np.array([each.takeoff_deg for each in self.waves.arrivals])
         return np.asarray(costs - self.likelihood.log(unit_ned, takeoffs_deg))
 
+    def depth_costs(self, event: Event, depths_km: Array) -> Array:
+        """Return the negative log probability of centroid depths, given the catalog's.
+
+        A depth that near stations confirm is better than ours from long periods. Any other is
+        sometimes far off, so its pull is weak and levels out.
+        """
+        deeper_km = depths_km - event.depth_km
+        if self.waves.confirms_depth:
+            return (deeper_km / _confirmed_sigma_km(event)) ** 2 / 2
+        return np.log1p((deeper_km / (12 + 0.2 * abs(event.depth_km))) ** 2)
+
+    def plausible_depths_km(self, event: Event, depths_km: Array) -> Array:
+        """Return those of some trial depths that are worth their Green's functions."""
+        costs = self.depth_costs(event, depths_km)
+        return depths_km[costs <= costs.min(initial=np.inf) + _HOPELESS_COST]
+
     def added_to(self, evidence: Evidence, with_mw: bool = True) -> Evidence:
         """Return a waveform method's evidence with the direct waves, and the Mw of their spectra."""
         waves = self.waves
@@ -82,6 +100,10 @@ class Priors:
             ),
         )
         return with_spectral_mw(evidence, waves.mw if with_mw else None)
+
+
+def _confirmed_sigma_km(event: Event) -> float:
+    return 0.7 + 0.1 * abs(event.depth_km) + typical_rupture_length_km(event.magnitude) / 2
 
 
 def tectonic_costs(mechanisms_ned: Array, settings: FirstMotionPriorSettings) -> Array:

@@ -25,6 +25,7 @@ SPREADS = ("posterior", "stations", "bands", "waves", "models", "volume")
 DOUBTS = (
     *("misfit", "edited_share", "sparseness", "one_sidedness", "lack_of_love"),
     *("model_validity_ratio", "shallowness", "extent", "unseen_share", "unlocated"),
+    "slow_ground",
 )
 WIDEST_DEG = 120.0
 MW_SIGMAS_IN_90 = 1.645

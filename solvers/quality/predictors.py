@@ -109,6 +109,9 @@ class ErrorPredictors:
     """Of the windows, in records that stop early."""
     unlocated: float = 0.0
     """1 if nothing bears out the hypocentre, or it is from long waves."""
+    slow_ground: float = 0.0
+    """How much slower than the model the ground is where short waves pass; 1 in a caldera. Such
+    ground also varies sideways, which no layered model holds."""
 
 
 def unexplained(misfit: float, noise_share: float) -> float:

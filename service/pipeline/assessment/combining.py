@@ -56,10 +56,10 @@ def select(scrutiny: Scrutiny) -> Selection:
     if first is None or first.is_held or first.changes_volume:
         return Selection()
     members: dict[int, SolutionSummary] = {}
-    for index, each in independent.items():
-        is_alike = each.is_volume_free == first.is_volume_free and not dispute(first, [each])
-        if is_alike and not (each.is_held or any(_overlap(each, m) for m in members.values())):
-            members[index] = each
+    for index, other in independent.items():
+        is_alike = other.is_volume_free == first.is_volume_free and not dispute(first, [other])
+        if is_alike and not (other.is_held or any(_overlap(other, m) for m in members.values())):
+            members[index] = other
     ruptures = (
         i for i, each in summaries.items() if each.shows_rupture and each.grade.is_publishable
     )

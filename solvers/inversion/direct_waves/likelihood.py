@@ -78,6 +78,16 @@ class Amplitudes:
             band, stations, kinds, np.array([e[2] for e in found], float), np.array(trends).T
         )
 
+    @property
+    def are_enough(self) -> bool:
+        """Whether they say anything besides the size of the source."""
+        return len(self.values) >= _LEAST_AMPLITUDES
+
+    def trend_of(self, values: Array) -> Array:
+        """Return the part of some logarithms that the source's size and the distance explain."""
+        normal = self.trends.T @ self.trends + _SITE_SIGMA**2 * np.eye(self.trends.shape[1])
+        return np.asarray(self.trends @ np.linalg.solve(normal, self.trends.T @ values))
+
     def predicted(self, waves: Array) -> Array:
         """Return their logarithms as [mechanism, amplitude], from the radiation at the stations."""
         table = np.array([_KINDS[kind] for kind in self.kinds], np.float32).reshape(-1, 5).T
@@ -137,7 +147,7 @@ class Likelihood:
             np.array(polarities, np.float32),
             found,
             (corrected - corrected.sum() / max(len(corrected), 1)).astype(np.float32),
-            whitening.astype(np.float32) * (len(corrected) >= _LEAST_AMPLITUDES),
+            whitening.astype(np.float32) * found.are_enough,
         )
 
     def log(self, unit_ned: Array, takeoffs_deg: Array) -> Array:

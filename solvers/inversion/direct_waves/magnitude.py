@@ -92,7 +92,7 @@ def median_mw(found: Sequence[Arrival], lessons: Lessons) -> MwEstimate | None:
     mws = [a.mw - lessons.of(a.station, a.fingerprint).mw_excess for a in found if a.mw is not None]
     if not mws:
         return None
-    scatter = max(1.48 * float(np.median(np.abs(mws - np.median(mws)))), _STATION_SIGMA)
+    scatter = max(1.48 * float(np.median(np.abs(np.subtract(mws, np.median(mws))))), _STATION_SIGMA)
     return MwEstimate(float(np.median(mws)), scatter / math.sqrt(len(mws)))
 
 

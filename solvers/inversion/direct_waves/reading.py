@@ -17,7 +17,7 @@ from solvers.inversion.direct_waves.magnitude import median_mw, station_mw
 from solvers.inversion.direct_waves.seismograms import NOISE_S, Seismogram, seismogram_of
 from solvers.inversion.direct_waves.timing import Timing, p_wave_window, time_the_waves, tolerance_s
 from solvers.inversion.protocol import Event, Problem, Window
-from solvers.records.arrivals import Amplitude, Arrival, Reader
+from solvers.records.arrivals import AMPLITUDE_BANDS_HZ, Amplitude, Arrival, Reader
 from solvers.records.channel import Exclusion, Reason
 from solvers.records.lessons import Lessons
 from solvers.records.traces import is_excluded
@@ -71,6 +71,11 @@ class DirectWaves:
         is_sure = self.speeds_gain > _CLEAR_GAIN or self.lessons.timed_events >= _MANY_EVENTS
         return is_sure and self.speeds.slowing >= _SLOW_TOP
 
+    @property
+    def slow_ground(self) -> float:
+        """The predictor of errors that such ground causes."""
+        return self.speeds.slowing if self.has_slow_top else 0.0
+
     def likelihood(self, with_amplitudes: bool = True) -> Likelihood:
         """Return how well mechanisms explain these arrivals, with what was learnt of the stations."""
         arrivals = [a if with_amplitudes else replace(a, log_amplitudes={}) for a in self.arrivals]
@@ -81,8 +86,13 @@ class DirectWaves:
         profile = SpeedChange(slowing).of_profile(self.profile)
         distances_km = np.array([each.distance_km for each in self.arrivals])
         own_deg = profile.rays("P", max(self.depth_km + deeper_km, 0.3), distances_km)[1]
-        given = [(each.is_ray_given, each.takeoff_deg) for each in self.arrivals]
-        return np.where(*np.reshape(given, (-1, 2)).T, own_deg)
+        is_given = [each.is_ray_given for each in self.arrivals]
+        return np.where(is_given, [each.takeoff_deg for each in self.arrivals], own_deg)
+
+    def s_times_s(self) -> Array:
+        """Return the travel times of S to the arrivals' stations."""
+        distances_km = np.array([each.distance_km for each in self.arrivals])
+        return self.profile.rays("S", self.depth_km, distances_km)[0]
 
 
 def needed_window(event: Event, distance_km: float) -> Window:
@@ -233,7 +243,7 @@ def _with_picks(
             sureness = max(1 - 2 * error_rate * (2 if pick.is_emergent else 1), 0)
             own = replace(own, polarity=pick.polarity * sureness, reader=Reader.CATALOG)
         if min(pair) > 0 and not own.has_amplitudes:
-            kinds = zip((Amplitude.P_PICKED, Amplitude.S_PICKED), pair, strict=True)
-            own = replace(own, log_amplitudes={k: (round(math.log10(v), 2),) * 4 for k, v in kinds})
+            p, s = ((round(math.log10(each), 2),) * len(AMPLITUDE_BANDS_HZ) for each in pair)
+            own = replace(own, log_amplitudes={Amplitude.P_PICKED: p, Amplitude.S_PICKED: s})
         arrivals[name] = own
     return arrivals

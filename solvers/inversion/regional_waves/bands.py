@@ -34,6 +34,7 @@ _LADDER_HZ = (
     *((0.003, 0.012), (0.006, 0.025), (0.01, 0.04), (0.02, 0.05), (0.03, 0.08)),
     *((0.04, 0.1), (0.06, 0.14), (0.1, 0.25), (0.25, 0.6)),
 )
+_DENSE_NETWORK_HZ = (0.5, 1.5)
 _SHORTEST_DURATIONS = 1.3  # at shorter periods the source is no point in time
 
 
@@ -61,10 +62,19 @@ def other_bands(
 ) -> list[Band]:
     """Return the bands to which single stations may move, the longest first. A user's table allows
     none."""
-    highest_hz = 1 / (_SHORTEST_DURATIONS * typical_duration_s(event.magnitude))
-    rungs_hz = (band for band in _LADDER_HZ if band[1] <= highest_hz)
+    rungs_hz = (band for band in _LADDER_HZ if _is_a_point(event, band[1]))
     bands = [] if settings.bands else _usable(rungs_hz, usable_hz)
     return [band for band in bands if not is_split(band, settings)]
+
+
+def dense_network_band(event: Event, usable_hz: tuple[float, float]) -> Band | None:
+    """Return the band for the nearest stations of a dense network, if the event is small enough."""
+    bands = _usable([_DENSE_NETWORK_HZ], usable_hz)
+    return next((band for band in bands if _is_a_point(event, band.high_hz)), None)
+
+
+def _is_a_point(event: Event, frequency_hz: float) -> bool:
+    return frequency_hz * _SHORTEST_DURATIONS * typical_duration_s(event.magnitude) <= 1
 
 
 def signal_window(event: Event, distance_km: float, band: Band) -> Window:

@@ -119,5 +119,5 @@ def _error_predictors(
         known=Spread(mw=0 if waves.mw else _UNKNOWN_MW_SIGMA),
         sparseness=sparseness(max(len(heard), 1)),
         one_sidedness=one_sidedness([each.azimuth_deg for each in heard] or [0]),
-        model_validity_ratio=max(waves.speeds.slowing, 0),
+        slow_ground=waves.slow_ground,
     )

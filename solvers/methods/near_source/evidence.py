@@ -57,6 +57,7 @@ def _error_predictors(
         model_validity_ratio=float(flatness / _STEEP_RAYS),
         extent=float(search.weights @ [length_km / min(s.range_km, s.height_km) for s in stations]),
         unlocated=float(not is_located),
+        slow_ground=search.priors.waves.slow_ground,
     )
 
 

@@ -88,7 +88,7 @@ def invert(data: InversionData, priors: Priors, constraint: Constraint, weights:
     found = least_squares.solve_with_shifts(
         data.terms, by_trace, data.groups, data.limits, constraint
     )
-    prior_costs = _prior_costs(data, found)
+    prior_costs = _prior_costs(data, found, priors)
     costs = misfit_cost(found.misfit, data.independent_data) + prior_costs
     costs += priors.costs(found.coefficients @ constraint.basis_ned.T)
     return Fit(data, priors, constraint, weights, found, prior_costs, costs)
@@ -109,15 +109,12 @@ def reweighted(fit: Fit, **space: Any) -> Fit:
     return invert_again(fit, weights=robust_weights(fit.data, comparison(fit)), **space)
 
 
-def _prior_costs(data: InversionData, found: least_squares.Candidates) -> Array:
-    """Weak pulls toward the catalog's depth and time, which decide only when the data do not."""
+def _prior_costs(data: InversionData, found: least_squares.Candidates, priors: Priors) -> Array:
+    """The pulls toward the catalog's depth and time."""
     event, duration_s = data.event, typical_duration_s(data.event.magnitude)
     late_s = found.centroid_lag * data.observed.grid.interval_s - duration_s / 2
-    deeper_km = data.space.depths_km[found.depth_index] - event.depth_km
     time_term = (late_s / (data.settings.time_error_s + duration_s)) ** 2
-    # Catalog depths are sometimes far off, so this pull levels out.
-    depth_term = 2 * np.log1p((deeper_km / (12 + 0.2 * abs(event.depth_km))) ** 2)
-    return (time_term + depth_term) / 2
+    return time_term / 2 + priors.depth_costs(event, data.space.depths_km[found.depth_index])
 
 
 def variance_reduction_percent(fit: Fit, candidate: int) -> float:

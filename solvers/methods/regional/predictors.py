@@ -55,6 +55,7 @@ def error_predictors(
             (typical_duration_s(size_mw) * high_hz) ** 2 / 2,
         ),
         unlocated=float(data.event.is_relocated),
+        slow_ground=fit.priors.waves.slow_ground * min(high_hz / settings.sensitive_hz, 1),
     )
 
 

@@ -6,7 +6,7 @@ if the P waves do not bear out the catalog's.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from solvers.inversion.regional_waves.synthetics import Synthesiser
 from solvers.methods.regional.centroid import search_centroid, trial_depths_km
 from solvers.methods.regional.crust import FittedCrust, can_invert_crust, with_fitted_crust
 from solvers.methods.regional.data import InversionData, SearchSpace
+from solvers.methods.regional.dense_network import near_stations
 from solvers.methods.regional.evidence import as_evidence
 from solvers.methods.regional.fitting import (
     Fit,
@@ -65,7 +66,25 @@ def gather_evidence(problem: Problem, settings: RegionalSettings) -> Evidence | 
     if not bands:
         reason = "the records' usable band leaves out the periods needed at this magnitude"
         return Refusal(NAME, "no-usable-band", reason)
-    in_best_band = partial(_in_best_band, bands=bands, settings=settings)
+    priors = Priors.of(problem, settings)
+    result = _from_best_origin(problem, bands, settings, priors)
+    is_good = isinstance(result, Evidence) and _rank(result, problem).grade.is_publishable
+    if is_good or settings.bands or not (dense := near_stations(problem, priors.waves)):
+        return result
+    short = _in_best_band(dense[0], [dense[1]], settings, priors)
+    solved = [each for each in (result, short) if isinstance(each, Evidence)]
+    return min(solved, key=lambda each: _rank(each, problem), default=result)
+
+
+def _from_best_origin(
+    problem: Problem, bands: list[Band], settings: RegionalSettings, priors: Priors
+) -> Evidence | Refusal:
+    """`priors` are those of the catalog's origin."""
+
+    def in_best_band(moved: Problem) -> Evidence | Refusal:
+        own = priors if moved.event == problem.event else Priors.of(moved, settings)
+        return _in_best_band(moved, bands, settings, own)
+
     if not settings.repair_radius_km:
         return in_best_band(problem)
     search = origin_grid_search(problem, bands, settings)
@@ -94,7 +113,7 @@ def invert_waveforms(
     if refusal := _too_little(observed, settings):
         return refusal
     synthesisers = _synthesisers(problem, observed, settings)
-    depths_km = _depths_km(problem, synthesisers, settings)
+    depths_km = priors.plausible_depths_km(event, _depths_km(problem, synthesisers, settings))
     if not depths_km.size:
         reason = "no trial depth lies in the solid part of the model, above 700 km"
         return Refusal(NAME, "depth-out-of-range", reason, observed.exclusions)
@@ -161,14 +180,13 @@ def invert_waveforms(
 
 
 def _in_best_band(
-    problem: Problem, bands: list[Band], settings: RegionalSettings
+    problem: Problem, bands: list[Band], settings: RegionalSettings, priors: Priors
 ) -> Evidence | Refusal:
     """Long periods forgive a poor Earth model, so it begins again in a higher band only if they
     fail, and that band has clearly more traces or may tell a neighbour apart."""
     ratio = None if settings.tensor == "deviatoric" else phase_ratio(problem)
     others = other_bands(problem.event, settings, problem.usable_band_hz)
-    priors = Priors.of(problem, settings)
-    ranked: list[tuple[tuple[bool, Grade, float], Evidence]] = []
+    ranked: list[tuple[_Rank, Evidence]] = []
     refusals, losses = [], {}
     for band in bands:
         banded = in_band(problem, band, settings)
@@ -183,14 +201,10 @@ def _in_best_band(
             continue
         if result.changes_volume:
             return result
-        appraisal = appraise(result, problem.grading)
-        # So far from the catalog's size, the long waves are likely another earthquake's.
-        is_far_off = abs(result.tensor.mw - problem.event.magnitude) > 1
-        is_far_off |= any(each.overlap is Overlap.DOMINANT for each in result.other_sources)
-        ranked.append(((is_far_off, appraisal.grade, appraisal.uncertainty.kagan_90_deg), result))
+        ranked.append((rank := _rank(result, problem), result))
         is_plenty = len(result.fits) >= _ENOUGH_TRACES and result.variance_reduction_percent > 50
         is_plenty &= not banded.event.neighbours
-        if not is_far_off and (is_plenty or appraisal.grade.is_publishable):
+        if not rank.is_far_off and (is_plenty or rank.grade.is_publishable):
             break
     if not ranked:
         return refusals[0]
@@ -205,6 +219,22 @@ def _in_best_band(
     return priors.added_to(
         best, with_mw=not has_kind(best.limitations, Kind.UNRESOLVED_SOURCE_TYPE)
     )
+
+
+class _Rank(NamedTuple):
+    """Of the results in several bands, the least is the best."""
+
+    is_far_off: bool
+    grade: Grade
+    kagan_90_deg: float
+
+
+def _rank(evidence: Evidence, problem: Problem) -> _Rank:
+    appraisal = appraise(evidence, problem.grading)
+    # So far from the catalog's size, the long waves are likely another earthquake's.
+    is_far_off = abs(evidence.tensor.mw - problem.event.magnitude) > 1
+    is_far_off |= any(each.overlap is Overlap.DOMINANT for each in evidence.other_sources)
+    return _Rank(is_far_off, appraisal.grade, appraisal.uncertainty.kagan_90_deg)
 
 
 def prepare(problem: Problem, channels: Sequence[Channel], settings: RegionalSettings) -> None:
