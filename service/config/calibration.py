@@ -1,4 +1,4 @@
-"""Station terms, as `quaketensor calibrate` writes them."""
+"""Station terms and solved events, as `quaketensor calibrate` writes them."""
 
 import math
 from itertools import pairwise
@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from service.config.fields import channel_pattern
 from solvers.records.terms import Curve
-from solvers.settings import Section
+from solvers.settings import LocalPath, Section
 
 
 def _channel(name: str) -> str:
@@ -62,3 +62,8 @@ class StationDelay(_Term):
     @property
     def curve(self) -> Curve:
         return Curve(self.periods_s, self.delays_s)
+
+
+class SolvedEventsFile(Section):
+    file: LocalPath
+    """Written by `calibrate`."""

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
-from service.config.calibration import StationDelay, StationGain
+from service.config.calibration import SolvedEventsFile, StationDelay, StationGain
 from service.config.fields import Address, HttpUrl, Polygon
 from service.config.outputs import Operator, PushTarget
 from service.config.sources import (
@@ -133,6 +133,8 @@ class HealthSettings(Section):
     """Whether persistent delays are passed on to the methods."""
     gain_corrections: bool = True
     """Whether persistent errors of amplitude are taken out of the records."""
+    small_event_terms: bool = True
+    """Whether solved small earthquakes teach later ones nearby about the stations and the ground."""
     nearby_share: float = Field(default=0.2, gt=0, le=1)
     """Epicentres within this share of the distance to the station, and 500 km, share a path."""
 
@@ -221,6 +223,8 @@ class Settings(Section):
     """They go before the gains that the daemon learns."""
     station_delays: tuple[StationDelay, ...] = ()
     """For paths on which the daemon has learnt none."""
+    solved_events: tuple[SolvedEventsFile, ...] = ()
+    """Small earthquakes that teach later ones nearby about the stations and the ground."""
     phase_maps: tuple[PhaseMapSettings, ...] = ()
     """Phase-velocity maps, which correct the amplitudes and phases of surface waves."""
     screening: ScreeningSettings = ScreeningSettings()

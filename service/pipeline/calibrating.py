@@ -7,14 +7,17 @@ from threadpoolctl import threadpool_limits
 
 from service.config.schema import Settings
 from service.ingest.bundles import Bundle
+from service.ingest.solved_events import SAME_EVENT_S, SolvedEvent
 from service.pipeline.execution.tasks import problem_of
-from service.pipeline.offline import task_of
+from service.pipeline.offline import solve_bundle, task_of
 from service.publish.calibration import Calibration
 from solvers.calibration.clusters import calibrated, clustered
 from solvers.calibration.earthquakes import Earthquake, examined
+from solvers.calibration.small_earthquakes import Examples
+from solvers.inversion.direct_waves.learning import Example
+from solvers.inversion.direct_waves.reading import LARGEST_MAGNITUDE
 from solvers.methods.regional.settings import NAME, RegionalSettings
-
-_SAME_EVENT_S = 2.0
+from solvers.methods.registry import METHODS
 
 
 def calibrate(
@@ -25,35 +28,57 @@ def calibrate(
 ) -> Calibration:
     """Each bundle comes with its name; in its place may stand why it could not be read. Terms that
     the settings already hold are set aside, so that the new ones replace them."""
-    settings = settings.model_copy(update={"station_gains": (), "station_delays": ()})
-    quakes, unused, times = [], {}, dict[str, float]()
+    settings = settings.model_copy(
+        update={"station_gains": (), "station_delays": (), "solved_events": ()}
+    )
+    quakes, small, unused, times = [], [], {}, dict[str, float]()
     with threadpool_limits(1):
         for name, bundle in bundles:
             say(f"Solving {name}")
-            found = bundle if isinstance(bundle, str) else _examined(name, bundle, settings, times)
-            if isinstance(found, str):
-                unused[name] = found
-            else:
-                quakes.append(found)
+            if isinstance(bundle, str):
+                unused[name] = bundle
+                continue
+            # An event that is given twice would vouch for itself when it is left out.
+            time = bundle.trigger.time
+            if twins := [other for other, at in times.items() if abs(at - time) < SAME_EVENT_S]:
+                unused[name] = f"it has the origin time of {twins[0]}"
+                continue
+            quake, example = _examined(name, bundle, settings), _as_example(bundle, settings)
+            if example:
+                small.append(SolvedEvent(name=name, time=time, example=example))
+            if isinstance(quake, Earthquake):
+                quakes.append(quake)
+            elif not example:
+                unused[name] = quake
+                continue
+            times[name] = time
         groups = clustered(_as_described_last(quakes, times), cluster_km)
         clusters = [calibrated(own, f"Cluster {n}", say) for n, own in enumerate(groups, 1)]
-    return Calibration(clusters, unused)
+        examples = Examples.judged({each.name: each.example for each in small})
+    return Calibration(clusters, small, examples, unused)
 
 
-def _examined(
-    name: str, bundle: Bundle, settings: Settings, times: dict[str, float]
-) -> Earthquake | str:
-    """An event that is given twice would vouch for itself when it is left out."""
-    time = bundle.trigger.time
-    if twin := next((other for other, at in times.items() if abs(at - time) < _SAME_EVENT_S), None):
-        return f"it has the origin time of {twin}"
+def _examined(name: str, bundle: Bundle, settings: Settings) -> Earthquake | str:
     task, own = task_of(bundle, settings, NAME), settings.of_method(NAME)
     assert isinstance(own, RegionalSettings)
     if isinstance(task, str) or not (problem := problem_of(task)).records:
         return task if isinstance(task, str) else "it has no records at regional distances"
-    if isinstance(found := examined(name, problem, own), Earthquake):
-        times[name] = time
-    return found
+    return examined(name, problem, own)
+
+
+def _as_example(bundle: Bundle, settings: Settings) -> Example | None:
+    """A kept bundle is solved afresh too, without the terms that its job had."""
+    if (bundle.trigger.magnitude or LARGEST_MAGNITUDE) >= LARGEST_MAGNITUDE:
+        return None
+    rules = tuple(rule for rule in settings.plan.rules if not METHODS[rule.method].inherits)
+    plan = settings.plan.model_copy(update={"rules": rules})
+    result = solve_bundle(
+        replace(bundle, recipe_file=None), settings.model_copy(update={"plan": plan})
+    )
+    if not (best := result.preferred) or not best.arrivals:
+        return None
+    event = bundle.trigger.as_event(settings.triggers.default_depth_km)
+    return Example.of(event, best, best.summary, [each.summary for each in result.ranked])
 
 
 def _as_described_last(quakes: list[Earthquake], times: dict[str, float]) -> list[Earthquake]:

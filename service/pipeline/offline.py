@@ -12,6 +12,7 @@ from service.ingest.bundles import RECIPE_FILE, Bundle
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import load_velocity_models
 from service.ingest.matching import with_networks
+from service.ingest.solved_events import configured_examples
 from service.ingest.stations.inventory import matches
 from service.ingest.waveforms.segments import Request, within
 from service.pipeline.assessment.assess import Assessment, assess
@@ -25,8 +26,10 @@ from solvers.appraisal.evidence import Refusal
 from solvers.appraisal.solution import Solution, build_solution, combined_solution
 from solvers.appraisal.summary import SolutionSummary
 from solvers.earth.velocity_models import VelocityModels
+from solvers.inversion.direct_waves.learning import lessons_from
 from solvers.methods.registry import METHODS
 from solvers.records.channel import Exclusion, Reason
+from solvers.records.lessons import Lessons
 
 _OF_PICKS = next(name for name, method in METHODS.items() if method.solves_picks)
 
@@ -201,7 +204,12 @@ class _Solver:
         epochs = self.bundle.inventory.at(trigger.time)
         segments = within(self.bundle.segments, decision.requests)
         task = make_task(decision, trigger, epochs, segments, self.settings, self._velocity_models)
-        return replace(task, usable_band_hz=self.usable_band_hz)
+        return replace(task, usable_band_hz=self.usable_band_hz, lessons=self._lessons(trigger))
+
+    def _lessons(self, trigger: Trigger) -> Lessons:
+        event = trigger.as_event(self.settings.triggers.default_depth_km, needs_magnitude=False)
+        examples = configured_examples(self.settings, trigger.time)
+        return lessons_from(examples, event.place, event.depth_km)
 
     def _run(self, result: BundleResult, earlier: tuple[SolutionSummary, ...]) -> BundleResult:
         chosen = [decision for decision in result.decisions if decision.is_chosen]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from service.ingest.earth.nd_format import format_nd
+from service.ingest.solved_events import SolvedEvent, format_solved_events
 from service.publish.documents import Document
 from solvers.calibration import figures
 from solvers.calibration.clusters import (
@@ -18,10 +19,12 @@ from solvers.calibration.clusters import (
     polygon_around,
     pooled_log_gains,
 )
+from solvers.calibration.small_earthquakes import LEAST_EXAMPLES, MEASURES, Examples
 from solvers.calibration.training import Trained
 from solvers.records.terms import Curve
 
 SETTINGS_FILE, REPORT_FILE, MODEL_FILES = "calibration.toml", "report.html", "cluster-{}.nd"
+SOLVED_EVENTS_FILE = "solved-events.json"
 
 _SOURCE_MARGIN_KM, _PATH_MARGIN_KM = 75.0, 50.0
 _HEADING = """\
@@ -39,7 +42,14 @@ class Calibration:
     """`unused` gives the reason for each event that could not serve."""
 
     clusters: Sequence[Cluster]
+    small_events: Sequence[SolvedEvent]
+    examples: Examples
     unused: dict[str, str]
+
+    @property
+    def is_recommended(self) -> bool:
+        """Whether any part of it is."""
+        return bool(self.recommended) or self.examples.is_recommended
 
     @cached_property
     def recommended(self) -> dict[str, tuple[Cluster, Trained]]:
@@ -61,13 +71,17 @@ class Calibration:
 
     def files(self) -> dict[str, str]:
         """All but the report."""
-        models = {name: format_nd(trained.model) for name, (_, trained) in self.recommended.items()}
+        files = {name: format_nd(trained.model) for name, (_, trained) in self.recommended.items()}
+        entries = [*self._models(), *self._gains(), *self._delays()]
+        if self.examples.is_recommended:
+            files[SOLVED_EVENTS_FILE] = format_solved_events(self.small_events)
+            entries.append(("solved_events", {"file": SOLVED_EVENTS_FILE}))
         tables = [
             f"\n[[{name}]]\n"
             + "".join(f"{key} = {json.dumps(v, ensure_ascii=False)}\n" for key, v in values.items())
-            for name, values in (*self._models(), *self._gains(), *self._delays())
+            for name, values in entries
         ]
-        return models | {SETTINGS_FILE: _HEADING + "".join(tables) if tables else _NOTHING}
+        return files | {SETTINGS_FILE: _HEADING + "".join(tables) if tables else _NOTHING}
 
     def _models(self) -> list[_Table]:
         """The paths that were measured come first, and then all others in the same area."""
@@ -102,23 +116,23 @@ class Calibration:
                 yield "station_delays", self._term(channels[station], curve) | values
 
     def recommendations(self) -> list[str]:
-        """A sentence for each cluster."""
-        return [_recommendation(number, each) for number, each in enumerate(self.clusters, 1)]
+        """A sentence for each cluster, and one for the small earthquakes."""
+        sentences = [_recommendation(number, each) for number, each in enumerate(self.clusters, 1)]
+        return [*sentences, _of_examples(self.examples)] if self.small_events else sentences
 
     def document(self) -> Document:
-        clusters = [
-            {"recommendation": recommendation, **_cluster_document(cluster)}
-            for cluster, recommendation in zip(self.clusters, self.recommendations(), strict=True)
-        ]
+        before, after = np.nan_to_num([self.examples.before, self.examples.after]).tolist()
         gains = [
             {"channel": channel, "periods_s": curve.periods_s}
             | {"factors": np.exp(curve.values).tolist()}
             for channel, curve in self.log_gains.items()
         ]
-        is_recommended = bool(self.recommended)
         return {
-            "is_recommended": is_recommended,
-            "clusters": clusters,
+            "is_recommended": self.is_recommended,
+            "recommendations": self.recommendations(),
+            "clusters": [_cluster_document(cluster) for cluster in self.clusters],
+            "measures": MEASURES,
+            "small_events": list(zip(self.examples.by_name, before, after, strict=True)),
             "gains": gains,
             "unused": self.unused,
         }
@@ -132,14 +146,27 @@ def _recommendation(number: int, cluster: Cluster) -> str:
     count = len(cluster.quakes)
     subject = f"Cluster {number}, {count} event{'s' * (count > 1)}"
     if not cluster.left_out:
-        return f"{subject}: not fitted, as it takes {LEAST_EVENTS} to leave one out."
+        return (
+            f"{subject}: not fitted, as it takes {LEAST_EVENTS} to test a model on events left out."
+        )
     before, after = _fit_percent([e.before for e in cluster.left_out]), _fit_percent(cluster.after)
     fits = f"events left out fit {before:.0f} % before and {after:.0f} % after"
     if not cluster.is_recommended:
-        return f"{subject}: {fits}. That is no clear improvement, so nothing is recommended."
+        verdict = "That is no clear improvement to a good fit, so nothing is recommended"
+        return f"{subject}: {fits}. {verdict}."
     advice = "model and station terms are" if cluster.has_useful_terms else "model alone is"
     reach = f" They fit well up to {cluster.good_to_hz:g} Hz." if cluster.good_to_hz else ""
     return f"{subject}: {fits}.{reach} The {advice} recommended."
+
+
+def _of_examples(examples: Examples) -> str:
+    count, shares = len(examples.by_name), examples.shares_left
+    subject = f"Direct waves of {count} small event{'s' * (count > 1)}"
+    if len(shares) < LEAST_EXAMPLES:
+        return f"{subject}: not recommended, as it takes {LEAST_EXAMPLES} that are well recorded."
+    left = f"the terms leave {np.median(shares):.0%} of the stations' scatter in events left out"
+    advice = "They are recommended" if examples.is_recommended else "That is no clear improvement"
+    return f"{subject}: {left}. {advice}."
 
 
 def _cluster_document(cluster: Cluster) -> Document:

@@ -23,8 +23,10 @@ from solvers.quality.uncertainty import Uncertainty
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.tensor import MomentTensor
 
+GOOD_FIT_PERCENT = 65.0
+"""From this variance reduction on, the waveforms alone give Mw."""
+
 _DEFAULT_GRADING = GradeSettings()
-_GOOD_FIT_PERCENT = 65.0
 _SITE_FREE_HZ = 0.12  # sites hardly amplify longer periods
 
 
@@ -126,7 +128,7 @@ def _with_spectral_mw(evidence: Evidence, bounds: Uncertainty) -> tuple[MomentTe
     tensor, spectral = evidence.tensor, evidence.spectral_mw
     if spectral is None:
         return tensor, bounds
-    is_good = evidence.variance_reduction_percent >= _GOOD_FIT_PERCENT
+    is_good = evidence.variance_reduction_percent >= GOOD_FIT_PERCENT
     is_good &= bounds.mw_sigma < spectral.sigma
     if is_good and evidence.band_hz[1] <= _SITE_FREE_HZ:
         return tensor, bounds

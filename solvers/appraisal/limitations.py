@@ -77,6 +77,11 @@ _OF_METHODS = {
         "its centroid lies well before the origin time, so the waves may be an earlier "
         "earthquake's or the Earth model too slow",
     ),
+    Kind.SENSOR_FAULT: (
+        Grade.C,
+        "P moves the ground up and toward the source at most stations, so their verticals or their "
+        "horizontals are reversed",
+    ),
     Kind.UNFINISHED_RUPTURE: (Grade.B, "the rupture may outlast the records, so Mw may still grow"),
     Kind.NO_MW: (Grade.B, "it is from picks alone, so it has no Mw"),
 }

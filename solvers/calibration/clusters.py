@@ -24,7 +24,8 @@ from solvers.earth.geometry import Place, fan_points, path_between
 from solvers.records.filters import Band
 from solvers.records.terms import Curve
 
-LEAST_EVENTS = 2
+LEAST_EVENTS = 4
+"""With fewer, a model can fit what they have in common by chance."""
 WORTHWHILE = 0.95
 """Of the misfit, on the events left out, for a model or the terms to be recommended."""
 
@@ -77,8 +78,8 @@ class Cluster:
 
     @property
     def is_recommended(self) -> bool:
-        """It must help on average, and help most events."""
-        if not self.left_out:
+        """It must fit the events left out, help them on average, and help most of them."""
+        if not self.left_out or mean_misfit(self.after) > WORST_MISFIT:
             return False
         before = [each.before for each in self.left_out]
         pairs = zip(self.after, before, strict=True)

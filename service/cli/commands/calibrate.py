@@ -13,7 +13,13 @@ from service.files import write_atomically
 from service.ingest.bundles import EVENT_FILE, Bundle, read_bundle
 from service.pipeline.calibrating import calibrate
 from service.pipeline.execution.kept_records import KeptRecords
-from service.publish.calibration import MODEL_FILES, REPORT_FILE, SETTINGS_FILE, Calibration
+from service.publish.calibration import (
+    MODEL_FILES,
+    REPORT_FILE,
+    SETTINGS_FILE,
+    SOLVED_EVENTS_FILE,
+    Calibration,
+)
 from service.store.database import Database
 from service.store.tables import Event, Solution
 from service.web.rendering import render
@@ -28,11 +34,12 @@ def calibrate_and_write(
     if not cluster_km > 0:
         raise InputError("--cluster-km must be above 0")
     settings = load_settings(config) if folders else required_settings(config)
-    for entry in settings.models:
-        if entry.file and entry.file.resolve().parent == out.resolve():
-            raise InputError(
-                f"--out: {entry.file} is in use, and could be replaced; give a new folder"
-            )
+    in_use = [each.file for each in settings.models] + [
+        each.file for each in settings.solved_events
+    ]
+    for file in filter(None, in_use):
+        if file.resolve().parent == out.resolve():
+            raise InputError(f"--out: {file} is in use, and could be replaced; give a new folder")
     bundles = _given(folders) if folders else _kept(settings, max_events)
     make_folder(out)
     with progress() as say, saying_when_compiling(say):
@@ -42,9 +49,11 @@ def calibrate_and_write(
         print(f"{name} was not used: {reason}")
     for recommendation in calibration.recommendations():
         print(recommendation)
-    advice = f"Wrote {out / SETTINGS_FILE}" if calibration.recommended else "Nothing is recommended"
+    advice = (
+        f"Wrote {out / SETTINGS_FILE}" if calibration.is_recommended else "Nothing is recommended"
+    )
     print(f"{advice}; see {out / REPORT_FILE}")
-    return 0 if calibration.recommended else EXIT_NO_GAIN
+    return 0 if calibration.is_recommended else EXIT_NO_GAIN
 
 
 def _given(folders: list[Path]) -> Iterator[tuple[str, Bundle | str]]:
@@ -89,7 +98,7 @@ def _read(folder: Path) -> Bundle | str:
 
 
 def _write(calibration: Calibration, out: Path) -> None:
-    """The settings go last, and no model of an earlier run is left to contradict them."""
+    """The settings go last, and no file of an earlier run is left to contradict them."""
     files = {
         REPORT_FILE: render("calibration.html", **calibration.document())
     } | calibration.files()
@@ -99,5 +108,7 @@ def _write(calibration: Calibration, out: Path) -> None:
         for path in out.glob(MODEL_FILES.format("*")):
             if path.name not in files and path.stem.rpartition("-")[2].isdecimal():
                 path.unlink()
+        if SOLVED_EVENTS_FILE not in files:
+            (out / SOLVED_EVENTS_FILE).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write to {out}: {error.strerror}") from None

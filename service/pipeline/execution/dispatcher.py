@@ -23,6 +23,7 @@ from service.pipeline.execution.workers import Executor
 from service.pipeline.metrics import Metrics
 from service.pipeline.planning.plan import Decision, plan
 from service.pipeline.planning.readiness import Readiness
+from service.pipeline.upkeep.examples import LearntLessons
 from service.pipeline.upkeep.health import StationHealth
 from service.pipeline.upkeep.learning import LearntTerms
 from service.store.database import Database
@@ -54,6 +55,7 @@ def make_runner(
         KeptRecords(settings.records_dir),
         StationHealth(database, settings),
         LearntTerms(database, settings.health),
+        LearntLessons(database, settings),
         Readiness(settings.plan, buffer, feeds, sources, clock()),
         executor,
         Metrics(),

@@ -23,6 +23,7 @@ from service.pipeline.execution.tasks import Outcome, Task, make_task
 from service.pipeline.execution.workers import Executor, TaskError
 from service.pipeline.metrics import Metrics
 from service.pipeline.planning.readiness import Readiness
+from service.pipeline.upkeep.examples import LearntLessons
 from service.pipeline.upkeep.health import StationHealth
 from service.pipeline.upkeep.learning import LearntTerms
 from service.publish.documents import Document
@@ -61,6 +62,7 @@ class Runner:
     kept: KeptRecords
     health: StationHealth
     learnt: LearntTerms
+    lessons: LearntLessons
     readiness: Readiness
     executor: Executor
     metrics: Metrics
@@ -158,7 +160,8 @@ class Runner:
         )
         known, method = task.fingerprints, METHODS[decision.method].refines or decision.method
         gains = self._until_database_answers(lambda: self.learnt.log_gains(event_id, known))
-        task = replace(task, log_gains=gains or {})
+        lessons = self._until_database_answers(lambda: self.lessons.of(event_id, trigger))
+        task = replace(task, log_gains=gains or {}, lessons=lessons or task.lessons)
         if overrides and overrides.model:  # the delays were measured against another one
             return task
         earth = velocity_models.fingerprint

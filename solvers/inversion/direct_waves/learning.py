@@ -8,9 +8,12 @@ whole of that term's error, and errors die away as they are fed back.
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from solvers.appraisal.appraise import GOOD_FIT_PERCENT
+from solvers.appraisal.evidence import Evidence
 from solvers.appraisal.limitations import Kind, has_kind
 from solvers.appraisal.summary import SolutionSummary
 from solvers.arrays import Array
@@ -18,9 +21,10 @@ from solvers.earth.geometry import Place, path_between
 from solvers.earth.speed_change import SpeedChange
 from solvers.inversion.direct_waves.likelihood import Amplitudes
 from solvers.inversion.direct_waves.timing import LEAST_ONSETS
+from solvers.inversion.protocol import Event
 from solvers.records.arrivals import AMPLITUDE_BANDS_HZ, Amplitude, Arrival, Reader
 from solvers.records.lessons import Lessons, StationLesson
-from solvers.source.faults import FaultPlane
+from solvers.source.faults import FaultPlane, nodal_planes
 from solvers.source.focal_sphere import radiation
 
 NEARBY_KM, MOST_EVENTS = 25.0, 30
@@ -32,6 +36,7 @@ _KEPT_SHARE = 0.9  # of a term, however many events show it
 _CLEAR_RADIATION = 0.3  # out of 1; nearer to a node, the mechanism does not tell the sign
 _PRIOR_READINGS = 2.0  # that agree, with which every station starts
 _PULSES = 3
+_LONG_PERIODS_HZ = 0.25
 _MISLEADING = (Kind.SENSOR_FAULT, Kind.OVERLAP, Kind.OTHERS_WAVES, Kind.OTHER_ORIGIN)
 
 _NOTHING = StationLesson()
@@ -52,6 +57,30 @@ class Example:
     waveform_mw: float | None = None
     """From long periods, if they gave a publishable solution. Spectra have no part in it."""
 
+    @classmethod
+    def of(
+        cls,
+        event: Event,
+        evidence: Evidence,
+        summary: SolutionSummary,
+        others: Iterable[SolutionSummary],
+    ) -> Self | None:
+        """Return an event's preferred solution as an example, or None unless its waves are surely
+        that event's own, on sound sensors. `others` are all of the event's solutions."""
+        if summary.own_origin or has_kind(summary.limitations, *_MISLEADING):
+            return None
+        return cls(
+            place=event.place,
+            depth_km=event.depth_km,
+            arrivals=evidence.arrivals,
+            speeds=evidence.speeds,
+            plane=nodal_planes(summary.tensor)[0],
+            kagan_90_deg=summary.uncertainty.kagan_90_deg,
+            waveform_mw=next(
+                (each.tensor.mw for each in others if _is_of_long_periods(each)), None
+            ),
+        )
+
     @property
     def is_well_solved(self) -> bool:
         return self.kagan_90_deg <= WELL_SOLVED_DEG
@@ -63,9 +92,10 @@ class Example:
         return radiation(tensor.ned[None] / tensor.moment_nm, *rays.T)
 
 
-def can_teach(summary: SolutionSummary) -> bool:
-    """Return whether the waves behind a solution are surely its own earthquake's, on sound sensors."""
-    return not (summary.own_origin or has_kind(summary.limitations, *_MISLEADING))
+def _is_of_long_periods(summary: SolutionSummary) -> bool:
+    is_long = summary.band_hz is not None and summary.band_hz[1] <= _LONG_PERIODS_HZ
+    is_good = summary.grade.is_publishable and summary.fit_percent >= GOOD_FIT_PERCENT
+    return is_long and is_good and not summary.parts
 
 
 def lessons_from(examples: Iterable[Example], place: Place, depth_km: float) -> Lessons:

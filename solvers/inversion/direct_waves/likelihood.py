@@ -17,7 +17,7 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.quality.independent_data import DataKind, independent_data
 from solvers.records.arrivals import AMPLITUDE_BANDS_HZ, Amplitude, Arrival, Reader
-from solvers.records.lessons import Lessons
+from solvers.records.lessons import Lessons, StationLesson
 from solvers.source.focal_sphere import radiation
 
 _RAY_SIGMA, _EPICENTRE_SIGMA_KM = np.radians(10.0), 0.5
@@ -83,6 +83,12 @@ class Amplitudes:
         """Whether they say anything besides the size of the source."""
         return len(self.values) >= _LEAST_AMPLITUDES
 
+    def terms(self, lessons: Sequence[StationLesson]) -> Array:
+        """Return the learnt term of each, from the lesson of each arrival."""
+        pairs = zip(self.stations.tolist(), self.kinds, strict=True)
+        learnt = (lessons[n].log_amplitudes.get(kind) for n, kind in pairs)
+        return np.array([each[self.band] if each else 0.0 for each in learnt])
+
     def trend_of(self, values: Array) -> Array:
         """Return the part of some logarithms that the source's size and the distance explain."""
         normal = self.trends.T @ self.trends + _SITE_SIGMA**2 * np.eye(self.trends.shape[1])
@@ -117,33 +123,38 @@ class Likelihood:
     whitening: Array
 
     @classmethod
-    def of(cls, arrivals: Sequence[Arrival], depth_km: float, lessons: Lessons) -> Self:
-        """Apply what was learnt, and work out how the errors are shared."""
+    def of(
+        cls, arrivals: Sequence[Arrival], depth_km: float, lessons: Lessons, roughness: float
+    ) -> Self:
+        """Apply what was learnt, and work out how the errors are shared. `roughness` is how many
+        times more than an ordinary crust the ground bends and scatters the rays."""
         terms = [lessons.of(each.station, each.fingerprint) for each in arrivals]
         polarities = [
             each.polarity * (1 if each.reader is Reader.ANALYST else term.trust)
             for each, term in zip(arrivals, terms, strict=True)
         ]
         found = Amplitudes.of(arrivals, depth_km, clearest_band(arrivals))
-        corrections, own_sigmas, site_sigmas = np.zeros((3, len(found.kinds)))
+        own_sigmas, site_sigmas = np.zeros((2, len(found.kinds)))
         for row, (n, kind) in enumerate(zip(found.stations.tolist(), found.kinds, strict=True)):
-            learnt = terms[n].log_amplitudes.get(kind)
-            corrections[row] = learnt[found.band] if learnt else 0
             own_sigmas[row] = _KINDS[kind][4] * (1 + arrivals[n].distance_km / _DOUBLING_KM)
-            unlearnt = _SITE_SIGMA / np.sqrt(1 + terms[n].events * bool(learnt))
+            unlearnt = _SITE_SIGMA / np.sqrt(
+                1 + terms[n].events * (kind in terms[n].log_amplitudes)
+            )
             is_picked = kind in (Amplitude.P_PICKED, Amplitude.S_PICKED)
             site_sigmas[row] = _UNKNOWN_SIGMA if is_picked else max(unlearnt, _LEARNT_SITE_SIGMA)
         is_shared = found.stations[:, None] == found.stations
-        covariance = np.diag(own_sigmas**2) + is_shared * np.outer(site_sigmas, site_sigmas)
+        covariance = np.diag((roughness * own_sigmas) ** 2) + is_shared * np.outer(
+            site_sigmas, site_sigmas
+        )
         whitening = np.linalg.inv(np.linalg.cholesky(covariance))
         trends = whitening @ found.trends
         normal = trends.T @ trends + np.eye(trends.shape[1])
         whitening -= trends @ np.linalg.solve(normal, trends.T @ whitening)
-        corrected = found.values - corrections
+        corrected = found.values - found.terms(terms)
         ranges_km = np.hypot([each.distance_km for each in arrivals], depth_km)
         return cls(
             np.array([each.azimuth_deg for each in arrivals]),
-            np.hypot(_RAY_SIGMA, _EPICENTRE_SIGMA_KM / ranges_km).astype(np.float32),
+            np.hypot(roughness * _RAY_SIGMA, _EPICENTRE_SIGMA_KM / ranges_km).astype(np.float32),
             np.array(polarities, np.float32),
             found,
             (corrected - corrected.sum() / max(len(corrected), 1)).astype(np.float32),

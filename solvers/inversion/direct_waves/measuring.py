@@ -20,6 +20,7 @@ _THRESHOLDS = ((3, 0.04), (4, 0.1), (6, 0.25))  # in sigmas of the noise, and sh
 _SLOWEST_FOR_POLARITY_HZ = 7.9  # the highest usable frequency
 _CLEAR_S, _CLEAR_P, _CLEAR_PULSE = 2.5, 1.3, 6.0  # times the noise
 _PULSE_BAND_HZ = (1.5, 8.0)
+_P_MOTION_HZ, _P_MOTION_S = (1.0, 6.0), 0.4
 _SIMILAR, _MARGIN = 0.8, 0.15  # correlations
 
 
@@ -40,6 +41,16 @@ def first_motion(station: Seismogram, onset_s: float) -> float:
             clear = swing[abs(swing) > max(sigmas * noise.std(), share * abs(swing).max())]
             votes.append(np.sign(clear[:1]).sum())
     return float(np.mean(votes))
+
+
+def p_motion(station: Seismogram, onset_s: float) -> float:
+    """Return the correlation of Z and R in the start of P, or 0 without horizontals. Whatever the
+    source, P moves the ground up and away or down and toward it, so sound sensors give about 1."""
+    if len(station.channels) < 3:
+        return 0.0
+    motion = station.velocity_m_s(*_P_MOTION_HZ, slice(2))
+    z, r = station.between(motion, onset_s, onset_s + _P_MOTION_S)
+    return float(z @ r / (np.linalg.norm(z) * np.linalg.norm(r) + 1e-100))
 
 
 def log_amplitudes(

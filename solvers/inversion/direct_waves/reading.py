@@ -16,6 +16,7 @@ from solvers.inversion.direct_waves.likelihood import Likelihood
 from solvers.inversion.direct_waves.magnitude import median_mw, station_mw
 from solvers.inversion.direct_waves.seismograms import NOISE_S, Seismogram, seismogram_of
 from solvers.inversion.direct_waves.timing import Timing, p_wave_window, time_the_waves, tolerance_s
+from solvers.inversion.editing import MIN_STATIONS_TO_OUTVOTE
 from solvers.inversion.protocol import Event, Problem, Window
 from solvers.records.arrivals import AMPLITUDE_BANDS_HZ, Amplitude, Arrival, Reader
 from solvers.records.channel import Exclusion, Reason
@@ -30,6 +31,7 @@ _SLOW_S_KM_S, _S_WAVE_S = 2.6, 11.0
 _SUREST = 0.94  # of our own first motions
 _GRAZING_DEPTHS, _GRAZING_LOSS = 20.0, 0.2  # so many depths away, the first P is faint
 _CONFIRMING_DEPTHS = 1.5
+_CLEAR_MOTION = 0.6
 _SLOW_TOP, _CLEAR_GAIN, _MANY_EVENTS = 0.45, 4.0, 3
 
 
@@ -44,7 +46,16 @@ class DirectWaves:
     depth_km: float
     speeds: SpeedChange
     speeds_gain: float = 0.0
+    p_motions: tuple[float, ...] = ()
+    """The correlation of Z and R in P, at each station with an onset."""
     lessons: Lessons
+
+    @property
+    def are_sensors_reversed(self) -> bool:
+        """Whether P moves the ground down and away at most stations, which no source can do."""
+        clear = [each for each in self.p_motions if abs(each) > _CLEAR_MOTION]
+        reversed_count = sum(each < 0 for each in clear)
+        return reversed_count >= MIN_STATIONS_TO_OUTVOTE and reversed_count > len(clear) / 2
 
     @property
     def mw(self) -> MwEstimate | None:
@@ -79,7 +90,7 @@ class DirectWaves:
     def likelihood(self, with_amplitudes: bool = True) -> Likelihood:
         """Return how well mechanisms explain these arrivals, with what was learnt of the stations."""
         arrivals = [a if with_amplitudes else replace(a, log_amplitudes={}) for a in self.arrivals]
-        return Likelihood.of(arrivals, self.depth_km, self.lessons)
+        return Likelihood.of(arrivals, self.depth_km, self.lessons, 1 + self.slow_ground)
 
     def takeoffs_deg(self, deeper_km: float = 0.0, slowing: float = 0.0) -> Array:
         """Return the arrivals' take-off angles from another depth, or under a slower top."""
@@ -143,6 +154,11 @@ def read_direct_waves(
         depth_km=depth_km,
         speeds=timing.speeds,
         speeds_gain=timing.gain,
+        p_motions=tuple(
+            measuring.p_motion(each, onset_s)
+            for each, onset_s in zip(stations, timing.onsets_s[0].tolist(), strict=True)
+            if not math.isnan(onset_s)
+        ),
         lessons=lessons,
     )
     traced = zip(found.arrivals, found.takeoffs_deg().round(1).tolist(), strict=True)

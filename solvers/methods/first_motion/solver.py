@@ -86,7 +86,9 @@ def gather_evidence(problem: Problem, settings: FirstMotionSettings) -> Evidence
         mechanisms=mechanisms,
         ensemble=ensemble.sample(),
         notes=tuple(notes),
-        limitations=limitations_where({Kind.NO_MW: spectral is None}),
+        limitations=limitations_where(
+            {Kind.NO_MW: spectral is None, Kind.SENSOR_FAULT: waves.are_sensors_reversed}
+        ),
         predictors=_error_predictors(waves, best, ensemble, settings),
     )
 
@@ -112,11 +114,14 @@ def _error_predictors(
 ) -> ErrorPredictors:
     heard = [each for each in waves.arrivals if each.is_heard]
     kagan_deg = Spread.of(best.tensor.ned, ensemble.tensors_ned).kagan_deg
+    # The error model has been fitted only to solutions from records. The others keep their posterior.
+    is_fitted = settings.amplitudes and waves.mw is not None
     return ErrorPredictors(
         ranges=Ranges.of([ensemble]),
         model_scale=Spread(settings.model_kagan_deg, settings.model_mw_sigma),
-        posterior=Spread(kagan_deg, waves.mw.sigma if waves.mw else 0),
-        known=Spread(mw=0 if waves.mw else _UNKNOWN_MW_SIGMA),
+        posterior=Spread(kagan_deg * is_fitted, waves.mw.sigma if waves.mw else 0),
+        known=Spread(0 if is_fitted else kagan_deg, 0 if waves.mw else _UNKNOWN_MW_SIGMA),
+        misfit=1 - best.variance_reduction_percent / 100,
         sparseness=sparseness(max(len(heard), 1)),
         one_sidedness=one_sidedness([each.azimuth_deg for each in heard] or [0]),
         slow_ground=waves.slow_ground,

@@ -72,6 +72,8 @@ def gather_evidence(problem: Problem, settings: RegionalSettings) -> Evidence | 
     if is_good or settings.bands or not (dense := near_stations(problem, priors.waves)):
         return result
     short = _in_best_band(dense[0], [dense[1]], settings, priors)
+    if priors.waves.has_slow_top and isinstance(short, Evidence):
+        return short  # the other was fitted in a model that the onsets refute
     solved = [each for each in (result, short) if isinstance(each, Evidence)]
     return min(solved, key=lambda each: _rank(each, problem), default=result)
 
