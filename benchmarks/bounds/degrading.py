@@ -37,6 +37,14 @@ def _one_side(event, random):
     )
 
 
+def halves(event):
+    """Two networks with no station in common: every other one, in the order of their azimuths."""
+    azimuths = {station_of(name): path.azimuth_deg for name, path in _paths(event).items()}
+    ordered = sorted(azimuths, key=azimuths.get)
+    kept = set(ordered[::2]), set(ordered[1::2])
+    return [_keeping(event, lambda channel, own=own: station_of(channel) in own) for own in kept]
+
+
 def _near_km(event):
     return np.quantile([path.distance_km for path in _paths(event).values()], 0.25)
 

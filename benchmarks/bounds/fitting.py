@@ -31,14 +31,15 @@ _WRONG_WEIGHT = (
 _SHAPE = 2.6  # of the log-logistic law of angles: one in 60 is twice its 90 % bound
 _LEAST_DEG = 0.5
 _FREEDOM, _SIGMA_IN_SCALES = 5, 1.105  # of Student's law for Mw, with 68 % inside a sigma
-_USUAL, _LOG_DOUBT = 0.5, 1.0  # the prior of a shared coefficient
+USUAL, _LOG_DOUBT = 0.5, 1.0  # the prior of a shared coefficient
 _LOG_DOUBT_OF_METHOD, _WIDEST_LOG = 0.3, 2.5
 _SHARED, _TRUST = (0.0, 0.2, 0.4, 0.6, 0.75, 0.9), (1.0, 2.0, 4.0, 8.0, 16.0)
 _LEAST_DEPTH_STEPS = 0.5
 
 
 def fit(trials):
-    answers = [answer for trial in trials for answer in trial.own if _is_telling(answer)]
+    trials = [replace(t, own=[a for a in t.own if a.summary.method in METHODS]) for t in trials]
+    answers = [answer for trial in trials for answer in trial.own if is_telling(answer)]
     alone = ErrorModel(_fitted(answers, "kagan_deg"), _fitted(answers, "mw"), _depth_steps(answers))
     groups = [group for trial in trials if len(group := _voters(trial, alone)) > 1]
     return replace(
@@ -48,7 +49,7 @@ def fit(trials):
     )
 
 
-def _is_telling(answer):
+def is_telling(answer):
     """What fits too poorly or lies at an edge is held back whatever its bounds."""
     least_percent = GradeSettings().c.min_variance_reduction_percent
     summary = answer.summary
@@ -67,7 +68,15 @@ def _weights(answers, key=lambda answer: answer.summary.method):
     )
 
 
-def _costs(quantity, errors, bounds, reference_errors):
+def errors_and_weights(answers, quantity):
+    """Each answer's error, its reference's own error, and its weight in a fit."""
+    errors = np.array([a.mw_error if quantity == "mw" else a.kagan_deg for a in answers])
+    reference_errors = np.array([getattr(answer.truth.error, quantity) for answer in answers])
+    is_wrong = (errors > WRONG_DEG) & (quantity == "kagan_deg")
+    return errors, reference_errors, _weights(answers) * np.where(is_wrong, _WRONG_WEIGHT, 1)
+
+
+def costs_of(quantity, errors, bounds, reference_errors):
     """Negative log likelihoods. What we measure is our error and the reference's together."""
     scales = np.hypot(bounds, reference_errors)
     if quantity == "mw":
@@ -82,18 +91,14 @@ def _fitted(answers, quantity):
     bounds vary, and the real ones how wide they are."""
     each = [Inputs.of(answer.predictors, quantity) for answer in answers]
     inputs = Inputs(*(np.array([vars(one)[name] for one in each]) for name in vars(each[0])))
-    errors = np.array([a.mw_error if quantity == "mw" else a.kagan_deg for a in answers])
-    reference_errors = np.array([getattr(answer.truth.error, quantity) for answer in answers])
+    errors, reference_errors, weights = errors_and_weights(answers, quantity)
     methods = np.array([METHODS.index(answer.summary.method) for answer in answers])
     is_synthetic = np.array([not answer.truth.is_real for answer in answers])
-    weights, ends = _weights(answers), np.cumsum([len(SPREADS), len(DOUBTS), 2 * len(METHODS), 2])
-
-    if quantity == "kagan_deg":
-        weights = weights * np.where(errors > WRONG_DEG, _WRONG_WEIGHT, 1)
+    ends = np.cumsum([len(SPREADS), len(DOUBTS), 2 * len(METHODS), 2])
 
     def unpacked(logs):
         spreads, doubts, own, common, synthetic = np.split(np.exp(logs), ends)
-        return _USUAL * spreads, _USUAL * doubts, own.reshape(-1, 2) * common, synthetic
+        return USUAL * spreads, USUAL * doubts, own.reshape(-1, 2) * common, synthetic
 
     doubts_of_logs = np.full(ends[-1] + len(METHODS), _LOG_DOUBT)
     doubts_of_logs[ends[1] : ends[2]] = _LOG_DOUBT_OF_METHOD
@@ -102,7 +107,7 @@ def _fitted(answers, quantity):
         spreads, doubts, own, synthetic = unpacked(logs)
         factors = own[methods]
         factors[is_synthetic, 1] *= synthetic[methods[is_synthetic]]
-        costs = _costs(quantity, errors, inputs.bound(spreads, doubts, factors), reference_errors)
+        costs = costs_of(quantity, errors, inputs.bound(spreads, doubts, factors), reference_errors)
         return weights @ costs + ((logs / doubts_of_logs) ** 2).sum() / 2
 
     limits = [(-_WIDEST_LOG, _WIDEST_LOG)] * len(doubts_of_logs)
@@ -143,7 +148,7 @@ def _depth_steps(answers):
 def _voters(trial, model):
     """The trial's solutions that would be combined, with their new bounds."""
     widest_sigma, voters = GradeSettings().c.max_mw_sigma, []
-    for answer in filter(_is_telling, trial.own):
+    for answer in filter(is_telling, trial.own):
         bounds = model.bounds(answer.summary.method, answer.predictors)
         if bounds.mw_sigma <= widest_sigma:
             voters.append(replace(answer, summary=replace(answer.summary, uncertainty=bounds)))
@@ -168,7 +173,7 @@ def _sharing(groups, quantity):
                 joint_bound(b, apart, sharing) for b, (_, apart) in zip(heard, means, strict=True)
             ]
             stated = np.array(joint) / (MW_SIGMAS_IN_90 if is_mw else 1)
-            costs[sharing] = weights @ _costs(quantity, errors, stated, reference_errors)
+            costs[sharing] = weights @ costs_of(quantity, errors, stated, reference_errors)
     # Few trials have methods that disagree, so the likelihood hardly depends on the trust. As by
     # Akaike's criterion, the stated bounds are distrusted only as far as that gains a unit of it.
     near_best = [each for each, cost in costs.items() if cost < min(costs.values()) + 1]
@@ -186,14 +191,8 @@ def _mean(group, weights, is_mw):
     return angles_deg[0], angles_deg[1:]
 
 
-def as_text(model, trials):
-    events = Counter(is_real for _, is_real in {(t.truth.event, t.truth.is_real) for t in trials})
-    real_trials = sum(trial.truth.is_real for trial in trials)
-    lines = [
-        "# Written by `python -m benchmarks.bounds fit`; error_model.py has the formula.",
-        f"# From {real_trials} trials of {events[True]} real earthquakes, "
-        f"and {events[False]} synthetic ones.",
-    ]
+def as_text(model):
+    lines = ["# Written by `python -m benchmarks.bounds fit`; error_model.py has the formula."]
     tables = {
         f"{name}.{part}": table
         for name in ("kagan", "mw")

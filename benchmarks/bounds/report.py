@@ -5,6 +5,9 @@ from collections import Counter
 
 import numpy as np
 
+from benchmarks.bounds.sequences import HALVES, SEQUENCES
+from tests.support.shared_data import angle_deg
+
 _HEADS = (
     *("Events", "Trials", "Solved", "Published", "Of those, wrong", "Mechanism inside"),
     *("Without the allowance", "Mw within a sigma", "Depth inside"),
@@ -71,6 +74,24 @@ def table(trials, by_kind=True):
         names = sorted(filter(None, set(map(key, trials))))
         lines += [row(name, [trial for trial in trials if key(trial) == name]) for name in names]
     return "\n".join(lines)
+
+
+def of_sequences(trials):
+    """A row for each sequence and for each kind of trial, and how well disjoint halves agree."""
+    lines = table(trials).splitlines()
+    lines[3:4] = [
+        row(name, [trial for trial in trials if trial.truth.event.startswith(name)])
+        for name in SEQUENCES
+    ]
+    one, other = ({t.truth.event: t.preferred for t in trials if t.kind == k} for k in HALVES)
+    pairs = [(one[name].summary, other[name].summary) for name in one if one[name] and other[name]]
+    apart_deg = np.array([angle_deg(a.tensor, b.tensor) for a, b in pairs])
+    joint_deg = [math.hypot(*(each.uncertainty.kagan_90_deg for each in pair)) for pair in pairs]
+    agreement = (
+        f"Two halves lie {np.median(apart_deg):.0f} degrees apart at the median, and "
+        f"{(apart_deg <= joint_deg).sum()} of {len(pairs)} within their joint bound."
+    )
+    return "\n".join([*lines, "", agreement])
 
 
 def wrong_ones(trials):

@@ -41,6 +41,7 @@ class Truth:
     error: Spread = field(default_factory=Spread)
     depth_error_km: float = 0.0
     is_real: bool = False
+    is_weak: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,10 @@ class Answer:
 
     @property
     def is_wrong(self):
-        return self.kagan_deg > WRONG_DEG or abs(self.mw_error) > WRONG_MW[self.truth.regime]
+        """A reference that says that it is weak widens the limits by its error."""
+        weak = self.truth.error if self.truth.is_weak else Spread()
+        is_turned = self.kagan_deg > math.hypot(WRONG_DEG, weak.kagan_deg)
+        return is_turned or abs(self.mw_error) > math.hypot(WRONG_MW[self.truth.regime], weak.mw)
 
 
 @dataclass(frozen=True)
@@ -117,14 +121,14 @@ def _truth(name):
     )
 
 
-def _solved(bundle, truth, kind, usable_hz=(0, math.inf), has_crust1=False):
+def solved(bundle, truth, kind, usable_hz=(0, math.inf), has_crust1=False, method=None):
     """Methods that inherit their tensor and bounds would add nothing but time."""
     settings = Settings(earth={"crust1_dir": CRUST1} if has_crust1 else {"use_crust1": False})
     rules = tuple(rule for rule in settings.plan.rules if not METHODS[rule.method].inherits)
     settings = settings.model_copy(
         update={"plan": settings.plan.model_copy(update={"rules": rules})}
     )
-    result = solve_bundle(bundle, settings, None, usable_hz)
+    result = solve_bundle(bundle, settings, method, usable_hz)
 
     def answer(solution):
         return Answer(solution.summary, solution.predictors, truth)
@@ -146,13 +150,13 @@ def real_trials(name):
             if event := degrade(
                 _bundle(name), np.random.default_rng([number, draw, *name.encode()])
             ):
-                trials.append(_solved(event, truth, kind, usable_hz))
+                trials.append(solved(event, truth, kind, usable_hz))
                 if kind in _WITH_CRUST1:
-                    trials.append(_solved(replace(event, model=None), truth, kind, usable_hz, True))
+                    trials.append(solved(replace(event, model=None), truth, kind, usable_hz, True))
     return trials
 
 
 def synthetic_trial(regime, seed):
     event = make_event(regime, seed)
     truth = Truth(f"{regime} {seed}", regime, event.truth, event.truth.mw, event.depth_km)
-    return _solved(event.bundle, truth, "well recorded" if event.is_well_recorded else "sparse")
+    return solved(event.bundle, truth, "well recorded" if event.is_well_recorded else "sparse")

@@ -2,7 +2,7 @@
 
 Every term is a median over events, so one bad event cannot set it. It is made anew from the raw
 measurements each time, and drawn toward zero. So a solution that used a term hands back less than the
-whole of that term's error, and errors die away as they are fed back.
+whole of that term's error, and errors cannot grow as they are fed back.
 """
 
 from collections import defaultdict
@@ -32,7 +32,7 @@ LEAST_EVENTS = 3
 """For a term. The median of fewer could be one bad event's."""
 WELL_SOLVED_DEG = 45.0
 
-_KEPT_SHARE = 0.9  # of a term, however many events show it
+_KEPT_SHARE = 0.8  # of a term, however many events show it
 _CLEAR_RADIATION = 0.3  # out of 1; nearer to a node, the mechanism does not tell the sign
 _PRIOR_READINGS = 2.0  # that agree, with which every station starts
 _PULSES = 3

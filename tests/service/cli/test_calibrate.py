@@ -18,6 +18,7 @@ from service.pipeline.execution.tasks import problem_of, run_task
 from service.pipeline.offline import solve_bundle, task_of
 from service.pipeline.planning.plan import Decision
 from service.store.database import Database
+from solvers.calibration.clusters import Cluster, LeftOut
 from solvers.earth.builtin import BUILTIN_MODELS
 from solvers.records.filters import Band
 from solvers.records.terms import Curve
@@ -25,14 +26,14 @@ from tests.support.basin import BASIN, CHANNELS, GAINS, SLOW_CHANNELS, basin_eve
 from tests.support.helpers import quaketensor
 from tests.support.office import Office
 from tests.support.rig import toml
-from tests.support.shared_data import angle_deg
+from tests.support.shared_data import SHARED, angle_deg, published_tensor
 
 LOUD = CHANNELS[3]
 slow_event = partial(basin_event, channels=SLOW_CHANNELS)
 
 
 def test_a_basin_and_wrong_gains_are_recovered_and_fit_a_new_event_better(tmp_path):
-    folders = [slow_event(seed, 4.3).write(tmp_path / f"<b>{seed}") for seed in range(3)]
+    folders = [slow_event(seed, 4.3).write(tmp_path / f"<b>{seed}") for seed in range(4)]
     (tmp_path / "empty").mkdir()
     twin, out = slow_event(0, 4.3).write(tmp_path / "twin"), tmp_path / "out"
     done = quaketensor("calibrate", *folders, twin, tmp_path / "empty", "--out", out)
@@ -62,7 +63,7 @@ def test_a_basin_and_wrong_gains_are_recovered_and_fit_a_new_event_better(tmp_pa
     assert 100 - fits[1]["variance_reduction"] < 0.6 * (100 - fits[0]["variance_reduction"])
 
 
-def test_the_published_events_of_a_network_with_the_right_model_get_no_advice(tmp_path):
+def test_two_published_events_are_too_few_for_any_advice(tmp_path):
     tree = {"data_dir": "data", "models": [{"builtin": "continental"}]}
     (config := tmp_path / "own.toml").write_text(
         "".join(f"{k} = {toml(v)}\n" for k, v in tree.items())
@@ -85,9 +86,46 @@ def test_the_published_events_of_a_network_with_the_right_model_get_no_advice(tm
 
     done = quaketensor("calibrate", "--out", out, "-c", config)
     assert done.returncode == 3, done.stdout + done.stderr
-    assert "Cluster 1, 2 events" in done.stdout and "nothing is recommended" in done.stdout
+    assert (
+        "Cluster 1, 2 events: not fitted" in done.stdout and "Nothing is recommended" in done.stdout
+    )
     assert {path.name for path in out.iterdir()} == {"calibration.toml", "report.html"}
     assert not load_settings(out / "calibration.toml").models
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "is_recommended"),
+    [
+        ([0.5, 0.5, 0.5, 0.5], [0.3, 0.3, 0.3, 0.6], True),
+        ([0.2, 0.2, 0.2, 0.2], [0.2, 0.2, 0.19, 0.2], False),
+        ([0.9, 0.3, 0.3, 0.3], [0.2, 0.31, 0.31, 0.29], False),
+        ([0.9, 0.9, 0.9, 0.9], [0.7, 0.7, 0.7, 0.7], False),
+    ],
+)
+def test_a_model_must_help_most_events_to_a_good_fit(before, after, is_recommended):
+    band = Band(0.05, 0.1)
+    left_out = [
+        LeftOut("", {band: b}, {band: a}, {band: a}) for b, a in zip(before, after, strict=True)
+    ]
+    assert Cluster([], None, left_out).is_recommended is is_recommended
+
+
+@pytest.mark.shared
+def test_small_events_of_a_real_swarm_are_recommended_and_teach_another(tmp_path):
+    times = "16-1042", "16-1230", "18-1222", "19-0206", "21-2110", "14-1004"
+    *known, new = (SHARED / "small" / f"bohemia-2018-05-{each}" for each in times)
+    rule = {"method": "first-motion", "magnitude": [0, 5], "distance_km": [0, 120]}
+    (config := tmp_path / "own.toml").write_text(f"plan = {toml({'rules': [rule]})}\n")
+    done = quaketensor("calibrate", *known, "--out", out := tmp_path / "out", "-c", config)
+    assert done.returncode == 0 and "5 small events" in done.stdout, done.stdout + done.stderr
+    assert "<h2>Small events" in (out / "report.html").read_text()
+    before, after = (
+        solve_bundle(read_bundle(new), settings, "first-motion").preferred
+        for settings in (settings_from({}), load_settings(out / "calibration.toml"))
+    )
+    assert "9 stations have terms that were learnt from earlier earthquakes" in after.notes
+    assert after.uncertainty.kagan_90_deg < before.uncertainty.kagan_90_deg
+    assert angle_deg(after.tensor, published_tensor(new.name)) < 15
 
 
 def terms(fingerprint):

@@ -81,7 +81,7 @@ def trial_of(number, random, reference_deg=0.0):
 def test_the_fit_finds_a_known_law_behind_the_references_errors(reference_deg):
     random = np.random.default_rng(1)
     trials = [trial_of(number, random, reference_deg) for number in range(300)]
-    model = ErrorModel.parse(fitting.as_text(fitting.fit(trials), trials))
+    model = ErrorModel.parse(fitting.as_text(fitting.fit(trials)))
     for misfit in (0.1, 0.5):
         predictors = replace(PLAIN, posterior=Spread(), misfit=misfit, model_validity_ratio=0.25)
         assert model.bounds("regional", predictors).kagan_90_deg == pytest.approx(
