@@ -43,12 +43,15 @@ def calibrate(
             if twins := [other for other, at in times.items() if abs(at - time) < SAME_EVENT_S]:
                 unused[name] = f"it has the origin time of {twins[0]}"
                 continue
-            quake, example = _examined(name, bundle, settings), _as_example(bundle, settings)
-            if example:
-                small.append(SolvedEvent(name=name, time=time, example=example))
+            quake, solved = (
+                _examined(name, bundle, settings),
+                as_solved_event(name, bundle, settings),
+            )
+            if solved:
+                small.append(solved)
             if isinstance(quake, Earthquake):
                 quakes.append(quake)
-            elif not example:
+            elif not solved:
                 unused[name] = quake
                 continue
             times[name] = time
@@ -66,8 +69,8 @@ def _examined(name: str, bundle: Bundle, settings: Settings) -> Earthquake | str
     return examined(name, problem, own)
 
 
-def _as_example(bundle: Bundle, settings: Settings) -> Example | None:
-    """A kept bundle is solved afresh too, without the terms that its job had."""
+def as_solved_event(name: str, bundle: Bundle, settings: Settings) -> SolvedEvent | None:
+    """A small earthquake as it teaches others. A kept bundle is solved without its job's terms."""
     if (bundle.trigger.magnitude or LARGEST_MAGNITUDE) >= LARGEST_MAGNITUDE:
         return None
     rules = tuple(rule for rule in settings.plan.rules if not METHODS[rule.method].inherits)
@@ -78,7 +81,8 @@ def _as_example(bundle: Bundle, settings: Settings) -> Example | None:
     if not (best := result.preferred) or not best.arrivals:
         return None
     event = bundle.trigger.as_event(settings.triggers.default_depth_km)
-    return Example.of(event, best, best.summary, [each.summary for each in result.ranked])
+    example = Example.of(event, best, best.summary, [each.summary for each in result.ranked])
+    return SolvedEvent(name=name, time=bundle.trigger.time, example=example) if example else None
 
 
 def _as_described_last(quakes: list[Earthquake], times: dict[str, float]) -> list[Earthquake]:
