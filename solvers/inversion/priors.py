@@ -57,7 +57,9 @@ class Priors:
         """Read the direct waves of a small earthquake, and the catalog's first motions of any."""
         is_read = settings.direct_waves and problem.event.magnitude < LARGEST_MAGNITUDE
         waves = read_direct_waves(problem, settings.polarity_error_rate, _MOST_STATIONS * is_read)
-        is_used = not problem.leaves_first_motions and any(a.is_heard for a in waves.arrivals)
+        # In slow ground they are too vague by themselves to count in a combination.
+        is_left = problem.leaves_first_motions and not waves.has_slow_top
+        is_used = not is_left and any(each.is_heard for each in waves.arrivals)
         return cls(waves, waves.likelihood() if is_used else None, settings)
 
     def costs(self, mechanisms_ned: Array) -> Array:

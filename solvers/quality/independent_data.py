@@ -15,11 +15,11 @@ class DataKind(Enum):
     REGIONAL_WAVEFORMS = 300
     TELESEISMIC_WAVEFORMS = 200
     REFINED_WAVEFORMS = 120
+    DIRECT_AMPLITUDES = 110
     NEAR_SOURCE_PULSES = 90
     RUPTURE_SPECTRA = 80
     PHASE_SPECTRA = 60
     AMPLITUDE_SPECTRA = 50
-    DIRECT_AMPLITUDES = 40
 
 
 def independent_data(count: float, kind: DataKind) -> float:

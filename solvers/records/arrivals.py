@@ -73,7 +73,6 @@ class Arrival:
 
     def disagrees_with(self, tensor: MomentTensor) -> bool:
         """Return whether its first motion is opposite to the one that a tensor sends this way."""
-        p = radiation(tensor.ned[None] / tensor.moment_nm, [self.azimuth_deg], [self.takeoff_deg])[
-            0
-        ]
+        unit_ned = tensor.ned[None] / tensor.moment_nm
+        p, _, _ = radiation(unit_ned, [self.azimuth_deg], [self.takeoff_deg])
         return bool(p.item() * self.polarity < 0)

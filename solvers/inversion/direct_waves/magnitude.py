@@ -61,10 +61,8 @@ def _power(station: Seismogram, velocity: Array, start_s: float, length_s: float
     piece, interval_s = station.between(velocity, start_s, start_s + length_s), station.interval_s
     if (count := piece.shape[1]) < 8:
         return np.full(len(_SPECTRUM_HZ), np.inf)
-    taper, samples = (
-        rising_edge(np.arange(count) * interval_s, 0, 0.4),
-        2 ** (2 * count).bit_length(),
-    )
+    taper = rising_edge(np.arange(count) * interval_s, 0, 0.4)
+    samples = 2 ** (2 * count).bit_length()
     spectra = fft.rfft(piece * taper * taper[::-1], samples)[:, 1:] * interval_s
     power = _smoothing(samples, interval_s) @ (abs(spectra) ** 2).sum(axis=0)
     return np.asarray(power * length_s / (count * interval_s))
@@ -100,10 +98,8 @@ def with_spectral_mw(evidence: Evidence, median: MwEstimate | None) -> Evidence:
     """Add the Mw of the S spectra to a waveform method's evidence, if there is one."""
     if median is None:
         return evidence
-    estimate, own_mw = (
-        MwEstimate(median.mw, math.hypot(_SHARED_SIGMA, median.sigma)),
-        evidence.tensor.mw,
-    )
+    estimate = MwEstimate(median.mw, math.hypot(_SHARED_SIGMA, median.sigma))
+    own_mw = evidence.tensor.mw
     note = f"the waveforms give Mw {own_mw:.2f}, and S spectra {estimate.mw:.2f}"
     shown = {"spectral_mw": estimate.mw, "spectral_mw_sigma": estimate.sigma, "waveform_mw": own_mw}
     details = evidence.details | {name: round(value, 2) for name, value in shown.items()}

@@ -27,8 +27,8 @@ LARGEST_MAGNITUDE = 5.0  # above it, the corner frequency is below what a short 
 FARTHEST_KM = 120.0
 
 _SHALLOWEST_KM = 0.5
-_SLOW_S_KM_S, _S_WAVE_S = 2.6, 11.0
-_SUREST = 0.94  # of our own first motions
+_SLOW_S_KM_S, _S_WAVE_S, _CODA_S = 2.6, 11.0, 8.0  # the last is part of the second
+_SUREST, _LEAST_SURE = 0.94, 0.2  # of our own first motions
 _GRAZING_DEPTHS, _GRAZING_LOSS = 20.0, 0.2  # so many depths away, the first P is faint
 _CONFIRMING_DEPTHS = 1.5
 _CLEAR_MOTION = 0.6
@@ -171,13 +171,11 @@ def _seismograms(
     event, stations, exclusions = problem.event, [], []
     distances_km = np.array([problem.paths[name].distance_km for name in names])
     for name, travel_s in zip(names, profile.rays("P", depth_km, distances_km)[0], strict=True):
-        p_wave, end_s = (
-            p_wave_window(travel_s),
-            needed_window(event, problem.paths[name].distance_km).end_s,
-        )
-        # A neighbour's waves take about as long to get here, and last about as long.
-        delays_s = [each.time_s for each in event.neighbours]
-        if any(p_wave.start_s - end_s < each < p_wave.end_s - travel_s for each in delays_s):
+        p_wave = p_wave_window(travel_s)
+        end_s = needed_window(event, problem.paths[name].distance_km).end_s
+        # A neighbour's waves take about as long to get here. Its coda only adds to the noise.
+        delays_s, passed_s = [each.time_s for each in event.neighbours], end_s - _CODA_S
+        if any(p_wave.start_s - passed_s < each < p_wave.end_s - travel_s for each in delays_s):
             detail = "a neighbour's waves hide the onset"
             channels = (record.channel.id for record in problem.stations[name])
             exclusions += [Exclusion(each, Reason.OTHER_EARTHQUAKE, detail) for each in channels]
@@ -199,10 +197,8 @@ def _measured(
     depth_km: float,
 ) -> Arrival:
     path, fingerprint = station.path, station.channels[0].fingerprint
-    lesson, (p_s, s_s) = (
-        problem.lessons.of(station.station, fingerprint),
-        timing.best_s[:, n].tolist(),
-    )
+    lesson = problem.lessons.of(station.station, fingerprint)
+    p_s, s_s = timing.best_s[:, n].tolist()
     p_delay_s, s_delay_s = (timing.onsets_s[:, n] - timing.due_s[:, n]).round(2).tolist()
     limit_s, polarity, reader = float(tolerance_s(timing.best_s[0, n])), 0.0, Reader.WAVEFORM
     if is_picked := not math.isnan(p_delay_s):
@@ -222,7 +218,7 @@ def _measured(
         takeoff_deg=math.nan,
         channels=tuple(channel.id for channel in station.channels),
         fingerprint=fingerprint,
-        polarity=round(polarity, 2),
+        polarity=round(polarity, 2) if abs(polarity) >= _LEAST_SURE else 0.0,
         reader=reader,
         p_delay_s=p_delay_s if is_picked else None,
         s_delay_s=None if math.isnan(s_delay_s) else s_delay_s,

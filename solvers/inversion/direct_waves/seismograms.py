@@ -137,10 +137,8 @@ def _seismogram(problem: Problem, records: list[Record]) -> Seismogram:
         delay = np.exp(-2j * np.pi * frequencies_hz * (record.start_s - start_s))
         response = record.channel.response.counts_per_metre(frequencies_hz)
         spectra.append(fft.rfft(counts, length)[:kept] * interval_s * delay / response)
-    path, directions = (
-        problem.paths[channels[0].station],
-        np.array([c.direction_neu for c in channels]),
-    )
+    path = problem.paths[channels[0].station]
+    directions = np.array([each.direction_neu for each in channels])
     turning = (
         tracing.zrt_axes(path.radial_deg) @ np.linalg.inv(directions)
         if len(records) == 3

@@ -143,9 +143,8 @@ def _fit(
     costs = costs_of(0, p_factors, usual.p_factor)[..., None]
     costs = costs + costs_of(1, s_factors, usual.s_factor)[:, :, None]
     costs += (_ORIGIN_TIMES_S[:, None, None] / _SIGMA_ORIGIN_S) ** 2 / 2
-    costs += ((slowings - usual.slowing) / (_SIGMA_SLOWING * looseness))[
-        :, None, None, None
-    ] ** 2 / 2
+    surprise = (slowings - usual.slowing) / (_SIGMA_SLOWING * looseness)
+    costs += surprise[:, None, None, None] ** 2 / 2
     slowing, origin, p, s = np.unravel_index(costs.argmin(), costs.shape)
     found = slowings[slowing], p_factors[p], s_factors[s]
     gain = float(costs[np.abs(slowings).argmin()].min() - costs.min())
