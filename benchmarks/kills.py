@@ -1,6 +1,6 @@
 """A swarm is really solved and pushed, while the daemon and its workers are killed at random.
 
-python -m benchmarks.swarm [--events N] [--kills K] [--postgres]
+python -m benchmarks.kills [--events N] [--kills K] [--postgres]
 
 The kills fall in the first half, so that the second shows one process's memory over many events.
 """
