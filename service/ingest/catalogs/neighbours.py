@@ -22,6 +22,9 @@ OF_A_NEIGHBOUR = {"public_id", "time", "latitude", "longitude", "depth_km", "mag
 _SMALLER_BY = 0.7  # in magnitude: its long waves are then under a tenth of the event's
 _DISTANT_FROM = 5.0  # the magnitude from which waves of minutes' period are used
 _LOCAL_REACH, _DISTANT_REACH = (150.0, 120.0), (500.0, LONGEST_REACH_S)  # in km and s
+_SMALL_BELOW = 2.5  # the magnitude below which only the direct waves are used
+_DIRECT_WAVES_S = 40.0  # from P to the end of S, at the farthest station
+_P_SPEED_KM_S = 5.0  # low, so that no neighbour is missed
 _NO_SOURCES = ("other event", "duplicate")  # SeisComP's types for a second origin of one earthquake
 _SAME_ID_S = 2.0
 _MOST = 6
@@ -47,12 +50,14 @@ def disturbs(other: Trigger, event: Trigger) -> bool:
         return False
     is_distant = max(other.magnitude, event.magnitude) >= _DISTANT_FROM
     reach_km, reach_s = _DISTANT_REACH if is_distant else _LOCAL_REACH
-    return (
-        not (other.is_rejected or other.event_type in _NO_SOURCES)
-        and other.magnitude >= event.magnitude - _SMALLER_BY - 1e-9
-        and abs(other.time - event.time) <= reach_s
-        and path_between(event.place, other.place).distance_km <= reach_km
-    )
+    later_s = other.time - event.time
+    if other.is_rejected or other.event_type in _NO_SOURCES or abs(later_s) > reach_s:
+        return False
+    if other.magnitude < event.magnitude - _SMALLER_BY - 1e-9:
+        return False
+    apart_km = path_between(event.place, other.place).distance_km
+    has_passed = later_s > _DIRECT_WAVES_S + apart_km / _P_SPEED_KM_S
+    return apart_km <= reach_km and not (event.magnitude < _SMALL_BELOW and has_passed)
 
 
 def is_itself(other: Trigger, event: Trigger) -> bool:

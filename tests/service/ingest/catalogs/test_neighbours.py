@@ -35,6 +35,16 @@ def test_of_a_swarm_the_large_and_the_close_are_kept():
     assert trigger_from(trigger_document(found)) == found
 
 
+@pytest.mark.parametrize(
+    ("magnitude", "kept_s"), [(2.0, [-90, 30, 51]), (2.5, [-90, 30, 50, 51, 600])]
+)
+def test_what_follows_a_small_event_after_its_direct_waves_is_no_neighbour(magnitude, kept_s):
+    event = make_trigger(magnitude=magnitude)
+    others = [moved(event, 0, seconds, f"{seconds}") for seconds in (-90, 30, 50)]
+    others += [moved(event, 80, 51, "among the stations"), moved(event, 0, 600, "big", magnitude=6)]
+    assert [each.time - ORIGIN for each in with_neighbours(event, others).neighbours] == kept_s
+
+
 @pytest.mark.parametrize("name", ["neighbours.txt", "Neighbors.csv"])
 def test_a_bundle_lists_them_in_any_format_and_the_event_is_not_its_own_neighbour(folder, name):
     event = read_bundle(folder).trigger
