@@ -96,6 +96,8 @@ def _filled_runs(counts: Array) -> Array:
 def _constant_runs(values: Array, step: float) -> list[slice]:
     """Waves on one side are enough if they start or stop abruptly, as at a padded end."""
     firsts, lasts = _long_runs(np.diff(values) == 0, 1, _SHORTEST_CONSTANT)
+    if not len(firsts):
+        return []
     lengths, is_filled = lasts - firsts + 1, np.zeros(len(firsts), bool)
     lively = step * np.maximum(_LIVELY_STEPS, _ODDS ** (1 / (lengths - 2)))
     # Waves may pass through the constant just as they are cut off, so three samples are looked at.
@@ -109,6 +111,8 @@ def _constant_runs(values: Array, step: float) -> list[slice]:
 
 def _straight_runs(values: Array, bends: Array, step: float) -> list[slice]:
     firsts, lasts = _long_runs(bends <= _STRAIGHT_STEPS * step, 2, _SHORTEST_LINE)
+    if not len(firsts):
+        return []
     lengths = lasts - firsts + 1
     lively = step * _LIVELY_STEPS * np.maximum(1, _TRUSTED_LINE / lengths) ** 2
     is_between_waves = _departure(_side(values, firsts, -lengths)) > lively
