@@ -23,6 +23,7 @@ from service.store.tables import Delivery, Solution
 
 log = logging.getLogger(__name__)
 
+_IS_ANY_UNDELIVERED = select(exists().where(Delivery.delivered_at.is_(None)))
 _LOOK_FOR_ORIGIN_S = 10.0
 
 
@@ -82,6 +83,9 @@ class Courier:
             return with_known_origin(session, notice, self._target, self._settings)
 
     def _next(self) -> _Attempt | None:
+        with self._database.reading() as session:
+            if not session.scalar(_IS_ANY_UNDELIVERED):  # far cheaper than the query below
+                return None
         now, earlier = self._clock(), aliased(Delivery)
         is_behind = exists().where(
             earlier.event_id == Delivery.event_id,
