@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import shutil
 
 import obspy
 import pytest
@@ -76,8 +75,8 @@ def test_review_by_command_works_from_the_kept_records_alone(player, tmp_path):
         wait_until(lambda: player.advance().is_complete, 120)
         url, settings = player.daemon.url, player.daemon.settings
         (event,) = get(f"{url}/api/events").json()["events"]
-        shutil.rmtree(settings.buffer_dir)
         player.tape.records = []
+        settings.buffer_dir.rename(tmp_path / "gone")  # at once, since records may still come in
 
         def review(action, *options, token=TOKEN):
             environment = os.environ | {"QUAKETENSOR_TOKEN": token, "QUAKETENSOR_URL": url}
