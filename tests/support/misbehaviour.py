@@ -3,6 +3,7 @@
 import os
 import re
 import resource
+import signal
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from service.pipeline.execution.tasks import Outcome, run_task
+from service.pipeline.execution.worker_main import DROP_THE_TASK
 from service.pipeline.execution.workers import Work
 from solvers.appraisal.evidence import Refusal
 
@@ -37,6 +39,10 @@ def misbehave(task):
     if order == "hang-once" and not Path(path).exists():
         Path(f"{path}.part").write_text(str(os.getppid()))
         Path(f"{path}.part").rename(path)
+        time.sleep(3600)
+    elif order == "hang-deaf":  # as inside compiled code
+        signal.pthread_sigmask(signal.SIG_BLOCK, [DROP_THE_TASK])
+        Path(path).touch()
         time.sleep(3600)
     elif order == "hang":
         time.sleep(3600)

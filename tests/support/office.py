@@ -80,11 +80,11 @@ class Office:
         self.plan(*[decision()] * jobs)
 
     def plan(self, *decisions):
-        for event_id, pending in self.book.pending_events():
+        for event_id, pending in self.book.pending_events() if self.book.is_any_due() else ():
             self.book.enter_plan(event_id, pending, list(decisions))
 
     def next_job(self):
-        for job_id, *_ in self.book.waiting():
+        for job_id, *_ in self.book.waiting() if self.book.is_any_due() else ():
             self.book.enqueue(job_id)
         return self.book.claim()
 

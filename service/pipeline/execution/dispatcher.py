@@ -31,6 +31,7 @@ from service.store.tables import LIVE
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.1
+_PLANNING_S = 0.1  # in one tick, so that a burst of small events does not hold up a large one
 _RECOVERY_S = 2.0
 _PREPARATION_S = 0.5
 
@@ -124,9 +125,14 @@ class Dispatcher:
     def _tick(self) -> None:
         if not self.runner.metadata.inventory:  # without any, every method would be ruled out
             return
+        if not self._book.is_any_due():
+            return
+        began = time.monotonic()
         for event_id, trigger in self._book.pending_events():
             self._book.enter_plan(event_id, trigger, self._plan(trigger))
             self.last_tick = time.monotonic()
+            if self.last_tick - began > _PLANNING_S:
+                break
         for _ in range(self._book.enqueue_trials()):
             self._work.release()
         for job_id, decision, is_repeated in self._book.waiting():

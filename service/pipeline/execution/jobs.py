@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Collection
+from typing import Any
 
-from sqlalchemy import and_, case, exists, func, or_, select, update
+from sqlalchemy import Select, and_, bindparam, exists, func, or_, select, true, update
 from sqlalchemy.orm import Session, aliased
 
 from service.clock import Clock
@@ -15,6 +16,13 @@ from service.pipeline.events.cases import case_of, planning_trigger
 from service.pipeline.events.intake import supersede_jobs
 from service.pipeline.events.publication import settle
 from service.pipeline.execution.assignments import DECISION, Assignment, assignment_of, new_job
+from service.pipeline.execution.precedence import (
+    BUILDERS,
+    IS_REFINEMENT,
+    ORDER,
+    gives_way,
+    most_refinements,
+)
 from service.pipeline.execution.versions import add_version, row_of
 from service.pipeline.planning.plan import Decision
 from service.pipeline.planning.ripening import next_pass
@@ -28,10 +36,27 @@ from solvers.methods.registry import METHODS
 
 log = logging.getLogger(__name__)
 
-_BUILDERS = [name for name, method in METHODS.items() if method.builds_on_earlier]
 _OF_PICKS = [name for name, method in METHODS.items() if method.solves_picks]
-_REFINEMENT_STEP = 1.0  # in magnitude
+_PREPARED = [name for name, method in METHODS.items() if method.prepare]
 _ABANDONED_S = 900.0  # a live job this old has no daemon, and no longer holds up a batch
+
+# These are asked all day long, and building a query costs more than running it.
+_IN_BATCH, _NOW = Job.batch == bindparam("batch"), bindparam("now", type_=tables.UtcTime)
+_IS_ANY_QUEUED = select(exists().where(_IN_BATCH, Job.state == JobState.QUEUED))
+_IS_ANY_DUE = select(
+    exists().where(Event.state == EventState.PENDING)
+    | exists().where(Event.has_new_picks == true())
+    | exists().where(
+        _IN_BATCH, Job.state == JobState.WAITING, (Job.not_before <= _NOW) | (Job.due_at <= _NOW)
+    )
+)
+_TRAVELLING = (
+    select(Job.id)
+    .where(_IN_BATCH, Job.state == JobState.WAITING, Job.due_at > _NOW, Job.passes == 0)
+    .where(Job.method.in_(_PREPARED))
+    .order_by(Job.due_at)
+)
+_OTHER_JOB = aliased(Job)
 
 
 class JobBook:
@@ -50,6 +75,14 @@ class JobBook:
             interrupted = session.execute(query.where(Job.id.not_in(in_hand))).all()
         for job_id, attempt in interrupted:
             self.fail(job_id, attempt, "the daemon died while solving", pause_s=0)
+
+    def is_any_due(self) -> bool:
+        """Whether there may be an event to plan or a job to queue."""
+        return any(self._ask(_IS_ANY_DUE))
+
+    def _ask(self, query: Select[Any]) -> list[Any]:
+        with self._database.reading() as session:
+            return list(session.scalars(query, {"batch": self._batch, "now": self._clock()}))
 
     def pending_events(self) -> list[tuple[str, Trigger]]:
         query = select(Event).where(Event.state == EventState.PENDING, Event.batch == self._batch)
@@ -89,11 +122,11 @@ class JobBook:
     def waiting(self) -> list[tuple[int, Decision, bool]]:
         """Those whose time has come, and that wait for no other job; and whether each has been
         solved without its late stations already."""
-        now, other = self._clock(), aliased(Job)
+        now, other = self._clock(), _OTHER_JOB
         awaits_another = exists().where(
             other.event_id == Job.event_id,
             other.state.in_(UNFINISHED),
-            other.method.not_in(_BUILDERS),
+            other.method.not_in(BUILDERS),
             other.due_at <= Job.due_at,
         )
         # No pause is longer than retry_s, unless the clock has stepped back meanwhile.
@@ -104,7 +137,7 @@ class JobBook:
             self._is_ours,
             Job.state == JobState.WAITING,
             or_(Job.not_before <= now, is_stranded),
-            or_(Job.method.not_in(_BUILDERS), ~awaits_another),
+            or_(Job.method.not_in(BUILDERS), ~awaits_another),
         )
         with self._database.reading() as session:
             return [
@@ -122,14 +155,10 @@ class JobBook:
         return len(ids)
 
     def upcoming(self) -> list[int]:
-        """Jobs whose waves are still travelling, the soonest first; none while others queue."""
-        travelling = select(Job.id).where(
-            Job.state == JobState.WAITING, Job.due_at > self._clock(), Job.passes == 0
-        )
-        with self._database.reading() as session:
-            if session.scalar(select(exists().where(self._is_ours, Job.state == JobState.QUEUED))):
-                return []
-            return list(session.scalars(travelling.where(self._is_ours).order_by(Job.due_at)))
+        """Jobs that can be prepared while their waves travel, the soonest first; none while others
+        queue."""
+        travelling = self._ask(_TRAVELLING)
+        return [] if travelling and any(self._ask(_IS_ANY_QUEUED)) else travelling
 
     def preview(self, job_id: int) -> Assignment:
         with self._database.reading() as session:
@@ -141,44 +170,38 @@ class JobBook:
             session.execute(waiting.values(state=JobState.QUEUED, queued_at=self._clock()))
 
     def claim(self) -> Assignment | None:
-        """The most urgent queued job: an operator's, then large events, to half a unit, and then
-        new ones. A job that only refines an answer counts as that of a smaller event, and such jobs
-        leave a worker free for the next first answer. A batch gets none while live jobs are ready."""
-        size = func.round(func.coalesce(Event.own_mw, Event.magnitude, 0) * 2)
-        is_refinement = and_(Job.operator == "", or_(Event.is_published, Job.method.in_(_BUILDERS)))
-        order = (
-            Job.operator == "",
-            (size - case((is_refinement, 2 * _REFINEMENT_STEP), else_=0)).desc(),
-            is_refinement,
-            Job.passes,
-            Event.time.desc(),
-            Job.due_at,
-            Job.id,
-        )
+        """The most urgent queued job, unless it would have to give way at once. A batch gets none
+        while live jobs are ready."""
+        if not any(self._ask(_IS_ANY_QUEUED)):
+            return None
         query = select(Job).join(Event).where(self._is_ours, Job.state == JobState.QUEUED)
         refining = (
             select(func.count(Job.id))
             .join(Event)
-            .where(self._is_ours, Job.state == JobState.RUNNING, is_refinement)
+            .where(self._is_ours, Job.state == JobState.RUNNING, IS_REFINEMENT)
         )
-        spare = max(self._settings.workers.processes - 1, 1)
+        workers = self._settings.workers.processes
         live_work = exists().where(
             Job.batch == LIVE,
             Job.state.in_([JobState.QUEUED, JobState.RUNNING]),
             Job.queued_at > self._clock() - _ABANDONED_S,
         )
         with self._database.writing() as session:
-            if self._batch == LIVE and (session.scalar(refining) or 0) >= spare:
-                query = query.where(~is_refinement)
-            job = session.scalar(query.order_by(*order).limit(1))
+            if self._batch == LIVE and (session.scalar(refining) or 0) >= most_refinements(workers):
+                query = query.where(~IS_REFINEMENT)
+            job = session.scalar(query.order_by(*ORDER).limit(1))
             if job is None or (self._batch != LIVE and session.scalar(select(live_work))):
+                return None
+            if gives_way(session, job, workers):
                 return None
             job.state, job.attempts = JobState.RUNNING, job.attempts + 1
             return assignment_of(job, self._settings)
 
-    def is_running(self, assignment: Assignment) -> bool:
+    def may_go_on(self, assignment: Assignment) -> bool:
+        """Whether it is still ours, and need not give way to a larger event's."""
         with self._database.reading() as session:
-            return _still_ours(session, assignment.job_id, assignment.attempt) is not None
+            job = _still_ours(session, assignment.job_id, assignment.attempt)
+            return job is not None and not gives_way(session, job, self._settings.workers.processes)
 
     def release(self, assignment: Assignment) -> None:
         """Hand back a job that was interrupted through no fault of its own."""

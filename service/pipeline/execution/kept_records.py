@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
+from functools import lru_cache
 from pathlib import Path
 
 from service.errors import InputError
@@ -11,15 +12,16 @@ from service.ingest.bundles import EVENT_FILE, RECIPE_FILE, STATIONS_FILE, WAVEF
 from service.ingest.stations.inventory import Epoch, epochs_of
 from service.ingest.stations.stationxml import read_stationxml
 from service.ingest.waveforms.decoding import LIBMSEED, decode_records
+from service.ingest.waveforms.sds import DAY_S
 from service.ingest.waveforms.segments import Segment
 from service.pipeline.execution.recipes import Recipe
 from service.pipeline.execution.tasks import Task
 from service.publish.bundles import write_bundle
 from service.publish.formats.stationxml import channels_stationxml
+from solvers.earth.geometry import Place
+from solvers.records.channel import Channel
 
 log = logging.getLogger(__name__)
-
-_EPOCH_LEAD_S = 86400.0
 
 
 class KeptRecords:
@@ -32,9 +34,8 @@ class KeptRecords:
     def keep(self, event_id: str, job_id: int, task: Task, is_model_chosen: bool) -> None:
         recipe = Recipe.of(task, is_model_chosen).model_dump_json()
         write_atomically(self.folder(event_id, job_id) / RECIPE_FILE, recipe)
-        start = task.trigger.time - _EPOCH_LEAD_S
-        description = f"As used for event {event_id}"
-        metadata = channels_stationxml(task.channels, start, description, task.station_places)
+        start = (task.trigger.time // DAY_S - 1) * DAY_S
+        metadata = _stationxml(task.channels, start, tuple(task.station_places.items()))
         with closing(_in_turn(task.segments)) as segments:
             write_bundle(self.folder(event_id, job_id), task.trigger, metadata, segments, None)
 
@@ -60,6 +61,14 @@ class KeptRecords:
     def _complete(self, event_id: str) -> list[Path]:
         folders = (path.parent for path in (self._root / event_id).glob(f"[0-9]*/{EVENT_FILE}"))
         return sorted(folders, key=lambda folder: (len(folder.name), folder.name), reverse=True)
+
+
+@lru_cache(maxsize=8)
+def _stationxml(
+    channels: tuple[Channel, ...], start: float, places: tuple[tuple[str, Place], ...]
+) -> bytes:
+    """The events of a swarm share their channels, and writing these costs more than the records."""
+    return channels_stationxml(channels, start, "As used for this event", dict(places))
 
 
 def _in_turn(segments: Iterable[Segment]) -> Generator[Segment, None, None]:

@@ -179,7 +179,7 @@ class Runner:
 
     def _is_wanted(self, assignment: Assignment) -> bool:
         try:
-            return not self.stop.is_set() and self.book.is_running(assignment)
+            return not self.stop.is_set() and self.book.may_go_on(assignment)
         except SQLAlchemyError:
             return True
 

@@ -7,7 +7,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -39,6 +39,11 @@ from solvers.records.terms import Curve
 from solvers.records.traces import with_force_included
 
 _FOR_WANT_OF_RECORDS = Reason.GAP, Reason.NO_DATA
+
+
+@lru_cache(maxsize=2000)
+def _fingerprint(channel: Channel) -> str:
+    return channel.fingerprint
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,7 @@ class Task:
 
     @property
     def fingerprints(self) -> dict[str, str]:
-        return {channel.id: channel.fingerprint for channel in self.channels}
+        return {channel.id: _fingerprint(channel) for channel in self.channels}
 
 
 @dataclass(frozen=True)

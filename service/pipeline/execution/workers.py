@@ -15,12 +15,14 @@ from typing import Any, Protocol
 from service.config.schema import Settings
 from service.pipeline.execution.memory_limit import EXIT_OUT_OF_MEMORY, out_of_memory
 from service.pipeline.execution.tasks import Outcome, Task, prepare_task, run_task, warm_up
+from service.pipeline.execution.worker_main import DROP_THE_TASK
 
 log = logging.getLogger(__name__)
 
 LIVE_NICENESS = 5  # acquisition comes first
 
-_CHECK_S = 0.2
+_CHECK_S = 0.1
+_DROPPING_S = 1.0  # a worker that takes longer to drop its task is replaced
 _LONGEST_START_S = 900.0
 _PATIENCE_S = 3.0  # about what replacing a worker costs
 
@@ -69,6 +71,7 @@ class _Worker:
     def __init__(self, settings: Settings, work: Work, niceness: int) -> None:
         self._connection, theirs = Pipe()
         self._is_ready, self._limit_mib = False, settings.workers.memory_mib
+        self._is_working = False
         with theirs:
             self.process = subprocess.Popen(
                 [
@@ -99,16 +102,29 @@ class _Worker:
     ) -> Any:
         return self._exchange((function, task), task.settings.workers.timeout_s, is_wanted)
 
+    def drop_task(self) -> bool:
+        """Return whether it is free again. Whatever the task still gives is discarded."""
+        deadline = time.monotonic() + _DROPPING_S
+        with contextlib.suppress(EOFError, OSError):
+            while self._is_working and time.monotonic() < deadline:
+                self.process.send_signal(DROP_THE_TASK)
+                if self._connection.poll(_CHECK_S):
+                    self._connection.recv()
+                    self._is_working = False
+        return not self._is_working
+
     def _exchange(self, message: object, timeout_s: float, is_wanted: Callable[[], bool]) -> Any:
         deadline = time.monotonic() + timeout_s
         try:
             if message:
+                self._is_working = True
                 self._connection.send(message)
             while not self._connection.poll(_CHECK_S):
                 check_wanted(is_wanted)
                 if time.monotonic() > deadline:
                     raise TaskError("timeout", f"no result after {timeout_s:g} s")
             cause, answer = self._connection.recv()
+            self._is_working = False
         except (EOFError, OSError):
             self.kill()
             if self.process.returncode == EXIT_OUT_OF_MEMORY:
@@ -209,7 +225,8 @@ class ProcessExecutor:
             answer = worker.call(function, task, is_wanted)
             is_sound = True
         except TaskError as error:
-            is_sound = error.cause == "solver-error" or (is_sound and error.cause == "cancelled")
+            is_dropped = error.cause == "cancelled" and worker.drop_task()
+            is_sound = is_dropped or error.cause == "solver-error"
             if self._is_closed:
                 raise TaskError("cancelled", "the daemon is stopping") from None
             raise

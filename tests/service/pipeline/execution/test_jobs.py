@@ -5,7 +5,7 @@ from service.pipeline.execution.jobs import JobBook
 from service.store.database import Database
 from solvers.appraisal.evidence import Refusal
 from tests.support.helpers import ORIGIN, make_settings, make_trigger
-from tests.support.office import decision, variant
+from tests.support.office import Office, decision, variant
 
 
 def test_every_version_is_kept_and_a_worse_one_never_replaces_a_better(office, solution):
@@ -28,19 +28,71 @@ def test_the_result_of_a_superseded_job_is_dropped(office, solution):
     assert office.read(lambda event: [job.state for job in event.jobs]) == ["superseded", "waiting"]
 
 
-def test_large_events_go_first(office):
+def with_workers(count, office, folder):
+    tree = {"workers": {"processes": count}, "triggers": {"min_magnitude": 1}}
+    return Office(folder, office.database, **tree)
+
+
+def test_large_events_go_first(office, tmp_path):
+    office = with_workers(3, office, tmp_path)
     for name, magnitude in (("small", 3.5), ("large", 6.0), ("medium", 5.0)):
         office.announce(make_trigger(name, magnitude=magnitude))
     assert [office.next_job().trigger.magnitude for _ in range(3)] == [6.0, 5.0, 3.5]
 
 
-def test_the_later_jobs_of_a_large_event_go_before_small_new_events_only(office, solution):
+def test_the_later_jobs_of_a_large_event_go_before_small_new_events_only(
+    office, tmp_path, solution
+):
+    office = with_workers(4, office, tmp_path)
     office.announce(make_trigger("main", magnitude=6.5), jobs=2)
     office.finish(variant(solution, mw=6.5))
     for magnitude in (3.5, 5.7, 4.5):
         time = ORIGIN - 1000 * magnitude
         office.announce(make_trigger(f"{magnitude}", magnitude=magnitude, time=time))
     assert [office.next_job().trigger.magnitude for _ in range(4)] == [5.7, 6.5, 4.5, 3.5]
+
+
+def announce_sizes(office, *magnitudes, jobs=1):
+    """Hours apart, so that none is another's neighbour."""
+    for each in magnitudes:
+        time = ORIGIN - 36000 * each
+        office.announce(make_trigger(f"{each}", magnitude=each, time=time), jobs)
+
+
+def test_a_small_events_job_gives_up_the_only_worker_and_keeps_its_attempts(
+    office, tmp_path, solution
+):
+    office = with_workers(1, office, tmp_path)
+    announce_sizes(office, 2.0)
+    small = office.next_job()
+    announce_sizes(office, 3.0)
+    other = office.next_job()
+    assert office.book.may_go_on(small), "the step is not worth the lost work"
+    announce_sizes(office, 5.0)
+    assert office.book.may_go_on(small), "the large event's records are not in yet"
+    large = office.next_job()
+    assert [office.book.may_go_on(each) for each in (small, other, large)] == [False, False, True]
+    office.book.release(small)
+    assert office.next_job() is None
+    office.book.finish(large, variant(solution, mw=5), try_again=False)
+    office.book.finish(other, variant(solution, mw=3), try_again=False)
+    again = office.next_job()
+    assert (again.job_id, again.attempt) == (small.job_id, 1)
+
+
+def test_only_as_many_jobs_give_way_as_the_large_event_can_use_workers(tmp_path, office, solution):
+    office = with_workers(3, office, tmp_path)
+    announce_sizes(office, 1.5, 2.0, 4.2)
+    running = [office.next_job() for _ in range(3)]
+    announce_sizes(office, 7.0)
+    large = office.next_job()
+    assert [office.book.may_go_on(each) for each in running] == [True, True, False]
+    for each in running[:2]:
+        office.book.fail(each.job_id, each.attempt, "on purpose")
+    office.book.finish(large, variant(solution, mw=7), try_again=False)
+    announce_sizes(office, 6.0, jobs=5)
+    office.finish(variant(solution, mw=6))
+    assert office.book.may_go_on(running[2]), "refinements leave one worker free"
 
 
 def test_a_job_that_keeps_killing_the_daemon_ends_as_failed(office):
@@ -85,7 +137,7 @@ def test_a_job_that_was_given_to_another_daemon_is_stored_once(office, solution)
     office.announce(make_trigger())
     first = office.next_job()
     office.book.recover(in_hand=[first.job_id])
-    assert office.book.is_running(first)
+    assert office.book.may_go_on(first)
     office.book.recover()
     second = office.next_job()
     stored = [office.book.finish(job, variant(solution), False) for job in (first, second, second)]

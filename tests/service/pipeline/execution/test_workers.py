@@ -65,6 +65,23 @@ def test_a_worker_that_hangs_swells_or_dies_costs_only_its_task(scenario, tmp_pa
             )
 
 
+def test_a_task_that_is_no_longer_wanted_costs_its_worker_only_if_it_will_not_stop(
+    scenario, tmp_path
+):
+    settings, mark = make_settings(tmp_path), tmp_path / "solving"
+    report = task_of(scenario["near-source"], settings, "report")
+    with closing(ProcessExecutor(settings, work=WORK)) as executor:
+        before = executor.run(report, wanted).result.reason.split()[0]
+        for order, survives in ("hang-once", True), ("hang-deaf", False):
+            task = task_of(scenario["near-source"], settings, f"{order} {mark}")
+            with pytest.raises(TaskError, match="no longer wanted"):
+                executor.run(task, lambda: not mark.exists())
+            assert Path(f"/proc/{before}").exists() == survives
+            if survives:
+                assert executor.run(report, wanted).result.reason.split()[0] == before
+            mark.unlink()
+
+
 def test_preparing_gives_way_to_another_job_that_is_ready(scenario, tmp_path):
     settings, is_preparing = make_settings(tmp_path), threading.Event()
     early, ready = (task_of(scenario["near-source"], settings, order) for order in ("", "report"))
