@@ -19,11 +19,15 @@ LONGEST_REACH_S = 900.0
 OF_A_NEIGHBOUR = {"public_id", "time", "latitude", "longitude", "depth_km", "magnitude"}
 """The fields that are kept of a neighbour."""
 
+SMALL_BELOW = 2.5
+"""The magnitude below which only the direct waves are used."""
+
+DIRECT_WAVES_S = 40.0
+"""From P to the end of S, at the farthest station."""
+
 _SMALLER_BY = 0.7  # in magnitude: its long waves are then under a tenth of the event's
 _DISTANT_FROM = 5.0  # the magnitude from which waves of minutes' period are used
 _LOCAL_REACH, _DISTANT_REACH = (150.0, 120.0), (500.0, LONGEST_REACH_S)  # in km and s
-_SMALL_BELOW = 2.5  # the magnitude below which only the direct waves are used
-_DIRECT_WAVES_S = 40.0  # from P to the end of S, at the farthest station
 _P_SPEED_KM_S = 5.0  # low, so that no neighbour is missed
 _NO_SOURCES = ("other event", "duplicate")  # SeisComP's types for a second origin of one earthquake
 _SAME_ID_S = 2.0
@@ -56,8 +60,8 @@ def disturbs(other: Trigger, event: Trigger) -> bool:
     if other.magnitude < event.magnitude - _SMALLER_BY - 1e-9:
         return False
     apart_km = path_between(event.place, other.place).distance_km
-    has_passed = later_s > _DIRECT_WAVES_S + apart_km / _P_SPEED_KM_S
-    return apart_km <= reach_km and not (event.magnitude < _SMALL_BELOW and has_passed)
+    has_passed = later_s > DIRECT_WAVES_S + apart_km / _P_SPEED_KM_S
+    return apart_km <= reach_km and not (event.magnitude < SMALL_BELOW and has_passed)
 
 
 def is_itself(other: Trigger, event: Trigger) -> bool:

@@ -22,6 +22,7 @@ from service.pipeline.execution.precedence import (
     ORDER,
     gives_way,
     most_refinements,
+    pause_for_neighbours_s,
 )
 from service.pipeline.execution.versions import add_version, row_of
 from service.pipeline.planning.plan import Decision
@@ -113,7 +114,11 @@ class JobBook:
             event.decisions = [decision.summary() for decision in decisions]
             chosen = [decision for decision in decisions if decision.is_chosen]
             event.reason = "" if chosen else "no method applies"
-            event.jobs.extend(new_job(event, trigger, each, self._batch) for each in chosen)
+            jobs = [new_job(event, trigger, each, self._batch) for each in chosen]
+            if self._batch == LIVE and (pause_s := pause_for_neighbours_s(trigger)):
+                for job in jobs:
+                    job.not_before = max(job.not_before, now + pause_s)
+            event.jobs.extend(jobs)
             settle(session, event, self._settings, now)
         for decision in decisions:
             verb = "chosen" if decision.is_chosen else "not chosen"

@@ -95,6 +95,15 @@ def test_only_as_many_jobs_give_way_as_the_large_event_can_use_workers(tmp_path,
     assert office.book.may_go_on(running[2]), "refinements leave one worker free"
 
 
+def test_a_small_event_in_a_swarm_waits_for_its_next_neighbours(office, tmp_path):
+    office = with_workers(4, office, tmp_path)
+    for name, magnitude, after_s in ("alone", 2.0, -900), ("larger", 2.6, 0), ("small", 2.1, 60):
+        office.announce(make_trigger(name, magnitude=magnitude, time=ORIGIN + after_s))
+    assert [job.trigger.magnitude for job in iter(office.next_job, None)] == [2.6, 2.0]
+    office.now += 41
+    assert office.next_job().trigger.magnitude == 2.1
+
+
 def test_a_job_that_keeps_killing_the_daemon_ends_as_failed(office):
     office.announce(make_trigger())
     while office.next_job():
