@@ -78,12 +78,6 @@ def with_room_for_a_name(rows: Sequence[ArrivalRow]) -> list[ArrivalRow]:
     return named
 
 
-def has_mw(result: Document) -> bool:
-    """Return whether its size was measured. If not, its Mw and moment only stand in, and are never
-    shown."""
-    return bool(result.get("has_mw", True))
-
-
 def is_of_first_motions(result: Document) -> bool:
     """Return whether its fit is that of first motions, and its hypocentre was held."""
     return bool(result.get("method") == FIRST_MOTION)

@@ -15,7 +15,8 @@ from service.config.schema import DEFAULT_WEB_PORT
 from service.errors import InputError
 from service.files import read_text
 from service.ingest.fdsn import is_loopback
-from service.publish.arrival_rows import has_mw, is_of_first_motions
+from service.publish.arrival_rows import is_of_first_motions
+from service.publish.documents import has_mw
 from service.publish.plain_text import one_line
 from service.tls import trusting_context
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from service.publish.arrival_rows import ArrivalRow, arrival_rows, has_mw, is_of_first_motions
-from service.publish.documents import Document, at_least
+from service.publish.arrival_rows import ArrivalRow, arrival_rows, is_of_first_motions
+from service.publish.documents import Document, at_least, has_mw
 from service.publish.formats.figure_parts import first_motions
 from service.publish.formats.figure_parts.style import (
     GRADE_COLOURS,
