@@ -49,6 +49,7 @@ class CatalogClient:
             least = round(wanted.min_magnitude - _MAGNITUDE_MARGIN, 2)
             self._filters = {**self._filters, "minmagnitude": least} if least > 0 else self._filters
         self._asks_for_picks = catalog.include_picks
+        self._last_read: dict[bytes, Trigger | Deletion] = {}
 
     def between(self, start: float, end: float) -> Listing:
         times = {"starttime": fdsn_time(start), "endtime": fdsn_time(end)}
@@ -64,7 +65,8 @@ class CatalogClient:
         if not answer:
             return Listing([], set())
         source = self._service.name
-        return Listing(parse_quakeml(answer, source, skip_faulty=True), event_ids(answer, source))
+        reports = parse_quakeml(answer, source, skip_faulty=True, last_read=self._last_read)
+        return Listing(reports, event_ids(answer, source))
 
     def by_id(self, public_id: str) -> Trigger | None:
         """None if the service has no such event, or says that it was deleted. Any other answer

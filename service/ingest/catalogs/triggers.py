@@ -167,10 +167,16 @@ def make_trigger(source: str, **fields: object) -> Trigger:
         raise InputError(f"{source}: {name} is {value!r}: {problem['msg'].lower()}") from None
 
 
-def parse_quakeml(data: bytes, source: str, skip_faulty: bool = False) -> list[Trigger | Deletion]:
+def parse_quakeml(
+    data: bytes,
+    source: str,
+    skip_faulty: bool = False,
+    last_read: dict[bytes, Trigger | Deletion] | None = None,
+) -> list[Trigger | Deletion]:
     """ObsPy's reader drops events of an unlisted type and is slow on a long list, hence our own.
 
-    With `skip_faulty`, one unreadable event does not hide the others.
+    With `skip_faulty`, one unreadable event does not hide the others. `last_read` is left holding
+    each event by its text, so that the next call need not read those that are unchanged.
     """
     root = parse_xml(data, source)
     if local_name(root) == "seiscomp":
@@ -180,9 +186,16 @@ def parse_quakeml(data: bytes, source: str, skip_faulty: bool = False) -> list[T
     for parameters in root.iterfind("{*}eventParameters"):
         _nest(parameters)
     reports: list[Trigger | Deletion] = []
+    last_read = {} if last_read is None else last_read
+    known = last_read.copy()
+    last_read.clear()
     for event in root.iterfind("{*}eventParameters/{*}event"):
         try:
-            reports.append(_report(event, f"{source}, line {event.sourceline}"))
+            text = etree.tostring(event, with_tail=False)
+            last_read[text] = known.get(text) or _report(
+                event, f"{source}, line {event.sourceline}"
+            )
+            reports.append(last_read[text])
         except InputError as error:
             if not skip_faulty:
                 raise

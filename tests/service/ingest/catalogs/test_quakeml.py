@@ -38,3 +38,13 @@ def test_an_unlisted_event_type_is_kept_and_a_faulty_event_is_named():
 )
 def test_the_query_id_is_found_in_each_providers_public_id(public_id):
     assert query_ids(public_id)[0] == "ab12"
+
+
+def test_an_event_that_is_listed_unchanged_is_not_read_again():
+    last_read = {}
+    first, same, revised = (
+        parse_quakeml(quakeml(make_trigger(magnitude=each)), "a test", last_read=last_read)[0]
+        for each in (2.0, 2.0, 2.1)
+    )
+    assert same is first
+    assert (revised.magnitude, list(last_read.values())) == (2.1, [revised])
