@@ -44,12 +44,20 @@ _ABANDONED_S = 900.0  # a live job this old has no daemon, and no longer holds u
 # These are asked all day long, and building a query costs more than running it.
 _IN_BATCH, _NOW = Job.batch == bindparam("batch"), bindparam("now", type_=tables.UtcTime)
 _IS_ANY_QUEUED = select(exists().where(_IN_BATCH, Job.state == JobState.QUEUED))
+# No pause is longer than retry_s, unless the clock has stepped back meanwhile.
+_IS_STRANDED = and_(Job.due_at <= _NOW, Job.not_before > bindparam("horizon", type_=tables.UtcTime))
+_IS_DUE = and_(_IN_BATCH, Job.state == JobState.WAITING, (Job.not_before <= _NOW) | _IS_STRANDED)
+_IS_DUE_TRIAL = and_(
+    _IN_BATCH,
+    Job.state == JobState.WAITING,
+    Job.operator != "",
+    Job.attempts == 0,
+    Job.due_at <= _NOW,
+)
 _IS_ANY_DUE = select(
     exists().where(Event.state == EventState.PENDING)
     | exists().where(Event.has_new_picks == true())
-    | exists().where(
-        _IN_BATCH, Job.state == JobState.WAITING, (Job.not_before <= _NOW) | (Job.due_at <= _NOW)
-    )
+    | exists().where(_IS_DUE | _IS_DUE_TRIAL)
 )
 _TRAVELLING = (
     select(Job.id)
@@ -57,7 +65,17 @@ _TRAVELLING = (
     .where(Job.method.in_(_PREPARED))
     .order_by(Job.due_at)
 )
-_OTHER_JOB = aliased(Job)
+_OTHER = aliased(Job)
+_AWAITS_ANOTHER = exists().where(
+    _OTHER.event_id == Job.event_id,
+    _OTHER.state.in_(UNFINISHED),
+    _OTHER.method.not_in(BUILDERS),
+    _OTHER.due_at <= Job.due_at,
+)
+_WAITING = select(Job.id, Job.decision, Job.attempts).where(
+    _IS_DUE, or_(Job.method.not_in(BUILDERS), ~_AWAITS_ANOTHER)
+)
+_DUE_TRIALS = select(Job.id).where(_IS_DUE_TRIAL)
 
 
 class JobBook:
@@ -83,7 +101,11 @@ class JobBook:
 
     def _ask(self, query: Select[Any]) -> list[Any]:
         with self._database.reading() as session:
-            return list(session.scalars(query, {"batch": self._batch, "now": self._clock()}))
+            return list(session.scalars(query, self._parameters()))
+
+    def _parameters(self) -> dict[str, Any]:
+        now = self._clock()
+        return {"batch": self._batch, "now": now, "horizon": now + self._settings.plan.retry_s + 1}
 
     def pending_events(self) -> list[tuple[str, Trigger]]:
         query = select(Event).where(Event.state == EventState.PENDING, Event.batch == self._batch)
@@ -127,34 +149,13 @@ class JobBook:
     def waiting(self) -> list[tuple[int, Decision, bool]]:
         """Those whose time has come, and that wait for no other job; and whether each has been
         solved without its late stations already."""
-        now, other = self._clock(), _OTHER_JOB
-        awaits_another = exists().where(
-            other.event_id == Job.event_id,
-            other.state.in_(UNFINISHED),
-            other.method.not_in(BUILDERS),
-            other.due_at <= Job.due_at,
-        )
-        # No pause is longer than retry_s, unless the clock has stepped back meanwhile.
-        is_stranded = and_(
-            Job.due_at <= now, Job.not_before > now + self._settings.plan.retry_s + 1
-        )
-        query = select(Job.id, Job.decision, Job.attempts).where(
-            self._is_ours,
-            Job.state == JobState.WAITING,
-            or_(Job.not_before <= now, is_stranded),
-            or_(Job.method.not_in(BUILDERS), ~awaits_another),
-        )
         with self._database.reading() as session:
-            return [
-                (id_, DECISION.validate_python(d), n > 0) for id_, d, n in session.execute(query)
-            ]
+            rows = session.execute(_WAITING, self._parameters())
+            return [(id_, DECISION.validate_python(d), n > 0) for id_, d, n in rows]
 
     def enqueue_trials(self) -> int:
         """An operator does not wait for late stations. Returns how many were due."""
-        now = self._clock()
-        due = and_(Job.state == JobState.WAITING, Job.operator != "", Job.attempts == 0)
-        with self._database.reading() as session:
-            ids = session.scalars(select(Job.id).where(self._is_ours, due, Job.due_at <= now)).all()
+        ids = self._ask(_DUE_TRIALS)
         for job_id in ids:
             self.enqueue(job_id)
         return len(ids)
