@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import shutil
 
 import obspy
 import pytest
