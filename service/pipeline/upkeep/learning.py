@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from functools import cache, lru_cache
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from service.config.schema import HealthSettings
 from service.store.database import Database
@@ -28,6 +28,7 @@ class LearntTerms:
         self._gains = lru_cache(_EVENTS_IN_HAND)(
             self._all_gains
         )  # once for all of an event's passes
+        self._last_gains: tuple[object, dict[tuple[str, str], Curve]] = None, {}
 
     def log_gains(self, event_id: str, fingerprints: Mapping[str, str]) -> dict[str, Curve]:
         known = self._gains(event_id) if self._settings.gain_corrections else {}
@@ -45,8 +46,14 @@ class LearntTerms:
                 Event.is_published,
             )
         )
+        query = query.order_by(Reading.time.desc()).limit(_MOST_READINGS)
+        # Most events of a swarm add no reading, so the next one can have the same gains.
+        latest, (last_sums, last_gains) = query.subquery().c, self._last_gains
+        sums = select(func.count(), func.sum(latest.amplitude_ratio), func.sum(latest.period_s))
         with self._database.reading() as session:
-            rows = session.execute(query.order_by(Reading.time.desc()).limit(_MOST_READINGS)).all()
+            if (present_sums := tuple(session.execute(sums).one())) == last_sums:
+                return last_gains
+            rows = session.execute(query).all()
         samples = (
             Sample(
                 row.event_id,
@@ -57,7 +64,9 @@ class LearntTerms:
             )
             for row in rows
         )
-        return log_gains(samples, self._settings.min_events)
+        gains = log_gains(samples, self._settings.min_events)
+        self._last_gains = present_sums, gains
+        return gains
 
     def path_delays_s(
         self, event_id: str, method: str, place: Place, fingerprints: Mapping[str, str], earth: str

@@ -74,6 +74,17 @@ def test_a_steady_gain_is_learnt_and_holds_once_it_is_taken_out(record, office):
     assert reported.amplitude_ratio == pytest.approx(2.7, abs=0.05)
 
 
+def test_gains_are_fitted_again_only_once_the_readings_have_changed(record, office):
+    for _ in range(3):
+        record(QUIET | {"LOUD": (2.7, 0)})
+    learnt, loud = LearntTerms(office.database, HealthSettings()), "XX.LOUD..HHZ"
+    first = learnt.log_gains("first", METADATA)[loud]
+    assert learnt.log_gains("second", METADATA)[loud] is first
+    assert learnt.log_gains(office.read(lambda event: event.id), METADATA) == {}
+    record(QUIET | {"LOUD": (2.5, 0)})
+    assert learnt.log_gains("third", METADATA)[loud] is not first
+
+
 def test_a_gain_is_dropped_with_the_metadata_that_it_was_measured_with(record, office):
     for _ in range(4):
         record(QUIET | {"LOUD": (2.7, 0)})
