@@ -80,7 +80,7 @@ class RemoteEvent:
         try:
             response = httpx.request(
                 "POST" if body else "GET",
-                self._base + self._path + suffix,
+                httpx.URL(self._base + self._path + suffix).copy_add_param("without_mw", "true"),
                 json=body,
                 headers={b"Authorization": b"Bearer " + self._token()} if body else {},
                 timeout=60,
