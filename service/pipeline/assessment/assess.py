@@ -165,17 +165,22 @@ def _ranking(scrutiny: Scrutiny) -> list[int]:
     )
 
 
-def _standing(scrutiny: Scrutiny, index: int) -> tuple[Grade, int, tuple[Grade, float, bool]]:
+def _standing(scrutiny: Scrutiny, index: int) -> tuple[Grade, int, bool, tuple[Grade, float, bool]]:
     """Lower is better: first whether it can be published, then whether it is of the present plan
-    or at least known to readers."""
+    or at least known to readers, then whether it has an Mw, without which most never get it."""
     summary = scrutiny.case.candidates[index].summary
     is_present = scrutiny.is_current[index] or scrutiny.is_being_replaced(index)
     doubts = scrutiny.doubts[index]
     is_outdated = not is_present or has_kind(doubts, Kind.OTHER_ORIGIN)
     if has_kind(doubts, Kind.RULES_OUT_VOLUME_CHANGE):
-        return Grade.D, 3, rank(summary)
+        return Grade.D, 3, False, rank(summary)
     age = is_outdated * (1 if index == scrutiny.case.announced else 2)
-    return max(appraise([summary], doubts=doubts).grade, Grade.B), age, rank(summary)
+    return (
+        max(appraise([summary], doubts=doubts).grade, Grade.B),
+        age,
+        not summary.has_mw,
+        rank(summary),
+    )
 
 
 def _rivals(scrutiny: Scrutiny, ranking: list[int]) -> list[SolutionSummary]:
