@@ -259,11 +259,14 @@ def fetch(
     event_id: Annotated[str, typer.Argument(metavar="EVENT_ID", help="Ours, or a catalog's.")],
     out: Out,
     config: Config = None,
+    without_mw: Annotated[
+        bool, typer.Option("--without-mw", help="Make do with polarities if no waveform comes.")
+    ] = False,
 ) -> None:
     """Make a bundle from the configured services."""
     from service.cli.commands.fetch import fetch_bundle
 
-    fetch_bundle(event_id, out, config)
+    fetch_bundle(event_id, out, config, without_mw)
 
 
 @app.command()

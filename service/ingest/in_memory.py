@@ -35,10 +35,11 @@ _ROTATED = tuple("RTLQNE")
 
 
 def bundle_of(stream: Any, inventory: Any, event: Any, unit: str) -> Bundle:
-    if stream is None or (isinstance(stream, Stream) and not stream):
-        trigger = trigger_of(only_event(event, "event")) if event is not None else None
-        if trigger and trigger.first_motions:
-            return assembled(Path(), trigger, _copy_of(inventory, "inventory"), [], {}, unit)
+    if stream is None:  # an empty stream is rather a download that failed
+        trigger = trigger_of(only_event(event, "event"))
+        if not trigger.first_motions:
+            raise InputError("stream: it is None, and the event has no P picks with polarities")
+        return assembled(Path(), trigger, _copy_of(inventory, "inventory"), [], {}, unit)
     traces = [stream] if isinstance(stream, Trace) else stream
     if not isinstance(stream, Stream | Trace):
         raise InputError(f"stream: expected an ObsPy Stream or a folder, not {_kind(stream)}")

@@ -29,18 +29,21 @@ from solvers.methods.registry import METHODS
 from solvers.records.channel import Exclusion, Reason
 
 _OF_PICKS = next(name for name, method in METHODS.items() if method.solves_picks)
+_NO_MW = f"the records give no Mw; ask for the method {_OF_PICKS} to get a mechanism without one"
 
 
 @dataclass(frozen=True)
 class BundleResult:
     """`trigger` is the one that was last planned for, with our own Mw and origin if they were
-    needed. `before` is the pass that called for them."""
+    needed. `before` is the pass that called for them. With `needs_mw`, a solution without an Mw is
+    listed as a refusal, though it may have a part in a combination."""
 
     trigger: Trigger
     settings: Settings
     decisions: list[Decision]
     outcomes: list[Outcome]
     before: "BundleResult | None" = None
+    needs_mw: bool = False
 
     @cached_property
     def _solved(self) -> list[tuple[Solution, Trigger]]:
@@ -71,7 +74,8 @@ class BundleResult:
         """The best of each method's own, the best first, each with its own grade."""
         by_method: dict[str, Solution] = {}
         for index in self.assessment.ranking if self.assessment else ():
-            if not (solution := self._all[index][0]).parts:
+            solution = self._all[index][0]
+            if not solution.parts and (solution.summary.has_mw or not self.needs_mw):
                 by_method.setdefault(solution.method, solution)
         return list(by_method.values())
 
@@ -91,12 +95,29 @@ class BundleResult:
 
     @property
     def refusals(self) -> list[Refusal]:
-        return [each.result for each in self.outcomes if isinstance(each.result, Refusal)]
+        outcomes = map(_refused_without_mw, self.outcomes) if self.needs_mw else self.outcomes
+        return [each.result for each in outcomes if isinstance(each.result, Refusal)]
 
     @property
     def others(self) -> list[Solution | Refusal]:
         is_combined = bool(self.preferred and self.preferred.parts)
         return [*self.ranked[0 if is_combined else 1 :], *self.refusals]
+
+
+def _refused_without_mw(outcome: Outcome) -> Outcome:
+    found = outcome.result
+    if isinstance(found, Refusal) or found.summary.has_mw:
+        return outcome
+    return replace(outcome, result=Refusal(found.method, "no-data", _NO_MW, found.exclusions))
+
+
+def _only_with_mw(result: BundleResult) -> BundleResult:
+    """Return the result for one who gave records, and so counts on an Mw in every solution."""
+    if result.preferred is None or result.preferred.summary.has_mw:
+        return replace(result, needs_mw=True)
+    outcomes = list(map(_refused_without_mw, result.outcomes))
+    before = result.before and _only_with_mw(result.before)
+    return replace(result, outcomes=outcomes, before=before, needs_mw=True)
 
 
 def check_method(method: str | None) -> None:
@@ -135,7 +156,8 @@ def solve_bundle(
     on_start: Callable[[str], None] = lambda method: None,
 ) -> BundleResult:
     """If our Mw or origin is far from the catalog's, the event is planned and solved again.
-    A bundle that the daemon kept repeats its job, unless another method or origin is asked for."""
+    A bundle that the daemon kept repeats its job, unless another method or origin is asked for.
+    A solution lacks an Mw only if the bundle has no records, or its method was asked for."""
     recipe = read_recipe(bundle.recipe_file) if bundle.recipe_file else None
     if recipe and method in (None, recipe.method) and recipe.is_for(bundle.trigger):
         on_start(recipe.method)
@@ -148,7 +170,7 @@ def solve_bundle(
     result = solver.solve(bundle.trigger, method, None)
     while result.assessment and (again := result.assessment.replanned):
         result = solver.solve(again, method, result)
-    return result
+    return _only_with_mw(result) if bundle.segments and method != _OF_PICKS else result
 
 
 def task_of(bundle: Bundle, settings: Settings, method: str) -> Task | str:

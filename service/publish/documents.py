@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -116,9 +116,10 @@ def first_motion_fit(solution: Solution) -> Document | None:
     }
 
 
-def _part(part: Part) -> Document:
-    has_mw = part.mw_weight > 0 or not METHODS[part.method].solves_picks
-    return _to_thousandths(part) | {"has_mw": has_mw}
+def _part(part: Part, whole_mw: float) -> Document:
+    """A part that has no Mw of its own takes that of the whole."""
+    is_unsized = METHODS[part.method].solves_picks and not part.mw_weight
+    return _to_thousandths(replace(part, mw=whole_mw) if is_unsized else part)
 
 
 def exclusion_rows(exclusions: Iterable[Exclusion]) -> list[Document]:
@@ -194,7 +195,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "changes_volume": solution.changes_volume,
         "crust_change": {k: v for k, v in asdict(solution.crust_change).items() if v != 1},
         "rupture": solution.rupture and asdict(solution.rupture),
-        "parts": [_part(part) for part in solution.parts],
+        "parts": [_part(part, tensor.mw) for part in solution.parts],
         "other_sources": [_to_thousandths(each) for each in solution.other_sources],
         "source_function": asdict(solution.source_function),
         "band_hz": list(solution.band_hz),

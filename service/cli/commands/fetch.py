@@ -35,7 +35,7 @@ _FEW = 0.7  # of the channels
 _MARGIN_S = 30.0  # lets the bundle be solved again with a revised origin
 
 
-def fetch_bundle(event_id: str, out: Path, config: Path | None) -> None:
+def fetch_bundle(event_id: str, out: Path, config: Path | None, without_mw: bool = False) -> None:
     settings = required_settings(config)
     configure_logging(settings.log)
     with progress() as say:
@@ -51,13 +51,14 @@ def fetch_bundle(event_id: str, out: Path, config: Path | None) -> None:
             )
         decisions = plan(trigger, metadata.inventory.at(trigger.time), settings, sources.has_source)
         requests = _merged([request for decision in decisions for request in decision.requests])
-        if not any(decision.is_chosen for decision in decisions):
+        has_picks = without_mw and bool(trigger.first_motions)
+        if not (requests or has_picks):
             reasons = "; ".join(f"{decision.method}: {decision.reason}" for decision in decisions)
             raise InputError(f"no method applies to {event_id}: {reasons}")
         say(f"Getting {len(requests)} channels")
         gathered = sources.gather(requests)
         channels = {segment.channel for segment in gathered.segments}
-        if not channels and not trigger.first_motions:
+        if not (channels or has_picks):
             raise InputError("; ".join([f"no waveforms for {event_id}", *gathered.failures]))
         make_folder(out)
         stationxml = _stationxml(metadata, channels, trigger)

@@ -26,7 +26,7 @@ POLARITIES = "polarities"
 
 _CONTROL = re.compile(r"^\s*\$(fp|imp|conp|dlp)file\b", re.MULTILINE)
 _NAMING_FILES = ("fp", "imp", "conp", "dlp", "amp", "relamp", "cor", "cat", "st", "pl")
-_MODEL_NAME = re.compile(r"model\.\w+|vz\..+|.+\.vz", re.IGNORECASE)
+_MODEL_NAME = re.compile(r"model\.\w+|vz[._].+|.+\.vz", re.IGNORECASE)
 _VP_OVER_VS, _DENSITY_G_CM3 = 1.73, 2.7  # rays of P need neither, but a model has them
 
 
@@ -84,8 +84,13 @@ def phase_files_at(path: Path) -> PhaseFiles | None:
     if controls and is_folder:
         return _controlled(controls[0])
     files = list(filter(None, map(_recognised, paths if is_folder else {*paths, path})))
+    models = [each for each in paths if _MODEL_NAME.fullmatch(each.name)]
+    # A list of reversals that is not recognised would turn polarities over without a word.
+    if unknown := sorted(set(paths) - {*controls, *models, *(file.path for file in files)}):
+        names = some_of([each.name for each in unknown])
+        log.warning("ignoring %s: in no format of HASH or SKHASH that we know", names)
     files = [f for f in files if is_folder or f.content != POLARITIES or f.path == path]
-    if len(models := [each for each in paths if _MODEL_NAME.fullmatch(each.name)]) > 1:
+    if len(models) > 1:
         models = [each for each in models if each.stem.lower() == "model"][:1]
         if not models:
             log.warning("none of the velocity models is used; copy one of them to model.txt")

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Depends, HTTPException, Query
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import Field
 from sqlalchemy import select
@@ -12,11 +12,12 @@ from service.config.fields import IsoTime
 from service.pipeline.events.review import ReviewAction
 from service.pipeline.execution.trials import queue_trial
 from service.pipeline.planning.overrides import Overrides
-from service.publish.documents import Document, for_readers
+from service.publish.documents import Document, has_mw
 from service.store.tables import ChannelHealth
 from service.web import queries
 from service.web.context import Here
 from service.web.desk.section import View, attempt_of, record_section
+from service.web.without_mw import NOT_ASKED, ApiFilter, WithoutMw, shown_event, shown_result
 from service.xml import xml_text
 from solvers.settings import Section
 
@@ -65,12 +66,12 @@ Operator = Annotated[str, Depends(_operator)]
 
 
 @router.get("/events")
-def events(site: Here, wanted: Annotated[queries.EventFilter, Query()]) -> Document:
+def events(site: Here, wanted: Annotated[ApiFilter, Query()]) -> Document:
     """One page of events with their preferred solutions, the newest first."""
     with site.database.reading() as session:
-        rows, has_more = queries.list_events(session, wanted)
+        rows, has_more = queries.list_events(session, wanted, *wanted.conditions)
     return {
-        "events": list(map(for_readers, rows)),
+        "events": [shown_event(row, wanted.without_mw) for row in rows],
         "next_page": wanted.page + 1 if has_more else None,
     }
 
@@ -84,13 +85,13 @@ def start(site: Here, operator: Operator, request: StartRequest) -> Document:
 
 
 @router.get("/events/{event_id}")
-def event(site: Here, event_id: str) -> Document:
+def event(site: Here, event_id: str, without_mw: WithoutMw = False) -> Document:
     """An event with its origins, plan, versions, jobs and review log. `neighbours` are the events
     nearby, and `overlapping` those whose waves may be in its records."""
     with site.database.reading() as session:
         found = queries.get_event(session, event_id)
         near = [row["id"] for row in queries.nearby_events(session, found)]
-        return for_readers(queries.event_in_full(found)) | {"neighbours": near}
+        return shown_event(queries.event_in_full(found), without_mw) | {"neighbours": near}
 
 
 @router.get("/events/{event_id}/records")
@@ -103,22 +104,30 @@ def records(site: Here, event_id: str, view: Annotated[View, Query()]) -> Docume
 
 
 @router.get("/events/{event_id}/solutions/{version}")
-def solution(site: Here, event_id: str, version: int) -> Document:
+def solution(site: Here, event_id: str, version: int, without_mw: WithoutMw = False) -> Document:
     """One version as in result.json, with its provenance."""
     with site.database.reading() as session:
         found = queries.get_event(session, event_id)
         row = queries.get_solution(found, version)
-        result = for_readers(queries.result_as_it_stands(found, row))
+        if not (without_mw or has_mw(row.summary)):
+            raise HTTPException(404, NOT_ASKED)
+        result = shown_result(queries.result_as_it_stands(found, row), without_mw)
         return result | {"provenance": row.provenance}
 
 
 @router.post("/events/{event_id}/review")
-def review(site: Here, operator: Operator, event_id: str, request: ReviewRequest) -> Document:
+def review(
+    site: Here,
+    operator: Operator,
+    event_id: str,
+    request: ReviewRequest,
+    without_mw: WithoutMw = False,
+) -> Document:
     """Confirm, prefer or reject a solution, or release the event. Answers with the event."""
     site.desk.decide(
         event_id, operator, request.action, request.version, request.comment, request.seen
     )
-    return event(site, event_id)
+    return event(site, event_id, without_mw)
 
 
 @router.post("/events/{event_id}/solve", status_code=202)

@@ -1,9 +1,8 @@
 """Feeds of the latest published solutions, and downloads of single ones."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 from sqlalchemy import func, select
 
 from service.config.outputs import FigureFormat
@@ -16,10 +15,9 @@ from service.publish.formats.registry import BY_SUFFIX, FORMATS, Format
 from service.store.tables import Event
 from service.web import queries
 from service.web.context import Here, Site, stamp_of, unless_unchanged
+from service.web.without_mw import NOT_ASKED, WithoutMw
 
 router = APIRouter()
-
-WithoutMw = Annotated[bool, Query(description="Also mechanisms that have no Mw.")]
 
 
 def _format(suffix: str) -> Format:
@@ -101,7 +99,13 @@ def figure(
 
 
 @router.get("/events/{event_id}/solution.{suffix}", response_class=Response)
-def download(site: Here, event_id: str, suffix: str, version: int | None = None) -> Response:
+def download(
+    site: Here,
+    event_id: str,
+    suffix: str,
+    version: int | None = None,
+    without_mw: WithoutMw = False,
+) -> Response:
     """One solution in any format, published or not; by default the preferred one."""
     kind = _format(suffix)
     with site.database.reading() as session:
@@ -110,6 +114,8 @@ def download(site: Here, event_id: str, suffix: str, version: int | None = None)
         entry = entry_of(solution, current_standing(event, solution), event.updated_at)
     if kind.needs_moment and not has_mw(entry.summary):
         raise HTTPException(404, f"the solution has no Mw, which {kind.title} cannot do without")
+    if not (has_mw(entry.summary) or without_mw or version):
+        raise HTTPException(404, NOT_ASKED)
     if not (content := kind.write([entry], site.settings.publisher)):
         raise HTTPException(410, f"{entry.standing.withdrawal}, which {kind.title} cannot express")
     name = f'inline; filename="{event.id}.v{solution.version}.{kind.suffix}"'
