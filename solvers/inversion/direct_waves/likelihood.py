@@ -144,11 +144,11 @@ class Likelihood:
         """Return each mechanism's log likelihood. Amplitudes share the errors of the Earth model,
         so many of them count as fewer."""
         waves = radiation(unit_ned, self.azimuths_deg, takeoffs_deg)
-        logs = np.log1p(self._agreement(waves) * np.float32(0.999)).sum(axis=1)
+        logs = np.log(1 + self._agreement(waves) * np.float32(0.999)).sum(axis=1)
         if count := len(self.corrected):
             misses = (self.corrected - self.amplitudes.predicted(waves)) @ self.whitening.T
             share = independent_data(count, DataKind.DIRECT_AMPLITUDES) / count
-            logs -= share * (_STUDENT + 1) / 2 * np.log1p(misses**2 / _STUDENT).sum(axis=1)
+            logs -= share * (_STUDENT + 1) / 2 * np.log(1 + misses**2 / _STUDENT).sum(axis=1)
         return np.asarray(logs, float)
 
     def wrong_share(self, unit_ned: Array, takeoffs_deg: Array) -> float:
