@@ -1,7 +1,7 @@
 """Results as plain JSON: the content of result.json, the database and the pages."""
 
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import cache
 from importlib import metadata
@@ -20,6 +20,7 @@ from solvers.appraisal.evidence import Refusal, ScanPoint, WaveformFit
 from solvers.appraisal.limitations import EDGES
 from solvers.appraisal.solution import Solution
 from solvers.appraisal.summary import Origin
+from solvers.arrays import Array
 from solvers.earth.geometry import path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel, prem
@@ -90,12 +91,24 @@ def _trace(fit: WaveformFit) -> Document:
     }
 
 
-def _arrival(arrival: Arrival, tensor: MomentTensor) -> Document:
-    return asdict(arrival) | {
-        "distance_km": round(arrival.distance_km, 2),
-        "azimuth_deg": round(arrival.azimuth_deg, 1),
-        "disagrees": arrival.disagrees_with(tensor),
-    }
+def _p_radiation(solution: Solution, arrivals: Sequence[Arrival]) -> Array:
+    rays_deg = [each.azimuth_deg for each in arrivals], [each.takeoff_deg for each in arrivals]
+    unit_ned = solution.tensor.ned[None] / solution.tensor.moment_nm
+    return np.asarray(radiation(unit_ned, *rays_deg)[0, 0])
+
+
+def _arrival_rows(solution: Solution) -> list[Document]:
+    return [
+        vars(arrival)
+        | {
+            "distance_km": round(arrival.distance_km, 2),
+            "azimuth_deg": round(arrival.azimuth_deg, 1),
+            "disagrees": bool(p * arrival.polarity < 0),
+        }
+        for arrival, p in zip(
+            solution.arrivals, _p_radiation(solution, solution.arrivals), strict=True
+        )
+    ]
 
 
 def first_motion_fit(solution: Solution) -> Document | None:
@@ -103,10 +116,7 @@ def first_motion_fit(solution: Solution) -> Document | None:
     weighs as much as it is sure, times the root of the radiation of P along its ray."""
     if not (read := [each for each in solution.arrivals if each.polarity]):
         return None
-    rows = [(each.polarity, each.azimuth_deg, each.takeoff_deg) for each in read]
-    polarities, azimuths_deg, takeoffs_deg = np.transpose(rows)
-    unit_ned = solution.tensor.ned[None] / solution.tensor.moment_nm
-    p = radiation(unit_ned, azimuths_deg, takeoffs_deg)[0, 0]
+    polarities, p = np.array([each.polarity for each in read]), _p_radiation(solution, read)
     weights, is_wrong = abs(polarities) * np.sqrt(np.minimum(abs(p), 1)), p * polarities < 0
     return {
         "count": len(read),
@@ -204,7 +214,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "azimuthal_gap_deg": round(solution.azimuthal_gap_deg, 1),
         "notes": [*moved, *combined, *solution.notes],
         "traces": [_trace(fit) for fit in solution.fits],
-        "arrivals": [_arrival(each, tensor) for each in solution.arrivals],
+        "arrivals": _arrival_rows(solution),
         "first_motions": first_motion_fit(solution),
         "counts_first_motions": solution.counts_first_motions,
         "speed_change": asdict(solution.speeds),

@@ -142,7 +142,7 @@ def _check(bundles: Sequence[Bundle], unplaced: list[str]) -> None:
             raise InputError(f"{message}; put one beside the phase file")
         log.warning("%s; their readings are left out", message)
     # The other convention turns the mechanism about the vertical, and fits just as well.
-    is_telling = len(rays) >= _TELLING_RAYS and np.ptp(rays, axis=0).all()
+    is_telling = len(rays) >= _TELLING_RAYS and np.ptp(rays[:, 0]) and np.ptp(rays[:, 2])
     if is_telling and np.corrcoef(rays[:, 0], rays[:, 2])[0, 1] > _TELLING_CORRELATION:
         raise InputError(
             "the rays to far stations point upwards, so the take-off angles seem to count from the "

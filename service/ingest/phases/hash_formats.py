@@ -169,8 +169,7 @@ PHASE_FORMATS = (
 
 def _day(text: str, where: str) -> float:
     try:
-        day = datetime.strptime(text.replace("/", ""), "%Y%m%d")
-        return day.replace(tzinfo=UTC).timestamp()
+        return datetime.strptime(text.replace("/", ""), "%Y%m%d").replace(tzinfo=UTC).timestamp()
     except ValueError:
         raise InputError(f"{where}: {text!r} is not a date like 19940117") from None
 

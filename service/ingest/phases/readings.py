@@ -74,7 +74,7 @@ class Reversal:
 
 @dataclass
 class Readings:
-    """Each file adds to it. Origins are a trigger's fields; they and `by_event` go by the event's id."""
+    """Each file adds to it. `origins`, as a trigger's fields, and `by_event` go by event id."""
 
     origins: dict[str, dict[str, float]] = field(default_factory=lambda: defaultdict(dict))
     by_event: dict[str, list[Reading]] = field(default_factory=lambda: defaultdict(list))
