@@ -142,7 +142,8 @@ class Solution(_Views):
     reasons: tuple[str, ...]
     """What keeps it from a better grade."""
     mw: float | None
-    """None for a mechanism from picks alone, as are the next three."""
+    """None, like the next three, only for a mechanism from picks alone. That needs a call without
+    records, or with `method="first-motion"`."""
     mw_sigma: float | None
     moment_nm: float | None
     tensor_use_nm: tuple[float, ...] | None

@@ -52,7 +52,8 @@ def solve(
         in km/s, density in g/cm3 and optionally Qp and Qs. By default the bundle's, else those of
         the settings, else the built-in one that fits best.
     method
-        Use only this one. By default, magnitude and distances choose.
+        Use only this one. By default, magnitude and distances choose. If it is "first-motion",
+        records that give no Mw yield a mechanism without one, and no refusal.
     settings
         A configuration file, or a dict of the same shape. By default QUAKETENSOR_CONFIG, if set.
     unit

@@ -12,9 +12,12 @@ from obspy.io.quakeml.core import _validate
 from typer.testing import CliRunner
 
 import quaketensor
+from service.cli.commands import fetch
 from service.cli.main import app
 from service.publish.formats.stationxml import channels_stationxml
+from service.replay.fdsn_server import FdsnReplay
 from service.replay.simulation import BROADBAND, three_components
+from service.replay.tape import Tape
 from tests.support.first_motions import (
     HALF_SPACE,
     PLANE,
@@ -132,3 +135,20 @@ def test_a_bundle_may_hold_just_picks_and_a_table_of_places(tmp_path):
     assert {each.name for each in out.iterdir()} == {"result.json", "solution.xml"}
     plane = json.loads((out / "result.json").read_text())["nodal_planes"][0]
     assert degrees_between([plane[f"{n}_deg"] for n in ("strike", "dip", "rake")]) < 20
+
+
+def test_fetch_makes_do_with_picks_only_if_it_is_told_to(tmp_path, monkeypatch):
+    monkeypatch.setattr(fetch, "configure_logging", lambda settings: None)
+    places_only(READ).write(tmp_path / "places.txt", "STATIONTXT", level="station")
+    trigger, tape = picked_trigger(READ), Tape(lambda: ORIGIN + 999)
+    tape.triggers[trigger.public_id] = trigger
+    with FdsnReplay(tape) as server:
+        (config := tmp_path / "quaketensor.toml").write_text(
+            f'data_dir = "data"\nstations.files = ["places.txt"]\n'
+            f'catalogs = [{{name = "test", url = "{server.url}"}}]\n'
+        )
+        command = ["fetch", trigger.public_id, f"--out={tmp_path / 'bundle'}", f"--config={config}"]
+        with pytest.raises(quaketensor.InputError, match="no method applies|no waveforms"):
+            CliRunner().invoke(app, command, catch_exceptions=False)
+        CliRunner().invoke(app, [*command, "--without-mw"], catch_exceptions=False)
+    assert quaketensor.solve(tmp_path / "bundle").to_dict()["first_motions"]["count"] == 60

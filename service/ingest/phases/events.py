@@ -40,7 +40,8 @@ def bundles_of(files: PhaseFiles, given: GivenOrigin) -> dict[str, Bundle]:
         if missing := [name for name in ("time", "latitude", "longitude") if name not in origin]:
             options = ", ".join(f"--{name}" for name in missing)
             raise InputError(
-                f"no catalog file has the event {event_id}; add one, or give {options}"
+                f"no file gives the {', '.join(missing)} of the event {event_id}; "
+                f"list it in a catalog file, or give {options}"
             )
         trigger = make_trigger(f"event {event_id}", public_id=f"smi:local/{event_id}", **origin)
         picks, sites = [], {}

@@ -1,6 +1,7 @@
 """What phase files and their companions hold, whatever their format."""
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -24,9 +25,13 @@ class Sensor:
     @classmethod
     def of(cls, station: str, network: str, channel: str, where: str) -> "Sensor":
         codes = [each.strip().upper() for each in (station, network, channel)]
-        if not codes[0] or any(mark in code for code in codes for mark in ". "):
-            raise InputError(f"{where}: {'.'.join(codes[1::-1])!r} is no network and station code")
-        return cls(*("" if code in _NO_CODE else code for code in codes))
+        codes = ["" if code in _NO_CODE else code for code in codes]
+        if not codes[0]:
+            raise InputError(f"{where}: the station is missing")
+        for code in codes:
+            if not re.fullmatch(r"[A-Z0-9_-]*", code):
+                raise InputError(f"{where}: {code!r} is no code of a network, station or channel")
+        return cls(*codes)
 
     def could_be(self, other: "Sensor") -> bool:
         pairs = (self.network, other.network), (_band(self.channel), _band(other.channel))

@@ -51,7 +51,7 @@ class Row:
             raise InputError(f"{self.where}: composite mechanisms (event_id2) are not solved")
         if not self.cells["event_id"]:
             raise InputError(f"{self.where}: the event_id is missing")
-        return self.cells["event_id"]
+        return self.cells["event_id"].removesuffix(".0")  # as pandas may write a whole number
 
     @property
     def sensor(self) -> Sensor:

@@ -32,6 +32,7 @@ FORMATS = {
     "driver 2": {"north.phase": hash_phases(EVENTS, 2)} | STATIONS,
     "driver 4": {"north.phase": hash_phases(EVENTS, 4), "list": hash_stations(READ, 4)},
     "skhash": skhash_files(EVENTS),
+    "skhash, ids with a point": skhash_files({f"{name}.0": own for name, own in EVENTS.items()}),
 }
 WITH_RAYS = "event_id,station,p_polarity,takeoff,azimuth,sr_dist_km\n"
 GIVEN = GivenOrigin(time="2025-01-01T12:00:00", latitude=34.25, longitude=-118.5, depth_km=12)
@@ -146,6 +147,7 @@ def test_skhash_counts_take_off_angles_from_above_unless_its_control_file_says_o
         (FORMATS["driver 2"] | {"r": "S00 20251301 0\n"}, "r, line 1: '20251301' is not a date"),
         (changed(FORMATS["skhash"], "polarities.csv", "EHZ,1", "EHZ,7"), "not from -1 to 1"),
         (changed(FORMATS["skhash"], "control.txt", "stations.csv", "gone"), "no file gone"),
+        (changed(FORMATS["skhash"], "polarities.csv", "S00", "\uff3300"), "line 2: .* is no code"),
         ({"pol.csv": WITH_RAYS + "1,A,1,20,30,5\n"}, "give --time, --latitude, --longitude"),
         ({"pol.csv": "event_id,event_id2,station,p_polarity\n1,2,A,1\n"}, "composite"),
     ],
