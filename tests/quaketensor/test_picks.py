@@ -148,7 +148,9 @@ def test_fetch_makes_do_with_picks_only_if_it_is_told_to(tmp_path, monkeypatch):
             f'catalogs = [{{name = "test", url = "{server.url}"}}]\n'
         )
         command = ["fetch", trigger.public_id, f"--out={tmp_path / 'bundle'}", f"--config={config}"]
-        with pytest.raises(quaketensor.InputError, match="no method applies|no waveforms"):
+        with pytest.raises(quaketensor.InputError, match="no method applies"):
             CliRunner().invoke(app, command, catch_exceptions=False)
         CliRunner().invoke(app, [*command, "--without-mw"], catch_exceptions=False)
-    assert quaketensor.solve(tmp_path / "bundle").to_dict()["first_motions"]["count"] == 60
+    found = quaketensor.solve(tmp_path / "bundle")
+    assert found.preferred, found.reasons
+    assert found.to_dict()["first_motions"]["count"] == 60

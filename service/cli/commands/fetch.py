@@ -15,6 +15,7 @@ from service.ingest.catalogs.neighbours import LONGEST_REACH_S, with_neighbours
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.earth.models import provinces_of
 from service.ingest.fdsn import ServiceError
+from service.ingest.matching import with_networks
 from service.ingest.stations.metadata import StationMetadata
 from service.ingest.waveforms.segments import Request
 from service.ingest.waveforms.sources import WaveformSources
@@ -22,7 +23,7 @@ from service.logs import configure_logging
 from service.pipeline.events.neighbourhood import neighbours_in_database
 from service.pipeline.planning.plan import plan
 from service.publish.bundles import write_bundle
-from service.publish.formats.stationxml import written
+from service.publish.formats.stationxml import networks_of_places, written
 from service.store.database import Database
 from service.store.tables import Event, Report
 from solvers.earth.builtin import BUILTIN_MODELS
@@ -127,7 +128,6 @@ def _stationxml(metadata: StationMetadata, channels: Collection[str], trigger: T
     """The providers' own descriptions, each channel from the first source that has it. Stations that
     gave only a first motion are there for their places."""
     wanted, networks, time = set(channels), [], trigger.time
-    picked = {station.partition(".")[2] for station, _, _ in trigger.first_motions}
     for inventory in metadata.originals():
         taken = set()
         for network in inventory.select(time=UTCDateTime(time)):
@@ -137,7 +137,11 @@ def _stationxml(metadata: StationMetadata, channels: Collection[str], trigger: T
                 ]
                 station.channels = [c for c, n in zip(station, names, strict=True) if n in wanted]
                 taken.update(names)
-            network.stations = [each for each in network if each.channels or each.code in picked]
+            network.stations = [each for each in network if each.channels]
             networks += [network] if network.stations else []
         wanted -= taken
+    places = {station_of(epoch.id): epoch.place for epoch in metadata.inventory.at(time)}
+    picked = {pick.station for pick in with_networks(trigger.picks, places) if pick.polarity}
+    bare = (picked & places.keys()) - set(map(station_of, channels))
+    networks += networks_of_places({name: places[name] for name in bare})
     return written(Inventory(networks, source="quaketensor"))

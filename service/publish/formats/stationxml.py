@@ -35,11 +35,18 @@ def channels_stationxml(
             seed.Station(station, first.latitude, first.longitude, first.elevation, members)
         )
         bare.pop(name, None)
-    for name, place in sorted(bare.items()):
+    every = [*networks.values(), *networks_of_places(bare)]
+    return written(seed.Inventory(every, source="quaketensor"))
+
+
+def networks_of_places(places: Mapping[str, Place]) -> list[Any]:
+    """Return ObsPy networks whose stations have a place and no channels. Names are NET.STA."""
+    networks: dict[str, Any] = {}
+    for name, place in sorted(places.items()):
         network, station = name.split(".")
-        networks.setdefault(network, seed.Network(network, description=description))
+        networks.setdefault(network, seed.Network(network))
         networks[network].stations.append(seed.Station(station, place.latitude, place.longitude, 0))
-    return written(seed.Inventory(list(networks.values()), source="quaketensor"))
+    return list(networks.values())
 
 
 def written(inventory: Any, level: str = "response") -> bytes:
