@@ -4,7 +4,7 @@ pip install '.[bench]'
 python -m benchmarks.peers [CONTEST...]
 
 On two cores a peer uses two threads for one job. We run two jobs side by side, as the daemon's
-workers do, and count half the time.
+workers do, and count half the time. The contest `skhash` has a table of its own; see its module.
 """
 
 import sys
@@ -22,6 +22,7 @@ import obspy
 from obspy.clients.seedlink.slpacket import SLPacket
 from threadpoolctl import threadpool_limits
 
+from benchmarks import peers_skhash
 from benchmarks.plain_inversion import plain_inversion, regional_fit
 from service.ingest.waveforms.buffer import Buffer
 from service.ingest.waveforms.miniseed import read_header, split_records
@@ -266,4 +267,8 @@ def main(names):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main(sys.argv[1:] or list(CONTESTS))
+    chosen = sys.argv[1:] or [*CONTESTS, "skhash"]
+    if in_process := [name for name in chosen if name != "skhash"]:
+        main(in_process)
+    if "skhash" in chosen:
+        peers_skhash.main()
