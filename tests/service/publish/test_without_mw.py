@@ -18,7 +18,9 @@ from service.daemon.core import Daemon
 from service.ingest.bundles import assembled, read_bundle
 from service.ingest.catalogs.triggers import Deletion
 from service.pipeline.events.publication import current_standing, entry_of
-from service.pipeline.offline import solve_bundle
+from service.pipeline.execution.tasks import Outcome
+from service.pipeline.offline import BundleResult, solve_bundle
+from service.pipeline.result_file import result_file
 from service.publish.formats.registry import FORMATS
 from service.publish.stored import evidence_from
 from service.replay.tape import ReplayClock
@@ -125,6 +127,18 @@ def test_first_motions_with_an_mw_go_through_every_format(office, mechanism, ten
         assert moment.scalar_moment == pytest.approx(tensor.tensor.moment_nm, rel=0.03)
     assert json.loads(files["geojson"])["features"][0]["properties"]["mw"] == result["mw"]
     assert all(files[name] for name in ("psmeca", "csv", "bulletin"))
+
+
+def test_one_who_gave_records_gets_it_as_a_part_but_never_by_itself(mechanism, tensor):
+    outcomes = [
+        Outcome(each, 0) for each in (mechanism, replace(tensor, counts_first_motions=False))
+    ]
+    result = result_file(BundleResult(TRIGGER, Settings(), [], outcomes, needs_mw=True), TRIGGER)
+    assert [part["method"] for part in result["parts"]] == ["first-motion", tensor.method]
+    assert [(each["method"], each["status"]) for each in result["other_solutions"]] == [
+        (tensor.method, "solved"),
+        ("first-motion", "declined"),
+    ]
 
 
 def test_a_target_gets_it_only_if_it_asks_and_each_hears_of_what_it_holds(
