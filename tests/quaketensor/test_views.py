@@ -67,4 +67,8 @@ def test_every_methods_solution_has_streams_and_a_figure(scenario, regime):
         assert {trace.stats.component for trace in observed} <= set("ZRTNE")
         shown = texts(solution.plot())
         assert f"{solution.grade}, by {solution.method}" in shown
-        assert observed[0].id.rpartition("..")[0] in shown
+        if solution.method == "first-motion":  # it fits no waveform
+            assert not observed
+            assert solution.to_dict()["arrivals"][0]["station"] in shown
+        else:
+            assert observed[0].id.rpartition("..")[0] in shown
