@@ -1,8 +1,8 @@
 """Results as plain JSON: the content of result.json, the database and the pages."""
 
 import platform
-from collections.abc import Iterable
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -20,6 +20,7 @@ from solvers.appraisal.evidence import Refusal, ScanPoint, WaveformFit
 from solvers.appraisal.limitations import EDGES
 from solvers.appraisal.solution import Solution
 from solvers.appraisal.summary import Origin
+from solvers.arrays import Array
 from solvers.earth.geometry import path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel, prem
@@ -90,12 +91,24 @@ def _trace(fit: WaveformFit) -> Document:
     }
 
 
-def _arrival(arrival: Arrival, tensor: MomentTensor) -> Document:
-    return asdict(arrival) | {
-        "distance_km": round(arrival.distance_km, 2),
-        "azimuth_deg": round(arrival.azimuth_deg, 1),
-        "disagrees": arrival.disagrees_with(tensor),
-    }
+def _p_radiation(solution: Solution, arrivals: Sequence[Arrival]) -> Array:
+    rays_deg = [each.azimuth_deg for each in arrivals], [each.takeoff_deg for each in arrivals]
+    unit_ned = solution.tensor.ned[None] / solution.tensor.moment_nm
+    return np.asarray(radiation(unit_ned, *rays_deg)[0, 0])
+
+
+def _arrival_rows(solution: Solution) -> list[Document]:
+    return [
+        vars(arrival)
+        | {
+            "distance_km": round(arrival.distance_km, 2),
+            "azimuth_deg": round(arrival.azimuth_deg, 1),
+            "disagrees": bool(p * arrival.polarity < 0),
+        }
+        for arrival, p in zip(
+            solution.arrivals, _p_radiation(solution, solution.arrivals), strict=True
+        )
+    ]
 
 
 def first_motion_fit(solution: Solution) -> Document | None:
@@ -103,10 +116,7 @@ def first_motion_fit(solution: Solution) -> Document | None:
     weighs as much as it is sure, times the root of the radiation of P along its ray."""
     if not (read := [each for each in solution.arrivals if each.polarity]):
         return None
-    rows = [(each.polarity, each.azimuth_deg, each.takeoff_deg) for each in read]
-    polarities, azimuths_deg, takeoffs_deg = np.transpose(rows)
-    unit_ned = solution.tensor.ned[None] / solution.tensor.moment_nm
-    p = radiation(unit_ned, azimuths_deg, takeoffs_deg)[0, 0]
+    polarities, p = np.array([each.polarity for each in read]), _p_radiation(solution, read)
     weights, is_wrong = abs(polarities) * np.sqrt(np.minimum(abs(p), 1)), p * polarities < 0
     return {
         "count": len(read),
@@ -116,9 +126,10 @@ def first_motion_fit(solution: Solution) -> Document | None:
     }
 
 
-def _part(part: Part) -> Document:
-    has_mw = part.mw_weight > 0 or not METHODS[part.method].solves_picks
-    return _to_thousandths(part) | {"has_mw": has_mw}
+def _part(part: Part, whole_mw: float) -> Document:
+    """A part that has no Mw of its own takes that of the whole."""
+    is_unsized = METHODS[part.method].solves_picks and not part.mw_weight
+    return _to_thousandths(replace(part, mw=whole_mw) if is_unsized else part)
 
 
 def exclusion_rows(exclusions: Iterable[Exclusion]) -> list[Document]:
@@ -194,7 +205,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "changes_volume": solution.changes_volume,
         "crust_change": {k: v for k, v in asdict(solution.crust_change).items() if v != 1},
         "rupture": solution.rupture and asdict(solution.rupture),
-        "parts": [_part(part) for part in solution.parts],
+        "parts": [_part(part, tensor.mw) for part in solution.parts],
         "other_sources": [_to_thousandths(each) for each in solution.other_sources],
         "source_function": asdict(solution.source_function),
         "band_hz": list(solution.band_hz),
@@ -203,7 +214,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "azimuthal_gap_deg": round(solution.azimuthal_gap_deg, 1),
         "notes": [*moved, *combined, *solution.notes],
         "traces": [_trace(fit) for fit in solution.fits],
-        "arrivals": [_arrival(each, tensor) for each in solution.arrivals],
+        "arrivals": _arrival_rows(solution),
         "first_motions": first_motion_fit(solution),
         "counts_first_motions": solution.counts_first_motions,
         "speed_change": asdict(solution.speeds),

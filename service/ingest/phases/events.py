@@ -40,7 +40,8 @@ def bundles_of(files: PhaseFiles, given: GivenOrigin) -> dict[str, Bundle]:
         if missing := [name for name in ("time", "latitude", "longitude") if name not in origin]:
             options = ", ".join(f"--{name}" for name in missing)
             raise InputError(
-                f"no catalog file has the event {event_id}; add one, or give {options}"
+                f"no file gives the {', '.join(missing)} of the event {event_id}; "
+                f"list it in a catalog file, or give {options}"
             )
         trigger = make_trigger(f"event {event_id}", public_id=f"smi:local/{event_id}", **origin)
         picks, sites = [], {}
@@ -142,7 +143,7 @@ def _check(bundles: Sequence[Bundle], unplaced: list[str]) -> None:
             raise InputError(f"{message}; put one beside the phase file")
         log.warning("%s; their readings are left out", message)
     # The other convention turns the mechanism about the vertical, and fits just as well.
-    is_telling = len(rays) >= _TELLING_RAYS and np.ptp(rays, axis=0).all()
+    is_telling = len(rays) >= _TELLING_RAYS and np.ptp(rays[:, 0]) and np.ptp(rays[:, 2])
     if is_telling and np.corrcoef(rays[:, 0], rays[:, 2])[0, 1] > _TELLING_CORRELATION:
         raise InputError(
             "the rays to far stations point upwards, so the take-off angles seem to count from the "
