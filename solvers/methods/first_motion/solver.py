@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from solvers.appraisal.evidence import Centroid, Evidence, Refusal, ScanPoint, tally
 from solvers.appraisal.limitations import Kind, limitations_where
@@ -46,8 +45,9 @@ def gather_evidence(problem: Problem, settings: FirstMotionSettings) -> Evidence
     trials_deg = _trial_takeoffs_deg(waves, settings)
 
     def log_density(unit_ned: Array) -> Array:
-        logs = [likelihood.log(unit_ned, takeoffs_deg) for takeoffs_deg in trials_deg]
-        return np.asarray(special.logsumexp(logs, axis=0) - tectonic_costs(unit_ned, settings))
+        logs = np.array([likelihood.log(unit_ned, takeoffs_deg) for takeoffs_deg in trials_deg])
+        summed = (top := logs.max(axis=0)) + np.log(np.exp(logs - top).sum(axis=0))
+        return np.asarray(summed - tectonic_costs(unit_ned, settings))
 
     samples_ned = sample_posterior(log_density)
 
