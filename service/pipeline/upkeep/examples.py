@@ -56,11 +56,11 @@ class LearntLessons:
         query = query.order_by(Event.time.desc())
         with self._database.reading() as session:
             rows = [
-                tuple(row)
+                row
                 for status, count in _LATEST.items()
                 for row in session.execute(query.where(Event.status == status).limit(count))
             ]
-        return [(other_id, version) for _, other_id, version in sorted(rows, reverse=True)]
+        return [(row.id, row.preferred_version) for row in sorted(rows, reverse=True)]
 
     def _read_example(self, event_id: str, version: int) -> Example | None:
         with self._database.reading() as session:

@@ -238,7 +238,7 @@ def _with_picks(
     amplitudes = {(p.station, p.phase): p.amplitude for p in event.picks if p.amplitude}
     for pick in (each for each in event.picks if each.phase == "P"):
         name = pick.station
-        pair = [amplitudes.get((name, phase), 0) for phase in "PS"]
+        pair = amplitudes.get((name, "P"), 0), amplitudes.get((name, "S"), 0)
         is_known = (pick.ray or name in places) and (pick.polarity or min(pair) > 0)
         if not is_known or is_excluded(f"{name}..HHZ", problem.choices.excluded):
             continue
