@@ -59,8 +59,7 @@ def test_an_installed_copy_runs_the_demo_and_the_api_outside_the_checkout(route,
     command = tmp_path / "venv/bin/quaketensor"
     options = "--exit", "--speed", 1000, "--data-dir", "demo", "--listen", "127.0.0.1:0"
     output = run(command, "demo", *options, cwd=tmp_path)
-    assert "near-source, grade" in output
-    assert "regional, grade" in output
+    assert output.count(", grade A") == 3
     python = tmp_path / "venv/bin/python"
     assert run(python, "-c", PROGRAM, cwd=tmp_path).split() == ["A", "27", "True"]
     run(python, "-c", PAGES, cwd=tmp_path)

@@ -14,7 +14,9 @@ from solvers.quality.uncertainty import Uncertainty
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.tensor import MomentTensor, moment_of_magnitude_nm, scalar_moment_nm
 
-_SILENT_DEG = 60.0  # a mechanism as unsure as this may be another altogether, and gets no weight
+SILENT_DEG = 60.0
+"""A mechanism as unsure as this may be another altogether, and gets no weight beside a surer one."""
+
 _MEAN_SQUARE = 0.45  # of an error, over the square of its 90 % bound
 
 
@@ -55,7 +57,7 @@ def joint_bound(bounds: Array, departures: Array, sharing: Sharing) -> float:
 def bounds_heard(summaries: Sequence[SolutionSummary]) -> tuple[Array, Array]:
     """Return the 90 % bounds of the mechanisms and of Mw, infinite where a part gets no weight."""
     kagan_deg = np.maximum([each.uncertainty.kagan_90_deg for each in summaries], 0.1)
-    kagan_deg[kagan_deg > max(_SILENT_DEG, kagan_deg.min())] = np.inf
+    kagan_deg[kagan_deg > max(SILENT_DEG, kagan_deg.min())] = np.inf
     mw = MW_SIGMAS_IN_90 * np.array([max(each.uncertainty.mw_sigma, 1e-3) for each in summaries])
     is_cut_short = np.array([each.is_unfinished or not each.has_mw for each in summaries])
     return kagan_deg, mw if is_cut_short.all() else np.where(is_cut_short, np.inf, mw)

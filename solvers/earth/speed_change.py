@@ -8,6 +8,9 @@ from solvers.arrays import Array
 from solvers.earth.layered import MANTLE_KM_S, Layer, LayeredModel
 from solvers.earth.travel_times import Profile
 
+TIMED = ", timed"
+"""Ends the name of a model that has been changed so."""
+
 _FADING_KM = 2.0
 _BOUNDARIES_KM = (0.2, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0)  # of the layers that stand for the gradient
 _DENSITY_POWER = 0.25  # of vp (Gardner's rule)
@@ -54,7 +57,7 @@ class SpeedChange:
             is_graded = thickness_km > 0 and old.vp_km_s < MANTLE_KM_S
             depths_km = top_km + thickness_km * np.linspace(0.05, 0.95, 10)
             layers.append(_with_speeds(old, profile, depths_km) if is_graded else old)
-        return LayeredModel(f"{model.name}, timed", tuple(layers))
+        return LayeredModel(model.name + TIMED, tuple(layers))
 
 
 def _with_speeds(layer: Layer, profile: Profile, depths_km: Array) -> Layer:

@@ -12,7 +12,7 @@ from solvers.inversion.direct_waves.likelihood import Likelihood
 from solvers.inversion.direct_waves.magnitude import with_spectral_mw
 from solvers.inversion.direct_waves.reading import LARGEST_MAGNITUDE, DirectWaves, read_direct_waves
 from solvers.inversion.protocol import Event, Problem
-from solvers.records.arrivals import Arrival
+from solvers.records.arrivals import LEAST_FIRST_MOTIONS, Arrival, Reader
 from solvers.settings import Section
 from solvers.source.faults import FaultPlane, kagan_angle_deg
 from solvers.source.tensor import MomentTensor, scalar_moment_nm
@@ -59,8 +59,9 @@ class Priors:
         waves = read_direct_waves(problem, settings.polarity_error_rate, _MOST_STATIONS * is_read)
         # In slow ground they are too vague by themselves to count in a combination.
         is_left = problem.leaves_first_motions and not waves.has_slow_top
-        is_used = not is_left and any(each.is_heard for each in waves.arrivals)
-        return cls(waves, waves.likelihood() if is_used else None, settings)
+        counted = replace(waves, arrivals=_outvotable(waves.arrivals))
+        is_used = not is_left and any(each.is_heard for each in counted.arrivals)
+        return cls(waves, counted.likelihood() if is_used else None, settings)
 
     def costs(self, mechanisms_ned: Array) -> Array:
         """Return the negative log probability of tensors, whatever their size."""
@@ -102,6 +103,17 @@ class Priors:
             ),
         )
         return with_spectral_mw(evidence, waves.mw if with_mw else None)
+
+
+def _outvotable(arrivals: tuple[Arrival, ...]) -> tuple[Arrival, ...]:
+    """Return the arrivals without our own readings, if those are too few to outvote a wrong one."""
+    if sum(bool(each.polarity) for each in arrivals) >= LEAST_FIRST_MOTIONS:
+        return arrivals
+    given = Reader.CATALOG, Reader.ANALYST
+    return tuple(
+        replace(each, polarity=each.polarity * (each.reader in given), log_amplitudes={}, mw=None)
+        for each in arrivals
+    )
 
 
 def _confirmed_sigma_km(event: Event) -> float:

@@ -9,6 +9,8 @@ from solvers.source.tensor import MomentTensor
 
 AMPLITUDE_BANDS_HZ = ((0.5, 2.0), (1.0, 4.0), (2.0, 8.0), (4.0, 16.0))
 PULSE_INTERVAL_S, PULSE_LEAD_S, PULSE_SAMPLES = 0.04, 0.16, 24
+LEAST_FIRST_MOTIONS = 6
+"""Some mechanism fits fewer, whatever they are."""
 
 
 class Amplitude(StrEnum):

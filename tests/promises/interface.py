@@ -190,6 +190,8 @@ def written(bundles, folder):
         yield from fields("result", result)
         for each in (result, *result["other_solutions"]):
             yield from ((f"details of {each['method']}", key) for key in each.get("details", ()))
+    run("", "solve", bundles["near-source"], "--out", "alone", "--method", "near-source")
+    yield from fields("result", json.loads((folder / "alone" / "result.json").read_text()))
     near = shutil.copytree(bundles["near-source"], folder / "many" / "near")
     yield run("solve/declined", "solve", near, "--out", "declined", "--exclude", "*.*")
     yield from _files("a declined solve", folder / "declined")

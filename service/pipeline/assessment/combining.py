@@ -6,7 +6,7 @@ from typing import Any
 from service.pipeline.assessment.cases import Candidate
 from service.pipeline.assessment.doubts import Scrutiny
 from solvers.appraisal.appraise import Appraisal, appraise
-from solvers.appraisal.combination import main_index
+from solvers.appraisal.combination import SILENT_DEG, main_index
 from solvers.appraisal.grade import Grade, GradeSettings
 from solvers.appraisal.limitations import Kind
 from solvers.appraisal.summary import SolutionSummary, dispute, rank
@@ -67,9 +67,13 @@ def select(scrutiny: Scrutiny) -> Selection:
 
 
 def _overlap(one: SolutionSummary, other: SolutionSummary) -> bool:
-    """Whether one of them is made of first motions alone, which the other has counted too."""
+    """Whether one is made of first motions alone, which the other has counted too, and both would
+    have weight in the mechanism."""
     is_of_picks = any(METHODS[each.method].solves_picks for each in (one, other))
-    return is_of_picks and one.counts_first_motions and other.counts_first_motions
+    return is_of_picks and all(
+        each.counts_first_motions and each.uncertainty.kagan_90_deg <= SILENT_DEG
+        for each in (one, other)
+    )
 
 
 def is_void(scrutiny: Scrutiny, index: int, selection: Selection) -> bool:

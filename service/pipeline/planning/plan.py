@@ -13,6 +13,7 @@ from solvers.earth.geometry import Path, azimuthal_gap_deg, path_between, turns_
 from solvers.inversion.method import Rule
 from solvers.inversion.protocol import Event
 from solvers.methods.registry import METHODS
+from solvers.records.arrivals import LEAST_FIRST_MOTIONS
 from solvers.records.channel import Channel, Exclusion, Reason, UnusableError, station_of
 from solvers.records.response import Motion
 from solvers.records.screening import check_band
@@ -21,7 +22,6 @@ from solvers.records.traces import with_force_included
 _ENOUGH_IN_A_SECTOR = 2
 _STATIONS_WORTH_A_JOB = 3
 _STATIONS_FOR_A_MECHANISM = 8  # from first motions and amplitudes alone
-_LEAST_FIRST_MOTIONS = 6  # for a job without records; fewer fit nearly any mechanism
 _GOOD_GAP_DEG, _PLENTY = 120, 12
 _MIN_DEPTH_KM = 4.0  # a catalog depth near zero is rarely meant literally
 
@@ -237,7 +237,7 @@ class _Network:
         near_km, far_km = rule.distance_km
         count = sum(near_km <= each <= far_km for each in self.first_motions_km.values())
         found = f"{count} first motions at known stations within {near_km:.0f}-{far_km:.0f} km"
-        if count < (least := max(_LEAST_FIRST_MOTIONS, rule.min_stations)):
+        if count < (least := max(LEAST_FIRST_MOTIONS, rule.min_stations)):
             return replace(decision, reason=f"{decision.reason}; {found}, {least} needed")
         return replace(decision, reason=f"no records, but {found}", picked_at=self.origin_time)
 

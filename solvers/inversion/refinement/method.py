@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from solvers.appraisal.evidence import Evidence, Refusal
+from solvers.earth.speed_change import TIMED
 from solvers.inversion.method import Method, Rule, SettingsT
 from solvers.inversion.own_origin import moved_back, moved_to
 from solvers.inversion.protocol import Event, Problem, TensorKind, Window
@@ -37,6 +38,9 @@ def refinement(
                 f"{REFINED_METHOD} had to correct the records, and {name} takes them as they are"
             )
             return Refusal(name, "no-plain-records", reason)
+        if parent and any(each.endswith(TIMED) for each in parent.models):
+            reason = f"{REFINED_METHOD} had to fit a model to the onsets, which {name} cannot use"
+            return Refusal(name, "no-usable-band", reason)
         origin = parent.own_origin if parent and not problem.choices.holds_origin else None
         alone = moved_to(problem.among(()), origin)
         return moved_back(gather_evidence(alone, settings), origin)

@@ -17,6 +17,7 @@ _STEEP_RAYS = 3.0
 MANY_MODES_HZ = 0.11
 SHORT_WAVES_HZ = 0.3  # from here up, a table over distances or places would be too large
 WAVE_SPEED_KM_S = 3.5
+_DENSE_NETWORK_HZ = (0.5, 1.5)
 
 
 # From each magnitude up, where to begin, and where to begin again if that fails.
@@ -34,7 +35,6 @@ _LADDER_HZ = (
     *((0.003, 0.012), (0.006, 0.025), (0.01, 0.04), (0.02, 0.05), (0.03, 0.08)),
     *((0.04, 0.1), (0.06, 0.14), (0.1, 0.25), (0.25, 0.6)),
 )
-_DENSE_NETWORK_HZ = (0.5, 1.5)
 _SHORTEST_DURATIONS = 1.3  # at shorter periods the source is no point in time
 
 

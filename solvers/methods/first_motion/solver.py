@@ -89,7 +89,7 @@ def gather_evidence(problem: Problem, settings: FirstMotionSettings) -> Evidence
         limitations=limitations_where(
             {Kind.NO_MW: spectral is None, Kind.SENSOR_FAULT: waves.are_sensors_reversed}
         ),
-        predictors=_error_predictors(waves, best, ensemble, settings),
+        predictors=_error_predictors(waves, best, ensemble, event.magnitude, settings),
     )
 
 
@@ -110,17 +110,23 @@ def _fit_percent(likelihood: Likelihood, unit_ned: Array, takeoffs_deg: Array) -
 
 
 def _error_predictors(
-    waves: DirectWaves, best: ScanPoint, ensemble: Ensemble, settings: FirstMotionSettings
+    waves: DirectWaves,
+    best: ScanPoint,
+    ensemble: Ensemble,
+    magnitude: float,
+    settings: FirstMotionSettings,
 ) -> ErrorPredictors:
     heard = [each for each in waves.arrivals if each.is_heard]
     kagan_deg = Spread.of(best.tensor.ned, ensemble.tensors_ned).kagan_deg
     # The error model has been fitted only to solutions from records. The others keep their posterior.
     is_fitted = settings.amplitudes and waves.mw is not None
+    # A large step from the catalog's magnitude points to paths or sites that all stations share.
+    known_mw = abs(best.tensor.mw - magnitude) / 4 if waves.mw else _UNKNOWN_MW_SIGMA
     return ErrorPredictors(
         ranges=Ranges.of([ensemble]),
         model_scale=Spread(settings.model_kagan_deg, settings.model_mw_sigma),
         posterior=Spread(kagan_deg * is_fitted, waves.mw.sigma if waves.mw else 0),
-        known=Spread(0 if is_fitted else kagan_deg, 0 if waves.mw else _UNKNOWN_MW_SIGMA),
+        known=Spread(0 if is_fitted else kagan_deg, known_mw),
         misfit=1 - best.variance_reduction_percent / 100,
         sparseness=sparseness(max(len(heard), 1)),
         one_sidedness=one_sidedness([each.azimuth_deg for each in heard] or [0]),

@@ -137,7 +137,8 @@ def test_a_renamed_event_goes_on_unnoticed_and_a_rejected_one_is_retracted(stage
 
 def test_what_we_push_does_not_come_back_as_an_event_or_an_origin(tmp_path):
     push = [{"name": name, "folder": name, "format": name} for name in ("scml", "seiscomp")]
-    with Stage(tmp_path, push=push) as stage:
+    publisher = {"seiscomp_id_prefix": "smi:test.catalog/"}
+    with Stage(tmp_path, push=push, publisher=publisher) as stage:
         event = stage.lists(stage.true)["true"]
         (ours,) = parse_quakeml(next(tmp_path.glob("scml/*")).read_bytes(), "the push")
         centroid_id = f"smi:org.example/smi_quaketensor/event/{event['id']}/1/centroid"
@@ -155,7 +156,8 @@ def test_what_we_push_does_not_come_back_as_an_event_or_an_origin(tmp_path):
         (each.findtext("{*}evaluationStatus"), each.findtext("{*}triggeringOriginID"))
         for each in document.iterfind(".//{*}focalMechanism")
     ]
-    assert states == [("rejected", stage.true.origin_id), ("preliminary", final.origin_id)]
+    known = final.origin_id.removeprefix(publisher["seiscomp_id_prefix"])
+    assert states == [("rejected", known), ("preliminary", known)]
 
 
 def test_neither_a_poorer_solution_nor_a_trifling_change_is_news(tmp_path):

@@ -279,10 +279,10 @@ def test_sighup_reloads_and_bad_settings_leave_the_old_ones_in_force(rig, manage
 
 
 def test_the_watchdog_starves_while_the_dispatcher_is_stuck(rig, manager, monkeypatch):
-    stop, is_free, waiting = threading.Event(), threading.Event(), JobBook.waiting
+    stop, is_free, is_due = threading.Event(), threading.Event(), JobBook.is_any_due
     monkeypatch.setattr(status, "_STALLED_S", 2)
     monkeypatch.setattr(supervision, "configure_logging", lambda settings: None)
-    monkeypatch.setattr(JobBook, "waiting", lambda book: is_free.wait(60) and waiting(book))
+    monkeypatch.setattr(JobBook, "is_any_due", lambda book: is_free.wait(60) and is_due(book))
     settings = load_settings(rig.configure(database={"lease_s": 1}))
     thread = threading.Thread(
         target=supervision.supervise, args=(lambda: settings, stop, threading.Event())

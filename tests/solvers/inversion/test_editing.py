@@ -125,7 +125,7 @@ def test_fir_stages_listed_backward_do_not_change_amplitudes():
 def test_the_waves_of_other_earthquakes_are_named():
     drowned, followed = (
         solved("alaska-2012-04-11", "regional"),
-        solved("california-2019-07-06-aftershock"),
+        solved("california-2019-07-06-aftershock", "near-source"),
     )
     for solution in (drowned, followed):
         assert any(Reason.OTHER_EARTHQUAKE in note for note in solution.notes)

@@ -125,7 +125,7 @@ def test_the_range_of_source_types_is_reported_and_a_catalogs_word_is_no_proof()
     "name", ["alaska-2012-04-11", "liechtenstein-2013-12-12", "andorra-2022-02-01"]
 )
 def test_s_spectra_give_the_mw_of_small_events(name):
-    details = solved(name).details
+    details = solved(name, "regional").details
     assert details["spectral_mw"] == pytest.approx(
         reference(name)["mw"], abs=details["spectral_mw_sigma"]
     )

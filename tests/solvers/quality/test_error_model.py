@@ -23,7 +23,8 @@ FITTED = [name for name, method in METHODS.items() if not method.inherits]
 
 @pytest.mark.parametrize("method", FITTED)
 def test_every_symptom_widens_both_bounds(method):
-    plain = PLAIN if method != "near-source" else replace(PLAIN, ranges=Ranges((9, 9), 0, (0, 0)))
+    holds_depth = method in ("near-source", "first-motion")
+    plain = replace(PLAIN, ranges=Ranges((9, 9), 0, (0, 0))) if holds_depth else PLAIN
     usual = error_model.current().bounds(method, plain)
     worse = {name: Spread(20, 0.2) for name in (*SPREADS, "known", "model_scale")}
     for name, value in (worse | dict.fromkeys(DOUBTS, 0.5)).items():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from service.ingest.waveforms.decoding import LIBMSEED
-from service.ingest.waveforms.miniseed import MINISEED_3_MARK, read_header, split_records
+from service.ingest.waveforms.miniseed import MINISEED_3_MARK, find_records, split_records
 from service.ingest.waveforms.segments import Segment, encode_miniseed
 
 _LONGEST_CODES = (2, 5, 2, 3)
@@ -18,8 +18,10 @@ def as_miniseed_2(payload: bytes) -> list[bytes]:
     try:
         record = MS3Record.parse(payload, unpack_data=True)
         codes, counts = sourceid2nslc(record.sourceid), np.array(record.np_datasamples)
-        start, is_time_doubted = record.starttime / 1e9, read_header(payload).is_time_doubted
-        segment = Segment(".".join(codes), start, 1 / record.samprate, counts, is_time_doubted)
+        (_, header), start = next(find_records(payload)), record.starttime / 1e9
+        segment = Segment(
+            ".".join(codes), start, 1 / record.samprate, counts, header.is_time_doubted
+        )
         if all(len(code) <= most for code, most in zip(codes, _LONGEST_CODES, strict=True)):
             with LIBMSEED:
                 return [each for _, each in split_records(encode_miniseed([segment]))]
