@@ -7,6 +7,7 @@ import pytest
 
 from service.config.schema import Settings
 from service.pipeline.offline import solve_bundle
+from solvers.appraisal.appraise import appraise
 from solvers.inversion.protocol import Choices, Event, Problem
 from solvers.methods.regional import REGIONAL
 from solvers.methods.regional.settings import RegionalSettings
@@ -141,6 +142,7 @@ def test_our_own_first_motions_agree_with_a_known_mechanism():
 @pytest.mark.shared
 def test_two_estimates_of_mw_that_disagree_widen_the_error():
     solution = solved("italy-2023-09-07", "near-source")
-    step = abs(solution.details["spectral_mw"] - solution.details["waveform_mw"])
-    assert solution.uncertainty.mw_sigma > step / 2 > 0.2
     assert solution.tensor.mw == pytest.approx(3.44, abs=solution.uncertainty.mw_sigma)
+    far_off = replace(solution.spectral_mw, mw=solution.tensor.mw + 0.8)
+    disputed = appraise(replace(solution, spectral_mw=far_off))
+    assert disputed.uncertainty.mw_sigma > 0.4 > solution.uncertainty.mw_sigma
