@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
-TEST_PROCESSES ?= 2
+# One more than two cores, since many tests wait for a daemon.
+TEST_PROCESSES ?= 3
 BIN := $(VENV)/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := $(BIN)/python -m pytest --numprocesses $(TEST_PROCESSES) --dist loadfile --no-loadscope-reorder

@@ -13,7 +13,6 @@ LONG_FILES = (
     "test_real_events.py",
     "test_packaging.py",
     "test_changing_catalogs.py",
-    "test_calibrate.py",
     "test_sequences.py",
     "test_crashes.py",
     "test_interface.py",
@@ -21,6 +20,7 @@ LONG_FILES = (
     "test_calibration.py",
     "test_browser.py",
     "test_daemon.py",
+    "test_regional.py",
 )
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

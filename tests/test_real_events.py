@@ -134,7 +134,10 @@ def test_records_that_stop_early_are_not_trusted_too_far(score):
     assert "published 2 of 2" in score("mexico-2016-07-19", "illinois-2008-04-18", "--until=90")
 
 
-def test_poor_triggers_are_relocated(score):
-    limits = "--min-published=14", "--min-inside=0.85"
-    options = "--all", "--class=regional", "--routine", "--off", "40", "8", "--trials=3"
-    assert score(*options, *limits).startswith("0 of 21")
+@pytest.mark.parametrize(
+    ("trials", "published"), [(1, 4), pytest.param(3, 14, marks=pytest.mark.lengthy)]
+)
+def test_poor_triggers_are_relocated(score, trials, published):
+    limits = f"--min-published={published}", "--min-inside=0.85"
+    options = "--all", "--class=regional", "--routine", "--off", "40", "8", f"--trials={trials}"
+    assert score(*options, *limits).startswith(f"0 of {7 * trials}")

@@ -49,6 +49,16 @@ def test_a_migration_that_loses_a_column_a_row_or_a_value_is_noticed(installatio
     assert "/review was 'confirmed', and is ''" in found
 
 
+@pytest.mark.parametrize(
+    ("root", "database_settings"),
+    [
+        ("0.1.0", "postgresql"),
+        ("0.2.0", "sqlite"),
+        pytest.param("0.1.0", "sqlite", marks=pytest.mark.lengthy),
+        pytest.param("0.2.0", "postgresql", marks=pytest.mark.lengthy),
+    ],
+    indirect=True,
+)
 def test_a_daemon_serves_it_all_and_finishes_what_was_left(installation):
     before = installation.recorded("answers")
     installation.stand_by()

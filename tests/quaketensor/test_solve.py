@@ -51,7 +51,14 @@ def illinois():
 
 
 @pytest.mark.shared
-@pytest.mark.parametrize("name", [ILLINOIS.name, "california-2021-09-30", "bolivia-1994-06-09"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        ILLINOIS.name,
+        "california-2021-09-30",
+        pytest.param("bolivia-1994-06-09", marks=pytest.mark.lengthy),
+    ],
+)
 def test_objects_and_a_folder_give_exactly_what_the_command_writes(name, tmp_path):
     folder, model = EVENTS / name, next((EVENTS / name).glob("model.nd"), None)
     helpers.quaketensor("solve", folder, "--out", tmp_path).check_returncode()

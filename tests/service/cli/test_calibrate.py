@@ -32,6 +32,7 @@ LOUD = CHANNELS[3]
 slow_event = partial(basin_event, channels=SLOW_CHANNELS)
 
 
+@pytest.mark.lengthy
 def test_a_basin_and_wrong_gains_are_recovered_and_fit_a_new_event_better(tmp_path):
     folders = [slow_event(seed, 4.3).write(tmp_path / f"<b>{seed}") for seed in range(4)]
     (tmp_path / "empty").mkdir()

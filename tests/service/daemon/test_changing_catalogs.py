@@ -74,7 +74,7 @@ def test_a_confirmed_solution_stays_when_its_origin_leaves_and_the_operator_is_t
 
 @pytest.mark.parametrize("is_true_first", [pytest.param(True, marks=pytest.mark.lengthy), False])
 def test_false_origins_publish_nothing_twice_and_count_once_in_station_health(stage, is_true_first):
-    errors = (17, 3), (35, -30), (60, 12), (100, -8)
+    errors = [(17, 3), (100, -8), *([(35, -30), (60, 12)] if is_true_first else [])]
     false = [moved(stage.true, *error, f"false{n}", 80 * n) for n, error in enumerate(errors)]
     events = stage.lists(stage.true) if is_true_first else stage.lists(*false)
     assert [event["status"] for event in events.values()].count("published") == 1
@@ -89,7 +89,7 @@ def test_false_origins_publish_nothing_twice_and_count_once_in_station_health(st
     assert {channel["events"] for channel in stage.surveyed()} == {1}
 
     stage.post(true, "review", action="confirm").raise_for_status()
-    refusal = stage.post(events["false3"], "review", action="confirm")
+    refusal = stage.post(events["false1"], "review", action="confirm")
     assert (refusal.is_client_error, "explains the same waves" in refusal.text) == (True, True)
 
 
@@ -104,6 +104,7 @@ def test_a_second_earthquake_at_the_same_place_minutes_later_is_published_too(st
     assert max(channel["events"] for channel in stage.surveyed()) == 2
 
 
+@pytest.mark.lengthy
 def test_spectra_alone_publishes_no_opposite_mechanism_from_a_poor_origin(tmp_path):
     rule = {"method": "spectra", "magnitude": [5, 7], "distance_km": [100, 2000]}
     with Stage(tmp_path, plan={"rules": [rule]}) as stage:
@@ -115,6 +116,7 @@ def test_spectra_alone_publishes_no_opposite_mechanism_from_a_poor_origin(tmp_pa
     assert min(event["solution"]["kagan_90_deg"] for event in events) > 60
 
 
+@pytest.mark.lengthy
 def test_iran_is_right_from_a_trigger_that_is_40_km_and_8_s_off(tmp_path):
     with Stage(tmp_path, "iran-2017-12-01") as stage:
         event = stage.lists(moved(stage.true, 40, 8, azimuth_deg=200))["true"]

@@ -25,6 +25,7 @@ def tensor_of(event):
     return MomentTensor.from_use(event["solution"]["tensor_use_nm"])
 
 
+@pytest.mark.lengthy
 def test_an_aftershock_is_not_given_the_waves_of_the_loyalty_mainshock(tmp_path):
     main = bundle("loyalty-2017-11-19")
     records, aftershock = with_second(main, main, 90, step_mw=-0.7)
@@ -111,6 +112,7 @@ def test_the_three_events_of_granada_are_published(tmp_path):
     assert [event["status"] for event in events] == ["published"] * 3
 
 
+@pytest.mark.lengthy
 def test_no_aftershock_in_the_coda_of_ridgecrest_is_given_the_mainshocks_size(tmp_path):
     events = continuous(tmp_path, "ridgecrest-2019-07-06-coda")
     aftershocks = [event for event in events if event["trigger"]["magnitude"] < 7]

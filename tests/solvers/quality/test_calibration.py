@@ -4,10 +4,11 @@ import pytest
 
 from benchmarks.bounds.report import is_inside, wrong_ones
 from benchmarks.bounds.trials import synthetic_trial
-from benchmarks.synthetic_events import REGIMES
 
 
-@pytest.mark.parametrize("regime", REGIMES)
+@pytest.mark.parametrize(
+    "regime", ["near", "regional", pytest.param("teleseismic", marks=pytest.mark.lengthy)]
+)
 def test_bounds_hold_and_nothing_wrong_is_published(regime):
     trials = [synthetic_trial(regime, seed) for seed in range(1000, 1006)]
     answers = [trial.preferred for trial in trials if trial.preferred]

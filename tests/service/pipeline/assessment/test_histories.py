@@ -180,7 +180,9 @@ class History:
         return held
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize(
+    "seed", [*range(12), *(pytest.param(n, marks=pytest.mark.lengthy) for n in range(12, 40))]
+)
 def test_no_history_leaves_an_earthquake_published_twice_or_against_its_origin(
     seed, tmp_path, solution
 ):
