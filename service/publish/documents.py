@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -24,7 +24,6 @@ from solvers.arrays import Array
 from solvers.earth.geometry import path_between
 from solvers.earth.layered import LayeredModel
 from solvers.earth.spherical import SphericalModel, prem
-from solvers.methods.registry import METHODS
 from solvers.records.arrivals import Arrival
 from solvers.records.channel import Exclusion
 from solvers.source.faults import kagan_angle_deg, nodal_planes
@@ -126,12 +125,6 @@ def first_motion_fit(solution: Solution) -> Document | None:
     }
 
 
-def _part(part: Part, whole_mw: float) -> Document:
-    """A part that has no Mw of its own takes that of the whole."""
-    is_unsized = METHODS[part.method].solves_picks and not part.mw_weight
-    return _to_thousandths(replace(part, mw=whole_mw) if is_unsized else part)
-
-
 def exclusion_rows(exclusions: Iterable[Exclusion]) -> list[Document]:
     return [asdict(each) for each in sorted(exclusions, key=lambda each: each.channel)]
 
@@ -205,7 +198,7 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "changes_volume": solution.changes_volume,
         "crust_change": {k: v for k, v in asdict(solution.crust_change).items() if v != 1},
         "rupture": solution.rupture and asdict(solution.rupture),
-        "parts": [_part(part, tensor.mw) for part in solution.parts],
+        "parts": [_to_thousandths(part) for part in solution.parts],
         "other_sources": [_to_thousandths(each) for each in solution.other_sources],
         "source_function": asdict(solution.source_function),
         "band_hz": list(solution.band_hz),

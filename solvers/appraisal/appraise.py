@@ -17,17 +17,13 @@ from solvers.appraisal.combination import Part, joint_bound, weighted_mean
 from solvers.appraisal.evidence import Evidence
 from solvers.appraisal.grade import Grade, GradeSettings
 from solvers.appraisal.limitations import Kind, Limitation, has_kind
-from solvers.appraisal.summary import SolutionSummary
+from solvers.appraisal.summary import GOOD_FIT_PERCENT, SITE_FREE_HZ, SolutionSummary
 from solvers.quality import error_model
 from solvers.quality.uncertainty import Uncertainty
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.tensor import MomentTensor
 
-GOOD_FIT_PERCENT = 65.0
-"""From this variance reduction on, the waveforms alone give Mw."""
-
 _DEFAULT_GRADING = GradeSettings()
-_SITE_FREE_HZ = 0.12  # sites hardly amplify longer periods
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +126,7 @@ def _with_spectral_mw(evidence: Evidence, bounds: Uncertainty) -> tuple[MomentTe
         return tensor, bounds
     is_good = evidence.variance_reduction_percent >= GOOD_FIT_PERCENT
     is_good &= bounds.mw_sigma < spectral.sigma
-    if is_good and evidence.band_hz[1] <= _SITE_FREE_HZ:
+    if is_good and evidence.band_hz[1] <= SITE_FREE_HZ:
         return tensor, bounds
     step = spectral.mw - tensor.mw
     share = 0.0 if is_good else bounds.mw_sigma**2 / (bounds.mw_sigma**2 + spectral.sigma**2)

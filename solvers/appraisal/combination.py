@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.appraisal.summary import SolutionSummary
+from solvers.appraisal.summary import GOOD_FIT_PERCENT, SITE_FREE_HZ, SolutionSummary
 from solvers.arrays import Array
 from solvers.quality import error_model
 from solvers.quality.error_model import MW_SIGMAS_IN_90, Sharing
@@ -17,12 +17,14 @@ from solvers.source.tensor import MomentTensor, moment_of_magnitude_nm, scalar_m
 SILENT_DEG = 60.0
 """A mechanism as unsure as this may be another altogether, and gets no weight beside a surer one."""
 
+_SHORT_WAVES_HZ = 0.5  # an Mw from these alone yields to one that sites cannot have changed
 _MEAN_SQUARE = 0.45  # of an error, over the square of its 90 % bound
 
 
 @dataclass(frozen=True)
 class Part:
-    """One solution's share in the mechanism and in Mw, and how far it lies from the whole."""
+    """One solution's share in the mechanism and in Mw, and how far it lies from the whole. One
+    that has no Mw of its own takes that of the whole."""
 
     method: str
     weight: float
@@ -59,8 +61,15 @@ def bounds_heard(summaries: Sequence[SolutionSummary]) -> tuple[Array, Array]:
     kagan_deg = np.maximum([each.uncertainty.kagan_90_deg for each in summaries], 0.1)
     kagan_deg[kagan_deg > max(SILENT_DEG, kagan_deg.min())] = np.inf
     mw = MW_SIGMAS_IN_90 * np.array([max(each.uncertainty.mw_sigma, 1e-3) for each in summaries])
-    is_cut_short = np.array([each.is_unfinished or not each.has_mw for each in summaries])
-    return kagan_deg, mw if is_cut_short.all() else np.where(is_cut_short, np.inf, mw)
+    yields = np.array([each.is_unfinished or not each.has_mw for each in summaries])
+    if any(map(_has_site_free_mw, summaries)):
+        yields |= [bool(e.band_hz and e.band_hz[0] >= _SHORT_WAVES_HZ) for e in summaries]
+    return kagan_deg, mw if yields.all() else np.where(yields, np.inf, mw)
+
+
+def _has_site_free_mw(summary: SolutionSummary) -> bool:
+    is_long = summary.band_hz is not None and summary.band_hz[1] <= SITE_FREE_HZ
+    return is_long and summary.fit_percent >= GOOD_FIT_PERCENT
 
 
 def weighted_mean(
@@ -83,7 +92,10 @@ def weighted_mean(
         mw_sigma=joint_bound(mw_bounds, mws - mw, model.mw.sharing) / MW_SIGMAS_IN_90,
     )
     shares = zip(summaries, weights.tolist(), mw_weights.tolist(), angles_deg.tolist(), strict=True)
-    parts = (Part(each.method, w, mw_w, deg, each.tensor.mw) for each, w, mw_w, deg in shares)
+    parts = (
+        Part(each.method, weight, mw_weight, angle_deg, each.tensor.mw if each.has_mw else mw)
+        for each, weight, mw_weight, angle_deg in shares
+    )
     return tensor, bounds, tuple(parts)
 
 

@@ -13,6 +13,8 @@ from solvers.quality.uncertainty import Uncertainty
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.tensor import MomentTensor
 
+GOOD_FIT_PERCENT, SITE_FREE_HZ = 65.0, 0.12
+"""With so good a fit, at periods so long that sites hardly amplify them, waveforms alone give Mw."""
 CLEAR_GAIN = 0.3
 """A further source gains less than this by taking up the errors of the Earth model."""
 

@@ -12,10 +12,9 @@ from typing import Self
 
 import numpy as np
 
-from solvers.appraisal.appraise import GOOD_FIT_PERCENT
 from solvers.appraisal.evidence import Evidence
 from solvers.appraisal.limitations import Kind, has_kind
-from solvers.appraisal.summary import SolutionSummary
+from solvers.appraisal.summary import GOOD_FIT_PERCENT, SolutionSummary
 from solvers.arrays import Array
 from solvers.earth.geometry import Place, path_between
 from solvers.earth.speed_change import SpeedChange

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -32,6 +34,17 @@ def test_the_mechanism_and_mw_are_weighed_apart_and_the_heaviest_gives_its_name(
     assert found.parts[1].kagan_deg < 5 < found.parts[0].kagan_deg
     assert found.tensor.mw == pytest.approx(6.0, abs=0.02)
     assert sum(part.weight for part in found.parts) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("high_hz", "fit_percent", "mw"), [(0.1, 80, 4.0), (0.25, 80, 3.9), (0.1, 50, 3.9)]
+)
+def test_the_mw_of_short_waves_yields_to_a_good_fit_at_long_periods(high_hz, fit_percent, mw):
+    waveforms = replace(
+        summary("regional", mw=4.0), band_hz=(0.04, high_hz), fit_percent=fit_percent
+    )
+    spectra = replace(summary("first-motion", mw=3.8), band_hz=(0.5, 2.0))
+    assert together(waveforms, spectra).tensor.mw == pytest.approx(mw)
 
 
 def test_agreement_narrows_the_bound_and_disagreement_widens_it():
