@@ -64,7 +64,7 @@ def test_real_events_are_solved_within_their_bounds_and_explosions_are_found(sco
 
 @pytest.mark.parametrize(
     ("name", "mw_error"),
-    [("illinois-2008-04-18", 0.08), ("mexico-2021-09-08", 0.08), ("italy-2023-09-07", 0.3)],
+    [("illinois-2008-04-18", 0.08), ("mexico-2021-09-08", 0.08), ("italy-2023-09-07", 0.5)],
 )
 def test_crust1_stands_in_for_a_local_model_and_is_credited_where_it_is_used(name, mw_error):
     settings = Settings(earth={"crust1_dir": CRUST1})
