@@ -183,15 +183,15 @@ def written(bundles, folder):
         return _exit(case, quaketensor(*arguments, cwd=folder))
 
     for regime, bundle in bundles.items():
-        yield run(f"solve/{regime}", "solve", bundle, "--out", regime)
+        # Another method may be preferred to it, and a result has only its own method's details.
+        method = ("--method", regime) if regime == "near-source" else ()
+        yield run(f"solve/{regime}", "solve", bundle, "--out", regime, *method)
         yield from _files("solve", folder / regime)
         yield from elements("solution.xml", (folder / regime / "solution.xml").read_bytes())
         result = json.loads((folder / regime / "result.json").read_text())
         yield from fields("result", result)
         for each in (result, *result["other_solutions"]):
             yield from ((f"details of {each['method']}", key) for key in each.get("details", ()))
-    run("", "solve", bundles["near-source"], "--out", "alone", "--method", "near-source")
-    yield from fields("result", json.loads((folder / "alone" / "result.json").read_text()))
     near = shutil.copytree(bundles["near-source"], folder / "many" / "near")
     yield run("solve/declined", "solve", near, "--out", "declined", "--exclude", "*.*")
     yield from _files("a declined solve", folder / "declined")

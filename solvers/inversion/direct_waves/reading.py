@@ -30,7 +30,7 @@ _SHALLOWEST_KM = 0.5
 _SLOW_S_KM_S, _S_WAVE_S, _CODA_S = 2.6, 11.0, 8.0  # the last is part of the second
 _SUREST, _LEAST_SURE = 0.94, 0.2  # of our own first motions
 _GRAZING_DEPTHS, _GRAZING_LOSS = 20.0, 0.2  # so many depths away, the first P is faint
-_CONFIRMING_DEPTHS = 1.5
+_CONFIRMING_DEPTHS, _CONFIRMING_SHARE = 1.5, 0.6
 _CLEAR_MOTION = 0.6
 _SLOW_TOP, _CLEAR_GAIN, _MANY_EVENTS = 0.45, 4.0, 3
 
@@ -63,9 +63,11 @@ class DirectWaves:
 
     @property
     def confirms_depth(self) -> bool:
-        """Whether P and S come when they are due at two stations that stand above the source."""
-        above = (a for a in self.arrivals if a.distance_km < _CONFIRMING_DEPTHS * self.depth_km)
-        return sum(None not in (each.p_delay_s, each.s_delay_s) for each in above) >= 2
+        """Whether P and S come when they are due at two of the stations that stand above the source,
+        and at too many of them for chance."""
+        above = [a for a in self.arrivals if a.distance_km < _CONFIRMING_DEPTHS * self.depth_km]
+        count = sum(None not in (each.p_delay_s, each.s_delay_s) for each in above)
+        return count >= max(2, _CONFIRMING_SHARE * len(above))
 
     @property
     def notes(self) -> list[str]:
@@ -118,7 +120,8 @@ def read_direct_waves(
     """Read the nearest stations' records, and add the catalog's picks. `error_rate` is the share of
     the catalog's first motions that is expected to be wrong."""
     event, lessons = problem.event, problem.lessons
-    model = problem.velocity_models.at(event.place)
+    # A cell of the global crust is far wider than these paths, and the onsets tell more.
+    model = problem.velocity_models.generic.at(event.place)
     profile = Profile.of(model)
 
     # 1. Choose the stations, and find how far below them the source lies.
