@@ -100,6 +100,7 @@ def test_the_refinements_hold_on_real_records(score, method):
     )
 
 
+@pytest.mark.lengthy
 def test_sumatra_is_published_as_great_from_its_first_25_minutes(tmp_path):
     whole = bundle("sumatra-2004-12-26")
     limit = whole.trigger.time + 25 * 60

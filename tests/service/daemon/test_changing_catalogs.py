@@ -27,6 +27,7 @@ def error_deg(event, name="illinois-2008-04-18"):
     )
 
 
+@pytest.mark.lengthy
 def test_the_solution_follows_ordinary_revisions_and_is_withdrawn_after_a_large_one(stage):
     for origin in (moved(stage.true, 9, 2), moved(stage.true, 7, -1, azimuth_deg=90), stage.true):
         event = stage.lists(origin)["true"]
@@ -72,9 +73,10 @@ def test_a_confirmed_solution_stays_when_its_origin_leaves_and_the_operator_is_t
     assert metric(stage.daemon.url, "doubted_events") == 1
 
 
-@pytest.mark.parametrize("is_true_first", [pytest.param(True, marks=pytest.mark.lengthy), False])
+@pytest.mark.lengthy
+@pytest.mark.parametrize("is_true_first", [True, False])
 def test_false_origins_publish_nothing_twice_and_count_once_in_station_health(stage, is_true_first):
-    errors = [(17, 3), (100, -8), *([(35, -30), (60, 12)] if is_true_first else [])]
+    errors = (17, 3), (35, -30), (60, 12), (100, -8)
     false = [moved(stage.true, *error, f"false{n}", 80 * n) for n, error in enumerate(errors)]
     events = stage.lists(stage.true) if is_true_first else stage.lists(*false)
     assert [event["status"] for event in events.values()].count("published") == 1
@@ -89,7 +91,7 @@ def test_false_origins_publish_nothing_twice_and_count_once_in_station_health(st
     assert {channel["events"] for channel in stage.surveyed()} == {1}
 
     stage.post(true, "review", action="confirm").raise_for_status()
-    refusal = stage.post(events["false1"], "review", action="confirm")
+    refusal = stage.post(events["false3"], "review", action="confirm")
     assert (refusal.is_client_error, "explains the same waves" in refusal.text) == (True, True)
 
 
@@ -171,6 +173,7 @@ def test_neither_a_poorer_solution_nor_a_trifling_change_is_news(tmp_path):
     assert (stage.kinds(event), event["own_mw"]) == (told, None)
 
 
+@pytest.mark.lengthy
 def test_each_kept_bundle_gives_its_version_again(tmp_path):
     tree = {"health": {"min_events": 1}, "screening": {"max_velocity_m_s": 0.002}}
     with Stage(tmp_path, methods=("regional", "time-dependent"), **tree) as stage:

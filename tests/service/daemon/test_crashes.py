@@ -62,6 +62,7 @@ def test_the_daemon_is_killed_while_acquiring(rig):
     assert is_buffered(rig)
 
 
+@pytest.mark.lengthy
 def test_the_daemon_is_killed_while_solving(rig):
     event_id, daemon = rig.quake(), rig.start()
     wait_until(lambda: rig.job_states() == ["running"])
@@ -169,6 +170,7 @@ def test_a_standby_takes_over_within_30_s_of_a_kill(postgres_rig):
     assert len(rig.receiver.keys) == 1
 
 
+@pytest.mark.lengthy
 def test_a_leader_that_froze_while_storing_wakes_to_store_and_push_nothing(postgres_rig):
     rig = postgres_rig
     rig.tree["database"]["lease_s"] = 3

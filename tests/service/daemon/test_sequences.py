@@ -107,6 +107,7 @@ def continuous(tmp_path, name):
         return list(stage.lists(*triggers).values())
 
 
+@pytest.mark.lengthy
 def test_the_three_events_of_granada_are_published(tmp_path):
     events = continuous(tmp_path, "granada-2021-01-26")
     assert [event["status"] for event in events] == ["published"] * 3

@@ -7,7 +7,11 @@ from benchmarks.bounds.trials import synthetic_trial
 
 
 @pytest.mark.parametrize(
-    "regime", ["near", "regional", pytest.param("teleseismic", marks=pytest.mark.lengthy)]
+    "regime",
+    [
+        "near",
+        *(pytest.param(each, marks=pytest.mark.lengthy) for each in ("regional", "teleseismic")),
+    ],
 )
 def test_bounds_hold_and_nothing_wrong_is_published(regime):
     trials = [synthetic_trial(regime, seed) for seed in range(1000, 1006)]

@@ -134,6 +134,7 @@ def test_corrupt_cache_files_are_computed_again(scenario, tmp_path):
     assert {path: path.stat().st_size for path in sizes} == sizes
 
 
+@pytest.mark.lengthy
 def test_a_dask_cluster_solves_although_it_starts_late_and_a_worker_is_killed(rig, monkeypatch):
     pytest.importorskip("distributed", reason="the extra 'cluster' is not installed")
     monkeypatch.setattr(cluster, "_CONNECT_S", 1)
