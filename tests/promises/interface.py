@@ -182,10 +182,9 @@ def written(bundles, folder):
     def run(case, *arguments):
         return _exit(case, quaketensor(*arguments, cwd=folder))
 
-    for regime, bundle in bundles.items():
-        # Another method may be preferred to it, and a result has only its own method's details.
-        method = ("--method", regime) if regime == "near-source" else ()
-        yield run(f"solve/{regime}", "solve", bundle, "--out", regime, *method)
+    # Another method may be preferred to near-source, and the files show only the preferred one.
+    for regime, *options in (*zip(bundles), ("near-source", "--method", "near-source")):
+        yield run(f"solve/{regime}", "solve", bundles[regime], "--out", regime, *options)
         yield from _files("solve", folder / regime)
         yield from elements("solution.xml", (folder / regime / "solution.xml").read_bytes())
         result = json.loads((folder / regime / "result.json").read_text())
