@@ -82,6 +82,10 @@ _OF_METHODS = {
         "P moves the ground up and toward the source at most stations, so their verticals or their "
         "horizontals are reversed",
     ),
+    Kind.OVERLAP: (
+        Grade.C,
+        "many stations shake hardest when S is not due, so the records may hold another earthquake",
+    ),
     Kind.UNFINISHED_RUPTURE: (Grade.B, "the rupture may outlast the records, so Mw may still grow"),
     Kind.NO_MW: (Grade.B, "it is from picks alone, so it has no Mw"),
 }

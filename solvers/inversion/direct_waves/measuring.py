@@ -21,6 +21,7 @@ _SLOWEST_FOR_POLARITY_HZ = 7.9  # the highest usable frequency
 _CLEAR_S, _CLEAR_P, _CLEAR_PULSE = 2.5, 1.3, 6.0  # times the noise
 _PULSE_BAND_HZ = (1.5, 8.0)
 _P_MOTION_HZ, _P_MOTION_S = (1.0, 6.0), 0.4
+_SHAKING_HZ, _S_WAVE_S, _CLEAR_SHAKING = (2.0, 8.0), 3.3, 4.0
 _SIMILAR, _MARGIN = 0.8, 0.15  # correlations
 
 
@@ -84,6 +85,19 @@ def log_amplitudes(
                 )
                 by_band[-1] = [round(math.log10(m * range_km), 2) if m else None for m in peaks_m]
     return dict(zip(kinds, zip(*by_band, strict=True), strict=True))
+
+
+def stray_shaking(station: Seismogram, p_s: float, s_s: float) -> float | None:
+    """Return the peak of the horizontals before or after the S wave, over their peak within it.
+    None without horizontals, or if the record is short or noisy."""
+    start_s, end_s = s_s - 0.1 * (s_s - p_s), s_s + _S_WAVE_S
+    if len(station.channels) < 3 or end_s >= station.end_s:
+        return None
+    motion = np.linalg.norm(station.velocity_m_s(*_SHAKING_HZ, slice(1, None)), axis=0)
+    windows = (p_s - 2.3, p_s - 0.3), (p_s, start_s), (start_s, end_s), (end_s, station.end_s)
+    noise, before, within, after = (station.between(motion, *w).max(initial=0) for w in windows)
+    is_clear = within > 0 and max(before, within, after) > _CLEAR_SHAKING * noise
+    return float(max(before, after) / within) if is_clear else None
 
 
 def pulse(station: Seismogram, onset_s: float) -> tuple[int, ...]:

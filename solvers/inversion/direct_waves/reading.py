@@ -32,6 +32,7 @@ _SUREST, _LEAST_SURE = 0.94, 0.2  # of our own first motions
 _GRAZING_DEPTHS, _GRAZING_LOSS = 20.0, 0.2  # so many depths away, the first P is faint
 _CONFIRMING_DEPTHS, _CONFIRMING_SHARE = 1.5, 0.6
 _CLEAR_MOTION = 0.6
+_STRAY_RATIO, _STRAY_SHARE = 1.5, 0.2  # single earthquakes have up to an eighth of such stations
 _SLOW_TOP, _CLEAR_GAIN, _MANY_EVENTS = 0.45, 4.0, 3
 
 
@@ -48,7 +49,16 @@ class DirectWaves:
     speeds_gain: float = 0.0
     p_motions: tuple[float, ...] = ()
     """The correlation of Z and R in P, at each station with an onset."""
+    stray_shakings: tuple[float, ...] = ()
+    """The peak outside the S wave over that within it, at each station with clear horizontals."""
     lessons: Lessons
+
+    @property
+    def hold_other_waves(self) -> bool:
+        """Whether many stations shake hardest when S is not due. Slow ground rings by itself."""
+        count = sum(each > _STRAY_RATIO for each in self.stray_shakings)
+        least = max(MIN_STATIONS_TO_OUTVOTE, _STRAY_SHARE * len(self.stray_shakings))
+        return count >= least and not self.has_slow_top
 
     @property
     def are_sensors_reversed(self) -> bool:
@@ -161,6 +171,11 @@ def read_direct_waves(
             measuring.p_motion(each, onset_s)
             for each, onset_s in zip(stations, timing.onsets_s[0].tolist(), strict=True)
             if not math.isnan(onset_s)
+        ),
+        stray_shakings=tuple(
+            ratio
+            for each, (p_s, s_s) in zip(stations, timing.best_s.T.tolist(), strict=True)
+            if (ratio := measuring.stray_shaking(each, p_s, s_s)) is not None
         ),
         lessons=lessons,
     )

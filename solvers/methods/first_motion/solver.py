@@ -87,7 +87,11 @@ def gather_evidence(problem: Problem, settings: FirstMotionSettings) -> Evidence
         ensemble=ensemble.sample(),
         notes=tuple(notes),
         limitations=limitations_where(
-            {Kind.NO_MW: spectral is None, Kind.SENSOR_FAULT: waves.are_sensors_reversed}
+            {
+                Kind.NO_MW: spectral is None,
+                Kind.SENSOR_FAULT: waves.are_sensors_reversed,
+                Kind.OVERLAP: waves.hold_other_waves,
+            }
         ),
         predictors=_error_predictors(waves, best, ensemble, event.magnitude, settings),
     )

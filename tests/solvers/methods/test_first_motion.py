@@ -100,6 +100,18 @@ def test_reversed_verticals_are_seen_in_the_motion_of_p_and_hold_the_solution():
 
 
 @pytest.mark.shared
+@pytest.mark.parametrize("later_s", [4.0, 7.0])
+def test_a_larger_earthquake_that_no_catalog_lists_holds_the_solution(later_s):
+    def doubled(record):
+        counts = record.counts - np.median(record.counts)
+        echo = np.r_[np.zeros(round(later_s / record.interval_s)), counts][: len(counts)]
+        return replace(record, counts=counts - 3 * echo)
+
+    blend = solved(with_records(problem(BOHEMIA), doubled))
+    assert blend.grade >= Grade.C and Kind.OVERLAP in {each.kind for each in blend.limitations}
+
+
+@pytest.mark.shared
 def test_the_times_of_p_and_s_tell_a_caldera_from_granite():
     slow, fast = (read_direct_waves(problem(name), 0.1) for name in (FLEGREI, BOHEMIA))
     assert slow.has_slow_top and slow.model.layers[0].vp_km_s < 2.5
