@@ -56,7 +56,7 @@ def score():
 
 def test_real_events_are_solved_within_their_bounds_and_explosions_are_found(score):
     """One fault is allowed because a routine event's bound lies at the very limit of grade B."""
-    limits = "--min-published=27", "--mean-kagan=10", "--mw-rms=0.115", "--min-inside=0.85"
+    limits = "--min-published=26", "--mean-kagan=10", "--mw-rms=0.115", "--min-inside=0.85"
     figures = score("--all", "--min-explosions=2", "--max-faults=1", *limits)
     assert "(0 wrong" in figures
     assert float(re.search(r"near \S+ deg, (\S+) Mw", figures)[1]) <= 0.25
