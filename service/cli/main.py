@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from service import __version__
+from service.cli.options import Config, Out
 from service.errors import InputError
 from service.process import tune_interpreter
 
@@ -28,11 +29,6 @@ app.add_typer(review, name="review")
 earth = typer.Typer(help="Get Earth models.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(earth, name="earth")
 
-Config = Annotated[
-    Path | None,
-    typer.Option("--config", "-c", envvar="QUAKETENSOR_CONFIG", metavar="FILE", help="Settings."),
-]
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where to write.")]
 DataDir = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Keep database and buffer here, not in a temporary folder."),

@@ -1,8 +1,10 @@
 """A solution as feeds and notices carry it."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 from service.publish.documents import Document, at_least, has_mw
+from service.publish.regions import region_name
 
 _BULKY = (
     *("traces", "arrivals", "excluded", "depth_scan", "mechanisms", "cloud_use_nm", "figures"),
@@ -35,6 +37,25 @@ class Standing:
         return "rejected" if self.withdrawal else "reviewed" if self.is_reviewed else "preliminary"
 
 
+class State(StrEnum):
+    """How far a reader may rely on a solution."""
+
+    PUBLISHED = "published"
+    UNPUBLISHED = "unpublished"
+    UNRELIABLE = "unreliable"
+    WITHDRAWN = "withdrawn"
+
+    @property
+    def mark(self) -> str:
+        """The word that goes before the solution's name. A published one has none."""
+        return "" if self is State.PUBLISHED else self.upper()
+
+    @classmethod
+    def of_grade(cls, grade: str) -> "State":
+        """Return the state of a result that no daemon has decided on."""
+        return {"C": cls.UNPUBLISHED, "D": cls.UNRELIABLE}.get(grade, cls.PUBLISHED)
+
+
 @dataclass(frozen=True)
 class Entry:
     event_id: str
@@ -42,6 +63,21 @@ class Entry:
     updated_at: float
     summary: Document
     quakeml: str
+    hold: str = ""
+    """Why it is not published, if it is not. Feeds and notices hold nothing of that kind."""
+
+    @property
+    def state(self) -> State:
+        if self.standing.withdrawal:
+            return State.WITHDRAWN
+        if not self.hold:
+            return State.PUBLISHED
+        return State.UNRELIABLE if self.standing.grade == "D" else State.UNPUBLISHED
+
+    @property
+    def caveat(self) -> str:
+        """A sentence for every file that travels alone, or nothing if it is published."""
+        return self.state.mark and f"{self.state.mark}: {self.standing.withdrawal or self.hold}"
 
     @property
     def trigger(self) -> Document:
@@ -50,9 +86,8 @@ class Entry:
 
     @property
     def title(self) -> str:
-        region = " ".join(self.trigger["description"].split())
-        place = region or "{latitude:.2f}, {longitude:.2f}".format(**self.trigger)
-        prefix = "WITHDRAWN: " if self.standing.withdrawal else ""
+        place = " ".join(region_name(self.trigger).split())
+        prefix = self.state.mark and f"{self.state.mark}: "
         suffix = "" if self.standing.is_final else ", preliminary"
         size = f"Mw {at_least(self.summary)}{self.summary['mw']:.1f}"
         size = size if has_mw(self.summary) else "Mechanism without Mw"

@@ -3,6 +3,8 @@
 from service.clock import iso
 from service.publish.documents import Document, for_readers, has_mw
 from service.publish.entries import Entry
+from service.publish.regions import region_name
+from solvers.source.faulting import Faulting, style_of_faulting
 
 ELEMENTS = ("rr", "tt", "pp", "rt", "rp", "tp")
 _ANGLES = ("strike", "dip", "rake")
@@ -20,6 +22,16 @@ _FROM_RESULT = (
     "station_count",
     "azimuthal_gap_deg",
 )
+_FROM_TRIGGER = {
+    "public_id": "catalog_id",
+    "latitude": "origin_latitude",
+    "longitude": "origin_longitude",
+    "depth_km": "origin_depth_km",
+    "magnitude": "catalog_magnitude",
+    "magnitude_type": "catalog_magnitude_type",
+}
+_OF_AN_AXIS = ("azimuth", "plunge")
+# Programs read these by position too, so a new column goes last.
 COLUMNS = (
     "id",
     "version",
@@ -37,7 +49,22 @@ COLUMNS = (
     "stage",
     "is_lower_bound",
     "has_mw",
+    "state",
+    "hold",
+    "review",
+    *_FROM_TRIGGER.values(),
+    "faulting",
+    *(f"{axis}_{angle}_deg" for axis in "tnp" for angle in _OF_AN_AXIS),
+    "depth_90_min_km",
+    "depth_90_max_km",
+    "clvd",
+    "isotropic",
+    "author",
 )
+
+
+def faulting_of(result: Document) -> Faulting:
+    return style_of_faulting(*(result["principal_axes"][axis]["plunge_deg"] for axis in "tnp"))
 
 
 def flat_row(entry: Entry) -> Document:
@@ -56,11 +83,21 @@ def flat_row(entry: Entry) -> Document:
         result["decomposition"]["double_couple"],
         entry.trigger["time"],
         iso(entry.updated_at),
-        entry.trigger["description"],
+        region_name(entry.trigger),
         standing.dispute,
         standing.withdrawal,
         standing.stage,
         result.get("is_lower_bound", False),
         has_mw(result),
+        str(entry.state),
+        "" if standing.withdrawal else entry.hold,
+        "reviewed" if standing.is_reviewed else "automatic",
+        *(entry.trigger[name] for name in _FROM_TRIGGER),
+        str(faulting_of(result)),
+        *(result["principal_axes"][axis][f"{a}_deg"] for axis in "tnp" for a in _OF_AN_AXIS),
+        *(result.get("depth_90_km") or (None, None)),
+        result["decomposition"]["clvd"],
+        result["decomposition"]["iso"],
+        result.get("author", ""),
     )
     return dict(zip(COLUMNS, values, strict=True))

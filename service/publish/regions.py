@@ -15,7 +15,7 @@ def _regions() -> Any:
 
 def region_name(trigger: Document) -> str:
     """The catalog's words, or else the Flinn-Engdahl region."""
-    if trigger["description"]:
+    if trigger["description"].strip():
         return str(trigger["description"])
     name = str(_regions().get_region(trigger["longitude"], trigger["latitude"])).title()
     return name.replace(" Of ", " of ")

@@ -1,11 +1,15 @@
 """A stored result read back: as a summary to rank, or as evidence to combine."""
 
+import json
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from service.publish.documents import Document
+from service.errors import InputError
+from service.files import read_text
+from service.publish.documents import Document, has_mw, trigger_from
 from solvers.appraisal.evidence import Centroid, Evidence, Rupture, WaveformFit
 from solvers.appraisal.grade import Grade
 from solvers.appraisal.limitations import EDGES, Kind, Limitation, limitations_where
@@ -15,14 +19,48 @@ from solvers.earth.geometry import Place
 from solvers.earth.speed_change import SpeedChange
 from solvers.quality.uncertainty import Uncertainty
 from solvers.records.arrivals import Arrival
-from solvers.source.tensor import MomentTensor
+from solvers.source.faults import FaultPlane
+from solvers.source.tensor import MomentTensor, moment_of_magnitude_nm
 from solvers.source.time_functions import SourceTimeFunction
 
 _ARRIVALS = TypeAdapter(tuple[Arrival, ...])
+_ANY_MW = 2.0
 _OF_THE_RUPTURE = (
     *("duration_", "major_", "minor_", "speed_", "direction_", "directivity_"),
     *("rupture_azimuth_", "fault_plane", "shown_plane"),
 )
+
+
+def read_result(path: Path) -> Document:
+    """Read a result.json of any release, as pages and formats take it."""
+    try:
+        result: Document = json.loads(read_text(path))
+        magnitude = trigger_from(result["trigger"]).magnitude
+        if result["status"] == "solved":
+            result = _with_a_size(result, _ANY_MW if magnitude is None else magnitude)
+            summary_from(result)
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = (
+            f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
+        )
+        raise InputError(f"{path} is not a result of quaketensor: {cause}") from None
+    return result
+
+
+def _with_a_size(result: Document, mw: float) -> Document:
+    """Undo `for_readers`: a mechanism without an Mw needs a tensor to be drawn and compared by."""
+    if has_mw(result):
+        return result
+
+    def sized(mechanism: Document) -> Document:
+        tensor = FaultPlane(**mechanism["nodal_planes"][0]).tensor(moment_of_magnitude_nm(mw))
+        return mechanism | {"mw": mw, "tensor_use_nm": list(tensor.use_nm)}
+
+    return sized(result) | {
+        "mw_sigma": 1.0,
+        "moment_nm": moment_of_magnitude_nm(mw),
+        **{name: list(map(sized, result[name])) for name in ("depth_scan", "mechanisms")},
+    }
 
 
 def _upgraded(document: Document) -> Document:

@@ -22,6 +22,7 @@ from service.ingest.phases.files import phase_files_at
 from service.pipeline.offline import BundleResult, check_method, excluding, solve_bundle
 from service.pipeline.result_file import result_file, summary_line
 from service.publish import documents
+from service.publish.entries import State
 from service.publish.figures import FIGURE_TYPES, figure_file
 from service.publish.formats.gcmt.cmtsolution import cmtsolution
 from service.publish.formats.gcmt.ndk import ndk
@@ -97,7 +98,8 @@ def write_result(
         files["solution.xml"] = solution_quakeml(best, trigger, identity)
     if best and best.summary.has_mw:
         for name, export in ("CMTSOLUTION", cmtsolution), ("solution.ndk", ndk):
-            files[name] = export(document, document["trigger"], event_id_of(trigger))
+            state = State.of_grade(best.grade)
+            files[name] = export(document, document["trigger"], event_id_of(trigger), state)
     waveforms = documents.waveform_rows(best) if best else []
     for kind in filter(figures.__contains__, FIGURE_TYPES):
         files[f"solution-figure.{kind}"] = figure_file(document, waveforms, kind)

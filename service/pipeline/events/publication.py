@@ -135,6 +135,17 @@ def current_standing(event: Event, solution: Solution) -> Standing:
     return _withdrawn(event, standing) if is_withdrawn else standing
 
 
+def why_not_published(event: Event, solution: Solution) -> str:
+    """Return nothing for the version that readers hold."""
+    if event.is_published and event.announced_version == solution.version:
+        return ""
+    if solution.version != event.preferred_version:
+        return f"version {event.preferred_version} is preferred to it"
+    objections = "; ".join(filter(None, (event.dispute, event.doubt)))
+    shortfalls = "; ".join(solution.summary["grade_shortfalls"])
+    return objections or f"it is of grade {event.grade}{shortfalls and ': '}{shortfalls}"
+
+
 def _standing(event: Event) -> Standing | None:
     """What the world should believe, or None if it need not hear of the event."""
     if event.status == Status.PUBLISHED and event.preferred:
@@ -225,3 +236,9 @@ def _delivery(
 
 def entry_of(solution: Solution, standing: Standing, updated_at: float) -> Entry:
     return Entry(solution.event_id, standing, updated_at, solution.summary, solution.quakeml)
+
+
+def entry_as_it_stands(event: Event, solution: Solution) -> Entry:
+    """Return the entry of any version, published or not."""
+    entry = entry_of(solution, current_standing(event, solution), event.updated_at)
+    return replace(entry, hold=why_not_published(event, solution))

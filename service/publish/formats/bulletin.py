@@ -1,8 +1,10 @@
 """Plain text for people."""
 
+from collections.abc import Iterable, Iterator
+
 from service.publish.documents import fit_in_words, has_mw
 from service.publish.entries import Entry
-from service.publish.flat_rows import ELEMENTS
+from service.publish.flat_rows import ELEMENTS, faulting_of
 from service.publish.plain_text import one_line
 
 
@@ -17,7 +19,9 @@ def bulletin(entry: Entry) -> str:
     review = "reviewed" if standing.is_reviewed else "automatic, not reviewed"
     rows = [
         ("Withdrawn", standing.withdrawal),
+        ("Held", "" if standing.withdrawal else one_line(entry.hold)),
         ("Event", f"{entry.event_id}, version {standing.version}, {review}"),
+        ("Catalog id", one_line(entry.trigger["public_id"])),
         ("Stage", "" if standing.is_final else "preliminary; more records are to come"),
         ("Dispute", standing.dispute),
         ("Origin", "{time}  {latitude:.3f}  {longitude:.3f}".format(**entry.trigger)),
@@ -37,6 +41,7 @@ def bulletin(entry: Entry) -> str:
             )
             for n, a in result["principal_axes"].items()
         ),
+        ("Faulting", faulting_of(result)),
         ("Tensor", "  ".join(tensor[:3])),
         ("(N m)", "  ".join(tensor[3:])),
         (
@@ -49,3 +54,8 @@ def bulletin(entry: Entry) -> str:
         ("Fit", fit + " at {station_count} stations, by {method}".format(**result)),
     ]
     return one_line(entry.title) + "\n\n" + "".join(f"{n:<10} {text}\n" for n, text in rows if text)
+
+
+def bulletins(entries: Iterable[Entry]) -> Iterator[str]:
+    for number, entry in enumerate(entries):
+        yield ("\n" if number else "") + bulletin(entry)

@@ -7,6 +7,7 @@ from service.publish.documents import has_mw
 from service.publish.entries import Entry
 from service.publish.formats.quakeml.solution import standard_type
 from service.publish.plain_text import inert
+from service.publish.regions import region_name
 
 _FDSN_HEADER = (
     "#EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID"
@@ -34,7 +35,7 @@ def fdsn_text(entries: Sequence[Entry], publisher: PublisherSettings) -> str:
             agency,
             entry.event_id,
             *magnitude,
-            origin["description"],
+            region_name(origin),
             standard_type(origin["event_type"]) or "",
         )
         lines.append("|".join(str(inert(field)).replace("|", "/") for field in fields))

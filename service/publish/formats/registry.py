@@ -1,13 +1,13 @@
 """Every format in which solutions are served and pushed, by name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from service.config.outputs import MOMENT_FORMATS, FormatName
 from service.config.schema import PublisherSettings
 from service.publish.documents import has_mw
 from service.publish.entries import Entry
-from service.publish.formats.bulletin import bulletin
+from service.publish.formats.bulletin import bulletins
 from service.publish.formats.csv_table import csv_table
 from service.publish.formats.gcmt.cmtsolution import cmtsolution
 from service.publish.formats.gcmt.ndk import ndk
@@ -16,9 +16,9 @@ from service.publish.formats.geojson import geojson
 from service.publish.formats.quakeml.feed import quakeml
 from service.publish.formats.seiscomp import mechanisms, whole_events
 
-_TEXT = "text/plain; charset=utf-8"
+_TEXT, _XML = "text/plain; charset=utf-8", "application/xml"
 
-Writer = Callable[[Sequence[Entry], PublisherSettings], bytes]
+Writer = Callable[[Iterable[Entry], PublisherSettings], Iterator[bytes]]
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ class Format:
     title: str
     suffix: str
     media_type: str
-    write: Writer
+    stream: Writer
+    """Gives the document piece by piece, and never holds all the entries."""
+    needs_quakeml: bool = False
+    """It is made from the entries' stored QuakeML, and not from their summaries alone."""
     keeps_versions: bool = False
     """Its receiver holds each version apart, and must hear which one a notice replaces."""
 
@@ -34,40 +37,44 @@ class Format:
     def needs_moment(self) -> bool:
         return any(self is FORMATS[name] for name in MOMENT_FORMATS)
 
+    def write(self, entries: Iterable[Entry], publisher: PublisherSettings) -> bytes:
+        return b"".join(self.stream(entries, publisher))
 
-def _as_a_whole(write: Callable[[Sequence[Entry]], str]) -> Writer:
-    return lambda entries, _: write(entries).encode()
+
+def _text(write: Callable[[Iterable[Entry]], Iterator[str]]) -> Writer:
+    return lambda entries, _: (piece.encode() for piece in write(entries))
 
 
 def _standing_only(write: Callable[[Entry], str]) -> Writer:
     """For formats that have no way to say that a solution was withdrawn, or has no moment."""
-    return lambda entries, _: "".join(
-        write(e) for e in entries if has_mw(e.summary) and not e.standing.withdrawal
-    ).encode()
+    return lambda entries, _: (
+        write(e).encode() for e in entries if has_mw(e.summary) and not e.standing.withdrawal
+    )
 
 
 FORMATS: dict[FormatName, Format] = {
-    "quakeml": Format("QuakeML", "xml", "application/xml", quakeml),
-    "scml": Format("SeisComP XML", "scml", "application/xml", whole_events),
+    "quakeml": Format("QuakeML", "xml", _XML, quakeml, needs_quakeml=True),
+    "scml": Format("SeisComP XML", "scml", _XML, whole_events, needs_quakeml=True),
     "seiscomp": Format(
-        "SeisComP import", "seiscomp", "application/xml", mechanisms, keeps_versions=True
+        "SeisComP import", "seiscomp", _XML, mechanisms, needs_quakeml=True, keeps_versions=True
     ),
-    "geojson": Format("GeoJSON", "geojson", "application/geo+json", _as_a_whole(geojson)),
-    "csv": Format("CSV", "csv", "text/csv; charset=utf-8", _as_a_whole(csv_table)),
+    "geojson": Format("GeoJSON", "geojson", "application/geo+json", _text(geojson)),
+    "csv": Format("CSV", "csv", "text/csv; charset=utf-8", _text(csv_table)),
     "ndk": Format(
-        "NDK", "ndk", _TEXT, _standing_only(lambda e: ndk(e.summary, e.trigger, e.event_id))
+        "NDK",
+        "ndk",
+        _TEXT,
+        _standing_only(lambda e: ndk(e.summary, e.trigger, e.event_id, e.state)),
     ),
     "cmtsolution": Format(
         "CMTSOLUTION",
         "cmt",
         _TEXT,
-        _standing_only(lambda e: cmtsolution(e.summary, e.trigger, e.event_id)),
+        _standing_only(lambda e: cmtsolution(e.summary, e.trigger, e.event_id, e.state)),
     ),
     "psmeca": Format(
-        "psmeca", "meca", _TEXT, _standing_only(lambda e: psmeca(e.summary, e.event_id))
+        "psmeca", "meca", _TEXT, _standing_only(lambda e: psmeca(e.summary, e.event_id, e.state))
     ),
-    "bulletin": Format(
-        "Bulletin", "txt", _TEXT, _as_a_whole(lambda es: "\n".join(map(bulletin, es)))
-    ),
+    "bulletin": Format("Bulletin", "txt", _TEXT, _text(bulletins)),
 }
 BY_SUFFIX = {each.suffix: each for each in FORMATS.values()}

@@ -1,7 +1,8 @@
 """SeisComP XML: whole events to read, and bare mechanisms for `scdispatch` to import."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import resources
+from itertools import islice
 
 from lxml import etree
 
@@ -14,6 +15,7 @@ from service.xml import Element, xml_text
 _STYLESHEET = "quakeml_1.2__sc3ml_0.12.xsl"
 _STOCK_PREFIXES = ("smi:org.gfz-potsdam.de/geofon/", "smi:org.gfz.de/geofon/")
 _SCHEMES = ("smi:", "quakeml:")
+_BATCH = 100  # events that the stylesheet converts at once
 
 
 def _prefix_of(public_id: str, publisher: PublisherSettings) -> str | None:
@@ -51,11 +53,31 @@ def _converted(entries: Sequence[Entry], publisher: PublisherSettings) -> Elemen
     return convert(etree.fromstring(merged_quakeml(events, publisher)), ID_PREFIX=prefix)
 
 
-def whole_events(entries: Sequence[Entry], publisher: PublisherSettings) -> bytes:
-    return bytes(_converted(entries, publisher))
+def whole_events(entries: Iterable[Entry], publisher: PublisherSettings) -> Iterator[bytes]:
+    return _in_batches(entries, publisher, _converted)
 
 
-def mechanisms(entries: Sequence[Entry], publisher: PublisherSettings) -> bytes:
+def mechanisms(entries: Iterable[Entry], publisher: PublisherSettings) -> Iterator[bytes]:
+    return _in_batches(entries, publisher, _bare_mechanisms)
+
+
+def _in_batches(
+    entries: Iterable[Entry],
+    publisher: PublisherSettings,
+    convert: Callable[[Sequence[Entry], PublisherSettings], Element],
+) -> Iterator[bytes]:
+    """Return one document, whose EventParameters hold the content of each batch in turn."""
+    empty, remaining = _converted([], publisher), iter(entries)
+    empty.getroot().find("{*}EventParameters").append(etree.Comment(""))
+    head, _, tail = bytes(empty).partition(b"<!---->")
+    yield head
+    while batch := list(islice(remaining, _BATCH)):
+        for element in convert(batch, publisher).getroot().find("{*}EventParameters"):
+            yield etree.tostring(element, encoding="utf-8", pretty_print=True)
+    yield tail
+
+
+def _bare_mechanisms(entries: Sequence[Entry], publisher: PublisherSettings) -> Element:
     """Only centroid, Mw and mechanism. An event would become a second one there, a copy of the
     catalog's origin would overwrite it, and a manual centroid could displace the hypocentre."""
     document = _converted(entries, publisher)
@@ -72,4 +94,4 @@ def mechanisms(entries: Sequence[Entry], publisher: PublisherSettings) -> bytes:
         trigger.text = own_id(xml_text(origin_id), publisher)
         if not origin_id:
             mechanism.remove(trigger)
-    return bytes(document)
+    return document

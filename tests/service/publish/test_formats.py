@@ -71,6 +71,7 @@ def test_obspy_reads_back_the_fixed_column_formats(
         documents.solution_document(solution, trigger),
         documents.trigger_document(trigger),
         EVENT_ID,
+        State.PUBLISHED,
     )
     (event,) = obspy.read_events(io.BytesIO(text.encode("ascii")), write.__name__.upper())
     centroid = event.preferred_origin()

@@ -1,14 +1,15 @@
 """CMTSOLUTION."""
 
 from service.publish.documents import Document
+from service.publish.entries import State
 from service.publish.formats.gcmt.conventions import DYNE_CM_PER_NM, hypocentre, rounded_origin
 
 _ELEMENTS = ("Mrr", "Mtt", "Mpp", "Mrt", "Mrp", "Mtp")
 
 
-def cmtsolution(result: Document, trigger: Document, event_id: str) -> str:
+def cmtsolution(result: Document, trigger: Document, event_id: str, state: State) -> str:
     origin, rest_s = rounded_origin(trigger, 2)
-    agency, depth_km, mb, ms, region = hypocentre(result, trigger)
+    agency, depth_km, mb, ms, region = hypocentre(result, trigger, state)
     lines = [
         f"{agency:>4} {origin.year:4d} {origin.month:2d} {origin.day:2d} {origin.hour:2d} "
         f"{origin.minute:2d} {origin.second + origin.microsecond / 1e6:5.2f} "

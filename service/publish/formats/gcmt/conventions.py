@@ -7,6 +7,8 @@ from datetime import datetime
 
 from service.clock import as_datetime, parse_time
 from service.publish.documents import Document
+from service.publish.entries import State
+from service.publish.regions import region_name
 
 DYNE_CM_PER_NM = 1e7
 
@@ -23,14 +25,18 @@ def rounded_origin(trigger: Document, decimals: int) -> tuple[datetime, float]:
     return as_datetime(round(time, decimals)), time - round(time, decimals)
 
 
-def hypocentre(result: Document, trigger: Document) -> tuple[str, float, float, float, str]:
-    """Agency, depth, mb, MS and region. A magnitude of another type stands in the first place."""
+def hypocentre(
+    result: Document, trigger: Document, state: State
+) -> tuple[str, float, float, float, str]:
+    """Agency, depth, mb, MS and region. A magnitude of another type stands in the first place. The
+    region is the only free text, so it also says if the solution is not published."""
     agency = re.sub("[^A-Z0-9]", "", trigger["agency"].upper())[:4] or "PDE"
     depth_km = result["depth_km"] if trigger["depth_km"] is None else trigger["depth_km"]
     magnitude = min(max(trigger["magnitude"] or 0, 0), 9.9)
     is_ms = trigger["magnitude_type"].lower().startswith("ms")
     mb, ms = (0, magnitude) if is_ms else (magnitude, 0)
-    return agency, max(depth_km, 0), mb, ms, plain_line(trigger["description"]).upper()
+    region = plain_line(f"{state.mark} {region_name(trigger)}").upper()
+    return agency, max(depth_km, 0), mb, ms, region
 
 
 def mantissa_scale(result: Document) -> tuple[int, float]:

@@ -3,16 +3,17 @@
 import re
 
 from service.publish.documents import Document
+from service.publish.entries import State
 from service.publish.formats.gcmt.conventions import hypocentre, mantissa_scale, rounded_origin
 
 _CONSTRAINTS = {"general": 0, "zero trace": 1, "double couple": 2}
 _MANTLE_PERIOD_S = 100.0
 
 
-def ndk(result: Document, trigger: Document, event_id: str) -> str:
+def ndk(result: Document, trigger: Document, event_id: str, state: State) -> str:
     """Errors that we do not estimate are zero. The name is the id without its century and marks."""
     origin, rest_s = rounded_origin(trigger, 1)
-    agency, depth_km, mb, ms, region = hypocentre(result, trigger)
+    agency, depth_km, mb, ms, region = hypocentre(result, trigger, state)
     exponent, scale = mantissa_scale(result)
     name = re.sub("[^A-Za-z0-9]", "", re.sub(r"^\d\d(\d{6})T", r"\1", event_id))[:16]
     function, depths_km = result["source_function"], result["depth_90_km"]

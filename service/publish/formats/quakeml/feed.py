@@ -1,6 +1,6 @@
 """Stored QuakeML, with what review and dispute have added since it was written."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 
 from lxml import etree
 
@@ -8,7 +8,8 @@ from service.config.schema import PublisherSettings
 from service.ingest.catalogs.triggers import DELETED
 from service.publish.entries import Entry
 from service.publish.formats.quakeml.solution import EXTENSION
-from service.xml import Element, add_child, parse_xml
+from service.publish.regions import region_name
+from service.xml import Element, add_child, parse_xml, xml_text
 
 _BED = "http://quakeml.org/xmlns/bed/1.2"
 _ROOT = "http://quakeml.org/xmlns/quakeml/1.2"
@@ -25,7 +26,12 @@ def standing_event(entry: Entry, has_every_remark: bool = False) -> Element:
         mode.text = "manual"
     for grade in event.iter(f"{{{EXTENSION}}}grade"):
         grade.text = standing.grade
+    if event.find("{*}description") is None:
+        event.insert(0, description := etree.Element(f"{{{_BED}}}description"))
+        add_child(description, "text", region_name(entry.trigger))
+        add_child(description, "type", "region name")
     mechanism = event.find("{*}focalMechanism")
+    etree.SubElement(mechanism, f"{{{EXTENSION}}}state").text = entry.state
     etree.SubElement(mechanism, f"{{{EXTENSION}}}stage").text = standing.stage
     unripe = "" if standing.is_final else "preliminary: more records are to come"
     is_repeated = standing.dispute == standing.withdrawal and not has_every_remark
@@ -33,8 +39,9 @@ def standing_event(entry: Entry, has_every_remark: bool = False) -> Element:
         ("stage", unripe, "final"),
         ("dispute", "" if is_repeated else standing.dispute, "not disputed"),
         ("withdrawal", standing.withdrawal, "not withdrawn"),
+        ("hold", "" if standing.withdrawal else xml_text(entry.caveat), ""),
     ):
-        if remark or has_every_remark:
+        if remark or (has_every_remark and otherwise):
             comment = add_child(mechanism, "comment")
             comment.set("id", f"{mechanism.get('publicID')}/{name}")
             add_child(comment, "text", remark or otherwise)
@@ -43,8 +50,12 @@ def standing_event(entry: Entry, has_every_remark: bool = False) -> Element:
     return event
 
 
-def quakeml(entries: Sequence[Entry], publisher: PublisherSettings) -> bytes:
-    return merged_quakeml(map(standing_event, entries), publisher)
+def quakeml(entries: Iterable[Entry], publisher: PublisherSettings) -> Iterator[bytes]:
+    head, _, tail = merged_quakeml([etree.Comment("")], publisher).partition(b"<!---->")
+    yield head
+    for entry in entries:
+        yield etree.tostring(standing_event(entry), encoding="utf-8")
+    yield tail
 
 
 def event_element(document: str, is_retracted: bool = False) -> Element:
