@@ -14,7 +14,7 @@ from obspy.io.seiscomp.core import validate as is_valid_scml
 
 from service.config.schema import PublisherSettings
 from service.publish import documents
-from service.publish.entries import Entry, Standing, summary_of
+from service.publish.entries import Entry, Standing, State, summary_of
 from service.publish.formats.fdsn_text import fdsn_text
 from service.publish.formats.gcmt.cmtsolution import cmtsolution
 from service.publish.formats.gcmt.ndk import ndk
