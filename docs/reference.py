@@ -14,6 +14,7 @@ from prometheus_client import Metric
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
+from service.catalog.selection import OTHER_NAMES, Selection
 from service.cli.main import app
 from service.config.loading import section_type
 from service.config.schema import MethodSettings, Settings
@@ -143,11 +144,22 @@ def described_routes() -> Iterator[tuple[str, str, list[str], str]]:
 
 
 def api_reference() -> str:
-    rows = [
-        [f"`{verb} {path}`", ", ".join(f"`{name}`" for name in names), meaning]
-        for verb, path, names, meaning in described_routes()
-    ]
+    rows, filters = [], {*Selection.model_fields, *OTHER_NAMES}
+    for verb, path, names, meaning in described_routes():
+        takes = [f"`{name}`" for name in names]
+        if set(Selection.model_fields) <= set(names):
+            own = (f"`{name}`" for name in names if name not in filters)
+            takes = ["[the filters](catalog.md#filters)", *own]
+        rows.append([f"`{verb} {path}`", ", ".join(takes), meaning])
     return _table(["Route", "Takes", "Meaning"], rows)
+
+
+def filters_reference() -> str:
+    rows = []
+    for name, field in Selection.model_fields.items():
+        others = (f"`{other}`" for other, own in OTHER_NAMES.items() if own == name)
+        rows.append([f"`{name}`", ", ".join(others), field.description])
+    return _table(["Filter", "Also called", "Meaning"], rows)
 
 
 def planning_reference() -> str:
@@ -176,6 +188,7 @@ PAGES = {
     "configuration.md": settings_reference,
     "commands.md": commands_reference,
     "metrics.md": metrics_reference,
+    "catalog.md": filters_reference,
     "api.md": api_reference,
 }
 

@@ -15,18 +15,31 @@ from typing import TYPE_CHECKING
 from quaketensor._internals import InputError, __version__
 
 if TYPE_CHECKING:
+    from quaketensor._catalog import read_catalog, read_rows
     from quaketensor._results import Result, Solution
     from quaketensor._solve import solve
     from quaketensor._source import Source
     from quaketensor._synthetics import synthetics
 
-__all__ = ["InputError", "Result", "Solution", "Source", "__version__", "solve", "synthetics"]
+__all__ = [
+    "InputError",
+    "Result",
+    "Solution",
+    "Source",
+    "__version__",
+    "read_catalog",
+    "read_rows",
+    "solve",
+    "synthetics",
+]
 
 # NumPy, SciPy and ObsPy take a second to load, so each name is imported when it is first used.
 _MODULES = {
     "Result": "_results",
     "Solution": "_results",
     "Source": "_source",
+    "read_catalog": "_catalog",
+    "read_rows": "_catalog",
     "solve": "_solve",
     "synthetics": "_synthetics",
 }

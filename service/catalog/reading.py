@@ -6,8 +6,10 @@ from sqlalchemy import and_, select
 from sqlalchemy.orm import defer, selectinload, undefer
 
 from service.catalog.selection import Condition, Selection
+from service.errors import InputError
 from service.pipeline.events.publication import current_standing, why_not_published
 from service.publish.entries import Entry
+from service.publish.formats.registry import Format
 from service.store.database import Database
 from service.store.tables import UNFINISHED, Event, Job, Solution, Status
 
@@ -32,6 +34,13 @@ def selected_entries(
         ids = list(session.scalars(query))
     batches = (ids[first : first + _BATCH] for first in range(0, len(ids), _BATCH))
     return (each for batch in batches for each in _read(database, batch, conditions, with_quakeml))
+
+
+def entries_for(kind: Format, database: Database, selection: Selection) -> Iterator[Entry]:
+    """Return the selected solutions, with what a format needs of them."""
+    if selection.without_mw and kind.needs_moment:
+        raise InputError(f"{kind.title} cannot hold a mechanism without an Mw")
+    return selected_entries(database, selection, kind.needs_quakeml)
 
 
 def _read(

@@ -1,11 +1,12 @@
 """Which events are wanted. Commands, routes and Python all select in these words, which are FDSN's."""
 
 import math
+import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
-from sqlalchemy import ColumnElement, Select, or_, select
+from sqlalchemy import ColumnElement, GenerativeSelect, Select, or_, select
 from sqlalchemy.orm import Session
 
 from service.catalog.sequences import sequence_of
@@ -18,6 +19,7 @@ from solvers.appraisal.grade import Grade
 from solvers.earth.geometry import KM_PER_DEGREE, unit_vector
 
 Condition = ColumnElement[bool]
+Query = TypeVar("Query", bound=GenerativeSelect)
 Order = Literal["time", "time-asc", "magnitude", "magnitude-asc"]
 
 ANY_STATUS = "any"
@@ -127,6 +129,8 @@ class Limits(BaseModel):
 class Selection(Limits):
     """A field that is not given selects nothing away. An empty one is not given."""
 
+    month: str | None = Field(default=None, max_length=20)
+    """Origin times in this month, such as `2019-07`."""
     end: Time | None = None
     """Origin times before this."""
     maxradiuskm: float | None = Field(default=None, ge=0, le=20_100)
@@ -155,7 +159,7 @@ class Selection(Limits):
     def _under_own_names(cls, given: dict[str, Any]) -> dict[str, Any]:
         named: dict[str, Any] = {}
         for name, value in given.items():
-            if value not in ("", None):
+            if value is not None and str(value):
                 if (own := OTHER_NAMES.get(name, name)) in named:
                     raise ValueError(f"{own} is given more than once")
                 named[own] = value
@@ -167,11 +171,21 @@ class Selection(Limits):
         centre, radii = {"latitude", "longitude"}, {"minradius", "maxradius", "maxradiuskm"}
         if given & (centre | radii) and not (given >= centre and given & radii):
             raise ValueError("a circle needs a latitude, a longitude and a radius")
+        if self.month and not re.fullmatch(r"[12]\d{3}-(0[1-9]|1[0-2])", self.month, re.ASCII):
+            raise ValueError("month: it is not a month like 2019-07")
         return self
 
     def conditions(self, session: Session) -> list[Condition]:
         """Return all but the one on `without_mw`, which each reader applies in its own way."""
-        found = [*self.on_mw(), *self.on_the_rest()]
+        found = [*self.on_events(session), *self.on_solutions()]
+        return [*found, Event.status.in_(self.status)] if self.status else found
+
+    def on_events(self, session: Session) -> list[Condition]:
+        """Return those that hold whatever becomes of the event's solutions."""
+        found = self.on_the_rest()
+        if self.month:
+            first, following = (parse_time(f"{month_after(self.month, n)}-01") for n in (0, 1))
+            found += [Event.time >= first, Event.time < following]
         if self.end is not None:
             found.append(Event.time < self.end)
         if self.maxradiuskm is not None:
@@ -184,8 +198,10 @@ class Selection(Limits):
             window = sequence_of(session, member)
             found.append(Event.time.between(window.start, window.end))
             found += _in_ring(*window.centre, 0, window.radius_km / KM_PER_DEGREE)
-        if self.status:
-            found.append(Event.status.in_(self.status))
+        return found
+
+    def on_solutions(self) -> list[Condition]:
+        found = self.on_mw()
         if self.grade:
             found.append(Event.grade <= self.grade)
         if self.reviewed is not None:
@@ -193,24 +209,36 @@ class Selection(Limits):
             found.append(~is_automatic if self.reviewed else is_automatic)
         return found
 
-    def in_order(self, query: Select[Any], usual: Order) -> Select[Any]:
+    def in_order(self, query: Query, usual: Order) -> Query:
         """Return a query of events with this order, limit and offset."""
         query = ordered(query, self.orderby or usual, may_lack_mw=True)
         return query.offset(self.offset - 1).limit(self.limit)
 
 
+Wanted = TypeVar("Wanted", bound=Selection)
+
+
 def selection_of(given: Mapping[str, object], names: Mapping[str, str] | None = None) -> Selection:
-    """Raise an InputError that names the field, by one of the caller's own `names` if it has one."""
+    return validated(Selection, given, names)
+
+
+def validated(
+    model: type[Wanted], given: Mapping[str, object], names: Mapping[str, str] | None = None
+) -> Wanted:
+    """Raise an InputError that calls each field as it was given, or by the caller's own `names`."""
     try:
-        return Selection.model_validate(dict(given))
+        return model.model_validate(dict(given))
     except ValidationError as error:
+        own = {OTHER_NAMES[name]: name for name in given if name in OTHER_NAMES} | dict(names or {})
         words = "; ".join(map(explained, error.errors()))
-        for name, own in (names or {}).items():
-            words = words.replace(f"{name}:", f"{own}:").replace(
-                f"{name} exceeds", f"{own} exceeds"
-            )
-            words = words.replace(f"exceeds {name}", f"exceeds {own}")
-        raise InputError(words) from None
+        fields = r"\w+(?=:| exceeds)|(?<=exceeds )\w+"
+        raise InputError(re.sub(fields, lambda name: own.get(name[0], name[0]), words)) from None
+
+
+def month_after(month: str, count: int) -> str:
+    """Both are written like 2019-07."""
+    year, index = divmod(12 * int(month[:4]) + int(month[5:]) - 1 + count, 12)
+    return f"{year:04d}-{index + 1:02d}"
 
 
 def explained(problem: Any) -> str:
@@ -228,7 +256,7 @@ def named(text: str) -> Select[Any]:
     return select(Report.event_id).where(or_(Report.public_id == text, amid, *endings))
 
 
-def ordered(query: Select[Any], order: Order, may_lack_mw: bool) -> Select[Any]:
+def ordered(query: Query, order: Order, may_lack_mw: bool) -> Query:
     if may_lack_mw and order.startswith("magnitude"):
         query = query.order_by(Event.mw.is_(None))  # databases differ in where nulls go
     return query.order_by(*_ORDERS[order], Event.id)

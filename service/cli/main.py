@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from service import __version__
+from service.cli import exporting
 from service.cli.options import Config, Out
 from service.errors import InputError
 from service.process import tune_interpreter
@@ -294,6 +295,10 @@ def reprocess(
     from service.cli.commands.reprocess_range import reprocess_range
 
     raise typer.Exit(reprocess_range(start, end, name, jobs, config))
+
+
+app.command()(exporting.export)
+app.command()(exporting.bulletin)
 
 
 @review.command()

@@ -19,6 +19,7 @@ Results = Annotated[
     typer.Option(metavar="DIR", help="Read this folder of results, and not the database."),
 ]
 
+Month = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Origin times in this month.")]
 Start = Annotated[str | None, typer.Option(metavar="TIME", help="The earliest origin time.")]
 End = Annotated[str | None, typer.Option(metavar="TIME", help="Origin times before this.")]
 Region = Annotated[
@@ -55,7 +56,8 @@ _FIELDS = {
     "max_depth": ("maxdepth",),
     "region": ("minlongitude", "maxlongitude", "minlatitude", "maxlatitude"),
     "near": ("latitude", "longitude", "maxradiuskm"),
-    **{name: (name,) for name in ("end", "sequence", "grade", "status", "reviewed", "without_mw")},
+    **{name: (name,) for name in ("month", "end", "sequence", "grade", "status")},
+    **{name: (name,) for name in ("reviewed", "without_mw")},
 }
 
 
@@ -66,7 +68,7 @@ def selection_in(options: Mapping[str, Any]) -> "Selection":
     given: dict[str, object] = {}
     flags: dict[str, str] = {}
     for option, fields in _FIELDS.items():
-        if (value := options.get(option)) not in (None, ()):
+        if (value := options.get(option)) not in (None, ()) and (value or option != "without_mw"):
             given.update(zip(fields, value if len(fields) > 1 else [value], strict=True))
             flags.update(dict.fromkeys(fields, f"--{option.replace('_', '-')}"))
     return selection_of(given, flags)

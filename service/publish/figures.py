@@ -1,8 +1,9 @@
 """The one-page figure of a solution as a file."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from service.config.outputs import FigureFormat
 from service.publish.documents import Document
@@ -13,6 +14,8 @@ FIGURE_TYPES: dict[FigureFormat, str] = {
     "svg": "image/svg+xml",
     "pdf": "application/pdf",
 }
+
+Drawing = TypeVar("Drawing")
 
 _DOTS_PER_INCH = 150
 # Matplotlib is not safe between threads, and keeps its fonts open for each one that has drawn.
@@ -33,6 +36,11 @@ def figure_file(
         figure.clear()
         return output.getvalue()
 
+    return drawn(draw)
+
+
+def drawn(draw: Callable[[], Drawing]) -> Drawing:
+    """Call a function that uses Matplotlib, in the one thread that may."""
     return _DRAUGHTSMAN.submit(draw).result()
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
+from urllib.parse import quote
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -17,7 +18,8 @@ from service.errors import ConflictError, InputError
 from service.pipeline.events.review import UnknownEventError
 from service.store.database import is_outage
 from service.web.context import Here, Site, in_words
-from service.web.routes import api, desk, fdsnws, feeds, forms, pages
+from service.web.filters import IGNORED_HEADER
+from service.web.routes import api, catalog, desk, fdsnws, feeds, forms, pages
 
 _MAX_BODY_BYTES = 2**18
 _HEADERS = {
@@ -38,7 +40,7 @@ def create_app(site: Site | None) -> FastAPI:
         redoc_url=None,
     )
     app.state.site = site
-    for module in (api, feeds, fdsnws, pages, desk, forms):
+    for module in (api, feeds, catalog, fdsnws, pages, desk, forms):
         app.include_router(module.router)
     for kind in (
         HTTPException,
@@ -83,6 +85,8 @@ async def _guarded(request: Request, answer: Callable[[Request], Awaitable[Respo
         response = _refusal(request, HTTPException(413, f"the limit is {_MAX_BODY_BYTES} bytes"))
     else:
         response = await answer(request)
+    if ignored := getattr(request.state, "ignored", None):
+        response.headers[IGNORED_HEADER] = ", ".join(quote(name[:50]) for name in ignored[:20])
     response.headers.update(_HEADERS)
     return response
 

@@ -2,33 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Any
 
 from fastapi import HTTPException
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
-from sqlalchemy import ColumnElement, Select, and_, func, or_, select
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from sqlalchemy import ColumnElement, and_, func, or_, select
 from sqlalchemy.orm import Session
 
+from service.catalog.selection import Selection
 from service.clock import iso, parse_time
-from service.config.fields import iso_time
-from service.pipeline.events.publication import current_standing
+from service.pipeline.events.publication import entry_as_it_stands
 from service.pipeline.events.review import UnknownEventError
 from service.publish.documents import Document, difference
 from service.publish.entries import Entry, Standing
-from service.store.tables import UNFINISHED, Delivery, Event, Job, Report, Solution, Status
-from solvers.appraisal.grade import Grade
+from service.publish.regions import region_name
+from service.store.tables import UNFINISHED, Delivery, Event, Job, Solution, Status
 from solvers.earth.geometry import EARTH_RADIUS_KM, Place, path_between
 
 _MINGLING_S, _SEQUENCE_S, _SEQUENCE_KM = 900.0, 7 * 86400.0, 100.0
 _MOST_NEARBY = 8
-
-
-def _time(text: object) -> float:
-    iso_time(str(text))
-    return parse_time(str(text))
-
-
-Time = Annotated[float, BeforeValidator(_time, json_schema_input_type=str)]
 
 
 class Parameters(BaseModel):
@@ -42,55 +34,29 @@ class Parameters(BaseModel):
         return {name: value for name, value in given.items() if value not in ("", None)}
 
 
-class EventFilter(Parameters):
-    id: str | None = Field(default=None, max_length=500)
-    """Ours or a catalog's, or the last part of a catalog's."""
-    status: Status | None = None
-    """By default, every event that is not ignored."""
-    grade: Grade | None = None
-    """This grade or better."""
-    min_mw: float | None = None
-    """The least Mw."""
-    start: Time | None = None
-    """The earliest origin time."""
-    end: Time | None = None
-    """Origin times before this."""
+class EventFilter(Selection):
+    """Without a `status`, every event that is not ignored."""
+
     page: int = Field(default=1, ge=1, le=10**6)
-    """Counted from one, the newest events first."""
+    """Counted from one."""
     per_page: int = Field(default=50, ge=1, le=1000)
     """Events on a page."""
-
-
-def named(text: str) -> Select[Any]:
-    """The events that a catalog calls so. Ids often come with a prefix, or as a query."""
-    text = text.strip()
-    endings = (Report.public_id.iendswith(mark + text, autoescape=True) for mark in "/=:")
-    amid = Report.public_id.icontains(f"={text}&", autoescape=True)
-    return select(Report.event_id).where(or_(Report.public_id == text, amid, *endings))
 
 
 def list_events(
     session: Session, wanted: EventFilter, *conditions: ColumnElement[bool]
 ) -> tuple[list[Document], bool]:
-    """One page, and whether another follows."""
-    query = select(Event.id).where(*conditions)
-    if wanted.id:
-        query = query.where(or_(Event.id == wanted.id.strip(), Event.id.in_(named(wanted.id))))
-    if wanted.status:
-        query = query.where(Event.status == wanted.status)
-    elif not wanted.id:
+    """One page, by default the newest events first, and whether another follows."""
+    query = select(Event.id).where(*conditions, *wanted.conditions(session))
+    if not (wanted.status or wanted.id):
         query = query.where(Event.status != Status.IGNORED)
-    if wanted.grade:
-        query = query.where(Event.grade <= wanted.grade)
-    if wanted.min_mw is not None:
-        query = query.where(Event.mw >= wanted.min_mw)
-    if wanted.start is not None:
-        query = query.where(Event.time >= wanted.start)
-    if wanted.end is not None:
-        query = query.where(Event.time < wanted.end)
-    query = query.order_by(Event.time.desc()).offset((wanted.page - 1) * wanted.per_page)
-    rows = _overviews(session, session.scalars(query.limit(wanted.per_page + 1)).all())
-    return rows[: wanted.per_page], len(rows) > wanted.per_page
+    before = (wanted.page - 1) * wanted.per_page
+    count = wanted.per_page + 1
+    count = count if wanted.limit is None else min(count, max(wanted.limit - before, 0))
+    query = wanted.in_order(query, usual="time").offset(wanted.offset - 1 + before).limit(count)
+    ids = session.scalars(query).all()
+    rows = {row["id"]: row for row in _overviews(session, ids[: wanted.per_page])}
+    return [rows[event_id] for event_id in ids[: wanted.per_page]], len(ids) > wanted.per_page
 
 
 def _overviews(session: Session, ids: Sequence[str]) -> list[Document]:
@@ -130,6 +96,7 @@ def event_overview(event: Event, preferred: Document | None) -> Document:
     }
     return {
         "id": event.id,
+        "region": region_name(event.trigger),
         "status": event.status,
         "reason": event.reason,
         "review": event.review or None,
@@ -248,9 +215,12 @@ def unsolved(event: Event) -> Document:
 
 
 def result_as_it_stands(event: Event, solution: Solution) -> Document:
-    """Like result.json, with the grade that a dispute has left it."""
-    standing, result = current_standing(event, solution), solution.result
+    """Like result.json, with the grade that a dispute has left it, and whether it is published."""
+    entry, result = entry_as_it_stands(event, solution), solution.result
+    standing = entry.standing
     return result | {
+        "state": entry.state,
+        "caveat": entry.caveat,
         "grade": standing.grade,
         "grade_shortfalls": [*filter(None, [standing.dispute]), *result["grade_shortfalls"]],
         "trigger": solution.summary["trigger"],

@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import Query
 from sqlalchemy import ColumnElement
 
+from service.catalog.selection import Selection
 from service.publish.documents import Document, for_readers, has_mw
 from service.store.tables import Event, Status
-from service.web.queries import EventFilter
 
 WithoutMw = Annotated[bool, Query(description="Also mechanisms that have no Mw.")]
 
@@ -15,15 +15,12 @@ NOT_ASKED = "there is only a mechanism without an Mw, which without_mw=true show
 _SOLVED = (Status.PUBLISHED, Status.REVIEW, Status.UNRELIABLE)
 
 
-class ApiFilter(EventFilter):
-    without_mw: bool = False
-    """Also mechanisms that have no Mw."""
-
-    @property
-    def conditions(self) -> list[ColumnElement[bool]]:
-        """An event that is shown as unsolved must not match a grade, or the status it really has."""
-        is_about_solutions = self.grade is not None or self.status in _SOLVED
-        return [Event.mw.is_not(None)] if is_about_solutions and not self.without_mw else []
+def shown_only(wanted: Selection) -> list[ColumnElement[bool]]:
+    """An event that is shown as unsolved must not match a grade, or the status it really has."""
+    is_about_solutions = wanted.grade is not None or (
+        bool(wanted.status) and set(wanted.status) <= set(_SOLVED)
+    )
+    return [Event.mw.is_not(None)] if is_about_solutions and not wanted.without_mw else []
 
 
 def shown_event(event: Document, without_mw: bool) -> Document:

@@ -40,16 +40,21 @@ def beachball(tensor_use_nm: Sequence[float], decimals: int = 0) -> str:
 
 @lru_cache(maxsize=2048)
 def _beachball(tensor_use_nm: tuple[float, ...], decimals: int) -> str:
+    rings = compressional_rings(tensor_use_nm)
+    return "".join(polyline(100 * ring[:, 0], -100 * ring[:, 1], decimals) + "Z" for ring in rings)
+
+
+def compressional_rings(tensor_use_nm: Sequence[float]) -> list[Array]:
+    """Return closed outlines of (east, north) in the unit circle. Those of holes run clockwise."""
     east, north = np.meshgrid(_MESH, _MESH)
     amplitude = p_radiation(MomentTensor.from_use(tensor_use_nm), east, north)
     generator = contourpy.contour_generator(east, north, amplitude, fill_type="OuterOffset")
-    outlines = []
+    rings = []
     for points, offsets in zip(*generator.filled(0, 1e3)[:2], strict=True):
         points = np.asarray(points)
         inside = points / np.maximum(np.hypot(*points.T), 1)[:, None]
-        for ring in np.split(inside, np.asarray(offsets)[1:-1]):
-            outlines.append(polyline(100 * ring[:, 0], -100 * ring[:, 1], decimals) + "Z")
-    return "".join(outlines)
+        rings += np.split(inside, np.asarray(offsets)[1:-1])
+    return rings
 
 
 def mechanism_ensemble(cloud_use_nm: Sequence[Sequence[float]]) -> dict[str, str]:

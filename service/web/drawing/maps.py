@@ -91,21 +91,50 @@ class FlatMap:
             self.height / 2 / self.pixels_per_deg,
         )
 
-    def graticule(self) -> list[tuple[str, float, float, str]]:
-        """Each line's path, and the place and text of its label."""
+    def lines(self, name: str) -> list[Array]:
+        """Return the x and y of each outline of the `land`, or of each of the `borders`, in view."""
+        (lines, boxes), (east_deg, north_deg), found = _outlines(name), self.reach_deg(), []
+        south, north = self.latitude - north_deg, self.latitude + north_deg
+        is_level = (boxes[:, 1] < north) & (boxes[:, 3] > south)
+        is_large = np.ptp(boxes.reshape(-1, 2, 2), axis=1).max(axis=1) * self.pixels_per_deg > 2.5
+        frame = np.array([[self.width], [self.height]]) + _OVERHANG
+        for centre in self.longitude + np.array([-360, 0, 360]):
+            is_near = (boxes[:, 0] < centre + east_deg) & (boxes[:, 2] > centre - east_deg)
+            for number in np.flatnonzero(is_level & is_near & is_large):
+                pixels = self._pixels(lines[number][:, 0] - centre, lines[number][:, 1])
+                found.append(np.clip(pixels, -_OVERHANG, frame))
+        return found
+
+    def _step_deg(self) -> float:
         east_deg, north_deg = self.reach_deg()
-        step = 30 if east_deg > 60 else round_step(max(east_deg, north_deg) / 3.5)
-        lines = []
-        for longitude in _multiples(step, self.longitude, min(east_deg, 179)):
-            x, signed = self.at(longitude, 0)[0], (longitude + 180) % 360 - 180
-            label = f"{abs(signed):g}°{'W' if signed < 0 else 'E'}"
-            lines.append((f"M{x} 0V{self.height}", x + 3, self.height - 4.0, label))
-        for latitude in _multiples(step, self.latitude, north_deg):
+        shorter_deg, longer_deg = sorted((east_deg, north_deg))
+        return 30 if east_deg > 60 else round_step(min(longer_deg / 3.5, shorter_deg / 1.8))
+
+    def meridians(self) -> dict[str, float]:
+        """Return the x of each line of the graticule, by its label."""
+        found = {}
+        for longitude in _multiples(
+            self._step_deg(), self.longitude, min(self.reach_deg()[0], 179)
+        ):
+            signed = (longitude + 180) % 360 - 180
+            found[f"{abs(signed):g}°{'W' if signed < 0 else 'E'}"] = self.at(longitude, 0)[0]
+        return found
+
+    def parallels(self) -> dict[str, float]:
+        """Return the y of each line of the graticule, by its label."""
+        found = {}
+        for latitude in _multiples(self._step_deg(), self.latitude, self.reach_deg()[1]):
             y = self.at(0, latitude)[1]
             if abs(latitude) < 90 and 14 < y < self.height - 16:
-                label = f"{abs(latitude):g}°{'S' if latitude < 0 else 'N'}"
-                lines.append((f"M0 {y}H{self.width}", 3, y - 3, label))
-        return lines
+                found[f"{abs(latitude):g}°{'S' if latitude < 0 else 'N'}"] = y
+        return found
+
+    def graticule(self) -> list[tuple[str, float, float, str]]:
+        """Each line's path, and the place and text of its label."""
+        return [
+            (f"M{x} 0V{self.height}", x + 3, self.height - 4.0, label)
+            for label, x in self.meridians().items()
+        ] + [(f"M0 {y}H{self.width}", 3, y - 3, label) for label, y in self.parallels().items()]
 
     def scale_bar(self) -> tuple[float, float]:
         """A round distance in km, and its length in pixels."""
@@ -121,17 +150,7 @@ def _multiples(step: float, middle: float, reach: float) -> list[float]:
 
 @lru_cache(maxsize=64)
 def _flat_outline(view: FlatMap, name: str) -> str:
-    (lines, boxes), (east_deg, north_deg), paths = _outlines(name), view.reach_deg(), []
-    is_level = (boxes[:, 1] < view.latitude + north_deg) & (boxes[:, 3] > view.latitude - north_deg)
-    is_large = np.ptp(boxes.reshape(-1, 2, 2), axis=1).max(axis=1) * view.pixels_per_deg > 2.5
-    for centre in view.longitude + np.array([-360, 0, 360]):
-        is_near = (boxes[:, 0] < centre + east_deg) & (boxes[:, 2] > centre - east_deg)
-        for number in np.flatnonzero(is_level & is_near & is_large):
-            x, y = view._pixels(lines[number][:, 0] - centre, lines[number][:, 1])
-            x = x.clip(-_OVERHANG, view.width + _OVERHANG)
-            y = y.clip(-_OVERHANG, view.height + _OVERHANG)
-            paths.append(_thinned(x, y, 2))
-    return "".join(paths)
+    return "".join(_thinned(x, y, 2) for x, y in view.lines(name))
 
 
 @dataclass(frozen=True)

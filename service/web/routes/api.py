@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException, Query
+from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import Field
 from sqlalchemy import select
@@ -17,7 +17,8 @@ from service.store.tables import ChannelHealth
 from service.web import queries
 from service.web.context import Here
 from service.web.desk.section import View, attempt_of, record_section
-from service.web.without_mw import NOT_ASKED, ApiFilter, WithoutMw, shown_event, shown_result
+from service.web.filters import described, wanted_by
+from service.web.without_mw import NOT_ASKED, WithoutMw, shown_event, shown_only, shown_result
 from service.xml import xml_text
 from solvers.settings import Section
 
@@ -65,11 +66,12 @@ def _operator(
 Operator = Annotated[str, Depends(_operator)]
 
 
-@router.get("/events")
-def events(site: Here, wanted: Annotated[ApiFilter, Query()]) -> Document:
+@router.get("/events", openapi_extra=described(queries.EventFilter))
+def events(site: Here, request: Request) -> Document:
     """One page of events with their preferred solutions, the newest first."""
+    wanted = wanted_by(request, queries.EventFilter, is_strict=False)
     with site.database.reading() as session:
-        rows, has_more = queries.list_events(session, wanted, *wanted.conditions)
+        rows, has_more = queries.list_events(session, wanted, *shown_only(wanted))
     return {
         "events": [shown_event(row, wanted.without_mw) for row in rows],
         "next_page": wanted.page + 1 if has_more else None,

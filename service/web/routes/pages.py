@@ -2,13 +2,15 @@
 
 from contextlib import suppress
 from importlib import resources
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 from urllib.parse import quote, urlencode
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from sqlalchemy.exc import SQLAlchemyError
 
+from service.catalog.selection import OTHER_NAMES, Selection, named
+from service.clock import iso
 from service.pipeline.events.review_calls import is_large_enough
 from service.pipeline.upkeep.magnitude_step import magnitude_step
 from service.publish.documents import Document
@@ -19,6 +21,7 @@ from service.web import queries
 from service.web.backlog import count_too_small, count_unreviewed
 from service.web.context import Here, Site, stamp_of, unless_unchanged
 from service.web.drawing.maps import FlatMap
+from service.web.filters import wanted_by
 from service.web.rendering import render, report_page, result_context
 from service.web.routes import api
 from solvers.quality import capability
@@ -26,6 +29,7 @@ from solvers.quality import capability
 router = APIRouter(include_in_schema=False)
 
 _LISTED = 200
+_OF_A_SELECTION = {*Selection.model_fields, *OTHER_NAMES}
 _LOCAL_BELOW_MAGNITUDE = 2.0  # a network that takes such events needs a closer map
 
 
@@ -45,6 +49,7 @@ def _visit(site: Site, request: Request) -> Document:
         "can_sign_in": site.gate.is_open,
         "address": request.url.path + (f"?{request.url.query}" if request.url.query else ""),
         "agency": site.settings.publisher.agency,
+        "month": iso(site.status.clock())[:7],
         "unreviewed": unreviewed,
         "problems": site.status.readiness_problems(has_database=unreviewed is not None),
         "warnings": site.status.warnings(),
@@ -62,10 +67,11 @@ def frame(site: Here, request: Request) -> Response:
 
 
 @router.get("/")
-def events_page(site: Here, request: Request, wanted: Annotated[ListView, Query()]) -> Response:
+def events_page(site: Here, request: Request) -> Response:
+    wanted = wanted_by(request, ListView, is_strict=False)
     review, conditions, too_small = site.settings.review, [], 0
     with site.database.reading() as session:
-        if wanted.status == Status.REVIEW and not wanted.id:
+        if wanted.status == (Status.REVIEW,) and not wanted.id:
             too_small = count_too_small(session, review)
             conditions = [] if wanted.small else [is_large_enough(review)]
         events, has_more = queries.list_events(session, wanted, *conditions)
@@ -85,6 +91,7 @@ def events_page(site: Here, request: Request, wanted: Annotated[ListView, Query(
             [*places, *site.settings.triggers.polygon], 520, 340, least_deg=least_deg
         ),
         given=given,
+        selection=urlencode({k: v for k, v in given.items() if v and k in _OF_A_SELECTION}),
         statuses=list(Status),
         links={k: "/?" + urlencode(given | {"page": n}) for k, n in neighbours.items() if n},
         now=site.status.clock(),
@@ -100,7 +107,7 @@ def events_page(site: Here, request: Request, wanted: Annotated[ListView, Query(
 @router.get("/events/{event_id}")
 def event_page(site: Here, request: Request, event_id: str, version: int | None = None) -> Response:
     with site.database.reading() as session:
-        is_a_catalogs = not session.get(Event, event_id) and session.scalar(queries.named(event_id))
+        is_a_catalogs = not session.get(Event, event_id) and session.scalar(named(event_id))
     if is_a_catalogs:
         return RedirectResponse("/?" + urlencode({"id": event_id}), 303)
     return event_answer(site, request, event_id, version)
