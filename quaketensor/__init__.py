@@ -1,6 +1,7 @@
 """Moment tensors and synthetic seismograms, from and to ObsPy objects.
 
 `solve` inverts records for the source, and `synthetics` computes the records of a source.
+`read_result` opens what the command wrote, and `kagan_angle` compares two mechanisms.
 
 Units are SI unless a name says otherwise. Tensors are (Mrr, Mtt, Mpp, Mrt, Mrp, Mtp) in N m, with r
 up, t south and p east. Z is up, R points away from the source, and T lies 90 degrees clockwise
@@ -15,18 +16,33 @@ from typing import TYPE_CHECKING
 from quaketensor._internals import InputError, __version__
 
 if TYPE_CHECKING:
-    from quaketensor._results import Result, Solution
+    from quaketensor._mechanisms import kagan_angle
+    from quaketensor._results import Fit, Result, Solution, read_result
     from quaketensor._solve import solve
     from quaketensor._source import Source
     from quaketensor._synthetics import synthetics
 
-__all__ = ["InputError", "Result", "Solution", "Source", "__version__", "solve", "synthetics"]
+__all__ = [
+    "Fit",
+    "InputError",
+    "Result",
+    "Solution",
+    "Source",
+    "__version__",
+    "kagan_angle",
+    "read_result",
+    "solve",
+    "synthetics",
+]
 
 # NumPy, SciPy and ObsPy take a second to load, so each name is imported when it is first used.
 _MODULES = {
+    "Fit": "_results",
     "Result": "_results",
     "Solution": "_results",
     "Source": "_source",
+    "kagan_angle": "_mechanisms",
+    "read_result": "_results",
     "solve": "_solve",
     "synthetics": "_synthetics",
 }

@@ -1,24 +1,32 @@
-"""What `solve` returns."""
+"""What `solve` and `read_result` return."""
 
 import io
 import json
+import os
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import obspy
 from obspy import Stream, Trace, UTCDateTime
 from obspy.core.event import Event
 
-from quaketensor._calls import quietly
+from quaketensor._calls import PathLike, quietly, settings_of
+from quaketensor._mechanisms import Mechanism, tensor_of
 from service.config.schema import Settings
+from service.errors import InputError
+from service.ingest.bundle_contents import RESULT_FILE
 from service.ingest.catalogs.triggers import Trigger, event_id_of
 from service.pipeline.offline import BundleResult
 from service.pipeline.result_file import reasons_for_declining, result_file, summary_line
-from service.publish import documents
+from service.publish import documents, stored
+from service.publish.entries import State
 from service.publish.formats.quakeml.solution import Identity, solution_quakeml, trigger_quakeml
 from solvers.appraisal import solution as results
 from solvers.appraisal.evidence import WaveformFit
+from solvers.appraisal.given_mechanism import fits_of_mechanism, pooled_variance_reduction_percent
 from solvers.arrays import Array
 
 if TYPE_CHECKING:
@@ -37,14 +45,24 @@ class _Report:
     document: documents.Document
     trigger: Trigger
     identity: Identity
+    has_samples: bool = True
+    """Not if it was read from a file."""
 
     @property
     def waveforms(self) -> list[documents.Document]:
-        return documents.waveform_rows(self.solution) if self.solution else []
+        return documents.waveform_rows(self.solution) if self.solution and self.has_samples else []
 
     @property
     def fits(self) -> tuple[WaveformFit, ...]:
+        if self.solution and self.solution.fits and not self.has_samples:
+            raise InputError(f"{RESULT_FILE} holds no samples; solve the bundle again to get them")
         return self.solution.fits if self.solution else ()
+
+    @property
+    def solved(self) -> results.Solution:
+        if self.solution is None:
+            raise InputError(f"there is no solution: {self.document['reason']}")
+        return self.solution
 
     def written(self) -> documents.Document:
         document: documents.Document = json.loads(json.dumps(documents.for_readers(self.document)))
@@ -70,6 +88,18 @@ class _Report:
         trace = Trace(displacement_m.astype(float), header)
         trace.id = fit.channels[0][:-1] + letter
         return trace
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    """How well a given mechanism explains the data of a solution."""
+
+    variance_reduction: float | None
+    """In percent, with each station counting alike. None if no waveforms were fitted."""
+    first_motions: tuple[int, int]
+    """How many agree with it, and how many were read."""
+    synthetic: Stream = field(repr=False)
+    """Its trace for each of the solution's `observed`, with the fit of each in `stats`."""
 
 
 class _Views:
@@ -113,6 +143,39 @@ class _Views:
         figure = pyplot.figure()
         draw_summary(figure, self._report.document, self._report.waveforms)
         return figure
+
+    def beachball(self) -> "Figure":
+        """A pyplot figure of the mechanism alone. At grades C and D it is marked as such."""
+        from matplotlib import pyplot
+
+        from service.publish.figures import BEACHBALL_PX
+        from service.publish.formats.beachball import draw_beachball
+
+        state = State.of_grade(self._report.solved.grade)
+        figure = pyplot.figure()
+        draw_beachball(figure, self._report.document, state, BEACHBALL_PX)
+        return figure
+
+    def fit(self, mechanism: Mechanism) -> Fit:
+        """Try another mechanism, given as for `kagan_angle`, on this solution's data.
+
+        It gets the moment that fits best. The traces, windows, weights, time shifts, centroid and
+        Earth model stay the solution's. Compare the result with `solution.fit(solution)`.
+        """
+        report, tensor = self._report, tensor_of(mechanism, "mechanism")
+        solution = report.solved
+        if any(fit.kernels_m is None for fit in report.fits):
+            raise InputError(
+                f"{solution.method} keeps no synthetics for other mechanisms; use a solution of "
+                "near-source, regional, wphase or cmt"
+            )
+        fits = fits_of_mechanism(report.fits, tensor)
+        read = [each for each in solution.arrivals if each.polarity]
+        return Fit(
+            variance_reduction=round(pooled_variance_reduction_percent(fits), 2) if fits else None,
+            first_motions=(sum(not each.disagrees_with(tensor) for each in read), len(read)),
+            synthetic=Stream([report.trace(fit, fit.synthetic_m) for fit in fits]),
+        )
 
     def to_html(self) -> str:
         """The whole event page as one file, as in report.html."""
@@ -190,24 +253,57 @@ def result_of(
 ) -> Result:
     identity = Identity(settings.publisher, event_id_of(trigger), 1, time.time())
     whole = _Report(found.preferred, result_file(found, trigger), trigger, identity)
+    others = [each for each in found.others if isinstance(each, results.Solution)]
+    return _result(whole, others, reasons_for_declining(found), warnings)
 
+
+def read_result(path: PathLike, *, settings: PathLike | Mapping[str, Any] | None = None) -> Result:
+    """Open a result.json that the command `quaketensor solve` of any release wrote, or its folder.
+
+    The file holds no samples, so the result has no `observed`, `synthetic` and `fit`, and its
+    figure and page have no waveforms. `settings` are as for `solve`; only `publisher` matters,
+    which names you in `to_event`. Raises InputError if the file is not such a result.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path: expected a file or a folder, not {type(path).__name__}")
+    file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    document, publisher = stored.read_result(file), settings_of(settings).publisher
+    trigger = documents.trigger_from(document["trigger"])
+    identity = Identity(publisher, event_id_of(trigger), 1, file.stat().st_mtime)
+    try:
+        is_solved = document["status"] == "solved"
+        preferred = stored.solution_from(document) if is_solved else None
+        whole = _Report(preferred, document, trigger, identity, has_samples=False)
+        others = [stored.solution_from(each) for each in _other_documents(document)]
+        return _result(whole, others, [] if is_solved else [document["reason"]], [])
+    except (ValueError, LookupError, TypeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{file} is not a result of quaketensor: {cause}") from None
+
+
+def _other_documents(whole: documents.Document) -> list[documents.Document]:
+    solved = (each for each in whole["other_solutions"] if each["status"] == "solved")
+    others = [each | {"trigger": whole["trigger"]} for each in solved]
+    return [stored.with_a_size(each) if each["mw"] is None else each for each in others]
+
+
+def _result(
+    whole: _Report, others: list[results.Solution], why_declined: list[str], warnings: list[str]
+) -> Result:
     def public(solution: results.Solution, written: documents.Document, version: int) -> Solution:
         own = {name: value for name, value in written.items() if name not in _OF_THE_WHOLE_RESULT}
-        own["trigger"] = whole.document["trigger"]
-        return _solution(_Report(solution, own, trigger, replace(identity, version=version)))
+        identity = replace(whole.identity, version=version)
+        return _solution(replace(whole, solution=solution, document=own, identity=identity))
 
-    preferred = public(found.preferred, whole.document, 1) if found.preferred else None
-    others = zip(found.others, whole.document["other_solutions"], strict=True)
+    preferred = public(whole.solution, whole.document, 1) if whole.solution else None
+    pairs = zip(others, _other_documents(whole.document), strict=True)
+    declined = (each for each in whole.document["other_solutions"] if each["status"] != "solved")
     return Result(
         preferred=preferred,
-        others=tuple(
-            public(each, written, version)
-            for version, (each, written) in enumerate(others, 2)
-            if isinstance(each, results.Solution)
-        ),
-        refusals={each.method: each.reason for each in found.refusals},
+        others=tuple(public(*pair, version) for version, pair in enumerate(pairs, 2)),
+        refusals={each["method"]: each["reason"] for each in declined},
         grade=preferred.grade if preferred else None,
-        reasons=preferred.reasons if preferred else tuple(reasons_for_declining(found)),
+        reasons=preferred.reasons if preferred else tuple(why_declined),
         warnings=tuple(warnings),
         _report=whole,
     )

@@ -5,10 +5,11 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from obspy import Catalog, Inventory, Stream
-from obspy.core.event import Event
+from obspy import Catalog, Inventory, Stream, UTCDateTime
+from obspy.core.event import Event, Origin
+from pydantic import ValidationError
 
 from quaketensor._calls import PathLike, quietly, settings_of
 from quaketensor._results import Result, result_of
@@ -18,6 +19,9 @@ from service.ingest.catalogs.neighbours import with_neighbours
 from service.ingest.earth.models import layered_model
 from service.ingest.in_memory import bundle_of, triggers_of
 from service.pipeline.offline import check_method, excluding, solve_bundle
+from service.pipeline.planning.overrides import Overrides, component_pattern
+
+_OF_AN_ORIGIN = ("time", "latitude", "longitude", "depth_km", "magnitude")
 
 
 def solve(
@@ -32,6 +36,12 @@ def solve(
     usable_band_hz: tuple[float, float] | None = None,
     exclude: Iterable[str] = (),
     neighbours: Catalog | Iterable[Event] | Event | PathLike | None = None,
+    include: Iterable[str] = (),
+    band_hz: tuple[float, float] | None = None,
+    tensor: Literal["double-couple", "deviatoric", "full"] | None = None,
+    depth_range_km: tuple[float, float] | None = None,
+    origin: Origin | Mapping[str, Any] | None = None,
+    polarities: Mapping[str, Literal["up", "down", "none"]] | None = None,
 ) -> Result:
     """Find the moment tensor of one event, exactly as the command `quaketensor solve` does.
 
@@ -61,10 +71,24 @@ def solve(
     usable_band_hz
         The records hold nothing outside this band, as after a filter.
     exclude
-        Patterns of NET.STA or NET.STA.LOC.CHA to leave out. The last letter may be R or T.
+        Patterns of NET.STA, NET.STA.C or NET.STA.LOC.CHA to leave out. The last letter may be R or T.
     neighbours
         Other earthquakes whose waves may be in the records, or a file that lists them. It may be a
         whole catalog, with the event itself. By default those of the bundle, if it lists any.
+    include
+        Patterns of channels to use at any distance, against the screening and against `exclude`.
+    band_hz
+        Fit the records in this band. With this or `tensor`, only one method is run: by default the
+        planned one with the most channels.
+    tensor
+        Hold the source to this kind.
+    depth_range_km
+        Search the centroid only between these depths.
+    origin
+        Solve from this origin in place of the catalog's, and look for no other: an ObsPy origin, or
+        a dict with any of time, latitude, longitude, depth_km and magnitude.
+    polarities
+        By NET.STA, the first motion to take in place of the catalog's or ours.
 
     Returns
     -------
@@ -84,7 +108,15 @@ def solve(
     ('A', 5.2)
     """
     check_method(method)
-    band_hz = _band(usable_band_hz)
+    usable_hz = _band(usable_band_hz)
+    overrides = _overrides(
+        include=_patterns(include, "include"),
+        band_hz=band_hz,
+        tensor=tensor,
+        depth_range_km=depth_range_km,
+        polarities={} if polarities is None else polarities,
+        **_origin(origin),
+    )
     with quietly() as warnings:
         chosen = settings_of(settings)
         if not isinstance(stream, str | os.PathLike):
@@ -100,8 +132,8 @@ def solve(
         if neighbours is not None:
             trigger = with_neighbours(bundle.trigger, triggers_of(neighbours, "neighbours"))
             bundle = replace(bundle, trigger=trigger)
-        chosen = excluding(chosen, _patterns(exclude), bundle, "exclude")
-        found = solve_bundle(bundle, chosen, method, band_hz)
+        chosen = excluding(chosen, _patterns(exclude, "exclude"), bundle, "exclude")
+        found = solve_bundle(bundle, chosen, method, usable_hz, overrides=overrides)
         return result_of(found, bundle.trigger, chosen, warnings)
 
 
@@ -115,6 +147,38 @@ def _band(given: Any) -> tuple[float, float]:
     raise InputError(f"usable_band_hz: {given!r} is not (low, high) in Hz, with 0 <= low < high")
 
 
-def _patterns(given: Any) -> list[str]:
+def _patterns(given: Any, name: str) -> list[str]:
     is_several = isinstance(given, Iterable) and not isinstance(given, str)
-    return [str(pattern) for pattern in (given if is_several else [given]) if pattern is not None]
+    entries = [str(entry) for entry in (given if is_several else [given]) if entry is not None]
+    try:
+        return [component_pattern(part) for entry in entries for part in entry.split(",")]
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _origin(given: Any) -> dict[str, Any]:
+    if isinstance(given, Origin):
+        # Catalogs count from sea level, and no source lies above the model.
+        depth_km = None if given.depth is None else max(given.depth / 1e3, 0)
+        given = {name: given[name] for name in _OF_AN_ORIGIN[:3]} | {"depth_km": depth_km}
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"origin: expected an ObsPy Origin or a dict, not {type(given).__name__}")
+    values = dict(given or {})
+    if unknown := [name for name in values if name not in _OF_AN_ORIGIN]:
+        raise InputError(f"origin: {unknown[0]!r} is not one of {', '.join(_OF_AN_ORIGIN)}")
+    if values.get("time") is not None:
+        try:
+            values["time"] = str(UTCDateTime(values["time"]))
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"origin: time: {values['time']!r} is not a time") from None
+    return values
+
+
+def _overrides(**given: Any) -> Overrides:
+    try:
+        return Overrides.model_validate(given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        name, message = problem["loc"][0], problem["msg"].removeprefix("Value error, ")
+        within = "origin: " if name in _OF_AN_ORIGIN else ""
+        raise InputError(f"{within}{name}: {message[0].lower()}{message[1:]}") from None

@@ -121,12 +121,10 @@ def source_of(given: Any) -> Source:
     """An event gives its preferred tensor, at the origin that was derived with it."""
     if isinstance(given, Source):
         return given
-    event = only_event(given, "source")
-    # The sort is stable: the preferred mechanism, unless it has less to give than another.
-    mechanisms = filter(None, [event.preferred_focal_mechanism(), *event.focal_mechanisms])
-    mechanism = min(mechanisms, key=lambda m: (not _elements(m), not _plane(m)), default=None)
-    if not (mechanism and (_elements(mechanism) or _plane(mechanism))):
-        raise InputError("source: the event has no moment tensor and no fault plane")
+    if getattr(getattr(given, "preferred", given), "mw", 0) is None:
+        raise InputError("source: the solution has no Mw; see Source.from_fault")
+    event = as_event(given, "source")
+    mechanism = _best_mechanism(event, "source")
     moment = mechanism.moment_tensor or described.MomentTensor()
     derived = (each for each in event.origins if each.resource_id == moment.derived_origin_id)
     origins = filter(None, [*derived, event.preferred_origin(), *event.origins])
@@ -144,6 +142,26 @@ def source_of(given: Any) -> Source:
         time=origin.time - (duration_s / 2 if origin.origin_type == "centroid" else 0),
         duration_s=duration_s,
     )
+
+
+def as_event(given: Any, name: str) -> Any:
+    """Take an ObsPy event, a catalog of one, or a solution or result of ours."""
+    return given.to_event() if hasattr(given, "to_event") else only_event(given, name)
+
+
+def numbers_of_mechanism(event: Any, name: str) -> list[float]:
+    """Return the six elements of an event's tensor, or else the three angles of its fault plane."""
+    mechanism = _best_mechanism(event, name)
+    return _elements(mechanism) or _plane(mechanism)
+
+
+def _best_mechanism(event: Any, name: str) -> Any:
+    """The preferred one, unless it has less to give than another."""
+    mechanisms = filter(None, [event.preferred_focal_mechanism(), *event.focal_mechanisms])
+    mechanism = min(mechanisms, key=lambda m: (not _elements(m), not _plane(m)), default=None)
+    if not (mechanism and (_elements(mechanism) or _plane(mechanism))):
+        raise InputError(f"{name}: the event has no moment tensor and no fault plane")
+    return mechanism
 
 
 def _elements(mechanism: Any) -> list[float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from obspy import Inventory, Stream, Trace, UTCDateTime
@@ -27,6 +27,9 @@ from solvers.greens.seismograms import PointSource, Sampling
 from solvers.greens.wavenumber.integration import CompleteWavefield
 from solvers.records.traces import zrt_axes
 
+if TYPE_CHECKING:
+    from quaketensor._results import Result, Solution
+
 _MOTIONS = ("displacement", "velocity", "acceleration")
 _BAND_CODES = ((80, "H"), (10, "B"), (1.01, "M"), (0.3, "L"), (0.03, "V"), (0, "U"))
 _LOWEST_MAX_HZ = 0.002
@@ -39,7 +42,7 @@ _MOST_COMPUTED, _MOST_COMPUTED_PER_TRACE = 10**9, 5 * 10**7  # samples, before t
 
 
 def synthetics(
-    source: Source | Event,
+    source: "Source | Solution | Result | Event",
     receivers: Inventory | Iterable[tuple[float, float]],
     *,
     model: PathLike | Iterable[Sequence[float]] = "continental",
@@ -59,7 +62,7 @@ def synthetics(
     Parameters
     ----------
     source
-        Or an ObsPy event that has a moment tensor or a fault plane, such as `Result.to_event()`.
+        Or a `Solution`, a `Result`, or an ObsPy event that has a moment tensor or a fault plane.
     receivers
         An inventory, for each of its stations, or pairs of distance in km and azimuth in degrees.
         They stand on the solid surface of the model, whatever their elevation.

@@ -9,6 +9,7 @@ down_revision = "0005"
 
 def upgrade() -> None:
     op.add_column("events", sa.Column("neighbours", sa.JSON(), nullable=True))
+    op.add_column("events", sa.Column("holdings", sa.JSON(), nullable=True))
     op.add_column("events", sa.Column("told_with_mw", sa.JSON(), nullable=True))
     for name in ("has_new_picks", "is_mechanism_only"):
         op.add_column(

@@ -219,6 +219,9 @@ def solve(
         list[str] | None,
         typer.Option(metavar="png|svg|pdf", help="Write a one-page figure; repeatable."),
     ] = None,
+    beachball: Annotated[
+        bool, typer.Option("--beachball", help="Write it alone, as PNG and SVG.")
+    ] = False,
     time: Annotated[
         str | None,
         typer.Option(metavar="UTC", help="This and the next four replace the bundle's trigger."),
@@ -246,6 +249,7 @@ def solve(
             given,
             unit,
             figure or [],
+            beachball,
         )
     )
 

@@ -67,6 +67,8 @@ class PublisherSettings(Section):
     seiscomp_id_prefix: str | None = None
     """What your SeisComP puts before its ids in QuakeML; removed again in SeisComP XML. A stock
     SeisComP needs none."""
+    anss_source: str | None = Field(default=None, pattern=r"^[a-z0-9]{2}$")
+    """Your two-character code at the USGS, in lower case. The format `anss` needs it."""
 
 
 class PlanSettings(Section):
@@ -260,6 +262,18 @@ class Settings(Section):
             for target in targets:
                 if target.catalog not in names:
                     raise ValueError(f"{target.catalog} is not among the catalogs")
+        return targets
+
+    @field_validator("push")
+    @classmethod
+    def _known_to_pdl(
+        cls, targets: tuple[PushTarget, ...], info: ValidationInfo
+    ) -> tuple[PushTarget, ...]:
+        is_unnamed = "publisher" in info.data and info.data["publisher"].anss_source is None
+        if is_unnamed and any(target.format == "anss" for target in targets):
+            raise ValueError(
+                "the format anss needs publisher.anss_source, or PDL skips every event"
+            )
         return targets
 
     @field_validator("operators", "push")

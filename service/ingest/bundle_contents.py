@@ -27,6 +27,8 @@ SOLUTION_FILES = (
     "solution-figure.png",
     "solution-figure.svg",
     "solution-figure.pdf",
+    "solution-beachball.png",
+    "solution-beachball.svg",
 )
 NEIGHBOURS_NAMES = ("neighbours", "neighbors")
 MAX_FILES = 100_000

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from service.config.fields import channel_pattern
@@ -21,12 +21,14 @@ from service.pipeline.assessment.combining import missing_combination
 from service.pipeline.assessment.doubts import Scrutiny
 from service.pipeline.execution.recipes import read_recipe
 from service.pipeline.execution.tasks import Outcome, Task, make_task, run_task
+from service.pipeline.planning.overrides import Overrides
 from service.pipeline.planning.plan import Decision, picked_channel, plan
 from solvers.appraisal.evidence import Refusal
 from solvers.appraisal.solution import Solution, build_solution, combined_solution
 from solvers.appraisal.summary import SolutionSummary
 from solvers.earth.velocity_models import VelocityModels
 from solvers.inversion.direct_waves.learning import lessons_from
+from solvers.inversion.protocol import Choices
 from solvers.methods.registry import METHODS
 from solvers.records.channel import Exclusion, Reason
 from solvers.records.lessons import Lessons
@@ -157,23 +159,54 @@ def solve_bundle(
     method: str | None = None,
     usable_band_hz: tuple[float, float] = (0, math.inf),
     on_start: Callable[[str], None] = lambda method: None,
+    overrides: Overrides | None = None,
 ) -> BundleResult:
     """If our Mw or origin is far from the catalog's, the event is planned and solved again.
     A bundle that the daemon kept repeats its job, unless another method or origin is asked for.
-    A solution lacks an Mw only if the bundle has no records, or its method was asked for."""
+    A solution lacks an Mw only if the bundle has no records, or its method was asked for.
+    An origin or a magnitude among the `overrides` is held."""
+    overrides, trigger = overrides or Overrides(), bundle.trigger
+    if overrides.changes_trigger:
+        trigger = overrides.applied_to(trigger, settings.triggers.default_depth_km)
     recipe = read_recipe(bundle.recipe_file) if bundle.recipe_file else None
-    if recipe and method in (None, recipe.method) and recipe.is_for(bundle.trigger):
+    if (
+        recipe
+        and method in (None, recipe.method)
+        and recipe.is_for(trigger)
+        and not overrides.changes_trigger
+    ):
+        _check(overrides, bundle, recipe.method)
         on_start(recipe.method)
-        task = replace(recipe.task(bundle, settings), usable_band_hz=usable_band_hz)
+        task = recipe.task(bundle, settings)
+        choices = _on_top(overrides.choices, task.choices)
+        task = replace(task, usable_band_hz=usable_band_hz, choices=choices)
         requests = tuple(Request(each.id, -math.inf, math.inf) for each in task.channels)
         picked_at = None if requests else task.trigger.time
         decision = Decision(task.method, f"{RECIPE_FILE} names it", requests, picked_at=picked_at)
         return BundleResult(task.trigger, task.settings, [decision], [run_task(task)])
-    solver = _Solver(bundle, settings, usable_band_hz, on_start)
-    result = solver.solve(bundle.trigger, method, None)
-    while result.assessment and (again := result.assessment.replanned):
+    solver = _Solver(bundle, settings, usable_band_hz, on_start, overrides.choices)
+    if method is None and (overrides.band_hz or overrides.tensor):
+        method = solver.first_method(trigger)
+    _check(overrides, bundle, method)
+    result = solver.solve(trigger, method, None)
+    while (
+        not overrides.changes_trigger
+        and result.assessment
+        and (again := result.assessment.replanned)
+    ):
         result = solver.solve(again, method, result)
     return _only_with_mw(result) if bundle.segments and method != _OF_PICKS else result
+
+
+def _check(overrides: Overrides, bundle: Bundle, method: str | None) -> None:
+    if overrides != Overrides():
+        channels = [epoch.id for epoch in bundle.inventory.at(bundle.trigger.time)]
+        picks = with_networks(bundle.trigger.picks, bundle.inventory.sites)
+        overrides.model_copy(update={"method": method}).check(channels, {p.station for p in picks})
+
+
+def _on_top(given: Choices, recorded: Choices) -> Choices:
+    return replace(recorded, **{name: value for name, value in vars(given).items() if value})
 
 
 def task_of(bundle: Bundle, settings: Settings, method: str) -> Task | str:
@@ -189,6 +222,20 @@ class _Solver:
     settings: Settings
     usable_band_hz: tuple[float, float]
     on_start: Callable[[str], None]
+    choices: Choices = field(default_factory=Choices)
+
+    def first_method(self, trigger: Trigger) -> str:
+        """A band or a kind of tensor suits one method, and a combination would keep neither. So
+        take the planned method with the most channels among those that can honour them."""
+        tensor = self.choices.tensor
+        able = [
+            decision
+            for decision in self.plan(trigger, None)
+            if decision.is_chosen and not METHODS[decision.method].builds_on_earlier
+            if tensor in (None, *METHODS[decision.method].tensors)
+        ]
+        best = min(able, key=lambda d: (d.method == _OF_PICKS, -len(d.requests)), default=None)
+        return best.method if best else "regional"
 
     def solve(
         self, trigger: Trigger, forced: str | None, before: BundleResult | None
@@ -211,7 +258,15 @@ class _Solver:
         # Early stages only save waiting, and a bundle has all its data.
         is_of_picks = not (recorded or forced)
         forced = _OF_PICKS if is_of_picks else forced  # whatever the magnitude
-        made = plan(trigger, epochs, settings, recorded.__contains__, forced, is_all_recorded=True)
+        made = plan(
+            trigger,
+            epochs,
+            settings,
+            recorded.__contains__,
+            forced,
+            is_all_recorded=True,
+            force_included=self.choices.included,
+        )
         if is_of_picks:
             return [decision for decision in made if decision.method == forced]
         last_stages = {decision.method: decision for decision in made}
@@ -226,7 +281,12 @@ class _Solver:
         epochs = self.bundle.inventory.at(trigger.time)
         segments = within(self.bundle.segments, decision.requests)
         task = make_task(decision, trigger, epochs, segments, self.settings, self._velocity_models)
-        return replace(task, usable_band_hz=self.usable_band_hz, lessons=self._lessons(trigger))
+        return replace(
+            task,
+            usable_band_hz=self.usable_band_hz,
+            lessons=self._lessons(trigger),
+            choices=self.choices,
+        )
 
     def _lessons(self, trigger: Trigger) -> Lessons:
         event = trigger.as_event(self.settings.triggers.default_depth_km, needs_magnitude=False)

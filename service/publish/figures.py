@@ -1,13 +1,22 @@
-"""The one-page figure of a solution as a file."""
+"""The one-page figure of a solution, and its beachball alone, as files."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any, Literal
 
 from service.config.outputs import FigureFormat
 from service.publish.documents import Document
-from service.publish.entries import Standing
+from service.publish.entries import Standing, State
+from service.publish.plain_text import one_line
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BeachballFormat = Literal["png", "svg"]
+BEACHBALL_FORMATS: tuple[BeachballFormat, ...] = ("png", "svg")
+BEACHBALL_PX = 256
+PX_PER_INCH = 96  # as browsers count, so that an SVG has the PNG's size
 FIGURE_TYPES: dict[FigureFormat, str] = {
     "png": "image/png",
     "svg": "image/svg+xml",
@@ -22,18 +31,43 @@ _DRAUGHTSMAN = ThreadPoolExecutor(1, "figures")
 def figure_file(
     result: Document, waveforms: Sequence[Document], kind: FigureFormat, remark: str = ""
 ) -> bytes:
-    def draw() -> bytes:
-        from matplotlib.figure import Figure
-
+    def draw(figure: "Figure") -> None:
         from service.publish.formats.summary_figure import draw_summary
 
-        figure, output = Figure(), io.BytesIO()
         draw_summary(figure, result, waveforms, remark)
-        figure.savefig(output, format=kind, dpi=_DOTS_PER_INCH)
+
+    return _saved(draw, format=kind, dpi=_DOTS_PER_INCH)
+
+
+def beachball_file(
+    result: Document,
+    kind: BeachballFormat,
+    state: State,
+    description: str,
+    size_px: int = BEACHBALL_PX,
+) -> bytes:
+    """Outside the ball it is transparent. The `description` goes into the file's metadata."""
+
+    def draw(figure: "Figure") -> None:
+        from service.publish.formats.beachball import draw_beachball
+
+        draw_beachball(figure, result, state, size_px)
+
+    metadata = {"Title": one_line(description)}
+    return _saved(draw, format=kind, dpi=PX_PER_INCH, transparent=True, metadata=metadata)
+
+
+def _saved(draw: Callable[["Figure"], None], **options: Any) -> bytes:
+    def save() -> bytes:
+        from matplotlib.figure import Figure
+
+        figure, output = Figure(), io.BytesIO()
+        draw(figure)
+        figure.savefig(output, **options)
         figure.clear()
         return output.getvalue()
 
-    return _DRAUGHTSMAN.submit(draw).result()
+    return _DRAUGHTSMAN.submit(save).result()
 
 
 def remark_on(event_id: str, standing: Standing, is_published: bool) -> str:

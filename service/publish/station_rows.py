@@ -36,6 +36,9 @@ def pooled_fit_percent(traces: Sequence[Document]) -> float:
 
 
 def station_rows(result: Document, waveforms: Sequence[Document]) -> list[StationRow]:
+    """There are none without samples, as for a result that was read from its file."""
+    if not waveforms:
+        return []
     stations: dict[str, dict[str, list[Document]]] = defaultdict(lambda: defaultdict(list))
     for trace, samples in zip(result.get("traces", ()), waveforms, strict=True):
         letter, _, wave = trace["component"].partition(" ")

@@ -1,7 +1,7 @@
 """A stored result read back: as a summary to rank, or as evidence to combine."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +10,12 @@ from pydantic import TypeAdapter
 from service.errors import InputError
 from service.files import read_text
 from service.publish.documents import Document, has_mw, trigger_from
-from solvers.appraisal.evidence import Centroid, Evidence, Rupture, WaveformFit
+from solvers.appraisal.appraise import Appraisal
+from solvers.appraisal.combination import Part
+from solvers.appraisal.evidence import Centroid, Evidence, Rupture, ScanPoint, WaveformFit
 from solvers.appraisal.grade import Grade
 from solvers.appraisal.limitations import EDGES, Kind, Limitation, limitations_where
+from solvers.appraisal.solution import Solution, build_solution
 from solvers.appraisal.summary import Origin, OtherSource, Overlap, SolutionSummary
 from solvers.earth.crust_change import CrustChange
 from solvers.earth.geometry import Place
@@ -35,9 +38,9 @@ def read_result(path: Path) -> Document:
     """Read a result.json of any release, as pages and formats take it."""
     try:
         result: Document = json.loads(read_text(path))
-        magnitude = trigger_from(result["trigger"]).magnitude
+        trigger_from(result["trigger"])
         if result["status"] == "solved":
-            result = _with_a_size(result, _ANY_MW if magnitude is None else magnitude)
+            result = with_a_size(result)
             summary_from(result)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = (
@@ -47,10 +50,12 @@ def read_result(path: Path) -> Document:
     return result
 
 
-def _with_a_size(result: Document, mw: float) -> Document:
+def with_a_size(result: Document) -> Document:
     """Undo `for_readers`: a mechanism without an Mw needs a tensor to be drawn and compared by."""
     if has_mw(result):
         return result
+    magnitude = result["trigger"].get("magnitude")
+    mw = _ANY_MW if magnitude is None else magnitude
 
     def sized(mechanism: Document) -> Document:
         tensor = FaultPlane(**mechanism["nodal_planes"][0]).tensor(moment_of_magnitude_nm(mw))
@@ -161,6 +166,28 @@ def evidence_from(result: Document) -> Evidence:
         notes=tuple(result["notes"][bool(summary.own_origin) :]),  # the first tells of that origin
         details=result["details"],
     )
+
+
+def solution_from(result: Document) -> Solution:
+    """Read a result as far as `evidence_from` does, with its bounds and grade."""
+    summary = summary_from(result)
+    names = [each.name for each in fields(Part)]
+    parts = tuple(Part(**{name: row[name] for name in names}) for row in result.get("parts", ()))
+    scan = tuple(
+        ScanPoint(
+            MomentTensor.from_use(row["tensor_use_nm"]), row["depth_km"], row["variance_reduction"]
+        )
+        for row in result["depth_scan"]
+    )
+    appraisal = Appraisal(
+        tensor=summary.tensor,
+        uncertainty=summary.uncertainty,
+        grade=summary.grade,
+        shortfalls=summary.shortfalls,
+        limitations=summary.limitations,
+        parts=parts,
+    )
+    return build_solution(replace(evidence_from(result), depth_scan=scan), appraisal)
 
 
 def arrivals_from(result: Document) -> tuple[Arrival, ...]:

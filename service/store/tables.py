@@ -160,9 +160,10 @@ class Event(Base):
     is_quiet: Mapped[bool] = mapped_column(default=False)
     announced_version: Mapped[int | None]
     standing: Mapped[Json | None]
-    final_standing: Mapped[Json | None]  # as told to those who want only final solutions
-    # What those hold who want only solutions with an Mw, from when that differs: the same two
-    # fields, and `announced_at`. They have never heard of an event that `is_mechanism_only`.
+    holdings: Mapped[Json | None]  # by push target, the last that it heard
+    final_standing: Mapped[Json | None]  # what releases up to 0.2.0 told `final_only` targets
+    # What feeds show to those who want only solutions with an Mw, from when that differs:
+    # `standing` and `announced_at`. They have never heard of an event that `is_mechanism_only`.
     told_with_mw: Mapped[Json | None]
     is_mechanism_only: Mapped[bool] = mapped_column(default=False, server_default=false())
     sequence: Mapped[int] = mapped_column(default=0)

@@ -17,7 +17,7 @@ from service.errors import ConflictError, InputError
 from service.pipeline.events.review import UnknownEventError
 from service.store.database import is_outage
 from service.web.context import Here, Site, in_words
-from service.web.routes import api, desk, fdsnws, feeds, forms, pages
+from service.web.routes import api, beachballs, desk, fdsnws, feeds, forms, pages
 
 _MAX_BODY_BYTES = 2**18
 _HEADERS = {
@@ -38,7 +38,7 @@ def create_app(site: Site | None) -> FastAPI:
         redoc_url=None,
     )
     app.state.site = site
-    for module in (api, feeds, fdsnws, pages, desk, forms):
+    for module in (api, feeds, beachballs, fdsnws, pages, desk, forms):
         app.include_router(module.router)
     for kind in (
         HTTPException,

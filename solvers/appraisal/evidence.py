@@ -65,6 +65,8 @@ class WaveformFit:
     """The filter, so that the rest of the record can be shown through it."""
     others_m: Array | None = None
     """The synthetic waves of other earthquakes, which were taken out of `observed_m`."""
+    kernels_m: Array | None = None
+    """The synthetic of each NED element as [element, time], to try other mechanisms with."""
 
     @property
     def others_share(self) -> float:

@@ -32,7 +32,7 @@ def test_the_manual():
     assert_runs((ROOT / "docs" / "python.md").read_text(), "python.md")
 
 
-@pytest.mark.parametrize("name", ["solve", "synthetics", "Source"])
+@pytest.mark.parametrize("name", ["solve", "synthetics", "Source", "kagan_angle"])
 def test_the_docstrings(name):
     assert_runs(getattr(quaketensor, name).__doc__, name)
 

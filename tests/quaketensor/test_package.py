@@ -24,7 +24,17 @@ print(*sorted({name.partition(".")[0] for name in set(sys.modules) - before} - s
 
 def test_every_exported_name_is_there_and_documented_and_no_other():
     names = [name for name in dir(quaketensor) if name != "__version__"]
-    assert names == ["InputError", "Result", "Solution", "Source", "solve", "synthetics"]
+    assert names == [
+        "Fit",
+        "InputError",
+        "Result",
+        "Solution",
+        "Source",
+        "kagan_angle",
+        "read_result",
+        "solve",
+        "synthetics",
+    ]
     assert all(getattr(quaketensor, name).__doc__ for name in names)
     with pytest.raises(AttributeError, match="no attribute 'solved'"):
         quaketensor.solved  # noqa: B018

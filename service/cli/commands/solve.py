@@ -23,7 +23,7 @@ from service.pipeline.offline import BundleResult, check_method, excluding, solv
 from service.pipeline.result_file import result_file, summary_line
 from service.publish import documents
 from service.publish.entries import State
-from service.publish.figures import FIGURE_TYPES, figure_file
+from service.publish.figures import BEACHBALL_FORMATS, FIGURE_TYPES, beachball_file, figure_file
 from service.publish.formats.gcmt.cmtsolution import cmtsolution
 from service.publish.formats.gcmt.ndk import ndk
 from service.publish.formats.quakeml.solution import Identity, solution_quakeml
@@ -42,6 +42,7 @@ def solve_and_write(
     given: GivenOrigin,
     unit: str,
     figures: list[str],
+    with_beachball: bool = False,
 ) -> int:
     check_method(method)
     for unknown in sorted(set(figures) - set(FIGURE_TYPES)):
@@ -61,7 +62,9 @@ def solve_and_write(
 
         def solve_into(bundle: Bundle, own: Path) -> documents.Document:
             result = solve_bundle(bundle, settings, method)
-            return write_result(result, bundle.trigger, settings, own, with_report, figures)
+            return write_result(
+                result, bundle.trigger, settings, own, with_report, figures, with_beachball
+            )
 
         return 0 if solve_each(bundles, out, solve_into) else EXIT_DECLINED
     with progress() as say, saying_when_compiling(say):
@@ -76,7 +79,9 @@ def solve_and_write(
             band_hz,
             lambda m: say(f"Solving: {m}"),
         )
-    document = write_result(result, bundle.trigger, settings, out, with_report, figures)
+    document = write_result(
+        result, bundle.trigger, settings, out, with_report, figures, with_beachball
+    )
     print(summary_line(document))
     return 0 if result.preferred else EXIT_DECLINED
 
@@ -88,6 +93,7 @@ def write_result(
     out: Path,
     with_report: bool,
     figures: Collection[str] = (),
+    with_beachball: bool = False,
 ) -> documents.Document:
     """result.json goes last, and no file of an earlier run is left to contradict it."""
     best = result.preferred
@@ -103,6 +109,11 @@ def write_result(
     waveforms = documents.waveform_rows(best) if best else []
     for kind in filter(figures.__contains__, FIGURE_TYPES):
         files[f"solution-figure.{kind}"] = figure_file(document, waveforms, kind)
+    if best and with_beachball:
+        state = State.of_grade(best.grade)
+        words = f"{state.mark} {summary_line(document)}"
+        for kind in BEACHBALL_FORMATS:
+            files[f"solution-beachball.{kind}"] = beachball_file(document, kind, state, words)
     if with_report:
         from service.web.rendering import keep_compiled_templates, report_page
 

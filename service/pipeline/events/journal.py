@@ -27,6 +27,8 @@ class Sent(BaseModel):
     time: float
     sequence: int
     kind: str
+    target: str = ""
+    """Releases up to 0.2.0 did not say."""
 
 
 class Decided(BaseModel):
@@ -56,10 +58,17 @@ class Past:
     sent: list[Sent] = field(default_factory=list)
     decisions: list[Decided] = field(default_factory=list)
 
+    def after(self, sequence: int) -> "Past":
+        """Return the notices with a higher number."""
+        return Past([each for each in self.sent if each.sequence > sequence])
+
     @property
     def last_notice(self) -> Sent | None:
         notices = (each for each in self.sent if each.sequence > 0)
-        return max(notices, key=lambda each: each.sequence, default=None)
+        # One piece of news can be a revision for some targets and a withdrawal for others.
+        return max(
+            notices, key=lambda each: (each.sequence, each.kind != "retracted"), default=None
+        )
 
     @property
     def sequence(self) -> int:

@@ -10,6 +10,7 @@ from sqlalchemy.orm import aliased
 from service.clock import Clock
 from service.config.outputs import PushTarget
 from service.config.schema import Settings
+from service.pipeline.events.catalog_ids import with_catalog_id
 from service.pipeline.events.journal import Journal, Sent
 from service.pipeline.events.mailboxes import Mailboxes, is_set_aside
 from service.pipeline.events.publication import entry_of
@@ -72,15 +73,25 @@ class Courier:
 
     def _note(self, attempt: _Attempt) -> None:
         notice, (event_id, _, sequence) = attempt.notice, attempt.row
-        sent = Sent(time=notice.entry.updated_at, sequence=sequence, kind=notice.kind)
+        sent = Sent(
+            time=notice.entry.updated_at,
+            sequence=sequence,
+            kind=notice.kind,
+            target=self._target.name,
+        )
         if not self._journal.note(event_id, sent):
             self._failures.labels("records").inc()
 
     def _completed(self, notice: Notice) -> Notice:
-        if self._target.format != "seiscomp":
+        target = self._target
+        if target.format == "seiscomp":
+            complete = with_known_origin
+        elif target.catalog or "{catalog_code}" in target.file_name:
+            complete = with_catalog_id
+        else:
             return notice
         with self._database.reading() as session:
-            return with_known_origin(session, notice, self._target, self._settings)
+            return complete(session, notice, target, self._settings)
 
     def _next(self) -> _Attempt | None:
         with self._database.reading() as session:

@@ -1,23 +1,21 @@
 """What follows from an event's solutions and their review, and telling the world of it."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from service.config.outputs import PushTarget
 from service.config.schema import Settings
 from service.pipeline.assessment.assess import Assessment, assess, in_words
-from service.pipeline.events.audiences import Audience
+from service.pipeline.events.audiences import News, notify_targets
 from service.pipeline.events.cases import case_of, claimants_of, is_ripening
 from service.pipeline.events.journal import Journal
 from service.pipeline.events.recall import recall
 from service.pipeline.events.review_calls import call_for_review
 from service.publish.documents import has_mw
 from service.publish.entries import Entry, Standing
-from service.store.tables import UNFINISHED, Delivery, Event, EventState, Review, Solution, Status
+from service.store.tables import UNFINISHED, Event, EventState, Review, Solution, Status
 from solvers.appraisal.grade import Grade
 
 log = logging.getLogger(__name__)
@@ -50,8 +48,19 @@ def settle(
         if standing and (is_unsure or not told or _gist(standing) != _gist(told)):
             if each.sequence == 0:
                 each.first_published_at = now
+            lost, is_journal_lost = past.after(each.sequence), floor > each.sequence
             each.sequence = max(each.sequence, past.sequence, floor) + 1
-            _announce(session, each, standing, settings.push, now, is_unsure)
+            news = News(standing, session.get_one(Solution, (each.id, standing.version)), is_unsure)
+            notify_targets(
+                session,
+                each,
+                news,
+                settings.push,
+                lost=lost,
+                is_journal_lost=is_journal_lost,
+                now=now,
+            )
+            _announce(each, news, now)
         call_for_review(session, each, settings, now, max(past.review_calls, floor))
 
 
@@ -181,57 +190,22 @@ def _withdrawn(event: Event, standing: Standing) -> Standing:
     return replace(standing, withdrawal=reason, is_deleted=event.status == Status.RETRACTED)
 
 
-def _announce(
-    session: Session,
-    event: Event,
-    standing: Standing,
-    targets: Sequence[PushTarget],
-    now: float,
-    is_unsure: bool,
-) -> None:
-    """`is_unsure` says that we cannot tell what receivers hold."""
-    if solution := event.solution(standing.version):
-        solution.was_published = True
-        solution.is_surveyed = False  # station health counts only what is published
-    is_sized = solution is None or has_mw(solution.summary)
-    everybody, with_mw = Audience.of(event), Audience.of(event, wants_mw=True)
-    sized = standing if is_sized else with_mw.in_place_of(standing, is_unsure)
-    audiences = {True: (everybody, standing), False: (with_mw, sized)}  # by `without_mw`
-    for target in () if event.is_quiet else targets:
-        audience, own = audiences[target.without_mw]
-        if own and (news := audience.news(own, target.final_only, is_unsure)):
-            before = audience.held(target.final_only)
-            session.add(_delivery(event, target, before, news, now, is_unsure))
-
-    everybody = everybody.told(standing, now, is_unsure)
-    with_mw = with_mw.told(sized, now, is_unsure) if sized else with_mw
+def _announce(event: Event, news: News, now: float) -> None:
+    """Enter the news in the event's row, from which feeds are made."""
+    standing = news.standing
+    news.solution.was_published = True
+    news.solution.is_surveyed = False  # station health counts only what is published
+    if event.told_with_mw or not news.has_mw:
+        heard = event.told_with_mw or {
+            "standing": event.standing,
+            "announced_at": event.announced_at,
+        }
+        held = Standing(**heard["standing"]) if heard["standing"] else None
+        if sized := standing if news.has_mw else news.withdrawal_of(held):
+            heard = {"standing": asdict(sized), "announced_at": now}
+        event.told_with_mw, event.is_mechanism_only = heard, heard["standing"] is None
     event.is_published, event.announced_version = not standing.withdrawal, standing.version
-    event.standing, event.final_standing = everybody.standing, everybody.final_standing
-    event.announced_at, event.is_mechanism_only = now, with_mw.standing is None
-    if event.told_with_mw or not is_sized:
-        event.told_with_mw = asdict(with_mw)
-
-
-def _delivery(
-    event: Event,
-    target: PushTarget,
-    before: Standing | None,
-    news: Standing,
-    now: float,
-    is_unsure: bool,
-) -> Delivery:
-    held = before.version if before and not before.withdrawal else None
-    kind = "revised" if held and not is_unsure else "published"
-    return Delivery(
-        event_id=event.id,
-        target=target.name,
-        sequence=event.sequence,
-        kind="retracted" if news.withdrawal else kind,
-        standing=asdict(news),
-        replaces=None if held == news.version else held,
-        created_at=now,
-        not_before=now,
-    )
+    event.standing, event.announced_at = asdict(standing), now
 
 
 def entry_of(solution: Solution, standing: Standing, updated_at: float) -> Entry:

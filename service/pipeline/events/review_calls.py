@@ -6,6 +6,7 @@ from sqlalchemy import ColumnElement, delete, func, select, true
 from sqlalchemy.orm import Session
 
 from service.config.schema import ReviewSettings, Settings
+from service.pipeline.events.audiences import is_of_interest
 from service.pipeline.events.cases import is_ripening
 from service.publish.entries import Standing
 from service.publish.push.notices import NEEDS_REVIEW
@@ -40,7 +41,9 @@ def call_for_review(
     event.review_since, event.review_calls = now, max(event.review_calls, last_number) + 1
     why = event.doubt or event.dispute or "; ".join(event.preferred.summary["grade_shortfalls"])
     standing = Standing(event.preferred.version, str(event.grade), why)
-    for target in filter(lambda target: target.needs_review, settings.push):
+    for target in settings.push:
+        if not (target.needs_review and is_of_interest(target, event.preferred)):
+            continue
         session.add(
             Delivery(
                 event_id=event.id,

@@ -16,7 +16,7 @@ from service.store.tables import CatalogCursor, Delivery, Event
 
 
 class UnknownOriginError(PushError):
-    """SeisComP has no origin of the event. `is_final` once it is of no use to wait for one."""
+    """The receiver's catalog has no origin of the event. `is_final` once it is of no use to wait."""
 
     def __init__(self, message: str, is_final: bool) -> None:
         super().__init__(message)
@@ -49,7 +49,7 @@ def with_known_origin(
         return replace(notice, entry=_naming(notice.entry, origin_id), replaced=replaced)
     if not event.is_published and _may_hold(session, event, target, name):
         return notice  # its report has passed to another event, but the mechanism is still there
-    is_final = not event.is_published or _has_passed(session, catalog, notice.entry.updated_at)
+    is_final = not event.is_published or has_passed(session, catalog, notice.entry.updated_at)
     source = f"the catalog {name}" if catalog else "a file from SeisComP"
     raise UnknownOriginError(
         f"SeisComP would skip the mechanism, as no origin of the event has come from {source}",
@@ -73,7 +73,7 @@ def _may_hold(session: Session, event: Event, target: PushTarget, catalog: str |
     return had_origin or bool(session.scalar(select(sent)))
 
 
-def _has_passed(session: Session, catalog: Catalog | None, since: float) -> bool:
+def has_passed(session: Session, catalog: Catalog | None, since: float) -> bool:
     """Whether the catalog has answered for a whole window since then. An outage does not count."""
     cursor = session.get(CatalogCursor, catalog.name) if catalog else None
     return bool(catalog and cursor and cursor.polled_at > since + 3600 * catalog.window_hours)

@@ -18,7 +18,7 @@ from solvers.records.channel import station_of
 from solvers.settings import BandHz, Range, Section
 
 
-def _component_pattern(pattern: str) -> str:
+def component_pattern(pattern: str) -> str:
     """As a channel pattern, or NET.STA.C for one component of a station."""
     *station, component = pattern.strip().split(".")
     if len(station) == 2 and len(component) == 1:
@@ -27,7 +27,7 @@ def _component_pattern(pattern: str) -> str:
 
 
 _Patterns = Annotated[
-    tuple[Annotated[str, AfterValidator(_component_pattern)], ...], Field(max_length=2000)
+    tuple[Annotated[str, AfterValidator(component_pattern)], ...], Field(max_length=2000)
 ]
 _SIGNS = {"up": 1, "down": -1, "none": 0}
 _OF_THE_ORIGIN = ("time", "latitude", "longitude", "depth_km")
@@ -79,6 +79,10 @@ class Overrides(Section, use_attribute_docstrings=True, defer_build=False):
     @property
     def _origin(self) -> dict[str, Any]:
         return self.model_dump(include=set(_OF_THE_ORIGIN), exclude_none=True)
+
+    @property
+    def changes_trigger(self) -> bool:
+        return bool(self._origin or self.magnitude)
 
     def applied_to(self, trigger: Trigger, default_depth_km: float) -> Trigger:
         """Return the trigger to solve for. The catalog's values stay, so that the solution tells how

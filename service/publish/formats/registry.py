@@ -13,6 +13,8 @@ from service.publish.formats.gcmt.cmtsolution import cmtsolution
 from service.publish.formats.gcmt.ndk import ndk
 from service.publish.formats.gcmt.psmeca import psmeca
 from service.publish.formats.geojson import geojson
+from service.publish.formats.isf import isf
+from service.publish.formats.quakeml.anss import anss_quakeml
 from service.publish.formats.quakeml.feed import quakeml
 from service.publish.formats.seiscomp import mechanisms, whole_events
 
@@ -76,5 +78,7 @@ FORMATS: dict[FormatName, Format] = {
         "psmeca", "meca", _TEXT, _standing_only(lambda e: psmeca(e.summary, e.event_id, e.state))
     ),
     "bulletin": Format("Bulletin", "txt", _TEXT, _text(bulletins)),
+    "isf": Format("ISF", "isf", _TEXT, isf),
+    "anss": Format("ANSS QuakeML", "anss", _XML, anss_quakeml, needs_quakeml=True),
 }
 BY_SUFFIX = {each.suffix: each for each in FORMATS.values()}

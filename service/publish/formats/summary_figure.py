@@ -6,29 +6,27 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from service.publish.arrival_rows import ArrivalRow, arrival_rows, is_of_first_motions
 from service.publish.documents import Document, at_least, has_mw
-from service.publish.formats.figure_parts import first_motions
+from service.publish.entries import State
+from service.publish.formats.figure_parts import first_motions, traces
 from service.publish.formats.figure_parts.style import (
     GRADE_COLOURS,
     INK,
     PLAIN,
-    RED,
     SOFT,
+    name_axes,
     shade_compression,
 )
 from service.publish.plain_text import one_line
 from service.publish.regions import region_name
-from service.publish.station_rows import StationRow, station_rows
-from solvers.source.focal_sphere import projected
+from service.publish.station_rows import station_rows
 
 _WIDTH_IN = 9.0
-_HEAD_IN = 3.3
-_LINE_IN, _TEXT_IN = 0.46, 0.19
-_MOST_LINES = 14
+_TITLE_IN, _HEAD_IN = 0.8, 2.7
+_TEXT_IN = 0.19
 
 
 def draw_summary(
@@ -45,40 +43,56 @@ def draw_summary(
         figure.suptitle(heading, x=0.01, ha="left", weight="bold", **PLAIN)
         figure.text(0.01, 0.08, "\n".join(lines), fontsize=9, **PLAIN)
         return
-    stations, arrivals = station_rows(result, waveforms), arrival_rows(result)
-    shown = _spread(stations) if stations else []
+    stations = station_rows(result, waveforms)
+    arrivals = arrival_rows(result)
     caption = first_motions.caption(result, arrivals)
-    body_in = 0.5 + _LINE_IN * sum(len(row.lines) for row in shown)
-    body_in = body_in if stations else first_motions.table_height_in(arrivals)
-    heights_in = [_HEAD_IN - 0.6, *([_TEXT_IN * (len(caption) + 1)] if caption else []), body_in]
-    figure.set_size_inches(_WIDTH_IN, 0.6 + sum(heights_in))
+    heights_in = [_HEAD_IN]
+    if caption:
+        heights_in.append(_TEXT_IN * (len(caption) + 1))
+    if stations:
+        heights_in.append(traces.height_in(stations))
+    elif arrivals:
+        heights_in.append(first_motions.table_height_in(arrivals))
+    figure.set_size_inches(_WIDTH_IN, _TITLE_IN + sum(heights_in))
     size = f"Mw {at_least(result)}{result['mw']:.1f}  " if has_mw(result) else ""
-    figure.suptitle(size + heading, x=0.01, ha="left", weight="bold", **PLAIN)
-    if remark:
-        words = textwrap.shorten(one_line(remark), 135, placeholder="...")
-        figure.supxlabel(words, x=0.01, ha="left", fontsize=8, **PLAIN)
-    page = figure.add_gridspec(len(heights_in), 1, height_ratios=heights_in)
-    head = page[0].subgridspec(1, 4, width_ratios=(1, 1.25, 0.95, 0.85))
+    figure.suptitle(size + heading, x=0.005, ha="left", weight="bold", **PLAIN)
+    page = figure.add_gridspec(1 + len(heights_in), 1, height_ratios=[0.3, *heights_in])
+    head = page[1].subgridspec(1, 4, width_ratios=(1, 1.25, 0.95, 0.85))
     _beachball(figure.add_subplot(head[0]), result, arrivals)
     _facts(figure.add_subplot(head[1]), result)
-    _stations(figure.add_subplot(head[2], projection="polar"), stations, arrivals, result["grade"])
-    if len(result["depth_scan"]) > 1:
+    _subtitle(figure.add_subplot(page[0]), result, remark or State.of_grade(result["grade"]).mark)
+    # Those whose waveforms were fitted, or else those whose direct waves were read.
+    if paths := result.get("traces") or [vars(row) for row in arrivals if row.is_heard]:
+        _stations(figure.add_subplot(head[2], projection="polar"), paths, result["grade"])
+    if len(result.get("depth_scan") or ()) > 1:
         _depths(figure.add_subplot(head[3]), result)
     elif is_of_first_motions(result) and result["mechanisms"]:
         first_motions.draw_mechanisms(figure.add_subplot(head[3]), result)
     if caption:
-        first_motions.draw_caption(figure.add_subplot(page[1]), caption)
+        first_motions.draw_caption(figure.add_subplot(page[2]), caption)
     if stations:
-        _waveforms(figure.add_subplot(page[-1]), shown, len(stations))
-    else:
+        traces.draw_traces(figure.add_subplot(page[-1]), stations)
+    elif arrivals:
         first_motions.draw_table(figure.add_subplot(page[-1]), arrivals)
 
 
-def _spread(stations: list[StationRow]) -> list[StationRow]:
-    """As many as fit, evenly by distance and never by how well they fit."""
-    count = max(_MOST_LINES // max(len(row.lines) for row in stations), 1)
-    picks = np.unique(np.linspace(0, len(stations) - 1, count).round().astype(int))
-    return [stations[index] for index in picks]
+def _place(origin: Document) -> str:
+    north, east = origin["latitude"], origin["longitude"]
+    return f"{abs(north):.3f}° {'S' if north < 0 else 'N'}, {abs(east):.3f}° {'W' if east < 0 else 'E'}"
+
+
+def _subtitle(axes: Any, result: Document, remark: str) -> None:
+    trigger = result["trigger"]
+    places = f"Epicentre {_place(trigger)}"
+    if trigger["depth_km"] is not None:
+        places += f", catalog depth {trigger['depth_km']:.1f} km"
+    if not is_of_first_motions(result):
+        places += f".   Centroid {_place(result)}, at {result['time_shift_s']:+.1f} s"
+    words = textwrap.shorten(one_line(remark), 115, placeholder="...")
+    for y, text, weight in (1, f"{places}.", "normal"), (0.2, words, "bold"):
+        line = axes.text(0, y, text, fontsize=9, va="top", weight=weight, **PLAIN)
+        line.set_in_layout(False)
+    axes.set_axis_off()
 
 
 def _beachball(axes: Any, result: Document, arrivals: list[ArrivalRow]) -> None:
@@ -87,38 +101,38 @@ def _beachball(axes: Any, result: Document, arrivals: list[ArrivalRow]) -> None:
     colour = GRADE_COLOURS[result["grade"]]
     shade_compression(axes, result["tensor_use_nm"], colour, alpha=0.3 if read else 1)
     first_motions.draw_on_sphere(axes, read)
-    for name in "tp":
-        axis = result["principal_axes"][name]
-        x, y = projected(axis["azimuth_deg"], axis["plunge_deg"])
-        label = axes.text(0.87 * x, 0.87 * y, name.upper(), ha="center", va="center", **PLAIN)
-        label.set(weight="bold", path_effects=[withStroke(linewidth=2.5, foreground="white")])
+    name_axes(axes, result)
     axes.set(aspect="equal", xlim=(-1.09, 1.09), ylim=(-1.09, 1.09))
     axes.set_axis_off()
 
 
 def _facts(axes: Any, result: Document) -> None:
-    depths_km, planes = result["depth_90_km"], result["nodal_planes"]
+    """An imported solution has no bounds, fit or band of ours, and those rows are left out."""
+    known = {name for name, value in result.items() if value is not None}
+    depths_km, planes = result.get("depth_90_km"), result["nodal_planes"]
     rows = {
-        "Grade": "{grade}, by {method}".format(**result),
-        "Mw": "{mw:.2f} ± {mw_sigma:.2f}".format(**result),
-        "M0": "{moment_nm:.2e} N m".format(**result),
+        "Grade": f"{result['grade']}, by {one_line(result.get('author') or result['method'])[:22]}",
+        "Mw": "no Mw",
+        "M0": "not measured",
         "Depth": f"{result['depth_km']:.0f} km"
         + (" ({:.0f} to {:.0f})".format(*depths_km) if depths_km else ""),
         "Planes": "{strike_deg:.0f} / {dip_deg:.0f} / {rake_deg:.0f}".format(**planes[0]),
         "": "{strike_deg:.0f} / {dip_deg:.0f} / {rake_deg:.0f}".format(**planes[1]),
-        "Within": "{kagan_90_deg:.0f}°, at 90 %".format(**result),
-        "Source": f"{100 * result['decomposition']['double_couple']:.0f} % double couple",
-        "Fit": "{variance_reduction:.0f} %, {station_count} stations".format(**result),
-        "Band": "{:.3g} to {:.3g} Hz".format(*result["band_hz"]),
     }
-    if not has_mw(result):
-        rows |= {"Mw": "no Mw", "M0": "not measured"}
+    if has_mw(result):
+        bound = " ± {mw_sigma:.2f}".format(**result) if "mw_sigma" in known else ""
+        rows |= {"Mw": f"{result['mw']:.2f}{bound}", "M0": f"{result['moment_nm']:.2e} N m"}
+    if "kagan_90_deg" in known:
+        rows["Within"] = "{kagan_90_deg:.0f}°, at 90 %".format(**result)
+    rows["Source"] = f"{100 * result['decomposition']['double_couple']:.0f} % double couple"
     if is_of_first_motions(result):
         rows["Depth"] = "{depth_km:.1f} km, held".format(**result)
         rows["Source"] = "held to {constraint}".format(**result)
         rows["Fit"] = "{variance_reduction:.0f} % (polarity fit)".format(**result)
         rows["Stations"] = str(result["station_count"])
-        del rows["Band"]
+    elif result.get("traces"):
+        rows["Fit"] = "{variance_reduction:.0f} %, {station_count} stations".format(**result)
+        rows["Band"] = "{:.3g} to {:.3g} Hz".format(*result["band_hz"])
     for line, (name, text) in enumerate(rows.items()):
         y = 0.95 - line / len(rows)
         axes.text(0, y, name, color=SOFT, fontsize=9, va="center")
@@ -126,17 +140,19 @@ def _facts(axes: Any, result: Document) -> None:
     axes.set_axis_off()
 
 
-def _stations(
-    axes: Any, stations: list[StationRow], arrivals: list[ArrivalRow], grade: str
-) -> None:
-    """Those whose waveforms were fitted, or else those whose direct waves were read."""
-    paths = [row.first for row in stations] or [vars(row) for row in arrivals if row.is_heard]
+def _stations(axes: Any, paths: Sequence[Document], grade: str) -> None:
+    paths = list({path["station"]: path for path in paths}.values())
     azimuths = np.radians([path["azimuth_deg"] for path in paths])
     distances_km = [path["distance_km"] for path in paths]
-    axes.set(theta_zero_location="N", theta_direction=-1, rlim=(0, 1.15 * max([*distances_km, 1])))
+    farthest_km = max([*distances_km, 1])
+    axes.set(theta_zero_location="N", theta_direction=-1, rlim=(0, 1.25 * farthest_km))
     axes.plot(azimuths, distances_km, "^", color=GRADE_COLOURS[grade], markersize=6)
     axes.set_thetagrids((0, 90, 180, 270), "NESW")
-    axes.yaxis.set_major_locator(MaxNLocator(3, prune="lower"))
+    rings_km = np.asarray(MaxNLocator(3).tick_values(0, farthest_km))
+    axes.set_rticks(rings_km[(rings_km > 0) & (rings_km <= farthest_km)])
+    around_deg = np.sort(np.degrees(azimuths))
+    gaps_deg = np.diff(around_deg, append=around_deg[0] + 360)
+    axes.set_rlabel_position((around_deg + gaps_deg / 2)[gaps_deg.argmax()])  # clear of stations
     axes.tick_params(labelsize=7, labelcolor=SOFT, pad=-2)
     axes.set_title("Stations, km", fontsize=9, color=INK)
 
@@ -153,29 +169,3 @@ def _depths(axes: Any, result: Document) -> None:
     axes.tick_params(labelsize=7, labelcolor=SOFT)
     axes.set_xlabel("Fit, %", fontsize=8, color=SOFT)
     axes.set_title("Depth, km", fontsize=9, color=INK)
-
-
-def _waveforms(axes: Any, shown: list[StationRow], total: int) -> None:
-    """One unit across for each component and one down for each line, which has one scale."""
-    lines = [(row, line) for row in shown for line in row.lines]
-    for number, (row, line) in enumerate(lines):
-        if line is row.lines[0]:
-            where = "{distance_km:.0f} km, {azimuth_deg:.0f}°".format(**row.first)
-            axes.text(0.55, -number, f"{row.name}\n{where}", fontsize=8, va="center", **PLAIN)
-        peak_m = max(trace["peak_m"] for trace in line)
-        free = [column for column in (1, 2, 3) if all(column != t["column"] for t in line)]
-        for trace in line:
-            column = trace["column"] if trace["column"] != "auto" else (free or [3]).pop(0)
-            x = column + np.linspace(0, 0.95, len(trace["observed"]))
-            gain = 0.45e-3 * trace["peak_m"] / peak_m
-            for name, colour, style in ("observed", INK, "-"), ("synthetic", RED, "--"):
-                y = gain * np.array(trace[name]) - number
-                axes.plot(x, y, style, color=colour, linewidth=0.9)
-            percent = trace["variance_reduction"]
-            fit = f"{trace['component']}  {round(percent) if percent > -100 else '< -99'} %"
-            axes.text(column, 0.2 - number, fit, fontsize=7, color=SOFT)
-    some = f", at {len(shown)} of {total} stations" if len(shown) < total else ""
-    caption = f"Observed (solid) and synthetic (dashed) displacement, with the fit of each{some}"
-    axes.set_title(caption, fontsize=9, color=INK, loc="left")
-    axes.set(xlim=(0.55, 4), ylim=(0.5 - len(lines), 0.5))
-    axes.set_axis_off()

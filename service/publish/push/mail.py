@@ -1,4 +1,4 @@
-"""E-mail: the bulletin as text, with the document attached."""
+"""E-mail: the bulletin as text with the document attached, or the document as text."""
 
 import contextlib
 import smtplib
@@ -11,26 +11,32 @@ from service.config.outputs import Email, FigureFormat
 from service.config.schema import Settings
 from service.publish.figures import FIGURE_TYPES, figure_file, remark_on
 from service.publish.plain_text import one_line
-from service.publish.push.notices import FOR_GOOD, NEEDS_REVIEW, Notice, notice_text
+from service.publish.push.notices import FOR_GOOD, NEEDS_REVIEW, Notice
 from service.tls import trusting_context
 
 _SMTP_PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _FIRST_PERMANENT_CODE = 500
+_LONGEST_LINE = 998  # that SMTP carries
 _SUBJECTS = {"revised": "Revised: ", NEEDS_REVIEW: "Needs review: "}
 
 
-def compose(email: Email, notice: Notice, settings: Settings) -> EmailMessage:
+def compose(email: Email, notice: Notice, body: str, settings: Settings) -> EmailMessage:
     entry = notice.entry
     message = EmailMessage()
     message["From"], message["To"] = email.sender, ", ".join(email.recipients)
     # Header parsing would decode what looks like an encoded word, line breaks included.
     title = one_line(entry.title).replace("=?", "= ?")
-    message["Subject"] = _SUBJECTS.get(notice.kind, "") + title
+    if email.subject and not notice.is_call_for_review:
+        message["Subject"] = notice.filled(email.subject, title=title)
+    else:
+        message["Subject"] = _SUBJECTS.get(notice.kind, "") + title
     message["Date"] = formatdate(usegmt=True)
     message["Message-ID"] = f"<{notice.key}@{settings.publisher.authority}>"
     for field, value in notice.fields.items():
         message[f"Quaketensor-{field}"] = value
-    message.set_content(notice_text(notice, settings))
+    # By default long lines are folded, which breaks fixed columns for a parser of raw mail.
+    is_plain = body.isascii() and all(len(line) <= _LONGEST_LINE for line in body.splitlines())
+    message.set_content(body, cte="7bit" if is_plain else None)
     return message
 
 

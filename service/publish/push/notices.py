@@ -1,15 +1,21 @@
 """What is sent, and the error when it is not taken."""
 
+import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from urllib.parse import quote
 
+from service.config.outputs import PLACEHOLDER
 from service.config.schema import Settings
+from service.publish.catalog_codes import catalog_code
 from service.publish.documents import Document
 from service.publish.entries import Entry
 from service.publish.formats.bulletin import bulletin
 
 NEEDS_REVIEW = "needs-review"
 FOR_GOOD = "refused for good: "  # starts an error that trying again cannot mend
+
+_LONGEST_CODE = 100
 
 
 class PushError(Exception):
@@ -29,6 +35,8 @@ class Notice:
     result: Document = field(default_factory=dict)
     """With `waveforms`, what the figure is drawn from, if the target wants one."""
     waveforms: Sequence[Document] = ()
+    former_ids: tuple[str, ...] = ()
+    """Every id that a catalog has given the event, if the target names files by one."""
 
     @property
     def is_call_for_review(self) -> bool:
@@ -50,6 +58,38 @@ class Notice:
             "Sequence": sequence,
             "Stage": stage,
         }
+
+    def under(self, public_id: str) -> "Notice":
+        """Return the notice with this as the catalog's id of the event."""
+        trigger = self.entry.trigger | {"public_id": public_id}
+        summary = self.entry.summary | {"trigger": trigger}
+        return replace(self, entry=replace(self.entry, summary=summary))
+
+    def under_former_ids(self) -> list["Notice"]:
+        return [self.under(public_id) for public_id in self.former_ids]
+
+    def filled(self, template: str, **more: str) -> str:
+        values = more | {
+            "key": self.key,
+            "kind": self.kind,
+            "event": self.entry.event_id,
+            "version": str(self.entry.standing.version),
+            "catalog_code": _as_file_name(catalog_code(self.entry.trigger["public_id"])),
+        }
+        return PLACEHOLDER.sub(lambda found: values[found[1]], template)
+
+    def file_name(self, template: str, suffix: str) -> str:
+        return self.filled(template, suffix=suffix)
+
+
+def _as_file_name(code: str) -> str:
+    """Return others' text as one part of a path, such that two codes never share a name."""
+    name = quote(code, safe="", errors="backslashreplace")
+    if name.startswith("."):
+        name = "%2E" + name[1:]
+    if len(name) > _LONGEST_CODE:
+        name = f"{name[:_LONGEST_CODE]}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"
+    return name
 
 
 def notice_text(notice: Notice, settings: Settings) -> str:

@@ -3,11 +3,10 @@
 import logging
 from collections.abc import Sequence
 
-from service.config.outputs import PushTarget
+from service.config.outputs import NOTICE_FILE_NAME, PushTarget
 from service.config.schema import Settings
-from service.files import write_atomically
 from service.publish.formats.registry import FORMATS
-from service.publish.push import command, mail, webhook
+from service.publish.push import command, folder, mail, webhook
 from service.publish.push.notices import Notice, notice_text
 
 log = logging.getLogger(__name__)
@@ -31,14 +30,15 @@ class Sender:
     def send(self, notice: Notice, addressees: Sequence[str]) -> dict[str, str]:
         """Only mail has addressees. Returns the error of each one that was refused."""
         target, kind = self._target, self._format
+        file_name = target.file_name
         if notice.is_call_for_review:  # never in a form that a program could take for a solution
+            file_name = NOTICE_FILE_NAME
             kind, document = FORMATS["bulletin"], notice_text(notice, self._settings).encode()
         else:
             replaced = [notice.replaced] if notice.replaced and kind.keeps_versions else []
             document = kind.write([*replaced, notice.entry], self._settings.publisher)
-        name = f"{notice.key}.{notice.kind}.{kind.suffix}"
         if target.folder:
-            write_atomically(target.folder / name, document)
+            folder.write(target.folder, file_name, notice, document, kind.suffix)
         elif target.webhook:
             webhook.post(
                 target.webhook,
@@ -49,8 +49,11 @@ class Sender:
                 timeout_s=target.timeout_s,
             )
         elif target.email and addressees:
-            message = mail.compose(target.email, notice, self._settings)
-            if document and kind is not FORMATS["bulletin"]:
+            is_body = bool(document) and target.email.body == "document"
+            body = document.decode() if is_body else notice_text(notice, self._settings)
+            message = mail.compose(target.email, notice, body, self._settings)
+            if document and not is_body and kind is not FORMATS["bulletin"]:
+                name = notice.file_name(file_name, kind.suffix)
                 mail.attach(message, document, kind.media_type, name)
             if target.email.figure and not notice.entry.standing.withdrawal:
                 mail.attach_figure(message, notice, target.email.figure)

@@ -216,7 +216,7 @@ def _epsilon(ned: Array) -> float:
 def _waveform_fits(
     fit: Fit, sets: Sequence[WaveSet], all_kernels: list[Array], scale: float, is_alone: bool
 ) -> tuple[WaveformFit, ...]:
-    fits = []
+    fits, to_ned = [], np.linalg.pinv(fit.setup.basis_ned).T
     heaviest = max(((waves.weights * waves.expected_energy).max() for waves in sets), default=1)
     for waves, kernels in zip(sets, all_kernels, strict=True):
         synthetics_m = scale * fit.coefficients @ kernels * waves.tapers
@@ -239,6 +239,7 @@ def _waveform_fits(
                     period_s=1 / waves.kind.band.centre_hz,
                     passband=waves.kind.band,
                     others_m=None if others_m is None else (others_m * waves.tapers[row])[inside],
+                    kernels_m=(to_ned @ kernels[row] * waves.tapers[row])[:, inside],
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -16,6 +16,7 @@ def waveform_fits(
     weights: Array,
     lags_s: Array,
     centroid_time_s: float,
+    kernels_m: Array | None = None,
 ) -> tuple[WaveformFit, ...]:
     """Return each trace beside its synthetic, the nearest first. Arrays have a row for each trace.
     `lags_s` were taken out of the records on top of their cuts' delays; `centroid_time_s` of each
@@ -47,6 +48,7 @@ def waveform_fits(
                     period_s=1 / cut.band.centre_hz,
                     passband=cut.band,
                     others_m=others_m,
+                    kernels_m=None if kernels_m is None else kernels_m[row][:, inside],
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

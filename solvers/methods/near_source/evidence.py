@@ -180,6 +180,7 @@ def _waveform_fits(search: Search) -> tuple[WaveformFit, ...]:
                     place=station.place,
                     period_s=1 / station.band.centre_hz if trace.component == "T" else None,
                     passband=station.band,
+                    kernels_m=(kernels[index] * terms.windows[index])[:, inside],
                 )
             )
     return tuple(sorted(fits, key=lambda each: each.distance_km))

@@ -7,6 +7,7 @@ import numpy as np
 from solvers.appraisal.evidence import Centroid, Evidence, InversionType, ScanPoint, WaveformFit
 from solvers.appraisal.figures import Figure
 from solvers.appraisal.limitations import Kind, limitations_where
+from solvers.arrays import Array
 from solvers.earth.geometry import offset_km
 from solvers.inversion.centroid_scans import position_figure, time_figure
 from solvers.inversion.editing import amplitude_scale
@@ -24,6 +25,7 @@ from solvers.methods.regional.settings import NAME, RegionalSettings
 from solvers.methods.regional.source_type import SourceType
 from solvers.methods.regional.windows import around_fit
 from solvers.quality.predictors import Spread
+from solvers.source.tensor import ELEMENTARY_NED
 
 _CONSTRAINTS: dict[Constraint, InversionType] = {
     Constraint.DEVIATORIC: "zero trace",
@@ -96,6 +98,7 @@ def as_evidence(
             weights=fit.trace_weights * data.expected_energy,
             lags_s=fit.lags_s,
             centroid_time_s=fit.time_s,
+            kernels_m=_ned_kernels(fit),
         ),
         exclusions=tuple(dict.fromkeys(observed.exclusions)),
         predictors=predictors,
@@ -109,6 +112,13 @@ def as_evidence(
         details=source_type.details | crust.change.details,
         figures=_scans(fit, probes),
     )
+
+
+def _ned_kernels(fit: Fit) -> Array:
+    """Return the tapered synthetics at the best depth as [trace, NED element, time]."""
+    elementary = fit.data.kernels[:, fit.candidates.depth_index[fit.best]]
+    to_ned = np.linalg.pinv(ELEMENTARY_NED[:, : elementary.shape[1]]).T
+    return np.asarray(to_ned @ elementary * fit.data.terms.tapers[:, None])
 
 
 def _depth_scan(fit: Fit, scale: float) -> tuple[ScanPoint, ...]:

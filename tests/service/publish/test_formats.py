@@ -14,7 +14,7 @@ from obspy.io.seiscomp.core import validate as is_valid_scml
 
 from service.config.schema import PublisherSettings
 from service.publish import documents
-from service.publish.entries import Entry, Standing, summary_of
+from service.publish.entries import Entry, Standing, State, summary_of
 from service.publish.formats.fdsn_text import fdsn_text
 from service.publish.formats.gcmt.cmtsolution import cmtsolution
 from service.publish.formats.gcmt.ndk import ndk
@@ -80,6 +80,32 @@ def test_obspy_reads_back_the_fixed_column_formats(
     assert abs(centroid.time.timestamp - trigger.time - 138.2) <= 0.051
     assert (centroid.latitude, centroid.longitude) == (place.latitude, place.longitude)
     assert centroid.depth == 1e3 * solution.centroid.depth_km
+
+
+def test_isf_has_each_value_in_its_columns_and_obspy_reads_the_origins(entry):
+    elements = 1e16 * np.array([1.1, -2.2, 1.1, 0.4, -0.5, 0.6])
+    summary = entry.summary | {"tensor_use_nm": list(elements), "author": "Old (system)"}
+    summary |= dict.fromkeys(("mw_sigma", "station_count", "azimuthal_gap_deg", "source_function"))
+    summary |= {"moment_nm": 2.1e16, "first_motions": None, "depth_90_km": None}
+    content = written("isf", replace(entry, summary=summary, hold="it (#PRIME) waits"))
+    (event,) = obspy.read_events(io.BytesIO(content))
+    assert event.event_descriptions[0].text.startswith("UNPUBLISHED =1+1")
+    origin, centroid = event.origins
+    assert (event.preferred_origin(), origin.time, origin.depth) == (origin, ORIGIN, 9000)
+    assert (centroid.latitude, centroid.creation_info.author) == (summary["latitude"], "Oldsystem")
+    assert [(m.magnitude_type, m.origin_id) for m in event.magnitudes][1] == (
+        "Mw",
+        centroid.resource_id,
+    )
+    lines = content.decode("ascii").splitlines()
+    at = next(number for number, line in enumerate(lines) if "#MOMTENS" in line)
+    tensor, errors, head, plane, other, axes_head, axes = lines[at + 2 : at + 9]
+    assert tensor[11:19] == "16 2.100"
+    assert tensor[26:67] == " 1.100 -2.200  1.100  0.400  0.600 -0.500"  # Mtp comes before Mrp
+    assert (plane[15:39], other[:3]) == ("BDC 275.00 40.00  -85.00", " (+")
+    assert (float(axes[13:19]), float(axes[53:59])) == (0.126, -0.126)
+    widths = [len(line) for line in (tensor, errors, head, plane, other, axes_head, axes)]
+    assert widths == [88, 88, 64, 64, 64, 83, 83]
 
 
 def test_ndk_has_five_lines_of_eighty_columns_with_planes_axes_and_counts(entry, solution):

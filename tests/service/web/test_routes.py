@@ -9,6 +9,7 @@ from lxml import etree, html
 from obspy.clients.fdsn import Client
 from obspy.clients.fdsn.header import FDSNNoDataException
 from obspy.io.quakeml.core import _validate
+from PIL import Image
 
 from service.daemon.core import Daemon
 from service.ingest.catalogs.triggers import Deletion
@@ -170,6 +171,30 @@ def test_text_from_a_catalog_stays_text_on_every_page(site):
         assert not page.xpath("//*[contains(@src, '//') or contains(@href, '//')]")
     entry = etree.fromstring(site.get("/feeds/atom.xml").content).find("{*}entry")
     assert entry.findtext("{*}title").startswith("WITHDRAWN: Mw 4.4, =1+1|<script>")
+
+
+def test_a_beachball_has_the_size_asked_for_and_shows_if_it_is_not_published(site):
+    def picture(name):
+        answer = site.get(f"/events/{site.ids[name]}/beachball.png?size=101&version=1")
+        image = Image.open(io.BytesIO(answer.content))
+        # A normal fault is white at the centre, and compressed in the north.
+        spots = (0, 0), (50, 50), (50, 6), (2, 83)
+        corner, centre, north, band = map(image.getpixel, spots)
+        assert (image.size, corner[3], centre) == ((101, 101), 0, (255, 255, 255, 255))
+        return image.text["Title"], north[:3], band[3] > 0
+
+    title, green, has_band = picture("greece")
+    assert (title[:6], green, has_band) == ("Mw 4.0", (0x17, 0x75, 0x3A), False)
+    for name, mark in ("doubtful", "UNPUBLISHED"), ("deleted", "WITHDRAWN"):
+        title, grey, has_band = picture(name)
+        assert (title.partition(":")[0], grey == green, has_band) == (mark, False, True)
+    address = f"/events/{site.ids['deleted']}"
+    assert f"{address}/beachball.svg?version=1" in site.get(address).text
+    drawing = etree.fromstring(site.get(f"{address}/beachball.svg").content)
+    assert (drawing.get("width"), drawing.find(".//{*}script")) == ("192pt", None)
+    assert "<script>" in drawing.findtext("{*}title")
+    for wrong, status in ("png?size=9999", 400), ("pdf", 400), ("png?version=9", 404):
+        assert site.get(f"{address}/beachball.{wrong}").status_code == status
 
 
 @pytest.mark.parametrize("kind", FORMATS.values(), ids=FORMATS)
