@@ -19,7 +19,7 @@ from service.pipeline.events.review import UnknownEventError
 from service.store.database import is_outage
 from service.web.context import Here, Site, in_words
 from service.web.filters import IGNORED_HEADER
-from service.web.routes import api, catalog, desk, fdsnws, feeds, forms, pages
+from service.web.routes import api, beachballs, catalog, desk, fdsnws, feeds, forms, pages
 
 _MAX_BODY_BYTES = 2**18
 _HEADERS = {
@@ -40,7 +40,7 @@ def create_app(site: Site | None) -> FastAPI:
         redoc_url=None,
     )
     app.state.site = site
-    for module in (api, feeds, catalog, fdsnws, pages, desk, forms):
+    for module in (api, feeds, beachballs, catalog, fdsnws, pages, desk, forms):
         app.include_router(module.router)
     for kind in (
         HTTPException,

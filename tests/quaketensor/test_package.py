@@ -25,11 +25,14 @@ print(*sorted({name.partition(".")[0] for name in set(sys.modules) - before} - s
 def test_every_exported_name_is_there_and_documented_and_no_other():
     names = [name for name in dir(quaketensor) if name != "__version__"]
     assert names == [
+        "Fit",
         "InputError",
         "Result",
         "Solution",
         "Source",
+        "kagan_angle",
         "read_catalog",
+        "read_result",
         "read_rows",
         "solve",
         "synthetics",
