@@ -17,6 +17,7 @@ from service.replay.player import Player
 from service.store.tables import Event
 from tests.support import resident
 from tests.support.helpers import make_settings, wait_until
+from tests.support.references import check_against_scores
 from tests.support.shared_data import (
     CRUST1,
     ROOT,
@@ -32,13 +33,13 @@ pytestmark = pytest.mark.shared
 
 @pytest.fixture(scope="module")
 def score():
-    """Runs the scoring tool, and returns its last line."""
+    """Runs the scoring tool, and returns its last line, or all that it prints."""
 
-    def run(*arguments):
+    def run(*arguments, in_full=False):
         tool = [sys.executable, SHARED / "tools" / "score.py", "--jobs=2", "--command", command]
         done = subprocess.run([*tool, *arguments], capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout.splitlines()[-1]
+        return done.stdout if in_full else done.stdout.splitlines()[-1]
 
     with tempfile.TemporaryDirectory() as folder:
         path = f"{folder}/socket"
@@ -54,10 +55,24 @@ def score():
                 server.kill()
 
 
-def test_real_events_are_solved_within_their_bounds_and_explosions_are_found(score):
-    """One fault is allowed because a routine event's bound lies at the very limit of grade B."""
+@pytest.fixture(scope="module")
+def scored(score, tmp_path_factory):
+    """What the tool prints for all events, and the folder that holds their results.
+
+    One fault is allowed because a routine event's bound lies at the very limit of grade B.
+    """
+    kept = tmp_path_factory.mktemp("results")
     limits = "--min-published=26", "--mean-kagan=10", "--mw-rms=0.115", "--min-inside=0.85"
-    figures = score("--all", "--min-explosions=2", "--max-faults=1", *limits)
+    options = "--all", "--min-explosions=2", "--max-faults=1", f"--options=--keep={kept}"
+    return score(*options, *limits, in_full=True), kept
+
+
+def test_compare_gives_the_angles_of_the_scoring_tool(scored, tmp_path):
+    check_against_scores(*scored, tmp_path, least=35)
+
+
+def test_real_events_are_solved_within_their_bounds_and_explosions_are_found(scored):
+    figures = scored[0].splitlines()[-1]
     assert "(0 wrong" in figures
     assert float(re.search(r"near \S+ deg, (\S+) Mw", figures)[1]) <= 0.25
 

@@ -1,4 +1,5 @@
-"""The other events whose waves may overlap an event's own, and solutions from picks alone."""
+"""The other events whose waves may overlap an event's own, solutions from picks alone, and the
+mechanisms that catalogs give."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -14,4 +15,5 @@ def upgrade() -> None:
         op.add_column(
             "events", sa.Column(name, sa.Boolean(), nullable=False, server_default=sa.false())
         )
+    op.add_column("reports", sa.Column("mechanism", sa.JSON(), nullable=True))
     op.create_index("ix_events_has_new_picks", "events", ["has_new_picks"])

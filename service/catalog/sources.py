@@ -5,15 +5,18 @@ from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
+from pydantic import ValidationError
 from sqlalchemy.exc import SQLAlchemyError
 
 from service.config.schema import Settings
 from service.errors import InputError
 from service.files import read_text, scratch_folder
 from service.ingest.bundle_contents import RESULT_FILE
+from service.ingest.catalogs.mechanisms import Mechanism
 from service.ingest.catalogs.triggers import event_id_of
 from service.pipeline.events.association import whereabouts
-from service.publish.documents import has_mw, trigger_from
+from service.pipeline.result_file import CATALOG_MECHANISM
+from service.publish.documents import Document, has_mw, trigger_from
 from service.publish.entries import Standing, summary_of
 from service.publish.stored import read_result
 from service.store.database import Database, database_url, is_outage
@@ -23,6 +26,7 @@ from solvers.appraisal.grade import Grade
 RESULTS = "results"
 """The name of the catalog that reports the events of a folder."""
 
+_FOLDER = "folder"  # the name of a result's folder is an id of its event too
 _STATUSES = {Grade.C: Status.REVIEW, Grade.D: Status.UNRELIABLE}
 
 
@@ -68,20 +72,33 @@ def _enter_results(database: Database, paths: list[Path]) -> None:
     seen: dict[str, Path] = {}
     with database.writing() as session:
         for path in paths:
-            event = _event_of(path)
+            result = read_result(path)
+            event = _event_of(path, result)
             while event.id in seen:  # two bundles of one earthquake
                 event.id += "x"
             seen[event.id] = path
             report = Report(catalog=f"{RESULTS} {len(seen)}", time=event.time, trigger={})
-            report.public_id = event.trigger["public_id"]
-            event.reports.append(report)
+            report.public_id, report.mechanism = (
+                event.trigger["public_id"],
+                _mechanism(path, result),
+            )
+            by_folder = Report(catalog=f"{_FOLDER} {len(seen)}", time=event.time, trigger={})
+            by_folder.public_id = path.absolute().parent.name
+            event.reports += [report, by_folder]
             session.add(event)
             session.flush()
 
 
-def _event_of(path: Path) -> Event:
+def _mechanism(path: Path, result: Document) -> Document | None:
+    try:
+        stated = result.get(CATALOG_MECHANISM)
+        return Mechanism.model_validate(stated).model_dump(mode="json") if stated else None
+    except ValidationError:
+        raise InputError(f"{path}: its {CATALOG_MECHANISM} is damaged") from None
+
+
+def _event_of(path: Path, result: Document) -> Event:
     """A result of grade A or B counts as published, since a daemon would publish it."""
-    result = read_result(path)
     trigger, written_at = trigger_from(result["trigger"]), path.stat().st_mtime
     event = Event(
         id=event_id_of(trigger),

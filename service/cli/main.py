@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from service import __version__
+from service.cli import commissioning
 from service.cli.options import Config, Out
 from service.errors import InputError
 from service.process import tune_interpreter
@@ -269,7 +270,8 @@ def fetch(
 def reprocess(
     folder: Annotated[Path | None, typer.Argument(metavar="[FOLDER]")] = None,
     out: Annotated[
-        Path | None, typer.Option("--out", metavar="DIR", help="For a folder: where to write.")
+        Path | None,
+        typer.Option("--out", metavar="DIR", help="Where to write; optional for a range."),
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="The earliest origin.")] = None,
     end: Annotated[str | None, typer.Option(metavar="TIME", help="The latest origin.")] = None,
@@ -284,16 +286,20 @@ def reprocess(
     config: Config = None,
 ) -> None:
     """Solve a past time range into the database, or a folder of bundles into files. Run it again
-    to resume. Exits 1 if a solve failed."""
+    to resume; what other settings, files or software gave is solved anew. Exits 1 if a solve failed."""
     if folder and out and not (start or end or name):
         from service.cli.commands.reprocess_folder import reprocess_folder
 
         raise typer.Exit(reprocess_folder(folder, out, jobs, config))
-    if not (start and end) or folder or out:
+    if not (start and end) or folder:
         raise InputError("give either FOLDER and --out, or --start and --end")
     from service.cli.commands.reprocess_range import reprocess_range
 
-    raise typer.Exit(reprocess_range(start, end, name, jobs, config))
+    raise typer.Exit(reprocess_range(start, end, name, jobs, config, out))
+
+
+app.command()(commissioning.compare)
+app.command("import")(commissioning.import_)
 
 
 @review.command()

@@ -4,7 +4,7 @@ import logging
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 from service.config.loading import load_settings
 from service.config.schema import Settings
 from service.errors import InputError
+from service.files import write_atomically
 
 _USUAL_PLACES = (Path("quaketensor.toml"), Path("/etc/quaketensor/quaketensor.toml"))
 
@@ -33,6 +34,15 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot create the folder {path}: {error.strerror}") from None
+
+
+def write_files(folder: Path, files: Mapping[str, str]) -> None:
+    make_folder(folder)
+    try:
+        for name, text in files.items():
+            write_atomically(folder / name, text)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
 
 
 @contextmanager

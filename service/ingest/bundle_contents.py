@@ -31,7 +31,7 @@ SOLUTION_FILES = (
 NEIGHBOURS_NAMES = ("neighbours", "neighbors")
 MAX_FILES = 100_000
 
-_NEVER_OPENED = (".json", ".md", ".toml", ".html", ".png", ".pdf", ".log", ".part", "~")
+NEVER_OPENED = (".json", ".md", ".toml", ".html", ".png", ".pdf", ".log", ".part", "~")
 _OFFICE = (".xlsx", ".docx", ".ods", ".odt", ".npz", ".kmz")  # zip files that are no archives
 
 
@@ -87,7 +87,7 @@ def _walk(folder: Path) -> Iterator[tuple[Kind, Path]]:
             raise InputError(f"{folder} holds more than {MAX_FILES} files, which is the limit")
         for name in sorted(names):
             is_output = RESULT_FILE in names and name in SOLUTION_FILES
-            if not (is_output or name.startswith(".") or name.lower().endswith(_NEVER_OPENED)):
+            if not (is_output or name.startswith(".") or name.lower().endswith(NEVER_OPENED)):
                 yield _kind_of(here / name), here / name
 
 

@@ -7,6 +7,8 @@ from service.publish import documents
 from solvers.appraisal.evidence import Refusal
 from solvers.records.channel import Reason
 
+CATALOG_MECHANISM = "catalog_mechanism"
+
 
 def result_file(result: BundleResult, trigger: Trigger) -> documents.Document:
     """As pages take it. `documents.for_readers` gives what is written."""
@@ -17,6 +19,8 @@ def result_file(result: BundleResult, trigger: Trigger) -> documents.Document:
         "plan": [decision.summary() for decision in result.decisions],
         "other_solutions": [documents.result_document(other, trigger) for other in result.others],
     }
+    if trigger.mechanism:
+        document[CATALOG_MECHANISM] = trigger.mechanism.model_dump(mode="json")
     if best:
         document["provenance"] = documents.provenance(best, trigger, result.settings)
     return document
@@ -49,6 +53,9 @@ def summary_line(document: documents.Document) -> str:
         return f"declined: {document['reason']}"
     plane = "{strike_deg:.0f}/{dip_deg:.0f}/{rake_deg:.0f}".format(**document["nodal_planes"][0])
     size = "no Mw"
+    if documents.is_imported(document):
+        size = f"Mw {document['mw']:.2f}" if documents.has_mw(document) else size
+        return f"imported from {document['author']}: {size}, plane {plane}"
     if documents.has_mw(document):
         size = (
             f"Mw {documents.at_least(document)}{document['mw']:.2f} +/- {document['mw_sigma']:.2f}"

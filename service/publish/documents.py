@@ -32,6 +32,9 @@ from solvers.source.tensor import MomentTensor
 
 Document = dict[str, Any]
 
+IMPORTED = "imported"
+"""The method of a solution that another program made."""
+
 _DRAWN_SAMPLES = 240
 _WITHOUT_MW: Document = {
     **dict.fromkeys(("mw", "mw_sigma", "moment_nm", "tensor_use_nm", "length_nm", "duration_s")),
@@ -48,6 +51,16 @@ def _mechanism(tensor: MomentTensor) -> Document:
         "mw": round(tensor.mw, 3),
         "tensor_use_nm": list(tensor.use_nm),
         "nodal_planes": [_rounded(plane) for plane in nodal_planes(tensor)],
+    }
+
+
+def tensor_document(tensor: MomentTensor) -> Document:
+    """Return all of a result that follows from its tensor."""
+    axes = tensor.principal_axes()
+    return _mechanism(tensor) | {
+        "moment_nm": tensor.moment_nm,
+        "principal_axes": {name: _rounded(getattr(axes, name)) for name in "tnp"},
+        "decomposition": _rounded(tensor.decomposition()),
     }
 
 
@@ -166,7 +179,7 @@ def own_origin_in_words(trigger: Trigger, origin: Origin) -> str:
 
 
 def solution_document(solution: Solution, trigger: Trigger) -> Document:
-    tensor, centroid, axes = solution.tensor, solution.centroid, solution.tensor.principal_axes()
+    centroid = solution.centroid
     moved = [own_origin_in_words(trigger, solution.own_origin)] if solution.own_origin else []
     combined = [parts_in_words(solution.parts)] if solution.parts else []
     return {
@@ -174,10 +187,9 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "method": solution.method,
         "grade": solution.grade,
         "grade_shortfalls": list(solution.shortfalls),
-        **_mechanism(tensor),
+        **tensor_document(solution.tensor),
         "has_mw": solution.summary.has_mw,
         "is_lower_bound": solution.is_lower_bound,
-        "moment_nm": tensor.moment_nm,
         "latitude": round(centroid.place.latitude, 4),
         "longitude": round(centroid.place.longitude, 4),
         "depth_km": round(centroid.depth_km, 3),
@@ -189,8 +201,6 @@ def solution_document(solution: Solution, trigger: Trigger) -> Document:
         "mw_sigma": round(solution.uncertainty.mw_sigma, 3),
         "depth_90_km": solution.uncertainty.depth_90_km,
         "non_double_couple_90": solution.uncertainty.non_double_couple_90,
-        "principal_axes": {name: _rounded(getattr(axes, name)) for name in "tnp"},
-        "decomposition": _rounded(tensor.decomposition()),
         "constraint": solution.constraint,
         "waves": solution.waves,
         "edges": [EDGES[each.kind] for each in solution.limitations if each.kind in EDGES],
@@ -225,7 +235,8 @@ def difference(document: Document, other: Document) -> Document:
     """Of one solution from another."""
     mine, theirs = (MomentTensor.from_use(each["tensor_use_nm"]).ned for each in (document, other))
     names = ("mw", "depth_km", "variance_reduction", "station_count")
-    steps = {name: round(document[name] - other[name], 3) for name in names}
+    pairs = {name: (document[name], other[name]) for name in names}
+    steps = {name: None if None in p else round(p[0] - p[1], 3) for name, p in pairs.items()}
     steps["has_mw"] = has_mw(document) and has_mw(other)
     return {"kagan_deg": round(float(kagan_angle_deg(mine, theirs)), 1)} | steps
 
@@ -233,6 +244,11 @@ def difference(document: Document, other: Document) -> Document:
 def has_mw(document: Document) -> bool:
     """Releases up to 0.2.0 do not say, and always had one."""
     return bool(document.get("has_mw", True))
+
+
+def is_imported(document: Document) -> bool:
+    """Such a result has an `author`, and no fit, stations or bounds."""
+    return bool(document.get("method") == IMPORTED)
 
 
 def for_readers(document: Document, is_sized: bool = True) -> Document:
@@ -306,7 +322,7 @@ def _samples(fit: WaveformFit) -> Document:
 
 
 @cache
-def _software() -> Document:
+def software_versions() -> Document:
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "obspy")}
     return {"quaketensor": __version__, "python": platform.python_version(), **libraries}
 
@@ -330,7 +346,7 @@ def provenance(solution: Solution, trigger: Trigger, settings: Settings) -> Docu
         "grading": settings.grading,
     }
     return {
-        "software": _software(),
+        "software": software_versions(),
         "trigger": trigger.model_dump(mode="json"),
         "settings": {name: section.model_dump(mode="json") for name, section in sections.items()},
         "models": {model.name: _model_text(model) for model in solution.models},

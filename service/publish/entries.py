@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from service.publish.documents import Document, at_least, has_mw
+from service.publish.documents import Document, at_least, has_mw, is_imported
 from service.publish.regions import region_name
 
 _BULKY = (
@@ -91,7 +91,8 @@ class Entry:
         suffix = "" if self.standing.is_final else ", preliminary"
         size = f"Mw {at_least(self.summary)}{self.summary['mw']:.1f}"
         size = size if has_mw(self.summary) else "Mechanism without Mw"
-        return f"{prefix}{size}, {place}, grade {self.standing.grade}{suffix}"
+        grade = "imported" if is_imported(self.summary) else f"grade {self.standing.grade}"
+        return f"{prefix}{size}, {place}, {grade}{suffix}"
 
 
 def summary_of(result: Document, trigger: Document) -> Document:

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from service.errors import InputError
 from service.files import read_text
-from service.publish.documents import Document, has_mw, trigger_from
+from service.publish.documents import Document, has_mw, is_imported, trigger_from
 from solvers.appraisal.evidence import Centroid, Evidence, Rupture, WaveformFit
 from solvers.appraisal.grade import Grade
 from solvers.appraisal.limitations import EDGES, Kind, Limitation, limitations_where
@@ -25,6 +25,13 @@ from solvers.source.time_functions import SourceTimeFunction
 
 _ARRIVALS = TypeAdapter(tuple[Arrival, ...])
 _ANY_MW = 2.0
+# A summary needs numbers where an imported solution has none. No reader sees these.
+_NEVER_RANKED = {
+    "kagan_90_deg": 30.0,
+    "mw_sigma": 0.25,
+    "variance_reduction": 0,
+    "station_count": 0,
+}
 _OF_THE_RUPTURE = (
     *("duration_", "major_", "minor_", "speed_", "direction_", "directivity_"),
     *("rupture_azimuth_", "fault_plane", "shown_plane"),
@@ -90,6 +97,8 @@ def _upgraded(document: Document) -> Document:
 def summary_from(document: Document) -> SolutionSummary:
     """Read a result, or its short form without the traces."""
     document, own = _upgraded(document), document.get("own_origin")
+    if is_imported(document):
+        document = document | _NEVER_RANKED
     if own:
         place = Place(own["latitude"], own["longitude"])
         is_coarse = own.get("is_from_waveforms", True)

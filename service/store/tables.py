@@ -97,6 +97,7 @@ class JobState(StrEnum):
 
 UNFINISHED = (JobState.WAITING, JobState.QUEUED, JobState.RUNNING)
 LIVE = ""  # the batch of everything that is not reprocessing
+IMPORTED_FROM = "imported from "  # with an author, the catalog of a report that came by import
 
 
 class Event(Base):
@@ -198,6 +199,7 @@ class Report(Base):
     event_id: Mapped[str] = mapped_column(ForeignKey("events.id"), index=True)
     time: Mapped[float] = mapped_column(UtcTime)
     trigger: Mapped[Json]
+    mechanism: Mapped[Json | None]  # the catalog's own, which only comparisons read
     is_deleted: Mapped[bool] = mapped_column(default=False)
 
     event: Mapped[Event] = relationship(back_populates="reports")

@@ -11,7 +11,7 @@ from jinja2.bccache import Bucket
 from service import __version__
 from service.clock import iso
 from service.publish import arrival_rows
-from service.publish.documents import Document, has_mw
+from service.publish.documents import Document, has_mw, is_imported
 from service.publish.regions import region_name
 from service.publish.station_rows import station_rows
 from service.web.drawing import figures, plots, sections
@@ -48,7 +48,9 @@ def _environment() -> Environment:
         disagreeing=arrival_rows.disagreeing,
         with_room_for_a_name=arrival_rows.with_room_for_a_name,
     )
-    environment.tests.update(with_mw=has_mw, of_first_motions=arrival_rows.is_of_first_motions)
+    environment.tests.update(
+        with_mw=has_mw, imported=is_imported, of_first_motions=arrival_rows.is_of_first_motions
+    )
     environment.filters.update(
         region=region_name, utc=_utc, duration=_duration, explained=explained
     )

@@ -2,13 +2,18 @@
 
 A server loads them once and forks for each call. Run as a script, this file is its client:
 
-    python resident.py SOCKET ARGUMENT...
+    python resident.py SOCKET ARGUMENT... [--keep=DIR]
+
+With --keep, the result of a solve is copied to a folder there, which `name_of` its bundle gives.
 """
 
 import json
 import os
+import shutil
 import socket
 import sys
+import zlib
+from pathlib import Path
 
 
 def call(path, arguments):
@@ -16,6 +21,21 @@ def call(path, arguments):
         connection.connect(path)
         socket.send_fds(connection, [json.dumps(arguments).encode()], [1, 2])
         return int(connection.recv(16) or 1)  # a crash answers nothing
+
+
+def name_of(bundle):
+    """The same for a copy under another name."""
+    files = (Path(bundle, name) for name in ("event.xml", "waveforms.mseed"))
+    return "-".join(f"{zlib.crc32(file.read_bytes()):08x}" for file in files)
+
+
+def call_and_keep(path, arguments):
+    if not (option := next((a for a in arguments if a.startswith("--keep=")), "")):
+        return call(path, arguments)
+    code = call(path, [each for each in arguments if each != option])
+    out = arguments[arguments.index("--out") + 1]
+    shutil.copytree(out, Path(option.removeprefix("--keep="), name_of(arguments[1])))
+    return code
 
 
 def _load():
@@ -61,4 +81,4 @@ def serve(path):
 
 
 if __name__ == "__main__":
-    sys.exit(call(sys.argv[1], sys.argv[2:]))
+    sys.exit(call_and_keep(sys.argv[1], sys.argv[2:]))

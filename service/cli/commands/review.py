@@ -16,7 +16,7 @@ from service.errors import InputError
 from service.files import read_text
 from service.ingest.fdsn import is_loopback
 from service.publish.arrival_rows import is_of_first_motions
-from service.publish.documents import has_mw
+from service.publish.documents import has_mw, is_imported
 from service.publish.plain_text import one_line
 from service.tls import trusting_context
 
@@ -146,7 +146,8 @@ def _from_preferred(row: dict[str, Any], preferred: dict[str, Any]) -> str:
     if has_mw(own) and has_mw(preferred):
         steps.append("Mw {mw:+.2f}")
     steps.append("{depth_km:+.0f} km")
-    if is_of_first_motions(own) == is_of_first_motions(preferred):
+    is_fitted = row["from_preferred"]["variance_reduction"] is not None
+    if is_fitted and is_of_first_motions(own) == is_of_first_motions(preferred):
         steps.append("fit {variance_reduction:+.0f} %")
     return "; from the preferred one " + ", ".join(steps).format(**row["from_preferred"])
 
@@ -162,7 +163,11 @@ def _print(event: dict[str, Any]) -> None:
             + ("{method}, grade {grade}, " + size + ", depth {depth_km:.0f} km").format(
                 **row["solution"]
             )
-            + (f", trial by {row['operator']}" if row["operator"] else "")
+            + (
+                f", {'' if is_imported(row['solution']) else 'trial '}by {row['operator']}"
+                if row["operator"]
+                else ""
+            )
             + ("" if mark else _from_preferred(row, event["solution"]))
         )
     lines += [

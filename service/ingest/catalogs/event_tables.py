@@ -53,7 +53,7 @@ def is_event_table(start: str) -> bool:
     )
 
 
-def _key(cell: str) -> str:
+def column_key(cell: str) -> str:
     word = re.sub(r"[^a-z]", "", cell.lower()) + "".join(re.findall(r"[-+]\d", cell))
     for key, spellings in _SPELLINGS.items():
         if match := re.fullmatch(spellings, word):
@@ -64,7 +64,7 @@ def _key(cell: str) -> str:
 def _header(line: str) -> _Header | None:
     for separator in SEPARATORS:
         cells = cells_of(line, separator)
-        keys = tuple(map(_key, cells))
+        keys = tuple(map(column_key, cells))
         has_time = bool({"time", "date"} & set(keys)) or any("time" in c.lower() for c in cells)
         if has_time and {"latitude", "longitude"} <= set(keys):
             return _Header(separator, keys, tuple(cells))
@@ -100,11 +100,11 @@ def parse_event_table(lines: list[str], source: str) -> list[Trigger | Deletion]
             continue
         if len(cells) < needed or any(cells[len(header.keys) :]):
             raise InputError(f"{place}: expected {len(header.keys)} columns, not {len(cells)}")
-        reports.append(_report(dict(zip(header.keys, cells, strict=False)), place))
+        reports.append(report_in_row(dict(zip(header.keys, cells, strict=False)), place))
     return reports
 
 
-def _report(given: dict[str, str], place: str) -> Trigger | Deletion:
+def report_in_row(given: dict[str, str], place: str) -> Trigger | Deletion:
     row = dict.fromkeys((*_FDSN_COLUMNS, "date", "depth_m"), "") | given
     is_apart = not re.match(r"\d{4}\D?\d\d\D?\d\d", row["time"])
     time = time_of(f"{row['date'] * is_apart} {row['time']}".strip(), place)

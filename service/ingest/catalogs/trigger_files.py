@@ -37,6 +37,7 @@ class GivenOrigin:
         if trigger is None:
             return make_trigger(source, public_id=f"smi:local/{iso(changes['time'])}", **changes)
         fields = trigger.model_dump()
+        fields["mechanism"] = trigger.mechanism
         for pick in fields["picks"]:
             pick["time_s"] += trigger.time - changes.get("time", trigger.time)
         if self.magnitude is not None:

@@ -2,8 +2,8 @@
 
 import hashlib
 import logging
-import math
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
 from typing import Any, Literal
@@ -11,8 +11,10 @@ from typing import Any, Literal
 from lxml import etree
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from service.clock import as_datetime, parse_time
+from service.clock import as_datetime
 from service.errors import InputError
+from service.ingest.catalogs.mechanisms import Mechanism, mechanism_in
+from service.ingest.catalogs.xml_fields import is_rejected, number_at, text_at, time_at
 from service.ingest.stations.described import wrapped_longitude
 from service.xml import Element, local_name, parse_xml
 from solvers.appraisal.summary import Origin
@@ -86,6 +88,8 @@ class Trigger(BaseModel):
     """The catalog has rejected this origin, and prefers no other."""
     neighbours: tuple["Trigger", ...] = ()
     """Other events of the catalogs whose waves may overlap its own, without their picks."""
+    mechanism: Mechanism | None = Field(default=None, exclude=True)
+    """The catalog's own, to compare with. No dump holds it, so no stored plan or job can."""
 
     @field_validator("event_type")
     @classmethod
@@ -128,6 +132,9 @@ class Trigger(BaseModel):
         place = {"latitude": self.latitude, "longitude": self.longitude}
         return Hypocentre(time=self.time, depth_km=depth_km, is_from_waveforms=False, **place)
 
+    def without_mechanism(self) -> "Trigger":
+        return self.model_copy(update={"mechanism": None})
+
     def at_own_origin(self) -> "Trigger":
         """For planning, which needs no times of picks."""
         if self.own_origin is None:
@@ -167,11 +174,23 @@ def make_trigger(source: str, **fields: object) -> Trigger:
         raise InputError(f"{source}: {name} is {value!r}: {problem['msg'].lower()}") from None
 
 
+def mechanism_if_sound(read: Callable[[], Mechanism | None], is_needed: bool) -> Mechanism | None:
+    """A faulty mechanism must not cost an event its solution."""
+    try:
+        return read()
+    except InputError as error:
+        if is_needed:
+            raise
+        log.warning("ignoring the catalog's mechanism: %s", error)
+        return None
+
+
 def parse_quakeml(
     data: bytes,
     source: str,
     skip_faulty: bool = False,
     last_read: dict[bytes, Trigger | Deletion] | None = None,
+    needs_sound_mechanisms: bool = False,
 ) -> list[Trigger | Deletion]:
     """ObsPy's reader drops events of an unlisted type and is slow on a long list, hence our own.
 
@@ -193,7 +212,7 @@ def parse_quakeml(
         try:
             text = etree.tostring(event, with_tail=False)
             last_read[text] = known.get(text) or _report(
-                event, f"{source}, line {event.sourceline}"
+                event, f"{source}, line {event.sourceline}", needs_sound_mechanisms
             )
             reports.append(last_read[text])
         except InputError as error:
@@ -245,98 +264,84 @@ def _as_quakeml_rt(root: Element) -> None:
 
 
 def _nest(parameters: Element) -> None:
-    """QuakeML-RT keeps origins, magnitudes and picks beside the events that refer to them."""
-    kinds = "origin", "magnitude", "pick"
+    """QuakeML-RT keeps origins, magnitudes, picks and mechanisms beside the events that refer to
+    them. A centroid and its Mw go inside their mechanism, where no trigger is taken from."""
+    kinds = "origin", "magnitude", "pick", "focalMechanism"
     by_id = {e.get("publicID"): e for kind in kinds for e in parameters.iterfind("{*}" + kind)}
     by_origin = defaultdict(list)
     for magnitude in parameters.iterfind("{*}magnitude"):
-        by_origin[_text(magnitude, "originID")].append(magnitude.get("publicID"))
+        by_origin[text_at(magnitude, "originID")].append(magnitude.get("publicID"))
 
     def named(event: Element, kind: str) -> list[str]:
         references = (each.text or "" for each in event.iterfind(f"{{*}}{kind}Reference"))
-        return [_text(event, f"preferred{kind.title()}ID"), *map(str.strip, references)]
+        return [
+            text_at(event, f"preferred{kind[0].upper()}{kind[1:]}ID"),
+            *map(str.strip, references),
+        ]
+
+    def copies(names: list[str]) -> list[Element]:
+        return [deepcopy(by_id[name]) for name in dict.fromkeys(names) if name in by_id]
 
     for event in parameters.iterfind("{*}event") if by_id else ():
         origins = [name for name in named(event, "origin") if name in by_id]
         arrivals = (each for name in origins[:1] for each in by_id[name].iterfind("{*}arrival"))
         names = [*origins, *named(event, "magnitude"), *(m for o in origins for m in by_origin[o])]
-        names += [_text(arrival, "pickID") for arrival in arrivals]
-        event.extend([deepcopy(by_id[name]) for name in dict.fromkeys(names) if name in by_id])
-
-
-def _text(element: Element, path: str) -> str:
-    if element is None:
-        return ""
-    return str(element.findtext("/".join(f"{{*}}{step}" for step in path.split("/")), "")).strip()
-
-
-def _number(element: Element, path: str, source: str) -> float | None:
-    text = _text(element, path)
-    try:
-        value = float(text) if text else math.nan
-    except ValueError:
-        raise InputError(f"{source}: {path} is {text!r}, which is not a number") from None
-    return None if math.isnan(value) else value
-
-
-def _time(element: Element, source: str) -> float:
-    text = _text(element, "time/value")
-    try:
-        return parse_time(text)
-    except ValueError:
-        raise InputError(f"{source}: {text!r} is not a time like 2020-01-31T12:00:00Z") from None
+        names += [text_at(arrival, "pickID") for arrival in arrivals]
+        event.extend(copies([*names, *named(event, "focalMechanism")]))
+        for mechanism in event.findall("{*}focalMechanism"):
+            links = ("derivedOriginID", "momentMagnitudeID")
+            mechanism.extend(copies([text_at(mechanism, f"momentTensor/{n}") for n in links]))
 
 
 def _preferred(event: Element, kind: str, source: str) -> Element:
-    wanted = _text(event, f"preferred{kind.title()}ID")
+    wanted = text_at(event, f"preferred{kind.title()}ID")
     choices = event.findall(f"{{*}}{kind}")
     if wanted and choices and all(each.get("publicID") != wanted for each in choices):
         log.warning("%s: the preferred %s %s is missing, so another is taken", source, kind, wanted)
-    return min(choices, key=lambda c: (c.get("publicID") != wanted, _is_rejected(c)), default=None)
+    return min(choices, key=lambda c: (c.get("publicID") != wanted, is_rejected(c)), default=None)
 
 
-def _is_rejected(element: Element) -> bool:
-    return _text(element, "evaluationStatus").lower() == "rejected"
-
-
-def _report(event: Element, source: str) -> Trigger | Deletion:
-    public_id, event_type = event.get("publicID", "").strip(), _text(event, "type").lower()
+def _report(event: Element, source: str, needs_sound_mechanism: bool = False) -> Trigger | Deletion:
+    public_id, event_type = event.get("publicID", "").strip(), text_at(event, "type").lower()
     if event_type.replace("_", " ") == DELETED:
         return Deletion(public_id=public_id)
     origin, magnitude = (_preferred(event, kind, source) for kind in ("origin", "magnitude"))
     if origin is None:
         raise InputError(f"{source}: the event has no origin")
-    time, depth_m = _time(origin, source), _number(origin, "depth/value", source)
+    time, depth_m = time_at(origin, source), number_at(origin, "depth/value", source)
     return make_trigger(
         source,
         public_id=public_id,
         origin_id=origin.get("publicID", ""),
         magnitude_id="" if magnitude is None else magnitude.get("publicID", ""),
         time=time,
-        latitude=_number(origin, "latitude/value", source),
-        longitude=_number(origin, "longitude/value", source),
+        latitude=number_at(origin, "latitude/value", source),
+        longitude=number_at(origin, "longitude/value", source),
         depth_km=None if depth_m is None else depth_m / 1e3,
-        magnitude=_number(magnitude, "mag/value", source),
-        magnitude_type=_text(magnitude, "type"),
+        magnitude=number_at(magnitude, "mag/value", source),
+        magnitude_type=text_at(magnitude, "type"),
         event_type=event_type.replace("_", " "),
-        description=_text(event, "description/text"),
-        agency=_text(origin, "creationInfo/agencyID"),
+        description=text_at(event, "description/text"),
+        agency=text_at(origin, "creationInfo/agencyID"),
         picks=_picks(event, origin, time, source),
-        is_rejected=_is_rejected(origin),
+        is_rejected=is_rejected(origin),
+        mechanism=mechanism_if_sound(
+            lambda: mechanism_in(event, magnitude, source), needs_sound_mechanism
+        ),
     )
 
 
 def _picks(event: Element, origin: Element, origin_time: float, source: str) -> list[Pick]:
-    phases = {_text(a, "pickID"): _text(a, "phase") for a in origin.iterfind("{*}arrival")}
+    phases = {text_at(a, "pickID"): text_at(a, "phase") for a in origin.iterfind("{*}arrival")}
     picks = []
     for pick in event.iterfind("{*}pick"):
-        name = phases.get(pick.get("publicID")) or _text(pick, "phaseHint")
+        name = phases.get(pick.get("publicID")) or text_at(pick, "phaseHint")
         phase, stream = _FIRST_ARRIVALS.get(name.upper()), pick.find("{*}waveformID")
-        if phase and stream is not None and not _is_rejected(pick):
+        if phase and stream is not None and not is_rejected(pick):
             station = f"{stream.get('networkCode', '')}.{stream.get('stationCode', '')}"
-            delay_s = round(_time(pick, source) - origin_time, 4)
-            polarity = _POLARITIES.get(_text(pick, "polarity"), 0)
-            is_emergent = _text(pick, "onset") in _UNCLEAR_ONSETS
+            delay_s = round(time_at(pick, source) - origin_time, 4)
+            polarity = _POLARITIES.get(text_at(pick, "polarity"), 0)
+            is_emergent = text_at(pick, "onset") in _UNCLEAR_ONSETS
             picks.append(Pick(station, phase, delay_s, polarity, is_emergent))
     return picks
 

@@ -76,6 +76,8 @@ def assess(
     alone = _alone(case, settings)
     if alone is None or case.candidates[alone.preferred].summary.grade is Grade.D:
         return alone
+    if case.candidates[alone.preferred].is_imported:
+        return alone
     keeper = _keeper(case, alone, claimants, settings)
     if keeper is None:
         return alone
@@ -126,6 +128,8 @@ def _alone(case: Case, settings: TriggerSettings) -> Assessment | None:
         assert case.published is not None
         preferred = case.published
     best, doubts = case.candidates[preferred], list(scrutiny.doubts)
+    if best.is_imported:  # nothing that we find lowers or withdraws another's reviewed solution
+        rivals, doubts[preferred] = [], ()
     if case.is_confirmed:  # the operator vouches for its Mw, and is only told of the other doubts
         doubts[preferred] = tuple(d for d in doubts[preferred] if d.kind is not Kind.UNCONFIRMED_MW)
     appraisal = _appraised(best.summary, rivals, () if case.is_confirmed else doubts[preferred])

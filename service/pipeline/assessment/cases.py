@@ -21,12 +21,14 @@ _DEPTH_SLACK_KM = 25.0  # catalogs know depths least
 @dataclass(frozen=True)
 class Candidate:
     """A solution, and the trigger that it was solved for. A trial is one that an operator asked
-    for. An early one came before its last waves."""
+    for. An early one came before its last waves. An imported one is a trial too, and its author
+    answers for it."""
 
     summary: SolutionSummary
     trigger: Trigger
     is_trial: bool = False
     is_early: bool = False
+    is_imported: bool = False
 
     @property
     def own_origin(self) -> Hypocentre | None:

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from service.config.schema import WATCHED_FOLDER
 from service.config.sources import TriggerSettings
+from service.ingest.catalogs.mechanisms import Mechanism
 from service.ingest.catalogs.triggers import Deletion, Renaming, Trigger, event_id_of
 from service.pipeline.assessment.separation import Separation
 from service.store.tables import LIVE, Event, EventState, Report
@@ -33,6 +34,17 @@ def whereabouts(trigger: Trigger) -> dict[str, float]:
     return place | dict(
         zip(("unit_x", "unit_y", "unit_z"), unit_vector(**place).tolist(), strict=True)
     )
+
+
+def as_reported(report: Report) -> Trigger:
+    """Return the trigger as the catalog sent it, with its mechanism."""
+    mechanism = report.mechanism and Mechanism.model_validate(report.mechanism)
+    return Trigger.model_validate(report.trigger | {"mechanism": mechanism or None})
+
+
+def is_unchanged(report: Trigger | Deletion, known: Trigger | None) -> bool:
+    """A catalog's list may leave out the picks that its single events have."""
+    return known is not None and report in (known, known.model_copy(update={"picks": ()}))
 
 
 def is_our_own(session: Session, catalog: str, trigger: Trigger) -> bool:
@@ -72,12 +84,15 @@ class Register:
         if is_our_own(self.session, self.catalog, trigger):
             return []
         report, left = self._known(trigger.public_id), []
+        bare = trigger.without_mechanism()
+        mechanism = trigger.mechanism.model_dump(mode="json") if trigger.mechanism else None
         if report is None:
             event = heir_to or self._event_for(trigger, None)
             report = Report(catalog=self.catalog, public_id=trigger.public_id)
             event.reports.append(report)
             self.session.add(event)
-        elif not report.is_deleted and Trigger.model_validate(report.trigger) == trigger:
+        elif not report.is_deleted and Trigger.model_validate(report.trigger) == bare:
+            report.mechanism = mechanism  # which is no reason to look at the event again
             return []
         elif self._has_parted(report, trigger):
             left = [report.event]
@@ -85,7 +100,7 @@ class Register:
             self.session.add(event)
             report.event = event
         report.trigger, report.time = trigger.model_dump(mode="json"), trigger.time
-        report.is_deleted = False
+        report.is_deleted, report.mechanism = False, mechanism
         return [*left, report.event]
 
     def _has_parted(self, report: Report, trigger: Trigger) -> bool:
@@ -112,7 +127,7 @@ class Register:
             and not any(r.catalog == self.catalog and not r.is_deleted for r in event.reports)
         )
         best = min(free, key=lambda candidate: candidate[:2], default=None)
-        return best[2] if best else self._new_event(trigger)
+        return best[2] if best else self.new_event(trigger)
 
     def event_near(self, trigger: Trigger) -> Event | None:
         """One that stands, and that a catalog's report of this origin would join."""
@@ -130,7 +145,7 @@ class Register:
         )
         return [(apart_s, event) for apart_s, event in pairs if apart_s is not None]
 
-    def _new_event(self, trigger: Trigger) -> Event:
+    def new_event(self, trigger: Trigger) -> Event:
         event_id = event_id_of(trigger)
         while self.session.get(Event, event_id):
             event_id += "x"

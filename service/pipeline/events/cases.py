@@ -7,9 +7,17 @@ from service.ingest.catalogs.neighbours import LONGEST_REACH_S
 from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.assessment.cases import Candidate, Case
 from service.pipeline.assessment.same_waves import explain_same_waves, might_explain_same_waves
-from service.publish.documents import Document, trigger_from
+from service.publish.documents import Document, is_imported, trigger_from
 from service.publish.stored import summary_from
-from service.store.tables import UNFINISHED, Event, EventState, Review, Solution, Status
+from service.store.tables import (
+    IMPORTED_FROM,
+    UNFINISHED,
+    Event,
+    EventState,
+    Review,
+    Solution,
+    Status,
+)
 from solvers.methods.registry import METHODS
 
 
@@ -25,7 +33,13 @@ def _candidate(document: Document, operator: str = "") -> Candidate:
         trigger_from(document["trigger"]),
         bool(operator),
         document.get("is_early", False),
+        is_imported(document),
     )
+
+
+def rests_on_import(event: Event) -> bool:
+    """Return whether an imported solution is preferred, so that the daemon need not solve it."""
+    return bool(event.review and event.preferred and is_imported(event.preferred.summary))
 
 
 def is_ripening(event: Event) -> bool:
@@ -75,6 +89,7 @@ def claimants_of(session: Session, event: Event) -> list[Event]:
             ),
             Event.state != EventState.RETRACTED,
             Event.id != event.id,
+            ~Event.catalog.startswith(IMPORTED_FROM),  # no waves of ours were fitted for it
         )
     )
     return [

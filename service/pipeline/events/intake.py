@@ -13,10 +13,21 @@ from service.ingest.catalogs.triggers import Deletion, Renaming, Trigger
 from service.pipeline.assessment.cases import has_unwanted_type
 from service.pipeline.assessment.separation import is_revised
 from service.pipeline.events.association import Register, is_our_own, whereabouts
+from service.pipeline.events.cases import rests_on_import
 from service.pipeline.events.neighbourhood import refresh_neighbours
 from service.pipeline.events.publication import REJECTED_ORIGIN, settle
 from service.store.database import Database
-from service.store.tables import LIVE, UNFINISHED, Action, Event, EventState, JobState, Json, Report
+from service.store.tables import (
+    IMPORTED_FROM,
+    LIVE,
+    UNFINISHED,
+    Action,
+    Event,
+    EventState,
+    JobState,
+    Json,
+    Report,
+)
 from solvers.earth.geometry import inside_polygon
 
 log = logging.getLogger(__name__)
@@ -72,8 +83,6 @@ class Intake:
     def __init__(self, database: Database, settings: Settings, clock: Clock) -> None:
         self._database, self._settings, self._clock = database, settings, clock
         self._window_s = 3600 * max((c.window_hours for c in settings.catalogs), default=0)
-        # A file that an operator puts in the folder outranks every catalog.
-        self._trusted = [WATCHED_FOLDER, *(catalog.name for catalog in settings.catalogs)]
 
     def receive(self, catalog: str, reports: Iterable[Trigger | Deletion | Renaming]) -> None:
         """Receiving the same report again changes nothing."""
@@ -81,7 +90,7 @@ class Intake:
             with self._database.writing() as session:
                 changed = self._register(session, catalog).enter(report)
                 for event in changed:
-                    self._reconsider(event)
+                    reconsider(event, self._settings, self._clock())
                 self._settle(session, changed)
 
     def receive_by_hand(self, trigger: Trigger, action: Action) -> str:
@@ -92,7 +101,7 @@ class Intake:
                 raise ConflictError(f"event {same.id} is the same; solve that with your origin")
             event = register.enter(trigger)[-1]
             event.actions.append(action)
-            self._reconsider(event)
+            reconsider(event, self._settings, self._clock())
             self._settle(session, [event])
         return event.id
 
@@ -103,7 +112,7 @@ class Intake:
                 return
             left = self._register(session, catalog).enter(trigger)[:-1]
             for each in left:
-                self._reconsider(each)
+                reconsider(each, self._settings, self._clock())
             event = session.get_one(Report, (catalog, trigger.public_id)).event
             is_new = event.revision == 0 and event.state == EventState.WAITING
             is_busy = event.state == EventState.PENDING or any(
@@ -111,7 +120,7 @@ class Intake:
             )
             is_left_alone = event.batch == batch or (is_busy and event.batch == LIVE)
             earlier_batch = event.batch
-            self._reconsider(event)
+            reconsider(event, self._settings, self._clock())
             if is_left_alone:
                 event.batch = earlier_batch
             elif event.state in (EventState.PENDING, EventState.PLANNED):
@@ -130,47 +139,57 @@ class Intake:
             e for each in events for e in refresh_neighbours(session, each, triggers, batch)
         ]
         for event in disturbed:
-            if event.state in (EventState.PENDING, EventState.PLANNED):
+            is_wanted = batch != LIVE or not rests_on_import(event)
+            if is_wanted and event.state in (EventState.PENDING, EventState.PLANNED):
                 _plan_afresh(event, batch)
         for event in dict.fromkeys([*events, *disturbed]):
             settle(session, event, self._settings, self._clock())
 
-    def _precedence(self, report: Report) -> tuple[bool, int]:
-        is_trusted = report.catalog in self._trusted
-        rank = self._trusted.index(report.catalog) if is_trusted else len(self._trusted)
-        return report.trigger["magnitude"] is None, rank
 
-    def _reconsider(self, event: Event) -> None:
-        event.updated_at = now = self._clock()
-        listed = [report for report in event.reports if not report.is_deleted]
-        standing = [report for report in listed if not report.trigger.get("is_rejected")]
-        if not standing:
-            event.state = EventState.RETRACTED
-            event.reason = REJECTED_ORIGIN if listed else "deleted from every catalog"
-            event.catalog = event.catalog or listed[0].catalog
-            supersede_jobs(event, "the event was retracted", now)
-            log.info("event %s is retracted", event.id)
-            return
-        report = min(standing, key=self._precedence)
-        trigger = Trigger.model_validate(report.trigger)
-        _remember_origin(event, report, now)
-        event.catalog, event.trigger, event.time = report.catalog, report.trigger, trigger.time
-        for name, value in whereabouts(trigger).items():
-            setattr(event, name, value)
-        event.depth_km, event.magnitude = trigger.depth_km, trigger.magnitude
+def _precedence(report: Report, settings: Settings) -> tuple[bool, bool, int]:
+    """A file that an operator puts in the folder outranks every catalog, and each an import."""
+    trusted = [WATCHED_FOLDER, *(catalog.name for catalog in settings.catalogs)]
+    rank = trusted.index(report.catalog) if report.catalog in trusted else len(trusted)
+    return report.catalog.startswith(IMPORTED_FROM), report.trigger["magnitude"] is None, rank
 
-        planned = event.planned_trigger and Trigger.model_validate(event.planned_trigger)
-        was_planned = event.state == EventState.PLANNED
-        is_wanted = any(each.catalog == BY_HAND for each in standing)
-        if not is_wanted and (reason := why_ignored(trigger, self._settings.triggers)):
-            event.state, event.reason = EventState.IGNORED, reason
-            supersede_jobs(event, reason, now)
-        elif trigger.magnitude is None:
-            if not was_planned:
-                event.state, event.reason = EventState.WAITING, "the origin has no magnitude yet"
-        elif not planned or is_revised(planned, trigger, self._settings.triggers):
-            _plan_afresh(event, LIVE)
-        elif not was_planned:
-            event.state, event.reason = EventState.PENDING, ""
-        elif trigger.first_motions:  # none at all may only mean that the catalog did not send them
-            event.has_new_picks = trigger.first_motions != planned.first_motions
+
+def reconsider(event: Event, settings: Settings, now: float) -> None:
+    """Set an event's origin and state from its reports."""
+    event.updated_at, is_imported = now, rests_on_import(event)
+    listed = [report for report in event.reports if not report.is_deleted]
+    if not is_imported:
+        listed = [report for report in listed if not report.catalog.startswith(IMPORTED_FROM)]
+    standing = [report for report in listed if not report.trigger.get("is_rejected")]
+    if not standing:
+        event.state = EventState.RETRACTED
+        event.reason = REJECTED_ORIGIN if listed else "deleted from every catalog"
+        event.catalog = event.catalog or listed[0].catalog
+        supersede_jobs(event, "the event was retracted", now)
+        log.info("event %s is retracted", event.id)
+        return
+    report = min(standing, key=lambda report: _precedence(report, settings))
+    trigger = Trigger.model_validate(report.trigger)
+    _remember_origin(event, report, now)
+    event.catalog, event.trigger, event.time = report.catalog, report.trigger, trigger.time
+    for name, value in whereabouts(trigger).items():
+        setattr(event, name, value)
+    event.depth_km, event.magnitude = trigger.depth_km, trigger.magnitude
+
+    planned = event.planned_trigger and Trigger.model_validate(event.planned_trigger)
+    was_planned = event.state == EventState.PLANNED
+    is_wanted = any(each.catalog == BY_HAND for each in standing)
+    if is_imported:
+        if event.state != EventState.PENDING:
+            event.state, event.reason = EventState.PLANNED, ""
+    elif not is_wanted and (reason := why_ignored(trigger, settings.triggers)):
+        event.state, event.reason = EventState.IGNORED, reason
+        supersede_jobs(event, reason, now)
+    elif trigger.magnitude is None:
+        if not was_planned:
+            event.state, event.reason = EventState.WAITING, "the origin has no magnitude yet"
+    elif not planned or is_revised(planned, trigger, settings.triggers):
+        _plan_afresh(event, LIVE)
+    elif not was_planned:
+        event.state, event.reason = EventState.PENDING, ""
+    elif trigger.first_motions:  # none at all may only mean that the catalog did not send them
+        event.has_new_picks = trigger.first_motions != planned.first_motions

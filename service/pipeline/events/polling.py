@@ -12,7 +12,7 @@ from service.config.sources import Catalog
 from service.ingest.catalogs.event_service import CatalogClient, Listing
 from service.ingest.catalogs.triggers import Deletion, Renaming, Trigger
 from service.ingest.fdsn import ServiceError
-from service.pipeline.events.association import is_our_own, mismatch_s
+from service.pipeline.events.association import as_reported, is_our_own, is_unchanged, mismatch_s
 from service.pipeline.events.intake import Intake, why_ignored
 from service.store.database import Database
 from service.store.tables import CatalogCursor, Report
@@ -69,7 +69,7 @@ class CatalogPoller:
             start = now - window_s - min(away_s, catalog.max_catch_up_hours * 3600)
             query = select(Report).where(Report.catalog == catalog.name, Report.time > start)
             known = {
-                report.public_id: Trigger.model_validate(report.trigger)
+                report.public_id: as_reported(report)
                 for report in session.scalars(query.where(~Report.is_deleted))
             }
         listing = self._listing(start, now + _CLOCK_SKEW_S)
@@ -77,7 +77,7 @@ class CatalogPoller:
             news = [
                 report
                 for report in listing.reports
-                if not _is_unchanged(report, known.get(report.public_id))
+                if not is_unchanged(report, known.get(report.public_id))
                 and not (isinstance(report, Trigger) and is_our_own(session, catalog.name, report))
             ]
         triggers = [self._completed(report) for report in news if isinstance(report, Trigger)]
@@ -127,7 +127,3 @@ class CatalogPoller:
 
     def _completed(self, trigger: Trigger) -> Trigger:
         return trigger if why_ignored(trigger, self._filters) else self._client.with_picks(trigger)
-
-
-def _is_unchanged(report: Trigger | Deletion, known: Trigger | None) -> bool:
-    return known is not None and report in (known, known.model_copy(update={"picks": ()}))

@@ -17,7 +17,16 @@ from service.pipeline.events.recall import recall
 from service.pipeline.events.review_calls import call_for_review
 from service.publish.documents import has_mw
 from service.publish.entries import Entry, Standing
-from service.store.tables import UNFINISHED, Delivery, Event, EventState, Review, Solution, Status
+from service.store.tables import (
+    IMPORTED_FROM,
+    UNFINISHED,
+    Delivery,
+    Event,
+    EventState,
+    Review,
+    Solution,
+    Status,
+)
 from solvers.appraisal.grade import Grade
 
 log = logging.getLogger(__name__)
@@ -171,7 +180,7 @@ def _disowned(event: Event) -> Standing | None:
 def _withdrawn(event: Event, standing: Standing) -> Standing:
     reasons: dict[str, str] = {
         Status.RETRACTED: "the event was deleted from the catalog"
-        if all(report.is_deleted for report in event.reports)
+        if all(r.is_deleted or r.catalog.startswith(IMPORTED_FROM) for r in event.reports)
         else REJECTED_ORIGIN,
         Status.REJECTED: "an operator rejected the solution",
     }

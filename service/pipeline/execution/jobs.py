@@ -318,6 +318,7 @@ class JobBook:
         query = select(Event.first_published_at, Event.time).where(
             Event.first_published_at > since, Event.batch == LIVE, ~Event.is_quiet
         )
+        query = query.where(Event.revision > 0)  # what was imported has never been planned
         with self._database.reading() as session:
             return [(at, at - time) for at, time in session.execute(query) if at]
 

@@ -51,7 +51,8 @@ def queue_trial(
 
 
 def method_tried(event: Event) -> str | None:
-    tried = event.preferred or next(iter(event.jobs), None)
+    own = event.preferred if event.preferred and event.preferred.method in METHODS else None
+    tried = own or next(iter(event.jobs), None)
     return tried.method if tried else None
 
 

@@ -49,6 +49,8 @@ def add_version(
 ) -> None:
     """And after it the combination that it calls for, if any."""
     row.operator = job.operator
+    if job.batch:  # the row of the job is not kept for ever
+        row.provenance = row.provenance | {"batch": job.batch}
     _append(job.event, row, solution, trigger, settings, now)
     _add_combination(job.event, settings, now)
 

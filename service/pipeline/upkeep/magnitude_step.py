@@ -11,6 +11,7 @@ from sqlalchemy import and_, select
 from sqlalchemy.orm import Session
 
 from service.config.schema import HealthSettings
+from service.publish.documents import IMPORTED
 from service.store.tables import Event, EventState, Solution
 from solvers.appraisal.grade import Grade
 
@@ -37,6 +38,7 @@ def magnitude_step(session: Session, settings: HealthSettings) -> MagnitudeStep 
             Solution.grade != Grade.D, Event.magnitude.is_not(None), Event.duplicate_of.is_(None)
         )
         .where(Event.state != EventState.RETRACTED, Event.mw.is_not(None))
+        .where(Solution.method != IMPORTED)
     )
     steps = session.scalars(query.order_by(Event.time.desc()).limit(settings.recent_events)).all()
     if len(steps) < settings.min_events:

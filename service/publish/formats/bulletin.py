@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from service.publish.documents import fit_in_words, has_mw
+from service.publish.documents import Document, fit_in_words, has_mw, is_imported
 from service.publish.entries import Entry
 from service.publish.flat_rows import ELEMENTS, faulting_of
 from service.publish.plain_text import one_line
@@ -12,10 +12,13 @@ def bulletin(entry: Entry) -> str:
     result, standing = entry.summary, entry.standing
     elements = zip(ELEMENTS, result["tensor_use_nm"], strict=True)
     tensor = [f"M{name} {element_nm:10.3e}" for name, element_nm in elements]
-    size = "Mw {mw:.2f} +/- {mw_sigma:.2f}, M0 {moment_nm:.3e} N m".format(**result)
+    sigma = "" if is_imported(result) else " +/- {mw_sigma:.2f}".format(**result)
+    size = f"Mw {result['mw']:.2f}{sigma}, M0 {result['moment_nm']:.3e} N m"
     if not has_mw(result):
-        size, tensor = "no Mw, since the solution is from picks alone", []
-    fit = f"{result['variance_reduction']:.0f}%" if result["trace_count"] else fit_in_words(result)
+        cause = (
+            "its author gives none" if is_imported(result) else "the solution is from picks alone"
+        )
+        size, tensor = f"no Mw, since {cause}", []
     review = "reviewed" if standing.is_reviewed else "automatic, not reviewed"
     rows = [
         ("Withdrawn", standing.withdrawal),
@@ -50,10 +53,19 @@ def bulletin(entry: Entry) -> str:
                 **result["decomposition"]
             ),
         ),
+        *_support(result),
+    ]
+    return one_line(entry.title) + "\n\n" + "".join(f"{n:<10} {text}\n" for n, text in rows if text)
+
+
+def _support(result: Document) -> list[tuple[str, str]]:
+    if is_imported(result):
+        return [("Author", f"{result['author']}; imported, with no fit or bounds of ours")]
+    fit = f"{result['variance_reduction']:.0f}%" if result["trace_count"] else fit_in_words(result)
+    return [
         ("Bound", "the mechanism is within {kagan_90_deg:.0f} degrees, at 90%".format(**result)),
         ("Fit", fit + " at {station_count} stations, by {method}".format(**result)),
     ]
-    return one_line(entry.title) + "\n\n" + "".join(f"{n:<10} {text}\n" for n, text in rows if text)
 
 
 def bulletins(entries: Iterable[Entry]) -> Iterator[str]:

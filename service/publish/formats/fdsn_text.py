@@ -20,7 +20,7 @@ def fdsn_text(entries: Sequence[Entry], publisher: PublisherSettings) -> str:
     lines, agency = [_FDSN_HEADER], publisher.agency
     for entry in entries:
         origin = entry.trigger
-        magnitude = "Mw", f"{entry.summary['mw']:.2f}", agency
+        magnitude = "Mw", f"{entry.summary['mw']:.2f}", entry.summary.get("author", agency)
         if not has_mw(entry.summary):
             stated = "" if origin["magnitude"] is None else f"{origin['magnitude']:.2f}"
             magnitude = origin["magnitude_type"], stated, origin["agency"]

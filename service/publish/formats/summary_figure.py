@@ -10,8 +10,9 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from service.publish.arrival_rows import ArrivalRow, arrival_rows, is_of_first_motions
-from service.publish.documents import Document, at_least, has_mw
+from service.publish.documents import Document, at_least, has_mw, is_imported
 from service.publish.formats.figure_parts import first_motions
+from service.publish.formats.figure_parts.imported import draw_imported
 from service.publish.formats.figure_parts.style import (
     GRADE_COLOURS,
     INK,
@@ -44,6 +45,9 @@ def draw_summary(
         figure.set_size_inches(_WIDTH_IN, 0.8 + 0.19 * len(lines))
         figure.suptitle(heading, x=0.01, ha="left", weight="bold", **PLAIN)
         figure.text(0.01, 0.08, "\n".join(lines), fontsize=9, **PLAIN)
+        return
+    if is_imported(result):
+        draw_imported(figure, result, heading, remark, _beachball)
         return
     stations, arrivals = station_rows(result, waveforms), arrival_rows(result)
     shown = _spread(stations) if stations else []

@@ -14,7 +14,7 @@ from service.pipeline.execution.runner import Runner
 from service.pipeline.execution.trials import method_tried
 from service.pipeline.planning.overrides import Overrides
 from service.publish.arrival_rows import arrival_rows
-from service.publish.documents import Document, trigger_from
+from service.publish.documents import Document, is_imported, trigger_from
 from service.store.tables import Event, Job, Solution
 from service.web.desk.channels import Attempt, Station, arrivals_s, scene_of
 from service.web.desk.onsets import first_motion_rows, verticals_of
@@ -57,7 +57,7 @@ def attempt_of(event: Event, solution: Solution | None, job: Job | None = None) 
         return Attempt(
             event.id, Trigger.model_validate(job.trigger), job.method, wish, job.exclusions
         )
-    if solution is None:
+    if solution is None or is_imported(solution.summary):
         trigger, excluded = planning_trigger(event), last_exclusions(event)
         return Attempt(event.id, trigger, method_tried(event), Overrides(), excluded)
     result, trigger = solution.result, trigger_from(solution.summary["trigger"])

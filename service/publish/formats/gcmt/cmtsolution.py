@@ -17,7 +17,7 @@ def cmtsolution(result: Document, trigger: Document, event_id: str, state: State
         f"{mb:3.1f} {ms:3.1f} {region}".rstrip(),
         f"event name:     {event_id}",
         f"time shift:{result['time_shift_s'] + rest_s:12.4f}",
-        f"half duration:{result['source_function']['duration_s'] / 2:9.4f}",
+        f"half duration:{(result['source_function']['duration_s'] or 0) / 2:9.4f}",
         f"latitude:{result['latitude']:14.4f}",
         f"longitude:{result['longitude']:13.4f}",
         f"depth:{result['depth_km']:17.4f}",

@@ -8,6 +8,7 @@ from service.publish.formats.gcmt.conventions import hypocentre, mantissa_scale,
 
 _CONSTRAINTS = {"general": 0, "zero trace": 1, "double couple": 2}
 _MANTLE_PERIOD_S = 100.0
+_NONE_USED = "  0    0   0"
 
 
 def ndk(result: Document, trigger: Document, event_id: str, state: State) -> str:
@@ -24,7 +25,7 @@ def ndk(result: Document, trigger: Document, event_id: str, state: State) -> str
         f"{mb:3.1f} {ms:3.1f} {region[:24]}",
         f"{name:<16} {_data_used(result)} CMT: {_CONSTRAINTS[result['constraint']]} "
         f"{'BOXHD' if function['shape'].startswith('box') else 'TRIHD'}:"
-        f"{function['duration_s'] / 2:5.1f}",
+        f"{(function['duration_s'] or 0) / 2:5.1f}",
         f"CENTROID:{result['time_shift_s'] + rest_s:9.1f} 0.0{result['latitude']:7.2f} 0.00"
         f"{result['longitude']:8.2f} 0.00{result['depth_km']:6.1f}{depth_error_km:5.1f} "
         f"{'FREE' if depths_km else 'FIX '} Q-{origin:%Y%m%d%H%M%S}",
@@ -45,9 +46,11 @@ def ndk(result: Document, trigger: Document, event_id: str, state: State) -> str
 
 def _data_used(result: Document) -> str:
     """Everything is counted under one kind of wave, which the shortest period decides."""
+    if not result["band_hz"]:  # it was imported
+        return " ".join(f"{each}:{_NONE_USED}" for each in "BSM")
     period_s = 1 / result["band_hz"][1]
     traces = len(result["traces"]) if "traces" in result else result["trace_count"]
     traces = traces or result["station_count"]  # readings of direct waves count once a station
     kind = "M" if period_s >= _MANTLE_PERIOD_S else "B" if period_s < 5 else "S"
     used = f"{min(result['station_count'], 999):3d}{traces:5d}{min(period_s, 999):4.0f}"
-    return " ".join(f"{each}:{used if each == kind else '  0    0   0'}" for each in "BSM")
+    return " ".join(f"{each}:{used if each == kind else _NONE_USED}" for each in "BSM")

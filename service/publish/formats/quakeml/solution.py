@@ -19,6 +19,7 @@ from solvers.appraisal.evidence import WaveformFit
 from solvers.appraisal.solution import Solution
 from solvers.records.arrivals import Arrival
 from solvers.source.faults import nodal_planes
+from solvers.source.tensor import MomentTensor
 
 EXTENSION = "urn:quaketensor:quakeml:1"
 _VALID_ID = re.compile(
@@ -114,7 +115,7 @@ def trigger_quakeml(trigger: Trigger, identity: Identity) -> bytes:
         )
         for number, pick in enumerate(trigger.picks)
     ]
-    return _serialised([event], identity)
+    return serialised([event], identity)
 
 
 def neighbours_quakeml(trigger: Trigger, identity: Identity) -> bytes:
@@ -125,7 +126,7 @@ def neighbours_quakeml(trigger: Trigger, identity: Identity) -> bytes:
         own = replace(identity, event_id=each.public_id if is_ours else event_id_of(each))
         public_id = each.public_id if _VALID_ID.fullmatch(each.public_id) else own.event
         events.append(trigger_event(each, own, public_id))
-    return _serialised(events, identity)
+    return serialised(events, identity)
 
 
 def solution_quakeml(solution: Solution, trigger: Trigger, identity: Identity) -> bytes:
@@ -146,7 +147,7 @@ def solution_quakeml(solution: Solution, trigger: Trigger, identity: Identity) -
     else:
         remark = "it is from picks alone, so it has no Mw and no moment tensor"
         mechanism.comments.append(bed.Comment(text=remark, resource_id=identity.of("no-mw")))
-    return _serialised([event], identity)
+    return serialised([event], identity)
 
 
 def _add_size(event: Any, solution: Solution, trigger: Trigger, identity: Identity) -> None:
@@ -164,13 +165,8 @@ def _add_size(event: Any, solution: Solution, trigger: Trigger, identity: Identi
     if solution.is_lower_bound:
         remark = "at least: the rupture may not have ended within the records"
         magnitude.comments = [bed.Comment(text=remark, resource_id=identity.of("at-least"))]
-    mechanism, axes = event.focal_mechanisms[0], solution.tensor.principal_axes()
-    mechanism.principal_axes = bed.PrincipalAxes(
-        **{
-            f"{name}_axis": bed.Axis(round(a.azimuth_deg, 1), round(a.plunge_deg, 1), a.length_nm)
-            for name, a in zip("tnp", (axes.t, axes.n, axes.p), strict=True)
-        }
-    )
+    mechanism = event.focal_mechanisms[0]
+    mechanism.principal_axes = principal_axes_of(solution.tensor)
     mechanism.moment_tensor = _moment_tensor(solution, identity)
     mechanism.moment_tensor.derived_origin_id = centroid.resource_id
     mechanism.moment_tensor.moment_magnitude_id = magnitude.resource_id
@@ -179,7 +175,30 @@ def _add_size(event: Any, solution: Solution, trigger: Trigger, identity: Identi
     event.preferred_magnitude_id = magnitude.resource_id
 
 
-def _serialised(events: list[Any], identity: Identity) -> bytes:
+def principal_axes_of(tensor: MomentTensor) -> Any:
+    axes = tensor.principal_axes()
+    return bed.PrincipalAxes(
+        **{
+            f"{name}_axis": bed.Axis(round(a.azimuth_deg, 1), round(a.plunge_deg, 1), a.length_nm)
+            for name, a in zip("tnp", (axes.t, axes.n, axes.p), strict=True)
+        }
+    )
+
+
+def nodal_planes_of(tensor: MomentTensor) -> Any:
+    planes = [
+        bed.NodalPlane(round(p.strike_deg, 1), round(p.dip_deg, 1), round(p.rake_deg, 1))
+        for p in nodal_planes(tensor)
+    ]
+    return bed.NodalPlanes(*planes)
+
+
+def tensor_of(tensor: MomentTensor) -> Any:
+    elements = ("m_rr", "m_tt", "m_pp", "m_rt", "m_rp", "m_tp")
+    return bed.Tensor(**dict(zip(elements, tensor.use_nm, strict=True)))
+
+
+def serialised(events: list[Any], identity: Identity) -> bytes:
     catalog = bed.Catalog(events, resource_id=identity.of("parameters"))
     return bytes(Pickler(nsmap={"quaketensor": EXTENSION}).dumps(catalog))
 
@@ -217,14 +236,10 @@ def _centroid(solution: Solution, trigger: Trigger, identity: Identity) -> Any:
 
 
 def _mechanism(solution: Solution, identity: Identity) -> Any:
-    planes = [
-        bed.NodalPlane(round(p.strike_deg, 1), round(p.dip_deg, 1), round(p.rake_deg, 1))
-        for p in nodal_planes(solution.tensor)
-    ]
     channels = sorted({name for each in _data_of(solution) for name in each.channels})
     mechanism = bed.FocalMechanism(
         **_automatic(identity, "mechanism", solution),
-        nodal_planes=bed.NodalPlanes(*planes),
+        nodal_planes=nodal_planes_of(solution.tensor),
         azimuthal_gap=round(solution.azimuthal_gap_deg, 1),
         waveform_id=[bed.WaveformStreamID(seed_string=channel) for channel in channels],
     )
@@ -276,7 +291,6 @@ def _depth_errors(solution: Solution) -> Any:
 
 def _moment_tensor(solution: Solution, identity: Identity) -> Any:
     shares, function = solution.tensor.decomposition(), solution.source_function
-    elements = ("m_rr", "m_tt", "m_pp", "m_rt", "m_rp", "m_tp")
     bands_hz = [fit.band_hz or solution.band_hz for fit in solution.fits] or [solution.band_hz]
     is_far = any(fit.distance_km > _TELESEISMIC_KM for fit in solution.fits)
     components = {(fit.station, fit.component) for fit in solution.fits}
@@ -285,7 +299,7 @@ def _moment_tensor(solution: Solution, identity: Identity) -> Any:
         method_id=_method_id(identity, solution),
         creation_info=identity.creation_info(),
         scalar_moment=solution.tensor.moment_nm,
-        tensor=bed.Tensor(**dict(zip(elements, solution.tensor.use_nm, strict=True))),
+        tensor=tensor_of(solution.tensor),
         variance_reduction=round(solution.variance_reduction_percent, 1) if components else None,
         double_couple=round(shares.double_couple, 4),
         clvd=round(abs(shares.clvd), 4),

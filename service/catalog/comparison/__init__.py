@@ -1,0 +1,1 @@
+"""Our solutions against a reviewed catalog."""
