@@ -148,12 +148,11 @@ class _Views:
         """A pyplot figure of the mechanism alone. At grades C and D it is marked as such."""
         from matplotlib import pyplot
 
-        from service.publish.figures import BEACHBALL_PX
         from service.publish.formats.beachball import draw_beachball
 
         state = State.of_grade(self._report.solved.grade)
         figure = pyplot.figure()
-        draw_beachball(figure, self._report.document, state, BEACHBALL_PX)
+        draw_beachball(figure, self._report.document, state, size_in=2.5)
         return figure
 
     def fit(self, mechanism: Mechanism) -> Fit:

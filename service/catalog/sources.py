@@ -78,10 +78,8 @@ def _enter_results(database: Database, paths: list[Path]) -> None:
                 event.id += "x"
             seen[event.id] = path
             report = Report(catalog=f"{RESULTS} {len(seen)}", time=event.time, trigger={})
-            report.public_id, report.mechanism = (
-                event.trigger["public_id"],
-                _mechanism(path, result),
-            )
+            report.public_id = event.trigger["public_id"]
+            report.mechanism = _mechanism(path, result)
             by_folder = Report(catalog=f"{_FOLDER} {len(seen)}", time=event.time, trigger={})
             by_folder.public_id = path.absolute().parent.name
             event.reports += [report, by_folder]

@@ -304,8 +304,6 @@ def reprocess(
 
 app.command()(commissioning.compare)
 app.command("import")(commissioning.import_)
-
-
 app.command()(exporting.export)
 app.command()(exporting.bulletin)
 

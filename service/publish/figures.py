@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 BeachballFormat = Literal["png", "svg"]
 BEACHBALL_FORMATS: tuple[BeachballFormat, ...] = ("png", "svg")
 BEACHBALL_PX = 256
-PX_PER_INCH = 96  # as browsers count, so that an SVG has the PNG's size
 FIGURE_TYPES: dict[FigureFormat, str] = {
     "png": "image/png",
     "svg": "image/svg+xml",
@@ -25,6 +24,7 @@ FIGURE_TYPES: dict[FigureFormat, str] = {
 
 Drawing = TypeVar("Drawing")
 
+_PX_PER_INCH = 96  # as browsers count, so that an SVG has the PNG's size
 _DOTS_PER_INCH = 150
 # Matplotlib is not safe between threads, and keeps its fonts open for each one that has drawn.
 _DRAUGHTSMAN = ThreadPoolExecutor(1, "figures")
@@ -53,10 +53,10 @@ def beachball_file(
     def draw(figure: "Figure") -> None:
         from service.publish.formats.beachball import draw_beachball
 
-        draw_beachball(figure, result, state, size_px)
+        draw_beachball(figure, result, state, size_px / _PX_PER_INCH)
 
     metadata = {"Title": one_line(description)}
-    return _saved(draw, format=kind, dpi=PX_PER_INCH, transparent=True, metadata=metadata)
+    return _saved(draw, format=kind, dpi=_PX_PER_INCH, transparent=True, metadata=metadata)
 
 
 def _saved(draw: Callable[["Figure"], None], **options: Any) -> bytes:

@@ -92,6 +92,7 @@ def _upgraded(document: Document) -> Document:
         shown = {name: value for name, value in details.items() if name.startswith(_OF_THE_RUPTURE)}
         rupture = asdict(Rupture(bool(details.get("duration_s")), shown))
     return document | {
+        "waves": document.get("waves", "combined"),
         "limitations": list(map(asdict, limitations)),
         "changes_volume": source_type in ("explosive", "implosive"),
         "crust_change": {name: details.get(f"{name}_factor", 1.0) for name in vars(CrustChange())},

@@ -123,7 +123,7 @@ def test_what_the_command_wrote_is_read_back_with_its_views(scenario, tmp_path):
     assert result.to_dict() == json.loads((tmp_path / "result.json").read_text())
     events = result.to_event(), obspy.read_events(tmp_path / "solution.xml")[0]
     assert events[0].focal_mechanisms[0].nodal_planes == events[1].focal_mechanisms[0].nodal_planes
-    assert events[0].origins[1].time == events[1].origins[1].time
+    assert abs(events[0].origins[1].time - events[1].origins[1].time) < 1e-3  # as stored
     assert f"{result.preferred.mw:.2f}" in result.to_html()
     pyplot.switch_backend("agg")
     assert len(result.beachball().axes) == 1

@@ -20,6 +20,7 @@ from sqlalchemy.orm import Session
 from service.config.sources import TriggerSettings
 from service.errors import some_of
 from service.ingest.references.reference import Reference
+from service.publish.catalog_codes import catalog_code
 from service.store.tables import Event, EventState, Report
 from solvers.earth.geometry import KM_PER_DEGREE, Place, unit_vector
 from solvers.source.time_functions import typical_duration_s
@@ -82,8 +83,7 @@ def known_events(session: Session) -> list[Known]:
 def _spellings(name: str) -> set[str]:
     """The whole id, and the catalog's own part of it."""
     name = name.strip().lower()
-    in_query = re.search(r"(?:event|ev)?id=([^&]+)", name)
-    return {name, in_query[1] if in_query else name.rstrip("/").rpartition("/")[2]} - {""}
+    return {name, catalog_code(name)} - {""}
 
 
 def _as_in_ndk(event_id: str) -> str:

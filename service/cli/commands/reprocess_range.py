@@ -183,7 +183,7 @@ def _report(
         outranked += not is_preferred
         mark = "" if is_preferred else f"; version {event.preferred_version} stays preferred"
         reason = f"; {answer.reason}" if answer.solution and answer.reason else ""
-        print(one_line(f"{event.id}  {summary_line(result)}{reason}{mark}"))
+        print(one_line(f"{event.id} {summary_line(result)}{reason}{mark}"))
         own = (event.id in kept, answer.version, event.preferred_version, event.status)
         rows.append([event.id, *result_row(result).values(), *own])
     for failure in failures:

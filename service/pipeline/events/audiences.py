@@ -76,9 +76,11 @@ def _to_tell(
     standing = news.standing
     if standing.withdrawal or not (news.has_mw or target.without_mw):
         return news.withdrawal_of(holding.standing if holding else None)
+    if is_quiet:
+        return None
     if holding is None or holding.is_presumed or holding.standing.withdrawal:
         is_ripe = standing.is_final or not target.final_only
-        return standing if is_ripe and not is_quiet and _passes_filter(target, news) else None
+        return standing if is_ripe and _passes_filter(target, news) else None
     # A final solution stays with such a target until the next final one, or a withdrawal.
     is_waiting = target.final_only and holding.standing.is_final and not standing.is_final
     return None if is_waiting else standing

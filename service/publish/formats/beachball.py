@@ -5,18 +5,17 @@ from matplotlib.patches import Circle, Rectangle
 
 from service.publish.documents import Document
 from service.publish.entries import State
-from service.publish.figures import PX_PER_INCH
 from service.publish.formats.figure_parts.style import GRADE_COLOURS, RED, shade_compression
 
 _PT_PER_INCH = 72
 _PALE = "#b9bfc8"
 
 
-def draw_beachball(figure: Figure, result: Document, state: State, size_px: int) -> None:
+def draw_beachball(figure: Figure, result: Document, state: State, size_in: float) -> None:
     """Draw the lower hemisphere with north up. One that is not published is grey, with a red band
     that says so and that shows even where it is too small to read."""
-    size_pt = size_px * _PT_PER_INCH / PX_PER_INCH
-    figure.set_size_inches(size_px / PX_PER_INCH, size_px / PX_PER_INCH)
+    size_pt = size_in * _PT_PER_INCH
+    figure.set_size_inches(size_in, size_in)
     axes = figure.add_axes((0, 0, 1, 1))
     axes.add_patch(Circle((0, 0), 1, color="white", linewidth=0, zorder=0))
     colour = GRADE_COLOURS[result["grade"]] if state is State.PUBLISHED else _PALE

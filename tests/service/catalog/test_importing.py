@@ -173,7 +173,7 @@ def test_every_page_shows_an_import_with_its_author_and_nothing_invented(site):
     event = f"/events/{site.sized}"
     for path in ("/", f"{event}?version=1", f"{event}/desk", f"{event}/desk?version=1", "/network",
                  f"/events/{site.bare}/desk", f"/api{event}/records", "/feeds/atom.xml"):  # fmt: skip
-        assert not re.search(r"\bNone\b", site.get(path).raise_for_status().text), path
+        assert re.findall(r".{40}\bNone\b", site.get(path).raise_for_status().text) == [], path
     result = site.get(f"/api{event}/solutions/2").json()
     assert (result["author"], result["method"], result["depth_km"]) == (AUTHOR, "imported", 12)
     unknown = ("kagan_90_deg", "mw_sigma", "variance_reduction", "station_count", "depth_90_km")

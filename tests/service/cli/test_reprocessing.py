@@ -44,7 +44,7 @@ def test_a_time_range_is_solved_at_low_priority_and_resumes_after_a_kill(rig):
         True,
         True,
     )
-    assert all(f"{event_id}  near-source, grade" in done.stdout for event_id in ids[:3])
+    assert all(f"{event_id} near-source, grade" in done.stdout for event_id in ids[:3])
     assert "3 kept from an earlier run, 0 run anew" in quaketensor(*arguments).stdout
     assert versions() == dict.fromkeys(ids[:3], 1)
 

@@ -113,7 +113,7 @@ def test_neither_a_narrower_filter_nor_pruning_hides_a_revision(network, solutio
     assert network.notices() == []
     narrow = {"min_magnitude": 4.0, "polygon": ELSEWHERE, "final_only": True}
     network.configure(early=narrow, new={})
-    network.finish(variant(solution, mw=3.95))
+    network.finish(variant(solution, mw=3.85))
     with network.database.reading() as session:
         replaced = dict(session.execute(select(Delivery.target, Delivery.replaces)).all())
     assert replaced == {"early": 1, "new": None}

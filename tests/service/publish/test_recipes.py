@@ -14,7 +14,7 @@ from lxml import etree
 from obspy.io.quakeml.core import _validate
 from pydantic import ValidationError
 
-from service.ingest.catalogs.triggers import Deletion
+from service.ingest.catalogs.triggers import Deletion, Renaming
 from service.pipeline.events.outbox import Courier
 from service.pipeline.events.review import ReviewDesk
 from service.pipeline.metrics import Metrics
@@ -109,7 +109,7 @@ def test_shakemap_has_the_current_solution_under_its_own_catalogs_id(shakemap, t
     assert (shakemap.deliver(), files_in(maps)) == ([], ["net2025abcd/current/moment.xml"])
 
     renamed = named("smi:org.gfz.de/geofon/net2025wxyz")
-    shakemap.intake.receive("local", [renamed, Deletion(public_id=own.public_id)])
+    shakemap.intake.receive("local", [Renaming(public_id=own.public_id, trigger=renamed)])
     shakemap.finish(variant(solution))
     assert (shakemap.deliver(), files_in(maps)) == ([], ["net2025wxyz/current/moment.xml"])
     (mechanism,) = obspy.read_events(maps / files_in(maps)[0])[0].focal_mechanisms
@@ -154,7 +154,8 @@ def test_pdl_gets_one_product_and_never_an_origin(
     assert usgs.deliver() == []
     products, times = set(), []
     for kind, status in ("published", "preliminary"), ("retracted", "rejected"):
-        assert _validate(path := str(tmp_path / f"{kind}.xml"))
+        path = str(tmp_path / f"{kind}.xml")
+        assert _validate(path)
         (event,) = catalog = obspy.read_events(path)
         assert (event.preferred_origin_id, event.event_type) == (None, None)
         assert [each.evaluation_status for each in event.focal_mechanisms] == [status]
@@ -193,9 +194,11 @@ def test_the_isc_gets_reviewed_solutions_under_constant_names(tmp_path, database
         ("mt@example.org", "XXX moment tensors")
     }
     assert {file.get_filename() for file in files} == {"xxx-tensors.isf"}
-    (event,) = obspy.read_events(io.BytesIO(files[0].get_payload(decode=True)))
-    centroid = event.origins[1]
-    assert (centroid.creation_info.author, centroid.evaluation_mode) == ("XXX", "manual")
+    content = files[0].get_payload(decode=True)
+    (event,) = obspy.read_events(io.BytesIO(content))
+    assert event.origins[1].creation_info.author == "XXX"
+    (centroid,) = (line for line in content.splitlines() if line[118:121] == b"XXX")
+    assert centroid[111:112] == b"m"  # analysed manually
 
 
 MAIL = {"server": "localhost", "sender": "a@example.org", "recipients": ["b@example.org"]}

@@ -104,7 +104,7 @@ def test_a_mechanism_without_mw_is_stored_whole_and_no_format_gives_it_a_size(of
     assert properties["has_mw"] is False
     assert b"no Mw" in files["bulletin"]
     assert [word in files["isf"] for word in (b" FM ", b"MOMTENS", b"Mw ")] == [True, False, False]
-    assert b"<event" not in files["anss"]
+    assert b"<event " not in files["anss"]
     assert b"N m" not in files["bulletin"]
     assert focal_mechanism(files).station_polarity_count == 60
     for name in "quakeml", "scml", "seiscomp":
