@@ -160,7 +160,7 @@ def parse_table(lines: list[str], source: str, conventions: Conventions) -> list
         row: dict[str, str] = {}
         for column, cell in zip(table.columns, cells, strict=False):
             if column.key and cell.lower() not in ("", "nan", "na", "n/a", "null", "-"):
-                row.setdefault(column.key, cell.removeprefix("'"))
+                row.setdefault(column.key, cell.removeprefix("'").replace("\0", ""))
         if row.get("state") != "withdrawn" and (found := _reference(row, table, place)):
             references.append(found)
     return references
