@@ -142,7 +142,11 @@ def _set_stale_aside(works: list[_Work], out: Path) -> Counter[str]:
     """All at once, so that an interruption leaves no old result among the new ones."""
     causes: Counter[str] = Counter()
     for work in works:
-        if cause := work.why_stale():
+        if not (cause := work.why_stale()):
+            continue
+        if not any(work.bundle.iterdir()):
+            print(f"{work.bundle.name}: its bundle is empty, so its earlier result is kept")
+        else:
             work.set_aside()
             (out / SUMMARY_FILE).unlink(missing_ok=True)
             causes[cause] += 1

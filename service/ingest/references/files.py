@@ -24,7 +24,7 @@ _SAME_S, _SAME_DEG = 0.11, 1.5  # what the formats' rounding leaves of one solut
 
 def read_references(paths: Sequence[Path], conventions: Conventions) -> list[Reference]:
     """In a folder, files of no known format are passed over with a warning."""
-    references: list[Reference] = []
+    by_file: dict[Path, list[Reference]] = {}
     for path in paths:
         files = sorted(_files_in(path)) if path.is_dir() else [path]
         found = {file: _read(file, conventions) for file in files}
@@ -35,7 +35,8 @@ def read_references(paths: Sequence[Path], conventions: Conventions) -> list[Ref
             log.warning("ignoring %s: not %s", some_of(unknown), _FORMATS)
         if not any(found.values()):
             raise InputError(f"{path} holds no mechanism")
-        references += [reference for own in found.values() for reference in own or ()]
+        by_file |= {file: own for file, own in found.items() if own}
+    references = _once_each(by_file)
     unsized = [each for each in references if not each.mechanism.has_mw]
     if count := sum(e.magnitude is not None and not _type_of(e, conventions) for e in unsized):
         log.warning(
@@ -43,7 +44,7 @@ def read_references(paths: Sequence[Path], conventions: Conventions) -> list[Ref
             "give --magnitude-type Mw if they are",
             count,
         )
-    return _once_each(references)
+    return references
 
 
 def _type_of(reference: Reference, conventions: Conventions) -> str | None:
@@ -84,15 +85,18 @@ def _of_reports(reports: list[Trigger | Deletion], source: str) -> list[Referenc
     return references
 
 
-def _once_each(references: list[Reference]) -> list[Reference]:
-    """Return them in order of time. Files overlap, and one solution is often kept in two formats."""
-    kept: list[Reference] = []
-    for each in sorted(references, key=lambda each: (each.time is None, each.time or 0)):
-        if not any(_is_repeated(each, earlier) for earlier in kept[-3:]):
-            kept.append(each)
-    if count := len(references) - len(kept):
+def _once_each(by_file: dict[Path, list[Reference]]) -> list[Reference]:
+    """Return them in order of time. Files overlap, and one solution is often kept in two formats.
+    What one file lists under two ids is meant as two."""
+    listed = [(file, each) for file, own in by_file.items() for each in own]
+    kept: list[tuple[Path, Reference]] = []
+    for file, each in sorted(listed, key=lambda pair: (pair[1].time is None, pair[1].time or 0)):
+        recent = (other for own, other in kept[-3:] if own != file or other.names == each.names)
+        if not any(_is_repeated(each, other) for other in recent):
+            kept.append((file, each))
+    if count := len(listed) - len(kept):
         log.warning("%d solutions are listed more than once, and are taken once", count)
-    return kept
+    return [each for _, each in kept]
 
 
 def _is_repeated(one: Reference, other: Reference) -> bool:

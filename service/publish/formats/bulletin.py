@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from service.publish.documents import Document, fit_in_words, has_mw, is_imported
 from service.publish.entries import Entry
-from service.publish.flat_rows import ELEMENTS, faulting_of
+from service.publish.flat_rows import ELEMENTS
 from service.publish.plain_text import one_line
 
 
@@ -24,7 +24,6 @@ def bulletin(entry: Entry) -> str:
         ("Withdrawn", standing.withdrawal),
         ("Held", "" if standing.withdrawal else one_line(entry.hold)),
         ("Event", f"{entry.event_id}, version {standing.version}, {review}"),
-        ("Catalog id", one_line(entry.trigger["public_id"])),
         ("Stage", "" if standing.is_final else "preliminary; more records are to come"),
         ("Dispute", standing.dispute),
         ("Origin", "{time}  {latitude:.3f}  {longitude:.3f}".format(**entry.trigger)),
@@ -44,7 +43,6 @@ def bulletin(entry: Entry) -> str:
             )
             for n, a in result["principal_axes"].items()
         ),
-        ("Faulting", faulting_of(result)),
         ("Tensor", "  ".join(tensor[:3])),
         ("(N m)", "  ".join(tensor[3:])),
         (
