@@ -11,7 +11,7 @@ from service.catalog.comparison.pairing import Comparison
 from service.catalog.comparison.pairs import Pair
 
 MISSES = {
-    Outcome.HELD: "held for review, as of grade C or D",
+    Outcome.HELD: "held for review (grade C or D)",
     Outcome.WITHDRAWN: "withdrawn",
     Outcome.DECLINED: "declined",
     Outcome.NOT_TRIED: "not tried",
