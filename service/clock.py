@@ -18,5 +18,5 @@ def iso(time: float, timespec: str = "milliseconds") -> str:
 
 def parse_time(text: str) -> float:
     """ISO 8601; a time without a zone is UTC. Raises ValueError."""
-    moment = datetime.fromisoformat(text.strip().upper())
+    moment = datetime.fromisoformat(text.upper().strip().removesuffix("UTC").strip())
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

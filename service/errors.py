@@ -18,3 +18,11 @@ def some_of(names: Sequence[str], separator: str = ", ", count: int = 5) -> str:
 
 class ConflictError(InputError):
     """What was asked for would undo or repeat something that the asker has not seen."""
+
+
+class FieldError(InputError):
+    """One value of a request is wrong. A form can mark its field."""
+
+    def __init__(self, field: str, cause: str) -> None:
+        super().__init__(f"{field}: {cause}")
+        self.field, self.cause = field, cause

@@ -16,7 +16,7 @@ from service.ingest.references.reference import Reference
 from service.pipeline.events.association import Register
 from service.pipeline.events.intake import reconsider
 from service.pipeline.events.publication import settle
-from service.pipeline.events.recall import REVIEWS
+from service.pipeline.events.review import DECISIONS, IMPORT
 from service.publish.documents import Document, is_imported, trigger_document
 from service.publish.entries import summary_of
 from service.publish.formats.quakeml.imported import imported_quakeml
@@ -34,7 +34,6 @@ from service.store.tables import (
     Solution,
 )
 
-_IMPORT = "import"  # in the review log
 _A_TRANSACTION = 20  # few enough that a running daemon hardly waits
 _LONGEST_AUTHOR = 128  # as in QuakeML
 
@@ -124,7 +123,7 @@ class Importer:
         event.is_quiet = not self._wishes.notify
         detail = f"version {solution.version}"
         event.actions.append(
-            Action(time=now, operator=author, action=_IMPORT, detail=detail, comment="")
+            Action(time=now, operator=author, action=IMPORT, detail=detail, comment="")
         )
         reconsider(event, self._settings, now)
         settle(session, event, self._settings, now, is_repeated=was_quiet and not event.is_quiet)
@@ -193,10 +192,10 @@ def _check_undecided(event: Event) -> None:
         raise ConflictError(
             f"event {event.id} is retracted: {event.reason}; --overrule restores it"
         )
-    decisions = [each for each in event.actions if each.action in (*REVIEWS, _IMPORT)]
-    if not decisions or (last := decisions[-1]).action == _IMPORT:
+    decisions = [each for each in event.actions if each.action in DECISIONS]
+    if not decisions or (last := decisions[-1]).action == IMPORT:
         return
-    if event.review or any(each.action == _IMPORT for each in decisions):
+    if event.review or any(each.action == IMPORT for each in decisions):
         what = f"{last.action} {last.detail}".strip()
         raise ConflictError(
             f"{last.operator} has decided on event {event.id} ({what}); --overrule replaces that"

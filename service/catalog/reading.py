@@ -58,7 +58,7 @@ def _read(
         query = query.options(undefer(Solution.quakeml))
     with database.reading() as session:
         entries = {
-            event.id: Entry(
+            event.id: Entry.of(
                 event_id=event.id,
                 standing=current_standing(event, solution),
                 updated_at=(event.is_published and event.announced_at) or event.updated_at,

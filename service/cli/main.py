@@ -341,6 +341,7 @@ _add_review_action("confirm", "Publish a version, whatever its grade, and keep i
 _add_review_action("prefer", "Keep a version preferred; its grade decides whether it is published.")
 _add_review_action("reject", "Withdraw the preferred solution, and publish no other.")
 _add_review_action("release", "Undo the review, so that the best automatic solution holds again.")
+_add_review_action("remove", "Retract an event that was started by hand, and that no catalog has.")
 
 
 @review.command("solve")

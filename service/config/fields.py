@@ -8,6 +8,8 @@ from pydantic import AfterValidator, Field
 
 from service.clock import iso, parse_time
 
+_FIRST_YEAR = "1900"
+
 
 def split_address(address: str, default_port: int | None = None) -> tuple[str, int]:
     """HOST:PORT, with an IPv6 host in brackets. Raises ValueError."""
@@ -57,6 +59,16 @@ def iso_time(text: str) -> str:
         raise ValueError("it is not a time like 2020-01-31 or 2020-01-31T12:00:00") from None
 
 
+def origin_time(text: str) -> str:
+    """A date alone would pass for midnight, and a slip in the year for antiquity."""
+    if not re.search(r"\d[Tt ]\d\d:?\d\d", text):
+        raise ValueError("give the date and the time of day, like 2025-01-31 12:00:00")
+    if (time := iso_time(text)) < _FIRST_YEAR:
+        raise ValueError(f"there are no records from the year {time[:4]}")
+    return time
+
+
+OriginTime = Annotated[str, AfterValidator(origin_time)]
 IsoTime = Annotated[str, AfterValidator(iso_time)]
 Address = Annotated[str, AfterValidator(_address)]
 HttpUrl = Annotated[str, AfterValidator(http_url)]

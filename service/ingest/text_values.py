@@ -25,7 +25,7 @@ def number_of(text: str, name: str, source: str) -> float | None:
 
 
 def time_of(text: str, source: str) -> float:
-    plain = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text.strip().removesuffix("UTC"))
+    plain = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text.strip())
     try:
         if re.search(r"\d[Tt ]\d\d:?\d\d:?\d\d", plain):  # spreadsheets drop the seconds
             return parse_time(plain)

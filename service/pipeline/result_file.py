@@ -39,7 +39,7 @@ def _declined(result: BundleResult) -> documents.Document:
     # A channel that one method could not reach may have a real fault in the eyes of another.
     exclusions = sorted(
         (exclusion for each in _failed_attempts(result) for exclusion in each.exclusions),
-        key=lambda exclusion: exclusion.reason is not Reason.OUT_OF_RANGE,
+        key=lambda each: each.reason not in (Reason.OUT_OF_RANGE, Reason.TOO_FAR_FOR_BAND),
     )
     return {
         "status": "declined",

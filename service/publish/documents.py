@@ -246,6 +246,11 @@ def has_mw(document: Document) -> bool:
     return bool(document.get("has_mw", True))
 
 
+def has_useful_mw(result: Document) -> bool:
+    """Return whether Mw may head a page or a figure. At grade D it may only once it is published."""
+    return has_mw(result) and (result["grade"] != "D" or result.get("state") == "published")
+
+
 def is_imported(document: Document) -> bool:
     """Such a result has an `author`, and no fit, stations or bounds."""
     return bool(document.get("method") == IMPORTED)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from service.clock import parse_time
 from service.publish.documents import Document, at_least, has_mw, is_imported
 from service.publish.regions import region_name
 
@@ -26,6 +27,8 @@ class Standing:
     is_final: bool = True
     is_in_doubt: bool = False
     """Only compared: a doubt that joins a dispute is news, though their words are ignored."""
+    origin: Document | None = None
+    """A catalog's trigger, which readers get in place of the typed one that was solved for."""
 
     @property
     def stage(self) -> str:
@@ -65,6 +68,22 @@ class Entry:
     quakeml: str
     hold: str = ""
     """Why it is not published, if it is not. Feeds and notices hold nothing of that kind."""
+
+    @classmethod
+    def of(
+        cls,
+        event_id: str,
+        standing: Standing,
+        updated_at: float,
+        summary: Document,
+        quakeml: str,
+        hold: str = "",
+    ) -> "Entry":
+        """Return the entry of a stored solution, with the origin that its standing names."""
+        if origin := standing.origin:
+            shift_s = round(parse_time(summary["time"]) - parse_time(origin["time"]), 3)
+            summary = summary | {"trigger": origin, "time_shift_s": shift_s}
+        return cls(event_id, standing, updated_at, summary, quakeml, hold)
 
     @property
     def state(self) -> State:

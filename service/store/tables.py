@@ -97,6 +97,8 @@ class JobState(StrEnum):
 
 UNFINISHED = (JobState.WAITING, JobState.QUEUED, JobState.RUNNING)
 LIVE = ""  # the batch of everything that is not reprocessing
+BY_HAND = "by hand"  # no configured catalog can have this name, and each outranks it
+BY_HAND_ID = "/by-hand/"  # in the public id of an origin that was typed
 IMPORTED_FROM = "imported from "  # with an author, the catalog of a report that came by import
 
 

@@ -19,7 +19,7 @@ from service.pipeline.events.review import UnknownEventError
 from service.store.database import is_outage
 from service.web.context import Here, Site, in_words
 from service.web.filters import IGNORED_HEADER
-from service.web.routes import api, beachballs, catalog, desk, fdsnws, feeds, forms, pages
+from service.web.routes import api, beachballs, catalog, desk, fdsnws, feeds, forms, listing, pages
 
 _MAX_BODY_BYTES = 2**18
 _HEADERS = {
@@ -40,7 +40,7 @@ def create_app(site: Site | None) -> FastAPI:
         redoc_url=None,
     )
     app.state.site = site
-    for module in (api, feeds, beachballs, catalog, fdsnws, pages, desk, forms):
+    for module in (api, feeds, beachballs, catalog, fdsnws, listing, pages, desk, forms):
         app.include_router(module.router)
     for kind in (
         HTTPException,
@@ -97,7 +97,8 @@ def _refusal(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         code, detail, headers = error.status_code, error.detail, error.headers
     elif isinstance(error, RequestValidationError | ValidationError | InputError):
-        code = {UnknownEventError: 404, ConflictError: 409}.get(type(error), 400)
+        codes = {UnknownEventError: 404, ConflictError: 409}
+        code = next((code for kind, code in codes.items() if isinstance(error, kind)), 400)
         detail = in_words(error)
     elif is_outage(error):
         code, detail, headers = 503, "the database does not answer", {"Retry-After": "10"}

@@ -19,14 +19,18 @@ _LIKE = 0.75  # of two names, by difflib's ratio
 
 
 def wanted_by(request: Request, model: type[Wanted], is_strict: bool = True) -> Wanted:
-    """Read a selection, and refuse any name that is not one of its own.
+    return validated(model, given_in(request, model, is_strict))
+
+
+def given_in(request: Request, model: type[Selection], is_strict: bool) -> dict[str, str]:
+    """Return the values of a selection, and refuse any name that is not one of its own.
 
     Routes of earlier releases took any name, and programs may add one to get past a cache. Those
     are not `is_strict`: they refuse a name only if it looks like a filter, and list the rest in
     the header `IGNORED_HEADER`.
     """
     known, query = [*model.model_fields, *OTHER_NAMES], request.query_params
-    given: dict[str, object] = {}
+    given = {}
     ignored = []
     for name in query:
         values = list(dict.fromkeys(filter(None, query.getlist(name))))
@@ -41,7 +45,7 @@ def wanted_by(request: Request, model: type[Wanted], is_strict: bool = True) -> 
             raise InputError(f"{name}: there is no such filter{hint}")
         ignored.append(name)
     request.state.ignored = ignored
-    return validated(model, given)
+    return given
 
 
 def described(model: type[Selection]) -> dict[str, Any]:

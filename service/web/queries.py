@@ -244,7 +244,7 @@ def announced(session: Session, ids: Sequence[str], without_mw: bool = False) ->
         heard = (None if without_mw else row.told_with_mw) or row._asdict()
         if heard["standing"]:
             standing = Standing(**heard["standing"])
-            entries[row.id] = Entry(
+            entries[row.id] = Entry.of(
                 row.id, standing, heard["announced_at"], row.summary, row.quakeml
             )
     return [entries[event_id] for event_id in ids if event_id in entries]

@@ -11,9 +11,10 @@ from jinja2.bccache import Bucket
 from service import __version__
 from service.clock import iso
 from service.publish import arrival_rows
-from service.publish.documents import Document, has_mw, is_imported
+from service.publish.documents import Document, has_mw, has_useful_mw, is_imported
 from service.publish.regions import region_name
 from service.publish.station_rows import station_rows
+from service.web import reviewing
 from service.web.drawing import figures, plots, sections
 from service.web.glossary import explained
 
@@ -43,13 +44,17 @@ def _environment() -> Environment:
     environment.globals.update(
         figures=figures,
         plots=plots,
+        reviewing=reviewing,
         sections=sections,
         software_version=__version__,
         disagreeing=arrival_rows.disagreeing,
         with_room_for_a_name=arrival_rows.with_room_for_a_name,
     )
     environment.tests.update(
-        with_mw=has_mw, imported=is_imported, of_first_motions=arrival_rows.is_of_first_motions
+        with_mw=has_mw,
+        with_useful_mw=has_useful_mw,
+        imported=is_imported,
+        of_first_motions=arrival_rows.is_of_first_motions,
     )
     environment.filters.update(
         region=region_name, utc=_utc, duration=_duration, explained=explained

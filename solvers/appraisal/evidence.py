@@ -212,9 +212,9 @@ class Refusal:
 
 
 def tally(exclusions: Iterable[Exclusion]) -> str:
-    """Count the exclusions by their reasons, as in "6 clipped, 3 gap"."""
+    """Count the exclusions by their reasons, as in "6 clipped, 3 with a gap"."""
     faults = Counter(each.reason for each in exclusions if each.reason is not Reason.NOT_NEEDED)
-    return ", ".join(f"{count} {reason}" for reason, count in faults.most_common())
+    return ", ".join(f"{count} {reason.of_channels}" for reason, count in faults.most_common())
 
 
 def too_few_stations(

@@ -77,6 +77,12 @@ def clear_components(
         ratio = max(trace.signal_m, least_m) / max(trace.noise_m, 1e-30)
         if ratio >= min_signal_to_noise or trace.force_included:
             clear.append(trace)
+        elif trace.is_noise_of_baseline:
+            detail = (
+                "a tilt or drift of the accelerometer is assumed, and the signal in this band is "
+                f"only {ratio:.1f} times what that could cause; {min_signal_to_noise:g} is needed"
+            )
+            exclusions.append(trace.left_out(Reason.BASELINE, detail))
         else:
             detail = f"the signal is {ratio:.1f} times the noise; {min_signal_to_noise:g} is needed"
             exclusions.append(trace.left_out(Reason.NOISY, detail))

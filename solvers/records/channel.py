@@ -24,6 +24,7 @@ class Reason(StrEnum):
     NOT_COUNTS = "not-in-counts"
     NO_DATA = "no-data"
     OUT_OF_RANGE = "out-of-range"
+    TOO_FAR_FOR_BAND = "too-far-for-band"
     NOT_NEEDED = "not-needed"
     SENSOR_BAND = "outside-sensor-band"
     GAP = "gap"
@@ -31,6 +32,7 @@ class Reason(StrEnum):
     DEAD = "dead"
     CLIPPED = "clipped"
     NOISY = "low-signal-to-noise"
+    BASELINE = "uncertain-baseline"
     WRONG_GAIN = "wrong-gain"
     MISFIT = "misfit"
     REVERSED = "reversed-polarity"
@@ -40,6 +42,33 @@ class Reason(StrEnum):
     STEP = "step"
     PULSE = "long-period-pulse"
     OTHER_EARTHQUAKE = "other-earthquake"
+
+    @property
+    def of_channels(self) -> str:
+        """The words that follow a count of channels, as in "3 with a gap"."""
+        return _OF_CHANNELS.get(self, self.replace("-", " "))
+
+
+_OF_CHANNELS = {
+    Reason.OPERATOR: "excluded by an operator",
+    Reason.NO_METADATA: "without metadata",
+    Reason.BAD_METADATA: "with bad metadata",
+    Reason.NO_DATA: "without data",
+    Reason.OUT_OF_RANGE: "outside the range of distances",
+    Reason.TOO_FAR_FOR_BAND: "too far away for the band",
+    Reason.SENSOR_BAND: "whose sensor does not record the band",
+    Reason.GAP: "with a gap",
+    Reason.NOISY: "too noisy",
+    Reason.BASELINE: "with an uncertain baseline",
+    Reason.WRONG_GAIN: "with a wrong gain",
+    Reason.MISFIT: "with a poor fit",
+    Reason.REVERSED: "with reversed polarity",
+    Reason.TIMING: "with a timing error",
+    Reason.SPIKE: "with a spike",
+    Reason.STEP: "with a step",
+    Reason.PULSE: "with a long-period pulse",
+    Reason.OTHER_EARTHQUAKE: "disturbed by another earthquake",
+}
 
 
 @dataclass(frozen=True)

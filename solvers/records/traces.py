@@ -42,6 +42,8 @@ class Trace:
     """As for its channels."""
     others_m: Array | None = None
     """The synthetic waves of other earthquakes that have been taken out of it."""
+    is_noise_of_baseline: bool = False
+    """`noise_m` is not measured, but is what an accelerogram's uncertain baseline could cause."""
 
     @property
     def is_force_included(self) -> bool:

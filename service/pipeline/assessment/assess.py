@@ -117,13 +117,15 @@ def changes_assessment(
 
 
 def _alone(case: Case, settings: TriggerSettings) -> Assessment | None:
-    """A trial is preferred only if it is chosen or there is nothing else, and disputes nothing."""
+    """A trial is preferred only if it is chosen, or is the best of nothing but trials. It disputes
+    nothing."""
     if not case.candidates:
         return None
-    scrutiny, latest_first = Scrutiny(case, settings), range(len(case.candidates))[::-1]
+    scrutiny = Scrutiny(case, settings)
     ranking = _ranking(scrutiny)
     rivals = _rivals(scrutiny, ranking)
-    preferred = (ranking or latest_first)[0] if case.chosen is None else case.chosen
+    best_first = ranking or _ranking_of_trials(scrutiny)
+    preferred = best_first[0] if case.chosen is None else case.chosen
     if case.chosen is None and _may_stay(scrutiny, preferred, rivals):
         assert case.published is not None
         preferred = case.published
@@ -167,6 +169,15 @@ def _ranking(scrutiny: Scrutiny) -> list[int]:
     return sorted(
         places, key=lambda i: (places[i], not candidates[i].summary.parts, standings[i], -i)
     )
+
+
+def _ranking_of_trials(scrutiny: Scrutiny) -> list[int]:
+    """By the grade that their doubts leave them, and then by their bounds; of equals, the later."""
+    summaries = [each.summary for each in scrutiny.case.candidates]
+    grades = [
+        appraise([s], doubts=d).grade for s, d in zip(summaries, scrutiny.doubts, strict=True)
+    ]
+    return sorted(range(len(summaries)), key=lambda i: (grades[i], rank(summaries[i]), -i))
 
 
 def _standing(scrutiny: Scrutiny, index: int) -> tuple[Grade, int, bool, tuple[Grade, float, bool]]:

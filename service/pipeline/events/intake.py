@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from service.clock import Clock
 from service.config.schema import WATCHED_FOLDER, Settings
 from service.config.sources import TriggerSettings
-from service.errors import ConflictError
+from service.errors import ConflictError, InputError
 from service.ingest.catalogs.triggers import Deletion, Renaming, Trigger
 from service.pipeline.assessment.cases import has_unwanted_type
 from service.pipeline.assessment.separation import is_revised
@@ -18,6 +18,7 @@ from service.pipeline.events.neighbourhood import refresh_neighbours
 from service.pipeline.events.publication import REJECTED_ORIGIN, settle
 from service.store.database import Database
 from service.store.tables import (
+    BY_HAND,
     IMPORTED_FROM,
     LIVE,
     UNFINISHED,
@@ -32,7 +33,6 @@ from solvers.earth.geometry import inside_polygon
 
 log = logging.getLogger(__name__)
 
-BY_HAND = "by hand"  # no configured catalog can have this name, and each outranks it
 
 _LATEST_ORIGINS = 100
 _OF_AN_ORIGIN = (
@@ -79,6 +79,14 @@ def _origin(catalog: str, trigger: Json, received: float | None) -> Json:
     }
 
 
+class KnownEventError(ConflictError):
+    """`is_repeat` says that the event was started by hand with this very origin."""
+
+    def __init__(self, event_id: str, is_repeat: bool) -> None:
+        super().__init__(f"event {event_id} is the same; solve that with your origin")
+        self.event_id, self.is_repeat = event_id, is_repeat
+
+
 class Intake:
     def __init__(self, database: Database, settings: Settings, clock: Clock) -> None:
         self._database, self._settings, self._clock = database, settings, clock
@@ -98,12 +106,25 @@ class Intake:
         with self._database.writing() as session:
             register = self._register(session, BY_HAND)
             if same := register.event_near(trigger):
-                raise ConflictError(f"event {same.id} is the same; solve that with your origin")
+                typed = trigger.model_copy(update={"public_id": same.trigger["public_id"]})
+                raise KnownEventError(same.id, typed == Trigger.model_validate(same.trigger))
             event = register.enter(trigger)[-1]
             event.actions.append(action)
             reconsider(event, self._settings, self._clock())
             self._settle(session, [event])
         return event.id
+
+    def remove_by_hand(self, session: Session, event: Event) -> None:
+        """Take back a typed origin, in the caller's transaction."""
+        if event.catalog != BY_HAND:
+            raise InputError(
+                f"only an event that was started by hand can be removed, and {event.id} is from "
+                f"{event.catalog}; reject it instead"
+            )
+        for report in event.reports:
+            report.is_deleted |= report.catalog == BY_HAND
+        reconsider(event, self._settings, self._clock())
+        self._settle(session, [event])
 
     def receive_again(self, catalog: str, trigger: Trigger, batch: str) -> None:
         """Have a past event solved once more in a batch, unless the daemon is busy with it."""
@@ -162,7 +183,10 @@ def reconsider(event: Event, settings: Settings, now: float) -> None:
     standing = [report for report in listed if not report.trigger.get("is_rejected")]
     if not standing:
         event.state = EventState.RETRACTED
-        event.reason = REJECTED_ORIGIN if listed else "deleted from every catalog"
+        gone = (
+            "an operator removed it" if event.catalog == BY_HAND else "deleted from every catalog"
+        )
+        event.reason = REJECTED_ORIGIN if listed else gone
         event.catalog = event.catalog or listed[0].catalog
         supersede_jobs(event, "the event was retracted", now)
         log.info("event %s is retracted", event.id)

@@ -16,7 +16,7 @@ from service.pipeline.events.mailboxes import Mailboxes, is_set_aside
 from service.pipeline.events.publication import entry_of
 from service.pipeline.events.seiscomp_origins import UnknownOriginError, with_known_origin
 from service.pipeline.metrics import Metrics
-from service.publish.entries import Standing
+from service.publish.entries import Standing, State
 from service.publish.push.notices import FOR_GOOD, NEEDS_REVIEW, Notice
 from service.publish.push.sender import Sender
 from service.store.database import Database
@@ -131,7 +131,9 @@ class Courier:
                 replaced = entry_of(old, standing, old.created_at)
             notice = Notice(row.kind, abs(row.sequence), entry, replaced)
             if self._target.email and self._target.email.figure:
-                result = solution.result | {"trigger": entry.trigger, "grade": entry.standing.grade}
+                state = State.UNPUBLISHED if notice.is_call_for_review else entry.state
+                result = solution.result | {"trigger": solution.summary["trigger"], "state": state}
+                result["grade"] = entry.standing.grade
                 notice = replace(notice, result=result, waveforms=solution.waveforms)
             key = row.event_id, row.target, row.sequence
             return _Attempt(key, notice, self._mailboxes.addressees(session, row))

@@ -7,15 +7,18 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.config.schema import Settings
+from service.ingest.catalogs.triggers import Trigger
 from service.pipeline.assessment.assess import Assessment, assess, in_words
 from service.pipeline.events.audiences import News, notify_targets
 from service.pipeline.events.cases import case_of, claimants_of, is_ripening
 from service.pipeline.events.journal import Journal
 from service.pipeline.events.recall import recall
 from service.pipeline.events.review_calls import call_for_review
-from service.publish.documents import has_mw
+from service.publish.documents import Document, has_mw, trigger_document
 from service.publish.entries import Entry, Standing
 from service.store.tables import (
+    BY_HAND,
+    BY_HAND_ID,
     IMPORTED_FROM,
     UNFINISHED,
     Event,
@@ -41,17 +44,18 @@ def settle(
     journal = Journal(settings.records_dir)
     pasts = {event: journal.past(event.id)}
     recall(event, pasts[event], now)
-    claimants = _judge(session, event, settings)
+    claimants, objection = _judge(session, event, settings)
+    objections = {event: objection}
     held = session.scalars(select(Event).where(Event.duplicate_of == event.id))
     for other in dict.fromkeys([*claimants, *held]):
         before, pasts[other] = (other.status, other.doubt), journal.past(other.id)
         recall(other, pasts[other], now)
-        _judge(session, other, settings)
+        _, objections[other] = _judge(session, other, settings)
         if (other.status, other.doubt) != before:
             other.updated_at = now
     for each, past in pasts.items():
         is_unsure = past.sequence > each.sequence or (is_repeated and each is event)
-        standing = _standing(each) or (_disowned(each) if is_unsure else None)
+        standing = _standing(each, objections[each]) or (_disowned(each) if is_unsure else None)
         told, floor = each.standing and Standing(**each.standing), journal.floor(each.time)
         if standing and (is_unsure or not told or _gist(standing) != _gist(told)):
             if each.sequence == 0:
@@ -72,8 +76,9 @@ def settle(
         call_for_review(session, each, settings, now, max(past.review_calls, floor))
 
 
-def _judge(session: Session, event: Event, settings: Settings) -> list[Event]:
-    """Enters the assessment in the event's row, and returns the others that claim its waves."""
+def _judge(session: Session, event: Event, settings: Settings) -> tuple[list[Event], str]:
+    """Enter the assessment in the event's row. Return the others that claim its waves, and what
+    speaks against the version that readers last heard of."""
     case, claimants = case_of(event), []
     if assessment := assess(case, settings.triggers):
         preferred = event.solutions[assessment.preferred]
@@ -96,16 +101,30 @@ def _judge(session: Session, event: Event, settings: Settings) -> list[Event]:
         event.reason = "; ".join(reasons) or event.reason
     elif event.solutions and event.state == EventState.PLANNED:
         event.reason = ""
-    return claimants
+    return claimants, _objection(event, assessment)
 
 
 def _doubt(event: Event, assessment: Assessment) -> str:
     """Of the preferred solution, or else of the one that had to be withdrawn for it."""
-    told = event.solution(event.announced_version)
-    if assessment.doubt or assessment.is_publishable or told is None:
+    if assessment.doubt or assessment.is_publishable:
         return assessment.doubt
-    doubt = in_words(assessment.doubts[event.solutions.index(told)])
+    return _doubt_of_the_announced(event, assessment)
+
+
+def _doubt_of_the_announced(event: Event, assessment: Assessment) -> str:
+    told = event.solution(event.announced_version)
+    doubt = in_words(assessment.doubts[event.solutions.index(told)]) if told else ""
     return doubt and f"version {event.announced_version}: {doubt}"
+
+
+def _objection(event: Event, assessment: Assessment | None) -> str:
+    """Readers have not seen another version, so what is wrong with that is not their reason."""
+    is_replaced = event.announced_version not in (None, event.preferred_version)
+    if assessment is None or not is_replaced or event.duplicate_of:
+        return event.doubt or event.dispute
+    if event.review:
+        return "an operator prefers another solution, which is not published"
+    return _doubt_of_the_announced(event, assessment) or event.dispute
 
 
 def _status(event: Event, assessment: Assessment | None) -> Status:
@@ -126,15 +145,19 @@ def _status(event: Event, assessment: Assessment | None) -> Status:
 
 def _gist(standing: Standing) -> Standing:
     """That there is an objection is news. That it is now about 61 degrees and not 60 is not."""
-    return replace(standing, dispute="objection" if standing.dispute else "")
+    return replace(
+        standing,
+        dispute="objection" if standing.dispute else "",
+        origin=standing.origin and {"public_id": standing.origin["public_id"]},
+    )
 
 
 def current_standing(event: Event, solution: Solution) -> Standing:
     """Of any version, published or not."""
+    origin = _catalogs_origin(event, solution)
     if solution.version != event.preferred_version:
-        return Standing(
-            solution.version, solution.grade, is_final=not solution.summary.get("is_early")
-        )
+        is_final = not solution.summary.get("is_early")
+        return Standing(solution.version, solution.grade, is_final=is_final, origin=origin)
     objections = "; ".join(filter(None, (event.dispute, event.doubt)))
     # What was once called final stays so while the event is solved again.
     told = Standing(**event.standing) if event.standing else None
@@ -147,9 +170,17 @@ def current_standing(event: Event, solution: Solution) -> Standing:
         bool(event.review),
         is_final=is_final,
         is_in_doubt=bool(event.doubt),
+        origin=origin,
     )
     is_withdrawn = event.status in (Status.RETRACTED, Status.REJECTED)
     return _withdrawn(event, standing) if is_withdrawn else standing
+
+
+def _catalogs_origin(event: Event, solution: Solution) -> Document | None:
+    """Return the origin of the catalog that has taken over, if the solution is for a typed one."""
+    if event.catalog == BY_HAND or BY_HAND_ID not in solution.summary["trigger"]["public_id"]:
+        return None
+    return trigger_document(Trigger.model_validate(event.trigger))
 
 
 def why_not_published(event: Event, solution: Solution) -> str:
@@ -163,7 +194,7 @@ def why_not_published(event: Event, solution: Solution) -> str:
     return objections or f"it is of grade {event.grade}{shortfalls and ': '}{shortfalls}"
 
 
-def _standing(event: Event) -> Standing | None:
+def _standing(event: Event, objection: str) -> Standing | None:
     """What the world should believe, or None if it need not hear of the event."""
     if event.status == Status.PUBLISHED and event.preferred:
         return current_standing(event, event.preferred)
@@ -174,7 +205,7 @@ def _standing(event: Event) -> Standing | None:
         return told
     if told.version == event.preferred_version:
         told = replace(told, grade=str(event.grade), dispute=event.dispute)
-    return _withdrawn(event, told)
+    return _withdrawn(event, told, objection)
 
 
 def _disowned(event: Event) -> Standing | None:
@@ -182,19 +213,19 @@ def _disowned(event: Event) -> Standing | None:
     is_busy = event.state == EventState.PENDING or any(j.state in UNFINISHED for j in event.jobs)
     if event.preferred is None or (is_busy and event.status != Status.REJECTED):
         return None
-    return _withdrawn(event, Standing(event.preferred.version, str(event.grade)))
+    return _withdrawn(
+        event, Standing(event.preferred.version, str(event.grade)), event.doubt or event.dispute
+    )
 
 
-def _withdrawn(event: Event, standing: Standing) -> Standing:
+def _withdrawn(event: Event, standing: Standing, objection: str = "") -> Standing:
     reasons: dict[str, str] = {
         Status.RETRACTED: "the event was deleted from the catalog"
         if all(r.is_deleted or r.catalog.startswith(IMPORTED_FROM) for r in event.reports)
         else REJECTED_ORIGIN,
         Status.REJECTED: "an operator rejected the solution",
     }
-    reason = (
-        reasons.get(event.status) or event.doubt or event.dispute or "the solution waits for review"
-    )
+    reason = reasons.get(event.status) or objection or "the solution waits for review"
     return replace(standing, withdrawal=reason, is_deleted=event.status == Status.RETRACTED)
 
 
@@ -217,7 +248,7 @@ def _announce(event: Event, news: News, now: float) -> None:
 
 
 def entry_of(solution: Solution, standing: Standing, updated_at: float) -> Entry:
-    return Entry(solution.event_id, standing, updated_at, solution.summary, solution.quakeml)
+    return Entry.of(solution.event_id, standing, updated_at, solution.summary, solution.quakeml)
 
 
 def entry_as_it_stands(event: Event, solution: Solution) -> Entry:

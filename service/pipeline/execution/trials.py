@@ -12,8 +12,15 @@ from service.pipeline.execution.assignments import new_job
 from service.pipeline.execution.runner import Runner
 from service.pipeline.planning.overrides import Overrides
 from service.pipeline.planning.plan import Decision, plan
-from service.store.tables import Event
+from service.store.tables import UNFINISHED, Event
 from solvers.methods.registry import METHODS
+
+
+class _RepeatedError(Exception):
+    """Ends the transaction, so that the review log gets no second entry."""
+
+    def __init__(self, job_id: int) -> None:
+        self.job_id = job_id
 
 
 def queue_trial(
@@ -24,7 +31,7 @@ def queue_trial(
     overrides: Overrides,
     comment: str = "",
 ) -> int:
-    """Returns the job's number."""
+    """Return the job's number. Asking again for a trial that has not ended gives the same job."""
     with desk.database.reading() as session:
         if (event := session.get(Event, event_id)) is None:
             raise UnknownEventError(event_id)
@@ -42,11 +49,18 @@ def queue_trial(
         decision = replace(decision.as_of(runner.clock()), usable_from={})
         if not decision.is_chosen:
             raise InputError(f"the waves that {method} needs are still to come")
-    with desk.acting(event_id, operator, "solve", comment) as (event, action):
-        job = new_job(event, trigger, decision)
-        job.operator, job.wish = operator, overrides.model_dump(mode="json")
-        event.jobs.append(job)
-        action.detail = overrides.in_words()
+    wish = overrides.model_dump(mode="json")
+    try:
+        with desk.acting(event_id, operator, "solve", comment) as (_, event, action):
+            for job in event.jobs:
+                if job.state in UNFINISHED and (job.operator, job.wish) == (operator, wish):
+                    raise _RepeatedError(job.id)
+            job = new_job(event, trigger, decision)
+            job.operator, job.wish = operator, wish
+            event.jobs.append(job)
+            action.detail = overrides.in_words()
+    except _RepeatedError as repeated:
+        return repeated.job_id
     return job.id
 
 

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, field_validator
 
 from service.clock import parse_time
 from service.config.fields import IsoTime, channel_pattern
-from service.errors import InputError
+from service.errors import FieldError
 from service.ingest.catalogs.triggers import Trigger
 from service.ingest.stations.inventory import matches
 from solvers.earth.velocity_models import Province, VelocityModels
@@ -92,20 +92,22 @@ class Overrides(Section, use_attribute_docstrings=True, defer_build=False):
             usual = trigger.own_origin or trigger.hypocentre(default_depth_km)
             origin["time"] = parse_time(self.time) if self.time else usual.time
             if abs(origin["time"] - trigger.time) > _SAME_WAVES_S:
-                raise InputError("time: it is over an hour from the catalog's; start a new event")
+                raise FieldError("time", "it is over an hour from the catalog's; start a new event")
             typed = usual.model_copy(update=origin)
             if typed.latitude != usual.latitude and typed.longitude != usual.longitude:
                 typed = typed.model_copy(update={"is_from_waveforms": False})
             own["own_origin"] = trigger.own_origin if typed == usual else typed
         trigger = trigger.model_copy(update=own)
         if trigger.magnitude is None and trigger.own_mw is None:
-            raise InputError("the catalog has no magnitude for this event; give one")
+            raise FieldError("magnitude", "the catalog has no magnitude for this event; give one")
         return trigger
 
     def velocity_models(self, usual: VelocityModels) -> VelocityModels:
         models = usual.by_name
         if self.model is not None and self.model not in models:
-            raise InputError(f"there is no model {self.model!r}; choose from {', '.join(models)}")
+            raise FieldError(
+                "model", f"there is no model {self.model!r}; choose from {', '.join(models)}"
+            )
         if self.model is None:
             return usual
         return replace(usual, provinces=(Province(models[self.model]),), adjusting="never")
@@ -115,15 +117,16 @@ class Overrides(Section, use_attribute_docstrings=True, defer_build=False):
         stations of the catalog's picks."""
         if self.method and self.tensor and self.tensor not in METHODS[self.method].tensors:
             able = (name for name, method in METHODS.items() if self.tensor in method.tensors)
-            raise InputError(
-                f"tensor: {self.method} cannot be {self.tensor}; {', '.join(able)} can"
+            raise FieldError(
+                "tensor", f"{self.method} cannot be {self.tensor}; {', '.join(able)} can"
             )
         rotated = {*channels, *(channel[:-1] + letter for channel in channels for letter in "ZRT")}
-        for pattern in (*self.exclude, *self.include):
-            if not any(matches(channel, [pattern]) for channel in rotated):
-                raise InputError(f"no channel matches {pattern}")
+        for field, patterns in ("exclude", self.exclude), ("include", self.include):
+            for pattern in patterns:
+                if not any(matches(channel, [pattern]) for channel in rotated):
+                    raise FieldError(field, f"no channel matches {pattern}")
         if unknown := self.polarities.keys() - {*map(station_of, channels), *picked}:
-            raise InputError(f"polarities: no station is called {min(unknown)!r}; give NET.STA")
+            raise FieldError("polarities", f"no station is called {min(unknown)!r}; give NET.STA")
 
     def in_words(self) -> str:
         motions = (f"{name} {word}" for name, word in self.polarities.items())

@@ -9,6 +9,7 @@ from service.ingest.catalogs.triggers import Trigger
 from service.ingest.matching import with_networks
 from service.ingest.stations.inventory import Epoch, matches
 from service.ingest.waveforms.segments import Request
+from solvers.appraisal.evidence import tally
 from solvers.earth.geometry import Path, azimuthal_gap_deg, path_between, turns_by_sector
 from solvers.inversion.method import Rule
 from solvers.inversion.protocol import Event
@@ -271,8 +272,8 @@ class _Network:
         found = f"{len(home)} station{'' if len(home) == 1 else 's'} at {span}"
         if len(usable) < (1 if rule.reach_km else rule.min_stations):
             reason = f"{found}, {rule.min_stations} needed"
-            faults = Counter(e.reason for e in exclusions if e.reason is not Reason.OUT_OF_RANGE)
-            reason += "".join(f"; {count} channels {fault}" for fault, count in faults.items())
+            if faults := tally(e for e in exclusions if e.reason is not Reason.OUT_OF_RANGE):
+                reason += f"; channels left out: {faults}"
             if bad := next((e for e in exclusions if e.reason is Reason.BAD_METADATA), None):
                 reason += f" ({bad.channel}: {bad.detail})"
             return Decision(rule.method, reason, exclusions=tuple(exclusions))

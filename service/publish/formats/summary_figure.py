@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from service.publish.arrival_rows import ArrivalRow, arrival_rows, is_of_first_motions
-from service.publish.documents import Document, at_least, has_mw
+from service.publish.documents import Document, at_least, has_mw, has_useful_mw
 from service.publish.entries import State
 from service.publish.formats.figure_parts import first_motions, traces
 from service.publish.formats.figure_parts.style import (
@@ -54,7 +54,7 @@ def draw_summary(
     elif arrivals:
         heights_in.append(first_motions.table_height_in(arrivals))
     figure.set_size_inches(_WIDTH_IN, _TITLE_IN + sum(heights_in))
-    size = f"Mw {at_least(result)}{result['mw']:.1f}  " if has_mw(result) else ""
+    size = f"Mw {at_least(result)}{result['mw']:.1f}  " if has_useful_mw(result) else ""
     figure.suptitle(size + heading, x=0.005, ha="left", weight="bold", **PLAIN)
     page = figure.add_gridspec(1 + len(heights_in), 1, height_ratios=[0.3, *heights_in])
     head = page[1].subgridspec(1, 4, width_ratios=(1, 1.25, 0.95, 0.85))

@@ -21,6 +21,7 @@ from solvers.records.filters import Band, displacement_m
 from solvers.records.response import Motion, Response
 
 _NO_RESPONSE = Response(Motion.VELOCITY, 1.0)  # for counts whose metadata cannot be used
+_NO_SOLUTION = "no-solution-uses-it"
 _COLUMNS = 500
 _SAMPLES_PER_PERIOD, _MOST_SAMPLES = 10, 20_000
 _BEYOND_HELP = (Reason.NO_METADATA, Reason.BAD_METADATA, Reason.NOT_COUNTS, Reason.DEAD)
@@ -151,21 +152,29 @@ class Rows:
             row for alias in dict.fromkeys(aliases) for row in self.scene.exclusions.get(alias, ())
         ]
         first = min(rows, key=lambda row: (row["reason"] in EDITED) != was_fitted, default=None)
-        if first is None and not has_samples:
-            first = {"reason": Reason.NO_DATA, "detail": "no samples are at hand"}
-        reason = None if is_used or first is None else first["reason"]
+        first = first or self._without_a_fault(has_samples)
+        reason = None if is_used else first["reason"]
         return {
             "channel": name,
             "wave": "",
             "is_used": is_used,
             "reason": reason,
-            "detail": first["detail"] if first and reason else "",
+            "detail": first["detail"] if reason else "",
             "can_be_put_back": not is_used and reason not in _BEYOND_HELP,
             "band_hz": None,
             "windows_s": [],
             "record": None,
             "fit": None,
         }
+
+    def _without_a_fault(self, has_samples: bool) -> Document:
+        """Why a trace is unused against which nothing was recorded."""
+        if not has_samples:
+            return {"reason": Reason.NO_DATA, "detail": "no samples are at hand"}
+        if not (self.attempt.used or self.attempt.arrivals):
+            return {"reason": _NO_SOLUTION, "detail": ""}
+        detail = f"{self.attempt.method} did not ask for it when this version was solved"
+        return {"reason": Reason.NOT_NEEDED, "detail": detail}
 
 
 def _window_s(fit: Document) -> tuple[float, float]:

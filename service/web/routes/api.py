@@ -8,7 +8,7 @@ from pydantic import Field
 from sqlalchemy import select
 
 from service.clock import iso, parse_time
-from service.config.fields import IsoTime
+from service.config.fields import OriginTime
 from service.pipeline.events.review import ReviewAction
 from service.pipeline.execution.trials import queue_trial
 from service.pipeline.planning.overrides import Overrides
@@ -31,7 +31,7 @@ Comment = Annotated[str, Field(max_length=2000)]
 
 class ReviewRequest(Section, use_attribute_docstrings=True, defer_build=False):
     action: ReviewAction
-    """`confirm`, `prefer`, `reject` or `release`."""
+    """`confirm`, `prefer`, `reject`, `release`, or `remove` for an event that was started by hand."""
     version: int | None = None
     """By default, the preferred one."""
     comment: Comment = ""
@@ -41,7 +41,7 @@ class ReviewRequest(Section, use_attribute_docstrings=True, defer_build=False):
 
 
 class StartRequest(Section, defer_build=False):
-    time: IsoTime
+    time: OriginTime
     latitude: float = Field(ge=-90, le=90)
     longitude: float = Field(ge=-180, le=180)
     depth_km: float | None = Field(default=None, ge=0, le=800)
@@ -125,7 +125,7 @@ def review(
     request: ReviewRequest,
     without_mw: WithoutMw = False,
 ) -> Document:
-    """Confirm, prefer or reject a solution, or release the event. Answers with the event."""
+    """Confirm, prefer or reject a solution, or release or remove the event. Answers with the event."""
     site.desk.decide(
         event_id, operator, request.action, request.version, request.comment, request.seen
     )

@@ -12,8 +12,9 @@ from service.publish.documents import Document
 from service.store.tables import UNFINISHED
 from service.web import queries
 from service.web.context import Form, Here, Site
-from service.web.desk.form import as_offered, as_typed
+from service.web.desk.form import as_offered, as_typed, is_edited
 from service.web.desk.section import View, attempt_of, record_section
+from service.web.mistakes import Mistakes
 from service.web.routes.pages import page
 from solvers.methods.registry import METHODS
 
@@ -55,8 +56,9 @@ def desk(
     event_id: str,
     view: DeskView,
     typed: Document | None = None,
-    mistake: str = "",
+    mistakes: Mistakes | None = None,
 ) -> Response:
+    """A form that was `typed` into keeps its controls, even if the sign-in has lapsed since."""
     with site.database.reading() as session:
         event = queries.get_event(session, event_id)
         job = next((each for each in event.jobs if each.id == view.job), None)
@@ -69,28 +71,31 @@ def desk(
         attempt, overview = attempt_of(event, shown, job), queries.event_in_full(event)
         result = queries.result_as_it_stands(event, shown) if shown else queries.unsolved(event)
         wish = attempt.wish.model_dump(mode="json")
-        typed = typed or as_offered(wish, attempt.method, planning_trigger(event))
+        offered = as_offered(wish, attempt.method, planning_trigger(event))
         trial = queries.job_overview(job) if job and not shown else None
     if shown:
         view = view.model_copy(update={"job": None, "version": shown.version})
     context = {"event": overview, "trigger": result["trigger"], "trial": trial, "view": view}
+    context["address"] = desk_address(event_id, view)
     if trial and trial["state"] in UNFINISHED:
         response = page(site, request, "waiting.html", **context)
-        response.headers["Refresh"] = f"1; url={desk_address(event_id, view)}"
+        response.headers["Refresh"] = f"1; url={context['address']}"
         return response
     is_operator = site.gate.signed_in(request) is not None
     return page(
         site,
         request,
         "desk.html",
-        400 if mistake else 200,
+        400 if mistakes else 200,
         **context,
         result=result,
         arrivals=attempt.arrivals,
         version=shown and shown.version,
         section=record_section(attempt, view, site.runner, is_operator),
-        typed=typed,
-        mistake=mistake,
+        typed=typed or offered,
+        has_controls=is_operator or typed is not None,
+        is_edited=typed is not None and is_edited(typed, offered),
+        mistakes=mistakes or {},
         methods=list(METHODS),
         models=list(site.runner.velocity_models.by_name),
     )

@@ -1,5 +1,6 @@
 """The forms that change something. Whatever goes wrong, what was typed is shown again."""
 
+import re
 import time
 from collections.abc import Callable
 from urllib.parse import quote
@@ -10,11 +11,13 @@ from fastapi.responses import RedirectResponse
 from pydantic import ValidationError
 
 from service.errors import ConflictError, InputError
+from service.pipeline.events.intake import KnownEventError
 from service.pipeline.events.review import UnknownEventError
 from service.store.tables import UNFINISHED, Job
 from service.web.access import COOKIE, SIGNED_IN_S, check_same_origin
-from service.web.context import Form, Here, Site, in_words
-from service.web.desk.form import ORIGIN_FIELDS, as_number, as_request, as_typed
+from service.web.context import Form, Here, Site
+from service.web.desk.form import ORIGIN_FIELDS, as_request, as_typed, as_value
+from service.web.mistakes import mistakes_in
 from service.web.routes import api
 from service.web.routes.desk import desk, desk_address, view_in
 from service.web.routes.pages import event_answer, page
@@ -22,10 +25,11 @@ from service.web.routes.pages import event_answer, page
 router = APIRouter(include_in_schema=False)
 
 _PATIENCE_S, _LOOK_S = 5.0, 0.03
+_OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")  # two slashes would lead to another host
 
 
 def _to_event(event_id: str) -> Response:
-    return RedirectResponse(f"/events/{quote(event_id, safe='')}" if event_id else "/", 303)
+    return RedirectResponse(f"/events/{quote(event_id, safe='')}", 303)
 
 
 def _as_operator(
@@ -60,19 +64,15 @@ def _as_operator(
 
 
 @router.get("/sign-in")
-def sign_in_page(site: Here, request: Request, event: str = "", desk: bool = False) -> Response:
-    kept = [("event", event), *[("desk", "true")] * desk]
-    return page(site, request, "sign_in.html", target="/sign-in", kept=kept, mistake="")
+def sign_in_page(site: Here, request: Request, back: str = "/") -> Response:
+    return page(site, request, "sign_in.html", target="/sign-in", kept=[("back", back)], mistake="")
 
 
 @router.post("/sign-in")
 def sign_in(site: Here, request: Request, form: Form) -> Response:
-    def onward(operator: str) -> Response:
-        if form.get("event") and form.get("desk"):
-            return RedirectResponse(desk_address(form["event"], view_in(QueryParams())), 303)
-        return _to_event(form.get("event", ""))
-
-    return _as_operator(site, request, form, onward)
+    back = form.get("back", "")
+    address = back if _OWN_ADDRESS.fullmatch(back) else "/"
+    return _as_operator(site, request, form, lambda operator: RedirectResponse(address, 303))
 
 
 @router.post("/sign-out")
@@ -108,7 +108,7 @@ def solve_again(site: Here, request: Request, event_id: str, form: Form) -> Resp
         except UnknownEventError:
             raise
         except (InputError, ValidationError) as error:
-            return desk(site, request, event_id, view, typed, in_words(error))
+            return desk(site, request, event_id, view, typed, mistakes_in(error))
         _wait_for(site, job_id)
         view = view.model_copy(update={"job": job_id, "version": None})
         return RedirectResponse(desk_address(event_id, view), 303)
@@ -128,7 +128,7 @@ def _wait_for(site: Site, job_id: int) -> None:
 
 @router.get("/start")
 def start_page(site: Here, request: Request) -> Response:
-    return page(site, request, "start.html", typed={}, mistake="")
+    return page(site, request, "start.html", typed={}, mistakes={}, known=None)
 
 
 @router.post("/start")
@@ -137,11 +137,15 @@ def start(site: Here, request: Request, form: Form) -> Response:
         typed = {
             name: form[name].strip() for name in api.StartRequest.model_fields if form.get(name)
         }
-        numbers = {name: as_number(typed[name]) for name in ORIGIN_FIELDS[1:] if name in typed}
         try:
-            wanted = api.StartRequest.model_validate(typed | numbers)
+            values = {name: as_value(name, typed[name]) for name in ORIGIN_FIELDS if name in typed}
+            wanted = api.StartRequest.model_validate(typed | values)
             return _to_event(api.start(site, operator, wanted)["id"])
         except (InputError, ValidationError) as error:
-            return page(site, request, "start.html", 400, typed=typed, mistake=in_words(error))
+            known = error if isinstance(error, KnownEventError) else None
+            if known and known.is_repeat:
+                return _to_event(known.event_id)
+            context = {"typed": typed, "mistakes": mistakes_in(error), "known": known}
+            return page(site, request, "start.html", 400, **context)
 
     return _as_operator(site, request, form, enter)

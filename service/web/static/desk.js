@@ -3,33 +3,73 @@
 "use strict";
 
 const LEAST_DRAG_PX = 8;
+const OPPOSITE = { exclude: "include", include: "exclude" };
 const form = document.getElementById("desk");
+const review = document.getElementById("review");
+const editsNotice = document.getElementById("unsolved-edits");
+const wasEdited = Boolean(editsNotice && !editsNotice.hidden);
+const offered = choices();
 let latest = 0;
+let warnedOf = null;
 
-function showHints() {
-  for (const hint of form.querySelectorAll(".hint")) hint.hidden = false;
+function fields() {
+  return new URLSearchParams(new FormData(form));
 }
 
-async function show(go) {
-  const body = new URLSearchParams(new FormData(form));
+// What Solve would be asked for, whichever page of the records and whichever field holds it.
+function choices() {
+  const pairs = [...fields()].filter(([name]) => name !== "comment" && !name.startsWith("given_"));
+  const ofTheView = [...form.querySelectorAll("#records > input")].map((input) => input.name);
+  const words = pairs.flatMap(([name, value], index) => {
+    if (ofTheView.includes(name) || name === "form_key") return [];
+    const key = pairs[index - 1]?.[0] === name && !OPPOSITE[name] ? `${name} to` : name;
+    return value.split(/[\s,]+/).filter(Boolean).map((word) => `${key}=${word}`);
+  });
+  return [...new Set(words)].sort().join(" ");
+}
+
+function label(element) {
+  return element.getAttribute("aria-label") ?? element.textContent;
+}
+
+function replaceParts(page, ids) {
+  const focused = document.activeElement;
+  for (const id of ids) {
+    const fresh = page.getElementById(id);
+    if (fresh) document.getElementById(id)?.replaceWith(fresh);
+  }
+  if (focused.isConnected) return;
+  const successors = [...form.querySelectorAll("#records :is(button, input), #elsewhere input")];
+  const isSuccessor = (each) => each.name === focused.name && label(each) === label(focused);
+  (successors.find(isSuccessor) ?? successors.find((each) => each.name === "go")).focus({ preventScroll: true });
+}
+
+async function show(go, body = fields(), ids = ["records", "elsewhere"]) {
   const number = ++latest;
+  const asked = choices();
   body.set("go", go);
   form.classList.add("busy");
   try {
-    const response = await fetch(form.action, { method: "POST", body });
-    if (!response.ok || number !== latest) return;
+    const response = await fetch(form.action, { method: "POST", body, headers: { Accept: "text/html" } });
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
-    for (const id of ["records", "elsewhere"]) {
-      const fresh = page.getElementById(id);
-      if (fresh) document.getElementById(id)?.replaceWith(fresh);
-    }
+    if (number !== latest) return;
+    // The answer lacks whatever was ticked while it was on its way.
+    if (choices() !== asked) return await show(go);
+    if (!response.ok) return report(page.querySelector("main p")?.textContent ?? response.statusText);
+    replaceParts(page, ids);
+    remember();
     if (go.includes("page=")) document.getElementById("records").scrollIntoView();
-    showHints();
   } catch {
-    document.getElementById("stale").hidden = false;
+    report("the daemon does not answer");
   } finally {
     if (number === latest) form.classList.remove("busy");
   }
+}
+
+function report(cause) {
+  const notice = document.getElementById("view-failed");
+  notice.textContent = `The view could not be changed: ${cause}`;
+  notice.hidden = false;
 }
 
 form.addEventListener("submit", (event) => {
@@ -41,11 +81,28 @@ form.addEventListener("submit", (event) => {
   }
 });
 
-// A trace with several windows has a switch in several rows.
+review?.addEventListener("submit", (event) => {
+  if (!editsNotice || !["confirm", "prefer"].includes(event.submitter.value)) return;
+  const now = choices();
+  // The second click of a double click has not read the warning.
+  const hasRead = warnedOf?.choices === now && event.timeStamp - warnedOf.at > 600;
+  if ((now === offered && !wasEdited) || hasRead) return;
+  event.preventDefault();
+  editsNotice.hidden = false;
+  warnedOf = { choices: now, at: event.timeStamp };
+});
+
+// The later choice wins: a station's switch clears the opposite ones of its traces.
 form.addEventListener("change", ({ target }) => {
-  if (target.type !== "checkbox") return;
-  for (const box of form.querySelectorAll(`[type=checkbox][name="${CSS.escape(target.name)}"]`)) {
-    if (box.value === target.value) box.checked = target.checked;
+  if (target.type !== "checkbox" || !OPPOSITE[target.name]) return;
+  for (const box of form.querySelectorAll("#records [type=checkbox]")) {
+    const isWithin = `${box.value}.`.startsWith(`${target.value}.`);
+    // A trace with several windows has a switch in several rows.
+    if (box.name === target.name && box.value === target.value) box.checked = target.checked;
+    else if (target.checked && box.name === OPPOSITE[target.name] && isWithin) box.checked = false;
+  }
+  for (const earlier of form.querySelectorAll(`[name=given_${target.name}]`)) {
+    if (earlier.value === target.value) earlier.remove();
   }
 });
 
@@ -74,6 +131,14 @@ form.addEventListener("pointerdown", (down) => {
   };
 });
 
-window.addEventListener("pageshow", () => form.classList.remove("busy"));
-if (matchMedia("(max-width: 44rem)").matches) form.querySelector("[data-foldable]")?.removeAttribute("open");
-showHints();
+// Going back, a browser would restore the ticks by position, onto records in another order. So
+// the form forbids that, and is fetched again as it was left.
+function remember() {
+  history.replaceState({ desk: String(fields()) }, "");
+}
+for (const kind of ["change", "submit"]) document.addEventListener(kind, remember);
+window.addEventListener("pageshow", ({ persisted }) => {
+  form.classList.remove("busy");
+  if (persisted || !history.state?.desk) return;
+  show("", new URLSearchParams(history.state.desk), ["controls", "records"]);
+});

@@ -191,8 +191,13 @@ def _filled(
     exclusions: list[Exclusion] = []
     for name, records in stations.items():
         if name not in observed.sites:
-            detail = f"too far for {band.low_hz:g}-{band.high_hz:g} Hz"
-            exclusions += [Exclusion(r.channel.id, Reason.OUT_OF_RANGE, detail) for r in records]
+            detail = (
+                f"waveforms of {band.low_hz:g}-{band.high_hz:g} Hz are modelled only within "
+                f"{reach_km(band, settings):.3g} km; lower frequencies reach farther"
+            )
+            exclusions += [
+                Exclusion(each.channel.id, Reason.TOO_FAR_FOR_BAND, detail) for each in records
+            ]
             continue
         plan = preparer.cuts_at(name, records)
         traces, rejected = tracing.best_sensor(records, partial(preparer.traces, name, plan))
@@ -271,7 +276,8 @@ class _Preparer:
             is_seismometer = segment.channel.response.sensor.motion is not Motion.ACCELERATION
             if is_accelerogram(segment):
                 doubt_m = baseline_noise_m(segment, levelled, band, onset_s)
-                trace = replace(trace, noise_m=max(trace.noise_m, doubt_m))
+                if doubt_m > trace.noise_m:
+                    trace = replace(trace, noise_m=doubt_m, is_noise_of_baseline=True)
             elif is_seismometer and abs(segment.channel.dip_deg) > 45:
                 self.vertical_noise_m.append(trace.noise_m)
             traces.append(trace)

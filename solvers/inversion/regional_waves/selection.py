@@ -23,6 +23,7 @@ _ENOUGH_IN_A_SECTOR = 2
 _CURABLE = {
     Reason.NOISY: "too noisy",
     Reason.OTHER_EARTHQUAKE: "too noisy",
+    Reason.BASELINE: "of uncertain baseline",
     Reason.SENSOR_BAND: "beyond its sensor",
     Reason.GAP: "too short",
     Reason.CLIPPED: "clipped too early",

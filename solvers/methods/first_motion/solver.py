@@ -37,8 +37,9 @@ def gather_evidence(problem: Problem, settings: FirstMotionSettings) -> Evidence
     count, spectral = sum(bool(each.polarity) for each in waves.arrivals), waves.mw
     if spectral is None and count < _LEAST_FIRST_MOTIONS:
         reason = f"no S spectrum is above the noise, and {count} first motions are too few"
-        faults = f"; channels left out: {tally(waves.exclusions)}" * bool(tally(waves.exclusions))
-        return Refusal(NAME, "too-few-stations", reason + faults, waves.exclusions)
+        if faults := tally(waves.exclusions):
+            reason += f"; channels left out: {faults}"
+        return Refusal(NAME, "too-few-stations", reason, waves.exclusions)
     likelihood = waves.likelihood(with_amplitudes=settings.amplitudes)
 
     # 2. Find the probability of each mechanism, averaged over errors of the depth and the model.

@@ -19,7 +19,7 @@ from solvers.methods.near_source.stations import Station
 from solvers.methods.near_source.synthetics import ALIGNMENT_PERIODS
 from solvers.quality.predictors import ErrorPredictors, Ranges, Spread, one_sidedness, sparseness
 from solvers.quality.uncertainty import Ensemble
-from solvers.records.channel import Exclusion, Reason
+from solvers.records.channel import Exclusion
 from solvers.source.tensor import ELEMENTARY_NED, MomentTensor, moment_magnitude
 from solvers.source.time_functions import typical_rupture_length_km
 
@@ -79,7 +79,7 @@ def as_evidence(
     event, stations, first = problem.event, search.stations, search.distinct[0]
     scale, notes, details = 1.0, tuple[str, ...](), Details()
     if interrupted := sum(station.is_interrupted for station in stations):
-        notes += (f"{Reason.OTHER_EARTHQUAKE}: its waves cut {interrupted} stations short",)
+        notes += (f"another earthquake's waves cut the records of {interrupted} stations short",)
     models, change, sediment_sigma = {s.name: s.model for s in stations}, CrustChange(), 0.0
     if sediments and (check := sediments.check).moment_nm > 0:
         details = {

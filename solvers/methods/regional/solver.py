@@ -212,7 +212,7 @@ def _in_best_band(
         return refusals[0]
     best = min(ranked, key=lambda pair: pair[0])[1]
     passed_over = [
-        f"{band.low_hz:g}-{band.high_hz:g} Hz was passed over, with channels {lost}"
+        f"{band.low_hz:g}-{band.high_hz:g} Hz was passed over (channels left out: {lost})"
         for band, lost in losses.items()
         if band.low_hz < best.band_hz[0] and lost
     ]

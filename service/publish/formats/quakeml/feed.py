@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from lxml import etree
 
 from service.config.schema import PublisherSettings
-from service.ingest.catalogs.triggers import DELETED
+from service.ingest.catalogs.triggers import DELETED, Trigger
+from service.publish.documents import trigger_from
 from service.publish.entries import Entry
-from service.publish.formats.quakeml.solution import EXTENSION
+from service.publish.formats.quakeml.solution import EXTENSION, Identity, trigger_quakeml
 from service.publish.regions import region_name
 from service.xml import Element, add_child, parse_xml, xml_text
 
@@ -20,6 +21,8 @@ def standing_event(entry: Entry, has_every_remark: bool = False) -> Element:
     comments by their ids and never removes one."""
     standing = entry.standing
     event = event_element(entry.quakeml, standing.is_deleted)
+    if standing.origin:
+        _replace_origin(event, trigger_from(standing.origin))
     for status in event.iter("{*}evaluationStatus"):
         status.text = standing.evaluation
     for mode in event.iter("{*}evaluationMode") if standing.is_reviewed else ():
@@ -48,6 +51,31 @@ def standing_event(entry: Entry, has_every_remark: bool = False) -> Element:
             if remark:  # what matters comes first
                 mechanism.insert(0, comment)
     return event
+
+
+def _replace_origin(event: Element, trigger: Trigger) -> None:
+    """Put a catalog's origin, magnitude and description in place of those that were solved for."""
+    authority, _, event_id = event.get("publicID").removeprefix("smi:").rpartition("/event/")
+    identity = Identity(PublisherSettings(authority=authority), event_id, 0, 0)
+    new = event_element(trigger_quakeml(trigger, identity).decode())
+    old_id, renamed = event.findtext("{*}preferredOriginID"), {}
+    for kind in ("origin", "magnitude", "description"):
+        successor = new.find(f"{{*}}{kind}")
+        for old in event.findall(f"{{*}}{kind}"):
+            if kind == "description" or old_id in (
+                old.get("publicID"),
+                old.findtext("{*}originID"),
+            ):
+                renamed[old.get("publicID")] = (
+                    None if successor is None else successor.get("publicID")
+                )
+                event.remove(old)
+        if successor is not None:
+            event.insert(0, successor)
+    for link in [each for each in event.iter() if each.text and each.text in renamed]:
+        if (link_id := renamed[link.text]) is None:
+            link.getparent().remove(link)
+        link.text = link_id
 
 
 def quakeml(entries: Iterable[Entry], publisher: PublisherSettings) -> Iterator[bytes]:
