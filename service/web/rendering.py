@@ -70,7 +70,7 @@ def _duration(seconds: float) -> str:
     for unit, size_s in (("d", 86400), ("h", 3600), ("min", 60)):
         if abs(seconds) >= 2 * size_s:
             return f"{seconds / size_s:.{int(abs(seconds) < 10 * size_s)}f} {unit}"
-    return f"{seconds:.0f} s"
+    return f"{round(seconds)} s"
 
 
 def render(template: str, **context: Any) -> str:

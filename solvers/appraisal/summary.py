@@ -151,16 +151,18 @@ def difference(summary: SolutionSummary, other: SolutionSummary) -> str | None:
 
 def dispute(summary: SolutionSummary, others: Iterable[SolutionSummary]) -> Limitation | None:
     """Return a limitation if another method's publishable solution is outside their joint bounds,
-    or if one that has as many stations finds no source at all."""
+    or if one that has as many stations finds no source at all.
+
+    It costs a grade. Between two of equal grade there is no ground to choose, so neither is published.
+    """
     for other in (each for each in others if each.method != summary.method):
         how = difference(summary, other) if other.grade.is_publishable else None
+        grade = Grade.C if how and other.grade <= summary.grade < Grade.C else summary.grade.lowered
         is_peer = other.station_count >= summary.station_count > 0
         if is_peer and 0 < other.fit_percent < _NO_FIT_PERCENT:
             how = f"no source explains over {other.fit_percent:.0f} % of its records"
         if how:
-            return Limitation(
-                Kind.DISPUTED, summary.grade.lowered, f"{other.method} disagrees: {how}"
-            )
+            return Limitation(Kind.DISPUTED, grade, f"{other.method} disagrees: {how}")
     return None
 
 

@@ -21,8 +21,9 @@ _FLAGS = (
 
 
 @contextmanager
-def chromium(with_scripts=True):
+def chromium(with_scripts=True, trusts_any_certificate=False):
     options = webdriver.ChromeOptions()
+    options.accept_insecure_certs = trusts_any_certificate
     options.binary_location = program("chromium")
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
     for flag in (*_FLAGS, *(["--no-sandbox"] if IS_ROOT else [])):

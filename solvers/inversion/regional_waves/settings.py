@@ -34,7 +34,7 @@ class RegionalWaveSettings(Section):
     """In a band that reaches this high, P and S get their own windows, shifts and weights."""
     sensitive_hz: float = Field(default=0.12, gt=0)
     """From about here up, structure that the model lacks takes over: traces count less, and the
-    stated error grows to twice its size."""
+    stated error grows."""
     max_wavelengths: float = Field(default=12.0, gt=0)
     """A band is used only for stations within this many of its wavelengths."""
     complete_within_km: float = Field(default=150.0, ge=0)

@@ -55,7 +55,7 @@ class NearSourceSettings(PriorSettings):
     distinct_deg: float = Field(default=30.0, gt=0)
     """Kagan angle from which two mechanisms count as distinct."""
     site_freedom: float = Field(default=0.8, ge=0, lt=1)
-    """How freely each station may scale its synthetics, for site effects; 0 is the paper's misfit."""
+    """How freely each station may scale its synthetics, for site effects; 0 allows none."""
     min_signal_to_noise: float = Field(default=4.0, ge=0)
     """Per channel, as a ratio of RMS displacement in the band."""
     max_amplitude_ratio: float = Field(default=10.0, gt=1)

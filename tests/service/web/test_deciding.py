@@ -10,6 +10,7 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 
 from service.clock import iso
+from service.ingest.catalogs.triggers import event_id_of
 from service.web.access import COOKIE
 from tests.support.browser import chromium, click, patiently, resize, see, type_into
 from tests.support.helpers import moved
@@ -264,7 +265,8 @@ def test_signing_in_leads_back_to_the_version_in_view_and_never_elsewhere(shift,
 
 def test_of_nothing_but_trials_the_best_is_preferred_and_each_is_compared(shift, browser):
     bare = shift.unlisted().model_copy(update={"magnitude": None})
-    event, few = shift.listed(bare), [f"XX.NS0{n}" for n in range(3, 8)]
+    shift.daemon.intake.receive("other", [bare])
+    event, few = {"id": event_id_of(bare)}, [f"XX.NS0{n}" for n in range(3, 8)]
     preferred = []
     for excluded in few, [], few[1:]:
         shift.post(event, "solve", magnitude=4, exclude=excluded).raise_for_status()

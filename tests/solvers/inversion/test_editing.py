@@ -162,6 +162,6 @@ def test_a_method_that_disagrees_lowers_the_grade_and_the_result_says_so():
     preferred = BundleResult(
         bundle(ILLINOIS).trigger, Settings(), [], [Outcome(best, 0), Outcome(rival, 0)]
     ).preferred
-    assert (best.grade, preferred.grade) == ("A", "B")
+    assert (best.grade, preferred.grade) == ("A", "C")
     assert preferred.shortfalls[0].startswith("cmt disagrees")
     assert dispute(best.summary, [replace(rival, tensor=best.tensor).summary]) is None

@@ -54,6 +54,12 @@ def test_the_best_method_that_disagrees_is_named_and_costs_a_grade():
     )
 
 
+@pytest.mark.parametrize("change", [{"strike_deg": 31}, {"strike_deg": 89}, {"mw": 4.5}])
+def test_of_two_solutions_of_grade_a_that_disagree_neither_is_published(change):
+    found = assessed(solved(), solved("cmt", kagan_deg=12, **change))
+    assert (found.grade, found.is_publishable) == ("C", False)
+
+
 def test_a_small_revision_does_not_silence_a_dispute():
     rivals = solved(grade="B", kagan_deg=20), solved("cmt", "B", 22, strike_deg=60)
     assert not assessed(*rivals, trigger=moved(TRIGGER, 6), pending={"regional"}).is_publishable
