@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import replace
 
+import httpx
 import pytest
 from lxml import html
 from selenium.webdriver.common.by import By
@@ -12,9 +13,9 @@ from service.pipeline.events.review import ReviewDesk
 from service.pipeline.metrics import Metrics
 from service.replay.tape import ReplayClock
 from tests.support.browser import chromium, click, resize, see, type_into
-from tests.support.helpers import ORIGIN, get, make_settings, make_trigger
+from tests.support.helpers import ORIGIN, get, make_settings, make_trigger, moved
 from tests.support.misbehaviour import WORK
-from tests.support.office import Office, secret_in, variant
+from tests.support.office import TOKEN, Office, secret_in, variant
 from tests.support.stage import Stage
 
 HELD_FOR = "grade B needs the mechanism within 30 degrees"
@@ -200,12 +201,14 @@ def test_a_band_that_is_too_high_is_declined_as_that(napa):
 
 @pytest.mark.shared
 def test_every_unused_trace_has_a_reason(napa):
-    """Also in a trial that gave no solution, though nothing was wrong with its records."""
-    job = napa.post(napa.event, "solve", depth_range_km=[700, 790]).json()["job"]
-    napa.at_rest()
-    desk = f"/events/{napa.event['id']}/desk"
-    for query in "", "view=raw", f"job={job}", f"job={job}&view=raw":
-        page = html.fromstring(napa.get(f"{desk}?{query}").text)
-        marks = page.xpath("//*[contains(@class, 'unused')]//*[@class='poor']/text()")
-        assert marks
-        assert "✕ not used" not in marks
+    """Also where no method has been run, so that none has found a fault."""
+    napa.record(later_s=7200)
+    bare = moved(napa.true, seconds=7200, name="bare", magnitude=None)
+    napa.daemon.intake.receive("other", [bare])
+    with httpx.Client(base_url=napa.daemon.url, trust_env=False, timeout=120) as client:
+        client.post("/sign-in", data={"token": TOKEN})
+        for event, view in itertools.product(napa.at_rest().values(), ("filtered", "raw")):
+            page = html.fromstring(client.get(f"/events/{event['id']}/desk?view={view}").text)
+            marks = page.xpath("//*[contains(@class, 'unused')]//*[@class='poor']/text()")
+            assert marks
+            assert "✕ not used" not in marks
