@@ -16,9 +16,7 @@ def main(count=1000, jobs=2):
     events = zip(itertools.cycle(REGIMES), range(FIRST_FRESH_SEED, FIRST_FRESH_SEED + count))
     with Pool(jobs) as pool:
         trials = pool.starmap(synthetic_trial, events, 1)
-    print(report.table(trials), "", *report.wrong_ones(trials), sep="\n")
-    flagged = sum(t.preferred.summary.changes_volume for t in trials if t.preferred)
-    print(f"{flagged} were taken for a change of volume")
+    report.print_synthetic(trials)
 
 
 if __name__ == "__main__":

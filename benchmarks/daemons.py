@@ -22,4 +22,9 @@ def fresh_rig(on_postgres=False):
 def footprint(process_id):
     """Resident MiB, and open file handles."""
     process = psutil.Process(process_id)
-    return f"{process.memory_info().rss / 2**20:.0f} MiB, {process.num_fds()} handles"
+    return round(process.memory_info().rss / 2**20), process.num_fds()
+
+
+def span(values):
+    """The least and the greatest, as a table's cell."""
+    return "\N{EN DASH}".join(dict.fromkeys(str(end(values)) for end in (min, max) if values))

@@ -1,6 +1,8 @@
 """A daemon process acquires three-component stations at 100 Hz in real time.
 
 python -m benchmarks.ingest [--stations N] [--seconds S] [--client obspy|seedlink4]
+
+Without an option, it makes the three runs of docs/capacity.md.
 """
 
 import argparse
@@ -10,7 +12,8 @@ from collections import defaultdict
 import numpy as np
 import psutil
 
-from benchmarks.daemons import footprint, fresh_rig
+from benchmarks.daemons import footprint, fresh_rig, span
+from benchmarks.tables import print_head, print_row
 from service.ingest.waveforms.miniseed import split_records
 from service.ingest.waveforms.sds import day_file
 from service.ingest.waveforms.segments import Segment, encode_miniseed
@@ -22,6 +25,7 @@ from tests.support.helpers import get, wait_until
 RATE_HZ = 100
 SETTLING_S = 15
 SCRAPES = 8
+RUNS = (100, 60, "obspy"), (1000, 120, "obspy"), (1000, 60, "seedlink4")
 
 
 def records_of(channels, start, seconds):
@@ -34,7 +38,8 @@ def records_of(channels, start, seconds):
     return b"".join(records)
 
 
-def main(stations, seconds, client):
+def measure(stations=1000, seconds=120, client="obspy"):
+    """Print a row, and return how many day files differ from what was sent."""
     channels = [
         channel
         for number in range(stations)
@@ -57,11 +62,11 @@ def main(stations, seconds, client):
         process = psutil.Process(daemon.process.pid)
         time.sleep(max(start + SETTLING_S - time.time(), 0))
 
-        began, before = time.time(), process.cpu_times()
+        began, before, footprints = time.time(), process.cpu_times(), []
         for _ in range(SCRAPES):
             time.sleep((start + SETTLING_S + seconds - began) / SCRAPES)
             get(f"{daemon.url}/metrics").raise_for_status()
-            print(f"{time.time() - began:4.0f} s: {footprint(process.pid)}", flush=True)
+            footprints.append(footprint(process.pid))
         ended, after = time.time(), process.cpu_times()
         share = (after.user + after.system - before.user - before.system) / (ended - began)
         rate = (rig.tape.count_before(ended) - rig.tape.count_before(began)) / (ended - began)
@@ -76,14 +81,20 @@ def main(stations, seconds, client):
             [r for _, r in split_records(path.read_bytes())] != sent
             for path, sent in expected.items()
         )
-        print(f"{stations} stations, {rate:.0f} records/s: {100 * share:.1f} % of a core")
-        print(f"{wrong} of {len(expected)} day files differ from what was sent")
-    return int(wrong > 0)
+    load = f"{rate:,.0f}", f"{100 * share:.0f} %", *map(span, zip(*footprints, strict=True))
+    print_row(f"{stations:,}", f"`{client}`", seconds, *load, wrong)
+    return wrong
+
+
+def main(**options):
+    heads = "Stations", "Client", "Seconds", "Records a second", "Share of a core", "Memory, MiB"
+    print_head(*heads, "File handles", "Day files that differ")
+    return int((measure(**options) if options else sum(measure(*run) for run in RUNS)) > 0)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--stations", type=int, default=1000)
-    parser.add_argument("--seconds", type=int, default=120)
-    parser.add_argument("--client", default="obspy")
+    parser = argparse.ArgumentParser(description=__doc__, argument_default=argparse.SUPPRESS)
+    parser.add_argument("--stations", type=int)
+    parser.add_argument("--seconds", type=int)
+    parser.add_argument("--client")
     raise SystemExit(main(**vars(parser.parse_args())))

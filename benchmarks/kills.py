@@ -13,7 +13,8 @@ import numpy as np
 import psutil
 from sqlalchemy import func, select
 
-from benchmarks.daemons import footprint, fresh_rig
+from benchmarks.daemons import footprint, fresh_rig, span
+from benchmarks.tables import print_head, print_row
 from service.store.tables import Event, Job, Solution
 from tests.support.helpers import wait_until
 
@@ -34,7 +35,7 @@ def main(events, kills, postgres):
             rig.record(ago_s)
         rig.tree["workers"]["processes"] = 2
         rig.tree["plan"]["attempts"] = 6
-        listed_at = {}
+        listed_at, of_daemon, of_workers = {}, [], []
         ids, daemon, began = [], rig.start(), time.monotonic()
 
         def scalar(query):
@@ -57,26 +58,27 @@ def main(events, kills, postgres):
                     daemon.kill()
                     daemon = rig.start()
             elif solved > max(victims, default=0) + 10 and solved % max(events // 10, 1) == 0:
-                workers = "; ".join(
-                    footprint(each.pid) for each in psutil.Process(daemon.process.pid).children()
-                )
-                print(
-                    f"{solved} solved: daemon {footprint(daemon.process.pid)}; workers {workers}",
-                    flush=True,
-                )
-        rig.wait_until_delivered(*ids)
-        print(f"{events} events and {kills} kills in {time.monotonic() - began:.0f} s")
-        print("Each event was stored once, announced once and delivered.")
+                of_daemon.append(footprint(daemon.process.pid))
+                children = psutil.Process(daemon.process.pid).children()
+                of_workers += [footprint(each.pid) for each in children]
+        rig.wait_until_delivered(*ids)  # fails unless each was stored once and announced once
+        took_s = time.monotonic() - began
         with rig.database.reading() as session:
             published_at = dict(session.execute(select(Event.id, Event.first_published_at)).all())
         median_s, most_s = np.quantile(
             [published_at[key] - listed_at[key] for key in ids], (0.5, 1)
         )
-        print(
-            f"With {LEAD} in line, first answers took {median_s:.0f} s, and at most {most_s:.0f} s"
-        )
-        print(f"{scalar(select(func.sum(Job.attempts - 1)))} solves were repeated")
-        print(f"{len(rig.receiver.keys) - events} notices were repeated, under the same key")
+        print_head("Quantity", "Value")
+        print_row("Events", events)
+        print_row("Kills", kills)
+        print_row("Solves repeated", scalar(select(func.sum(Job.attempts - 1))))
+        print_row("Time in all, s", f"{took_s:.0f}")
+        print_row("From the catalog to the first answer, at the median, s", f"{median_s:.0f}")
+        print_row("The same at the longest, s", f"{most_s:.0f}")
+        print_row("The daemon's memory after the kills, MiB", span([m for m, _ in of_daemon]))
+        print_row("A worker's memory, MiB", span([mib for mib, _ in of_workers]))
+        print_row("The daemon's file handles", span([handles for _, handles in of_daemon]))
+        print(f"\n{len(rig.receiver.keys) - events} notices were repeated, under the same key")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from sqlalchemy import select
 
+from benchmarks.tables import print_head, print_row
 from service.config.schema import Settings
 from service.pipeline.offline import solve_bundle
 from service.replay.player import Player
@@ -58,7 +59,7 @@ def earliest_right_cut_s(name):
 
 
 def replayed(name):
-    """Seconds to the first publication, and the other cells of the row."""
+    """Seconds to the first publication, whether it is right, and the number of notices."""
     with tempfile.TemporaryDirectory() as scratch:
         settings = make_settings(Path(scratch), workers={"processes": 2})
         with Player([bundle(name)], settings, speed=EVENTS[name] / 12) as player:
@@ -80,23 +81,20 @@ def replayed(name):
         if is_right(name, MomentTensor.from_use(first.summary["tensor_use_nm"]))
         else "WRONG"
     )
-    counts = f"{passes:.0f} | {len(solutions)} | {event.sequence} | {own_s / stored:.1f}"
-    return (
-        event.first_published_at - event.time,
-        f"`{first.method}`, {first.grade}, {verdict} | {counts}",
+    counts = (
+        f"{passes:.0f} early passes, {len(solutions)} versions, {own_s / stored:.1f} s of delay"
     )
+    print(f"{name}: `{first.method}` came first, at grade {first.grade}; {counts}", file=sys.stderr)
+    return event.first_published_at - event.time, verdict, event.sequence
 
 
 def main(names):
-    heads = "Event | First solution | Early passes | Versions | Notices | Our delay, s"
-    print(f"| {heads} | Right from a cut at, s | Published at, s | Ratio |\n" + "|---" * 9 + "|")
+    heads = "Right from a cut at, s", "Published at, s", "Ratio", "First solution", "Notices"
+    print_head("Event", *heads)
     for name in names:
         cut_s = earliest_right_cut_s(name)
-        delay_s, cells = replayed(name)
-        print(
-            f"| {name} | {cells} | {cut_s:.0f} | {delay_s:.0f} | {delay_s / cut_s:.2f} |",
-            flush=True,
-        )
+        delay_s, *cells = replayed(name)
+        print_row(name, f"{cut_s:.0f}", f"{delay_s:.0f}", f"{delay_s / cut_s:.2f}", *cells)
 
 
 if __name__ == "__main__":

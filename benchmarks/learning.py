@@ -1,6 +1,6 @@
 """What `quaketensor calibrate` gains for a simulated network over a basin.
 
-python -m benchmarks.learning [--events N]
+python -m benchmarks.learning [--events N] [--jobs N]
 
 It calibrates with 20 events, and solves new ones without and with the result.
 """
@@ -15,12 +15,14 @@ from pathlib import Path
 import numpy as np
 from scipy import optimize, special
 
+from benchmarks.tables import print_head, print_row
 from service.config.loading import load_settings
 from service.config.schema import Settings
 from service.ingest.earth.models import read_model
 from service.pipeline.calibrating import calibrate
 from service.pipeline.offline import solve_bundle
 from service.publish.calibration import SETTINGS_FILE
+from solvers.calibration.clusters import mean_misfit
 from tests.support.basin import BASIN, CHANNELS, GAINS, basin_event, s_time_s
 from tests.support.shared_data import angle_deg
 
@@ -57,32 +59,47 @@ def half_published_mw(mws, published):
     return optimize.minimize(cost, [mws.mean(), np.log(0.2)], method="Nelder-Mead").x[0]
 
 
-def main(events):
+def _percent(share):
+    return f"{100 * share:.0f} %"
+
+
+def _largest_gain_error(settings):
+    found = {term.channel: np.median(term.factors) for term in settings.station_gains}
+    return max(abs(found.get(c.id, 1) / GAINS.get(c.station, 1) - 1) for c in CHANNELS)
+
+
+def _of_new_events(pool, settings, events):
+    mws = np.linspace(*MWS, events)
+    rows = pool.map(partial(outcome, settings), enumerate(mws, start=1000), chunksize=1)
+    published, wrong, errors = np.array(rows, float).T
+    return {
+        "New events published": f"{published.sum():.0f} of {events}",
+        "Of those, wrong": f"{wrong.sum():.0f}",
+        "Their RMS error of Mw": f"{np.sqrt(np.nanmean(errors**2)):.2f}",
+        "Mw at which half are published": f"{half_published_mw(mws, published):.2f}",
+    }
+
+
+def main(events, jobs):
     known = [basin_event(seed, mw).bundle for seed, mw in enumerate(np.linspace(3.5, 4.6, 20))]
-    with tempfile.TemporaryDirectory() as scratch, Pool(os.cpu_count()) as pool:
+    with tempfile.TemporaryDirectory() as scratch, Pool(jobs) as pool:
         calibration, settings = calibrated(known, Path(scratch))
-        model, start = read_model(settings.models[0].file), calibration.clusters[0].trained.start
-        for km in (3.5, 10, 30):
-            times = ", ".join(f"{s_time_s(each, km):.2f}" for each in (start, model, BASIN))
-            print(f"S time to {km:g} km at the start, fitted and true: {times} s")
-        found = {term.channel: np.median(term.factors) for term in settings.station_gains}
-        errors = [found.get(c.id, 1) / GAINS.get(c.station, 1) - 1 for c in CHANNELS]
-        print(
-            f"Gains are off by {np.median(np.abs(errors)):.0%}, and at most {max(map(abs, errors)):.0%}"
-        )
-        mws = np.linspace(*MWS, events)
-        for label, own in ("before", BUILT_IN), ("after", settings):
-            rows = pool.map(partial(outcome, own), enumerate(mws, start=1000), chunksize=1)
-            published, wrong, errors = np.array(rows, float).T
-            print(
-                f"{label}: {published.sum():.0f} of {events} published, {wrong.sum():.0f} wrong, "
-                f"half at Mw {half_published_mw(mws, published):.2f}, Mw off by "
-                f"{np.nanmean(errors):+.2f}, {np.sqrt(np.nanmean(errors**2)):.2f} RMS",
-                flush=True,
-            )
+        cluster = calibration.clusters[0]
+        models = cluster.trained.start, read_model(settings.models[0].file), BASIN
+        before, after = (_of_new_events(pool, own, events) for own in (BUILT_IN, settings))
+    print_head("Quantity", "Built-in crusts", "Calibrated", "Truth")
+    for km in (3.5, 10, 30):
+        print_row(f"S time down to {km:g} km, s", *(f"{s_time_s(m, km):.2f}" for m in models))
+    errors = map(_largest_gain_error, (BUILT_IN, settings))
+    print_row("Largest error of a gain", *map(_percent, errors), "")
+    misfits = [each.before for each in cluster.left_out], cluster.after
+    print_row("Fit of the events left out", *(_percent(1 - mean_misfit(m)) for m in misfits), "")
+    for name in before:
+        print_row(name, before[name], after[name], "")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=60)
-    main(parser.parse_args().events)
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    main(**vars(parser.parse_args()))

@@ -19,6 +19,7 @@ import numpy as np
 
 from benchmarks.daemons import footprint, fresh_rig
 from benchmarks.ingest import RATE_HZ, records_of
+from benchmarks.tables import print_head, print_row
 from service.ingest.waveforms.sds import day_file
 from service.publish.formats.stationxml import channels_stationxml
 from service.replay.simulation import BROADBAND, three_components
@@ -70,13 +71,13 @@ def main(channels):
 
         def report(step, began):
             pauses_s = (longest_pause_s(each, began, time.monotonic()) for each in (fed, grown))
-            cells = " | ".join(f"{each:.1f}" for each in pauses_s)
-            print(f"| {step} | {cells} | {footprint(daemon.process.pid)} |", flush=True)
+            print_row(step, *(f"{each:.1f}" for each in pauses_s), footprint(daemon.process.pid)[0])
 
         for work in listen, watch:
             threading.Thread(target=work, daemon=True).start()
         print(f"{channels} channels in {len(first) / 2**20:.0f} MiB of StationXML")
-        print("| Step | Longest without the watchdog, s | Without a record, s | Daemon |")
+        pauses = "Longest pause of the watchdog's signal, s", "Longest pause of the records, s"
+        print_head("Step", *pauses, "Memory, MiB")
         began, streams = (
             time.monotonic(),
             [f"XX.S00{tens}?.*.HH?" for tens in range(STREAMED // 10)],

@@ -1,10 +1,13 @@
 """How fast a daemon process answers with many events stored.
 
 python -m benchmarks.pages [--events N] [--postgres]
+
+With --postgres, the table has a column for PostgreSQL beside that for SQLite.
 """
 
 import argparse
 import statistics
+import sys
 import time
 
 import httpx
@@ -13,24 +16,25 @@ import psutil
 from sqlalchemy import insert, select
 
 from benchmarks.daemons import fresh_rig
+from benchmarks.tables import print_head, print_row
 from service.pipeline.events.association import unit_vector
 from service.store.tables import Event, Solution
 
 YEAR_S = 365 * 86400
 REPEATS = 9
 QUERY = "/fdsnws/event/1/query"
-ADDRESSES = (
-    "/",
-    "/?page=1000",
-    "/?grade=A&min_mw=7",
-    "/api/events",
-    "/feeds/quakeml.xml",
-    f"{QUERY}?limit=100",
-    f"{QUERY}?starttime=2015-06-01&endtime=2015-06-08",
-    f"{QUERY}?orderby=magnitude&limit=100",
-    f"{QUERY}?latitude=38&longitude=22&maxradius=3",
-    f"{QUERY}?minmagnitude=7&format=text",
-)
+ADDRESSES = {
+    "the list": "/",
+    "its page 1,000": "/?page=1000",
+    "the list, grade A and Mw 7 or more": "/?grade=A&min_mw=7",
+    "`/api/events`": "/api/events",
+    "`/feeds/quakeml.xml`": "/feeds/quakeml.xml",
+    "FDSN: the latest 100": f"{QUERY}?limit=100",
+    "FDSN: one week, about 100 events": f"{QUERY}?starttime=2015-06-01&endtime=2015-06-08",
+    "FDSN: the largest 100": f"{QUERY}?orderby=magnitude&limit=100",
+    "FDSN: within 3°, about 90 events": f"{QUERY}?latitude=38&longitude=22&maxradius=3",
+    "FDSN: Mw 7 or more, as text": f"{QUERY}?minmagnitude=7&format=text",
+}
 
 
 def multiply(database, count):
@@ -82,24 +86,35 @@ def multiply(database, count):
             connection.driver_connection.autocommit = False
 
 
-def main(events, postgres):
+def medians_ms(events, postgres):
+    """By request. The processor time and the size of each go to standard error."""
+    medians = {}
     with fresh_rig(postgres) as rig:
         event_id, daemon = rig.quake(), rig.start()
         rig.wait_until_delivered(event_id)
         daemon.kill()
         multiply(rig.database, events)
         daemon = rig.start()
-        print("| Address | Median, ms | Processor, ms | kB |\n| --- | --- | --- | --- |")
         with httpx.Client(base_url=daemon.url, trust_env=False, timeout=60) as client:
             process = psutil.Process(daemon.process.pid)
             time.sleep(10)  # the worker starts
-            for address in (*ADDRESSES, f"/events/{event_id}"):
+            for name, address in (ADDRESSES | {"an event page": f"/events/{event_id}"}).items():
                 size_kb = len(client.get(address).raise_for_status().content) / 1e3
                 before_s = sum(process.cpu_times()[:2])
                 times_s = [client.get(address).elapsed.total_seconds() for _ in range(REPEATS)]
                 used_ms = 1e3 * (sum(process.cpu_times()[:2]) - before_s) / REPEATS
-                median_ms = 1e3 * statistics.median(times_s)
-                print(f"| `{address}` | {median_ms:.0f} | {used_ms:.0f} | {size_kb:.0f} |")
+                medians[name] = 1e3 * statistics.median(times_s)
+                print(f"{address}: {used_ms:.0f} processor ms, {size_kb:.0f} kB", file=sys.stderr)
+    return medians
+
+
+def main(events, postgres):
+    columns = {"SQLite, ms": medians_ms(events, False)}
+    if postgres:
+        columns["PostgreSQL, ms"] = medians_ms(events, True)
+    print_head("Request", *columns)
+    for name in columns["SQLite, ms"]:
+        print_row(name, *(f"{column[name]:.0f}" for column in columns.values()))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ pip install '.[bench]'
 python -m benchmarks.peers [CONTEST...]
 
 On two cores a peer uses two threads for one job. We run two jobs side by side, as the daemon's
-workers do, and count half the time. The contest `skhash` has a table of its own; see its module.
+workers do, and count half the time. The contest `skhash` runs only if it is named; see its module.
 """
 
 import sys
@@ -24,6 +24,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import peers_skhash
 from benchmarks.plain_inversion import plain_inversion, regional_fit
+from benchmarks.tables import print_head, print_row
 from service.ingest.waveforms.buffer import Buffer
 from service.ingest.waveforms.miniseed import read_header, split_records
 from service.ingest.waveforms.segments import join
@@ -244,11 +245,7 @@ def two_at_once(work):
 
 
 def main(names):
-    print(
-        "| Task | Peer | Cores | Ours, s | Peer, s | Times as fast | Difference |\n"
-        + "|---" * 7
-        + "|"
-    )
+    print_head("Task", "Peer", "Cores", "Ours, s", "Peer, s", "Times as fast", "Difference")
     for name in names:
         with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1, "blas"):
             contest = CONTESTS[name](Path(scratch))
@@ -257,17 +254,17 @@ def main(names):
                 if cores == 2:
                     our_s = timed(partial(two_at_once, contest.ours), 3)[0] / 2
                 their_s, their_answer = timed(partial(contest.theirs, cores), contest.repeats)
-                figures = f"{our_s:.3g} | {their_s:.3g} | {their_s / our_s:.1f}"
+                figures = f"{our_s:.2g}", f"{their_s:.3g}", f"{their_s / our_s:.0f}"
                 difference = contest.difference(our_answer, their_answer)
-                title = f"{name.replace('_', ' ')} | {contest.peer} | {cores}"
-                print(f"| {title} | {figures} | {difference:.1e} |", flush=True)
+                title = name.replace("_", " ").capitalize()
+                print_row(title, contest.peer, cores, *figures, f"{difference:.1e}")
                 if not difference < 0.1:
                     raise SystemExit(f"the answers of {name} disagree")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    chosen = sys.argv[1:] or [*CONTESTS, "skhash"]
+    chosen = sys.argv[1:] or CONTESTS
     if in_process := [name for name in chosen if name != "skhash"]:
         main(in_process)
     if "skhash" in chosen:

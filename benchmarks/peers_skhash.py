@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.tables import print_head, print_row
 from tests.support.first_motions import degrees_between, onsets, skhash_files, written
 
 EVENTS, STATIONS, WRONG_SHARE, GRADIENT_PER_S = 100, 60, 0.05, 0.03
@@ -72,11 +73,16 @@ def print_agreement(planes, our_rows, their_rows):
         rows.append((degrees_between(our_plane, their_plane), limit_deg, *errors_deg))
     apart_deg, limits_deg, ours_deg, theirs_deg = np.transpose(rows)
     agreeing = int((apart_deg <= limits_deg).sum())
-    print(
-        f"\nSKHASH solves {len(rows)} of {EVENTS}, and we are within its uncertainty for {agreeing}. "
-        f"Medians: {np.median(apart_deg):.1f} deg apart, uncertainty {np.median(limits_deg):.1f}; "
-        f"from the truth, ours {np.median(ours_deg):.1f} and theirs {np.median(theirs_deg):.1f}."
-    )
+    print_head("Agreement", "Value")
+    print_row("Events that SKHASH solves", len(rows))
+    print_row("Of those, the two answers lie within SKHASH's uncertainty", agreeing)
+    for name, angles_deg in {
+        "Median Kagan angle between the two answers, °": apart_deg,
+        "Median of SKHASH's uncertainty, °": limits_deg,
+        "Median error of ours, °": ours_deg,
+        "Median error of SKHASH's, °": theirs_deg,
+    }.items():
+        print_row(name, f"{np.median(angles_deg):.1f}")
     if agreeing < LEAST_AGREEING * len(rows):
         raise SystemExit("the answers of skhash disagree")
 
@@ -94,9 +100,9 @@ def main():
         python_s = processor_seconds(theirs, folder)
         if our_s is None or python_s is None:
             raise SystemExit(f"{'SKHASH' if our_s else 'solve'} failed")
-        print("\n| SKHASH's search | Ours, s | Peer, s | Times as fast |\n|---|---|---|---|")
+        print_head("SKHASH's search", "Ours, s", "SKHASH, s", "Times as fast")
         for search, their_s in ("Python", python_s), ("Fortran", fortran_s):
-            figures = f"{their_s:.3g} | {their_s / our_s:.1f}" if their_s else "not built | "
-            print(f"| {search} | {our_s:.3g} | {figures} |")
+            cells = (f"{their_s:.3g}", f"{their_s / our_s:.1f}") if their_s else ("not built", "")
+            print_row(search, f"{our_s:.3g}", *cells)
         our_rows = first_rows(folder / "ours" / "summary.csv", "event")
         print_agreement(planes, our_rows, first_rows(folder / "out.csv", "event_id"))

@@ -12,6 +12,7 @@ from functools import partial
 
 import quaketensor
 from benchmarks.solve import measure
+from benchmarks.tables import print_head, print_row
 from tests.support.shared_data import EVENTS
 
 RUNS = 5
@@ -29,8 +30,11 @@ def warm_s(work):
 
 
 def main():
-    print("| Task | Seconds |\n|---|---|")
-    print(f"| `import quaketensor` | {statistics.median(import_s() for _ in range(RUNS)):.3f} |")
+    print_head("Task", "Seconds")
+    print_row(
+        "`import quaketensor`, in a new process",
+        f"{statistics.median(import_s() for _ in range(RUNS)):.3f}",
+    )
     source = quaketensor.Source.from_fault(30, 60, 110, mw=5, depth_km=10)
     regional, distant = ([(step_km * n, 37 * n) for n in range(1, 21)] for step_km in (20, 800))
     synthetics = partial(quaketensor.synthetics, source)
@@ -45,7 +49,7 @@ def main():
             ),
         }
         for name, work in tasks.items():
-            print(f"| {name} | {warm_s(work):.2f} |", flush=True)
+            print_row(name, f"{warm_s(work):.2f}")
 
 
 if __name__ == "__main__":

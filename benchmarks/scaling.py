@@ -9,6 +9,7 @@ import tracemalloc
 from threadpoolctl import threadpool_limits
 
 from benchmarks.synthetic_events import make_event
+from benchmarks.tables import print_head, print_row
 from service.config.loading import load_settings
 from service.pipeline.offline import solve_bundle
 from solvers.earth.spherical import prem
@@ -49,16 +50,15 @@ def main():
     with threadpool_limits(1):
         started = time.process_time()
         mode_catalogue(prem(), 0.025, ArrayCache())
-        print(f"PREM's modes to 25 mHz: {time.process_time() - started:.1f} CPU seconds\n")
-    print(
-        "| Method | 30 stations, s | 300, s | Ratio | 30 stations, MiB | 300, MiB | Ratio |\n"
-        + "|---" * 7
-        + "|"
-    )
+        print_head("Computed once", "Processor time, s")
+        print_row("PREM's normal modes to 25 mHz", f"{time.process_time() - started:.1f}")
+    times = "30 stations, s", "300 stations, s", "Ratio"
+    print_head("Method", *times, "30 stations, MiB", "300 stations, MiB", "Ratio")
     for method in CASES:
         few, many = measure(method, 30), measure(method, 300)
-        cells = [f"{a:.2f} | {b:.2f} | {b / a:.1f}" for a, b in zip(few, many, strict=True)]
-        print(f"| {method} | {' | '.join(cells)} |", flush=True)
+        times = f"{few[0]:.2f}", f"{many[0]:.1f}", f"{many[0] / few[0]:.1f}"
+        sizes = f"{few[1]:.0f}", f"{many[1]:.0f}", f"{many[1] / few[1]:.1f}"
+        print_row(f"`{method}`", *times, *sizes)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ import numpy as np
 from benchmarks.bounds import sequences
 from benchmarks.bounds.report import is_inside
 from benchmarks.bounds.trials import Answer
+from benchmarks.tables import print_head, print_row
 from service.config.schema import Settings
 from service.ingest.solved_events import format_solved_events
 from service.pipeline.calibrating import as_solved_event
@@ -43,20 +44,21 @@ def _row(name, answers):
         sum(each.is_published for each in answers),
         sum(each.is_published and each.is_wrong for each in answers),
     )
-    return f"| {name} | {' | '.join(map(str, cells))} |"
+    return name, *cells
 
 
 def main(*chosen):
     heads = "Events", "Median angle, °", "Mean angle, °", "Median Mw error", "Median bound, °"
-    print(f"| | {' | '.join(heads)} | Inside it | Published | Of those, wrong |\n{'|---' * 9}|")
+    print_head("Sequence", *heads, "Inside it", "Published", "Of those, wrong")
     for sequence in chosen or sequences.SEQUENCES:
         names = sequences.events_of(sequence)
         solved = filter(None, (as_solved_event(name, bundle(name), Settings()) for name in names))
         with tempfile.TemporaryDirectory() as folder:
             (file := Path(folder) / "solved-events.json").write_text(format_solved_events(solved))
             taught = Settings(solved_events=[{"file": file}])
-            for how, settings in ("alone", Settings()), ("taught", taught):
-                print(_row(f"{sequence}, {how}", list(_answers(names, settings))), flush=True)
+            for how, settings in ("alone", Settings()), ("after learning", taught):
+                name = f"{sequences.SEQUENCES[sequence]}, {how}"
+                print_row(*_row(name, list(_answers(names, settings))))
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ import numpy as np
 import psutil
 from sqlalchemy import func, select
 
+from benchmarks.tables import print_head, print_row
 from service.clock import parse_time
 from service.daemon import core, supervision
 from service.ingest.catalogs.triggers import event_id_of
@@ -223,22 +224,24 @@ def main(days, minutes, postgres):
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         database = stack.enter_context(Postgres()).new_database() if postgres else {}
         world = stack.enter_context(World(folder, days, days * DAY_S / (60 * minutes), database))
-        print(f"| {' | '.join(HEADS)} |\n" + "|---" * len(HEADS) + "|")
+        print_head(*HEADS)
         for hour in range(1, 24 * days):
             while world.clock() < START + hour * HOUR_S:
                 time.sleep(0.02)
             world.live(hour)
             if hour % 48 == 47:
-                print(f"| {' | '.join(map(str, world.row(hour // 24 + 1)))} |", flush=True)
+                print_row(*world.row(hour // 24 + 1))
         expected = world.counts["earthquakes"] - world.counts["deletions"]
         wait_until(lambda: world.count(select(Event).where(Event.is_published)) == expected, 60)
         wait_until(lambda: not world.count(select(Delivery).filter_by(delivered_at=None)), 60)
-        print(", ".join(f"{count} {name}" for name, count in world.counts.items()))
-        print(f"All {expected} that stand are published, and every notice is delivered.")
+        print_head("In the whole run", "Value")
+        for name in "earthquakes", "revisions", "deletions", "reviews", "outages", "reloads":
+            print_row(name.capitalize(), world.counts[name])
+        print_row("Events published at the end", expected)
         if not postgres:
             size_kib = (folder / "data/quaketensor.sqlite").stat().st_size / 1024
-            print(
-                f"The database holds {size_kib / world.counts['earthquakes']:.0f} KiB an earthquake."
+            print_row(
+                "Database for each earthquake, KiB", round(size_kib / world.counts["earthquakes"])
             )
 
 

@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.tables import print_head, print_row
 from tests.support.helpers import COMMAND
 from tests.support.shared_data import EVENTS
 
@@ -66,8 +67,7 @@ def warm_processor_s(runs):
 
 
 def main(folders, other):
-    print("| Bundle | Cold, s | Warm, s | Of the processor, s | Peak, MiB | Times the other's |")
-    print("|---" * 6 + "|")
+    print_head("Bundle", "Cold, s", "Warm, s", "Peak, MiB", "Ratio to the previous release")
     ratios = []
     for folder in folders:
         ours, *others = runs_of(folder, [COMMAND, *filter(None, [other])])
@@ -76,13 +76,12 @@ def main(folders, other):
             folder.name,
             f"{ours[0].wall_s:.1f}",
             f"{statistics.median(run.wall_s for run in ours[1:]):.1f}",
-            f"{warm_processor_s(ours):.1f}",
             f"{max(run.peak_mib for run in ours):.0f}",
             f"{ratios[-1]:.2f}" if other else "",
         )
-        print(f"| {' | '.join(cells)} |", flush=True)
+        print_row(*cells)
     if other:
-        print(f"\nMedian ratio of processor time: {statistics.median(ratios):.2f}")
+        print_row("median", "", "", "", f"{statistics.median(ratios):.2f}")
 
 
 if __name__ == "__main__":

@@ -4,11 +4,12 @@ python -m benchmarks.surface_spectra [spectra] [ruptures] [focusing] [phases]
 """
 
 import sys
-import time
-from dataclasses import asdict, replace
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.tables import print_head, print_row
 from solvers.appraisal.solution import Solution
 from solvers.inversion.surface_waves.measurement import measure
 from solvers.inversion.surface_waves.settings import MeasurementSettings
@@ -29,54 +30,86 @@ SEEDS = range(3)
 
 
 def spectra():
+    heads = "Kagan angle (bound), °", "Mw error (sigma)", "Depth (published), km"
+    print_head("Event", "Stations", "Grade", *heads)
     for name in GLOBAL + REGIONAL:
         problem = cases.at_distances(
             cases.real_problem(name), *SPECTRA.rules[name in REGIONAL].distance_km
         )
-        started = time.process_time()
         found = SPECTRA.solve(problem, SPECTRA.settings_type())
-        seconds = time.process_time() - started
         if not isinstance(found, Solution):
-            print(f"| {name} | {found.reason} |")
+            print_row(name, "", "declined", "", "", "")
             continue
         published, bound = published_tensor(name), found.uncertainty
-        print(
-            f"| {name} | {len(found.stations)} | {found.grade} "
-            f"| {angle_deg(found.tensor, published):.0f} ({bound.kagan_90_deg:.0f}) "
-            f"| {found.tensor.mw - published.mw:+.2f} ({bound.mw_sigma:.2f}) "
-            f"| {found.centroid.depth_km:.0f} ({reference(name)['depth_km']:.0f}) | {seconds:.1f} |",
-            flush=True,
+        print_row(
+            name,
+            len(found.stations),
+            found.grade,
+            f"{angle_deg(found.tensor, published):.0f} ({bound.kagan_90_deg:.0f})",
+            f"{found.tensor.mw - published.mw:+.2f} ({bound.mw_sigma:.2f})",
+            f"{found.centroid.depth_km:.0f} ({reference(name)['depth_km']:.0f})",
+        )
+
+
+def _range(values, true):
+    """Of the networks that resolve the value, and how many of them do not."""
+    resolved = [each for each in values if each is not None]
+    ends = dict.fromkeys(f"{end(resolved):.0f}" for end in (min, max) if resolved)
+    missing = len(values) - len(resolved)
+    words = " to ".join(ends), f"unresolved in {missing}" * bool(missing)
+    return ", ".join(filter(None, words)) + ("" if true is None else f" ({true:.0f})")
+
+
+def _synthetic_ruptures():
+    heads = "Duration, s", "Major length, km", "Minor length, km", "Major axis, °", "Direction, °"
+    keys = "duration_s", "major_km", "minor_km", "major_angle_deg", "direction_deg"
+    print_head("Rupture", "Mw", *heads, "Fault plane named")
+    for name, (plane, mw, *_, start) in cases.RUPTURES.items():
+        problems, (true, *_) = zip(*(cases.finite_rupture(name, s) for s in SEEDS), strict=True)
+        found = [SECOND_MOMENTS.solve(p, SECOND_MOMENTS.settings_type()).details for p in problems]
+        truths = {key: getattr(true, key) for key in keys}
+        if not start:  # a bilateral rupture has no direction
+            truths["direction_deg"] = None
+        ranges = (_range([each[key] for each in found], truths[key]) for key in keys)
+        named = Counter(each["fault_plane"] or "none" for each in found)
+        planes = ", ".join(f"{each} in {count}" for each, count in named.items())
+        true_plane = f"{plane.strike_deg:.0f}/{plane.dip_deg:.0f}/{plane.rake_deg:.0f}"
+        print_row(name, mw, *ranges, f"{planes} ({true_plane})")
+
+
+def _real_ruptures():
+    def cell(details, stem, unit, form):
+        if (value := details[f"{stem}_{unit}"]) is None:
+            return "unresolved"
+        low, high = map(float, details[f"{stem}_90_{unit}"].split(" to "))
+        return f"{value:{form}} ({low:{form}} to {high:{form}})"
+
+    heads = "Duration, s", "Major length, km", "Speed, km/s", "Azimuth, °", "Fault plane named"
+    print_head("Event", *heads)
+    for name in "illapel-2015-09-16", "illapel-2015-09-16-b", "sumatra-2004-12-26":
+        if not isinstance(found := cases.solve_real_rupture(name), Solution):
+            print_row(name, "declined", "", "", "", "")
+            continue
+        azimuth_deg = found.details["rupture_azimuth_deg"]
+        print_row(
+            name,
+            cell(found.details, "duration", "s", ".0f"),
+            cell(found.details, "major", "km", ".0f"),
+            cell(found.details, "speed", "km_s", ".1f"),
+            "unresolved" if azimuth_deg is None else f"{azimuth_deg:.0f}",
+            found.details["fault_plane"] or "none",
         )
 
 
 def ruptures():
-    for name in cases.RUPTURES:
-        for seed in SEEDS:
-            problem, true = cases.finite_rupture(name, seed)
-            details = SECOND_MOMENTS.solve(problem, SECOND_MOMENTS.settings_type()).details
-            pairs = (f"{key} {details[key]} ({value:.1f})" for key, value in asdict(true).items())
-            print(
-                name,
-                *pairs,
-                f"ratio {details['directivity_ratio']} ({true.directivity:.2f})",
-                details["fault_plane"],
-                sep=" | ",
-                flush=True,
-            )
-    for name in "illapel-2015-09-16", "illapel-2015-09-16-b", "sumatra-2004-12-26":
-        started = time.process_time()
-        found = cases.solve_real_rupture(name)
-        print(
-            name,
-            f"{time.process_time() - started:.1f} s",
-            getattr(found, "details", None) or found.reason,
-            flush=True,
-        )
+    _synthetic_ruptures()
+    _real_ruptures()
 
 
 def focusing():
     """Bukchin's relative misfit, the RMS of ln(synthetic / observed), for Rayleigh waves off their
     nodes at 50 to 133 s. Periods stay above the duration, and each gets its own moment."""
+    print_head("Event", "Paths kept", "Misfit without the maps", "With them")
     totals = []
     for name in GLOBAL[:5]:
         problem = cases.at_distances(cases.real_problem(name), 1500, 17000)
@@ -109,16 +142,14 @@ def focusing():
         pair = np.where(np.isfinite(pair).all(axis=0), pair, np.nan)
         totals.append(pair - np.nanmedian(pair, axis=1, keepdims=True))
         before, after = np.sqrt(np.nanmean(totals[-1] ** 2, axis=(1, 2)))
-        print(
-            f"| {name} | {pair.shape[1]} of {len(logs[0])} | {before:.3f} | {after:.3f} |",
-            flush=True,
-        )
+        print_row(name, f"{pair.shape[1]} of {len(logs[0])}", f"{before:.3f}", f"{after:.3f}")
     before, after = np.sqrt(np.nanmean(np.concatenate(totals, axis=1) ** 2, axis=(1, 2)))
-    print(f"| all | | {before:.3f} | {after:.3f} |")
+    print_row("all", "", f"{before:.3f}", f"{after:.3f}")
 
 
 def phases():
     """The fit of `cmt` without and with the maps, for the events that it gives surface waves."""
+    print_head("Event", "Fit without the maps, %", "With them", "Kagan angle without, °", "With")
     for name in "loyalty-2017-11-19", "molucca-2019-01-06", "virginia-2011-08-23-tele":
         plain = cases.at_distances(cases.real_problem(name), *CMT.rules[-1].distance_km)
         mapped = replace(
@@ -127,7 +158,7 @@ def phases():
         found = [CMT.solve(problem, CMT.settings_type()) for problem in (plain, mapped)]
         fits = [f"{each.variance_reduction_percent:.1f}" for each in found]
         angles = [f"{angle_deg(each.tensor, published_tensor(name)):.0f}" for each in found]
-        print(f"| {name} | {' | '.join(fits + angles)} |", flush=True)
+        print_row(name, *fits, *angles)
 
 
 if __name__ == "__main__":

@@ -49,12 +49,7 @@ def _validate(pool, trials, is_small):
     models = zip(groups, pool.starmap(_fitted, others, 1), strict=True)
     folds = [(name, model, is_small) for site, model in models for name in sorted(site)]
     trials = [trial for solved in pool.starmap(_left_out, folds, 1) for trial in solved]
-    if is_small:
-        print(report.of_sequences(trials))
-    else:
-        print(report.table([trial for trial in trials if not trial.has_crust1]))
-        print(report.row("with CRUST1.0", [trial for trial in trials if trial.has_crust1]))
-    print("", *report.wrong_ones(trials), sep="\n")
+    (report.print_sequences if is_small else report.print_real)(trials)
 
 
 def main():

@@ -6,11 +6,18 @@ from collections import Counter
 import numpy as np
 
 from benchmarks.bounds.sequences import HALVES, SEQUENCES
+from benchmarks.bounds.trials import WRONG_MW
+from benchmarks.tables import print_head, print_row, print_table
 from tests.support.shared_data import angle_deg
 
-_HEADS = (
+_REAL_COLUMNS = (
     *("Events", "Trials", "Solved", "Published", "Of those, wrong", "Mechanism inside"),
     *("Without the allowance", "Mw within a sigma", "Depth inside"),
+)
+_SMALL_COLUMNS = "Trials", "Published", "Of those, wrong", "Mechanism inside", "Mw within a sigma"
+_SYNTHETIC_COLUMNS = (
+    *("Events", "Solved", "Published", "Of those, wrong", "Mechanism inside"),
+    *("Mw within a sigma", "Depth inside", "Taken for a change of volume"),
 )
 
 
@@ -48,57 +55,88 @@ def _is_depth_inside(answer):
     return depth_km - up_km <= truth.depth_km <= depth_km + down_km
 
 
-def row(name, trials):
+def _cells(trials):
     answers = [trial.preferred for trial in trials if trial.preferred]
     published = [answer for answer in answers if answer.is_published]
-    checks = is_inside, _is_strictly_inside, _is_mw_inside, _is_depth_inside
-    cells = (
-        len({trial.truth.event for trial in trials}),
-        len(trials),
-        len(answers),
-        len(published),
-        sum(answer.is_wrong for answer in published),
-        *(_share(answers, holds) for holds in checks),
-    )
-    return f"| {name} | {' | '.join(map(str, cells))} |"
+    return {
+        "Events": len({trial.truth.event for trial in trials}),
+        "Trials": len(trials),
+        "Solved": len(answers),
+        "Published": len(published),
+        "Of those, wrong": sum(answer.is_wrong for answer in published),
+        "Mechanism inside": _share(answers, is_inside),
+        "Without the allowance": _share(answers, _is_strictly_inside),
+        "Mw within a sigma": _share(answers, _is_mw_inside),
+        "Depth inside": _share(answers, _is_depth_inside),
+        "Taken for a change of volume": sum(each.summary.changes_volume for each in answers),
+    }
 
 
-def table(trials, by_kind=True):
-    keys = [
+def _print_groups(title, columns, groups):
+    rows = ((name, *map(_cells(trials).get, columns)) for name, trials in groups.items())
+    print_table((title, *columns), rows)
+
+
+def _kind(trial):
+    return "whole" if trial.kind == "nothing" else trial.kind
+
+
+def _groups(trials):
+    """All trials, and then those of each class, each grade and each kind."""
+    keys = (
         lambda trial: trial.truth.regime,
         lambda trial: trial.preferred and f"grade {trial.preferred.summary.grade}",
-        *([lambda trial: trial.kind] * by_kind),
-    ]
-    lines = [f"| | {' | '.join(_HEADS)} |", "|---" * (len(_HEADS) + 1) + "|", row("all", trials)]
-    for key in keys:
-        names = sorted(filter(None, set(map(key, trials))))
-        lines += [row(name, [trial for trial in trials if key(trial) == name]) for name in names]
-    return "\n".join(lines)
+        _kind,
+    )
+    return {"all": trials} | {
+        name: [trial for trial in trials if key(trial) == name]
+        for key in keys
+        for name in sorted(filter(None, set(map(key, trials))))
+    }
 
 
-def of_sequences(trials):
-    """A row for each sequence and for each kind of trial, and how well disjoint halves agree."""
-    lines = table(trials).splitlines()
-    lines[3:4] = [
-        row(name, [trial for trial in trials if trial.truth.event.startswith(name)])
-        for name in SEQUENCES
-    ]
+def print_real(trials):
+    groups = _groups([trial for trial in trials if not trial.has_crust1])
+    groups["with CRUST1.0, in further trials"] = [trial for trial in trials if trial.has_crust1]
+    _print_groups("Real earthquakes", _REAL_COLUMNS, groups)
+    _print_wrong_ones(trials)
+
+
+def print_synthetic(trials):
+    _print_groups("Synthetic earthquakes", _SYNTHETIC_COLUMNS, _groups(trials))
+    _print_wrong_ones(trials)
+
+
+def print_sequences(trials):
+    """A row for each sequence, and how well disjoint halves of a network agree."""
+    groups = {"all": trials} | {
+        name: [trial for trial in trials if trial.truth.event.startswith(prefix)]
+        for prefix, name in SEQUENCES.items()
+    }
+    _print_groups("Sequence", _SMALL_COLUMNS, groups)
+    _print_wrong_ones(trials)
     one, other = ({t.truth.event: t.preferred for t in trials if t.kind == k} for k in HALVES)
     pairs = [(one[name].summary, other[name].summary) for name in one if one[name] and other[name]]
     apart_deg = np.array([angle_deg(a.tensor, b.tensor) for a, b in pairs])
     joint_deg = [math.hypot(*(each.uncertainty.kagan_90_deg for each in pair)) for pair in pairs]
-    agreement = (
-        f"Two halves lie {np.median(apart_deg):.0f} degrees apart at the median, and "
-        f"{(apart_deg <= joint_deg).sum()} of {len(pairs)} within their joint bound."
-    )
-    return "\n".join([*lines, "", agreement])
+    print_head("Pairs of halves", "Median Kagan angle between them, °", "Within their joint bound")
+    print_row(len(pairs), f"{np.median(apart_deg):.0f}", (apart_deg <= joint_deg).sum())
+
+
+def _print_wrong_ones(trials):
+    print_table(("Published and wrong", "Trial", "Kagan angle (bound), °"), wrong_ones(trials))
 
 
 def wrong_ones(trials):
+    """The error of Mw is given where it is large enough to be the reason."""
+
+    def errors(answer):
+        angles = f"{answer.kagan_deg:.0f} ({answer.summary.uncertainty.kagan_90_deg:.0f})"
+        is_large = abs(answer.mw_error) > WRONG_MW[answer.truth.regime]
+        return angles + f", and {answer.mw_error:+.2f} in Mw" * bool(is_large)
+
     return [
-        f"{trial.truth.event}, {trial.kind}{', with CRUST1.0' * trial.has_crust1}: "
-        f"{answer.kagan_deg:.0f} degrees off with a bound of "
-        f"{answer.summary.uncertainty.kagan_90_deg:.0f}, Mw {answer.mw_error:+.2f}"
+        (trial.truth.event, _kind(trial) + ", with CRUST1.0" * trial.has_crust1, errors(answer))
         for trial in trials
         if (answer := trial.preferred) and answer.is_published and answer.is_wrong
     ]

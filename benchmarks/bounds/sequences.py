@@ -21,7 +21,7 @@ from solvers.quality.error_model import Inputs
 from solvers.quality.predictors import Spread
 from tests.support.shared_data import SHARED, bundle, published_tensor, reference
 
-SEQUENCES = ("bohemia", "flegrei", "ridgecrest")
+SEQUENCES = {"bohemia": "West Bohemia", "flegrei": "Campi Flegrei", "ridgecrest": "Ridgecrest"}
 HALVES = ("one half", "the other half")
 
 _KINDS = ("nothing", "verticals only", "a poor trigger", "eight stations", "five stations")
