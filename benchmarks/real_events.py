@@ -67,7 +67,7 @@ def _counts(scores):
 
 def _wrong_ones(scores):
     return "; ".join(
-        f"{s.name}: {s.kagan:.0f}° ({s.kagan_90:.0f}°), {s.mw_error:+.2f}"
+        f"{s.name}: {s.kagan:.0f}° ({s.kagan_90:.0f}°), {s.mw_error:+z.2f}"
         for s in _published(_earthquakes(scores))
         if s.wrong
     )
@@ -107,9 +107,9 @@ def print_by_size(results):
 
 def print_far_off(scores):
     def row(s):
-        own_error = "unscored" if s.difficulty == "unscored" else f"{s.reference_deg:.0f}"
+        own_error = "unscored" if s.difficulty == "unscored" else s.reference_deg or ""
         verdict = "wrong" if _counts_as_wrong(s) else "doubtful"
-        return s.name, verdict, f"{s.kagan:.0f} ({s.kagan_90:.0f})", f"{s.mw_error:+.2f}", own_error
+        return s.name, verdict, f"{s.kagan:.0f} ({s.kagan_90:.0f})", f"{s.mw_error:+z.2f}", own_error
 
     heads = "Published event", "Counts as", "Kagan angle (bound), °", "Mw error"
     far = (s for s in _published(scores) if _is_far_off(s) or _counts_as_wrong(s))
@@ -125,7 +125,7 @@ def print_by_class(scores, title):
             len(own),
             *_counts(own),
             _statistic(np.mean, [s.kagan for s in _published(own)], ".1f"),
-            _statistic(np.mean, mw_errors, "+.2f"),
+            _statistic(np.mean, mw_errors, "+z.2f"),
             _statistic(_rms, mw_errors, ".2f"),
         )
 
@@ -145,7 +145,7 @@ def print_routine(scores):
 
 def _mechanism(score):
     if score.is_explosion:
-        return f"isotropic {score.isotropic_share:+.2f}"
+        return f"isotropic {score.isotropic_share:+z.2f}"
     return f"{score.kagan:.0f} ({score.kagan_90:.0f})"
 
 
@@ -155,7 +155,7 @@ def print_each(results):
         known = s.name, f"{each.magnitude:.1f}", s.group, s.difficulty
         if not s.solved:
             return *known, "declined", "", "", "", ""
-        mw_error = f"{s.mw_error:+.2f}" if each.has_reference_mw else ""
+        mw_error = f"{s.mw_error:+z.2f}" if each.has_reference_mw else ""
         depth_error = "" if np.isnan(s.depth_error) else f"{round(s.depth_error):+}"
         return *known, f"`{s.method}`", s.grade, _mechanism(s), mw_error, depth_error
 
@@ -208,7 +208,7 @@ def verticals():
 
 def methods():
     rows = (
-        (f"`{method}`", s.name, s.grade, _mechanism(s), f"{s.mw_error:+.2f}")
+        (f"`{method}`", s.name, s.grade, _mechanism(s), f"{s.mw_error:+z.2f}")
         if s.solved
         else (f"`{method}`", s.name, "declined", "", "")
         for method, names in EVENTS_OF_METHOD.items()
