@@ -2,8 +2,8 @@
 
 python -m benchmarks.record [--from FILE] PAGE_OR_BENCHMARK...
 
-A page is a file such as docs/speed.md. A benchmark is the start of a command, such as `desk` or
-"real_events early". Without either, the commands are listed with the releases that they measured.
+A page is a file such as docs/speed.md. A benchmark is a command such as `desk` or "real_events early",
+or else the first words of some. Without either, the commands are listed with their releases.
 
 A recorded table follows a caption of this form, and a blank line:
 
@@ -108,6 +108,7 @@ def chosen_commands(names, pages):
             found = captions([Path(name)])
         else:
             found = [c for c in captions(pages) if f"{c['command']} ".startswith(f"{name} ")]
+            found = [c for c in found if c["command"] == name] or found
         if not found:
             raise SystemExit(f"'{name}' is no page or benchmark with a recorded table")
         commands += [caption["command"] for caption in found]
