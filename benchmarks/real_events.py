@@ -109,7 +109,13 @@ def print_far_off(scores):
     def row(s):
         own_error = "unscored" if s.difficulty == "unscored" else s.reference_deg or ""
         verdict = "wrong" if _counts_as_wrong(s) else "doubtful"
-        return s.name, verdict, f"{s.kagan:.0f} ({s.kagan_90:.0f})", f"{s.mw_error:+z.2f}", own_error
+        return (
+            s.name,
+            verdict,
+            f"{s.kagan:.0f} ({s.kagan_90:.0f})",
+            f"{s.mw_error:+z.2f}",
+            own_error,
+        )
 
     heads = "Published event", "Counts as", "Kagan angle (bound), °", "Mw error"
     far = (s for s in _published(scores) if _is_far_off(s) or _counts_as_wrong(s))

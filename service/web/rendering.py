@@ -14,7 +14,6 @@ from service.publish import arrival_rows
 from service.publish.documents import Document, has_mw, has_useful_mw, is_imported
 from service.publish.regions import region_name
 from service.publish.station_rows import station_rows
-from service.web import reviewing
 from service.web.drawing import figures, plots, sections
 from service.web.glossary import explained
 
@@ -44,7 +43,6 @@ def _environment() -> Environment:
     environment.globals.update(
         figures=figures,
         plots=plots,
-        reviewing=reviewing,
         sections=sections,
         software_version=__version__,
         disagreeing=arrival_rows.disagreeing,

@@ -10,7 +10,7 @@ from pydantic import Field
 from service.pipeline.events.cases import planning_trigger
 from service.publish.documents import Document
 from service.store.tables import UNFINISHED
-from service.web import queries
+from service.web import queries, reviewing
 from service.web.context import Form, Here, Site
 from service.web.desk.form import as_offered, as_typed, is_edited
 from service.web.desk.section import View, attempt_of, record_section
@@ -88,6 +88,7 @@ def desk(
         "desk.html",
         400 if mistakes else 200,
         **context,
+        reviewing=reviewing,
         result=result,
         arrivals=attempt.arrivals,
         version=shown and shown.version,

@@ -16,7 +16,7 @@ from service.publish.documents import Document
 from service.publish.figures import FIGURE_TYPES
 from service.publish.formats.registry import FORMATS
 from service.store.tables import Event
-from service.web import queries
+from service.web import queries, reviewing
 from service.web.backlog import count_unreviewed
 from service.web.context import Here, Site, stamp_of, unless_unchanged
 from service.web.rendering import render, report_page, result_context
@@ -89,6 +89,7 @@ def event_answer(
                 visit=visit,
                 **result_context(result, shown.waveforms if shown else []),
                 event=overview,
+                reviewing=reviewing,
                 nearby=nearby,
                 version=shown and shown.version,
                 formats=FORMATS.values(),
