@@ -80,8 +80,8 @@ def weighted_mean(
     model, (kagan_deg, mw_bounds) = error_model.current(), bounds_heard(summaries)
     weights = weights_of(kagan_deg, model.kagan.sharing)
     mw_weights = weights_of(mw_bounds, model.mw.sharing)
-    units = np.array([each.tensor.ned / each.tensor.moment_nm for each in summaries])
     mws, main = np.array([each.tensor.mw for each in summaries]), summaries[int(weights.argmax())]
+    units = np.array([each.tensor_at(main.place).ned / each.tensor.moment_nm for each in summaries])
     mean, mw = weights @ units, float(mw_weights @ mws)
     mean = mean if scalar_moment_nm(mean) > 1e-6 else units[weights.argmax()]
     tensor = MomentTensor.from_ned(mean / scalar_moment_nm(mean) * moment_of_magnitude_nm(mw))

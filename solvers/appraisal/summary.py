@@ -8,7 +8,7 @@ from enum import StrEnum
 from solvers.appraisal.grade import Grade
 from solvers.appraisal.limitations import Kind, Limitation, has_kind
 from solvers.earth.crust_change import CrustChange
-from solvers.earth.geometry import Place
+from solvers.earth.geometry import Place, meridian_convergence_deg
 from solvers.quality.uncertainty import Uncertainty
 from solvers.source.faults import kagan_angle_deg
 from solvers.source.tensor import MomentTensor
@@ -120,6 +120,10 @@ class SolutionSummary:
         """Whether its mechanism has a limitation, so that its bounds cannot be believed."""
         return any(each.touches_mechanism for each in self.limitations)
 
+    def tensor_at(self, place: Place) -> MomentTensor:
+        """Return its tensor in the axes of another centroid. Near a pole, north differs much."""
+        return self.tensor.turned(meridian_convergence_deg(self.place, place))
+
     def later_by(self, seconds: float) -> "SolutionSummary":
         """Return it with its times counted from a zero that is so much earlier."""
         origin = self.own_origin
@@ -138,7 +142,7 @@ def rank(summary: SolutionSummary) -> tuple[Grade, float, bool]:
 def difference(summary: SolutionSummary, other: SolutionSummary) -> str | None:
     """Say how the other lies outside their joint bounds, or return None if it does not."""
     mine, theirs = summary.uncertainty, other.uncertainty
-    angle_deg = float(kagan_angle_deg(summary.tensor.ned, other.tensor.ned))
+    angle_deg = float(kagan_angle_deg(summary.tensor.ned, other.tensor_at(summary.place).ned))
     mw_step = other.tensor.mw - summary.tensor.mw
     if angle_deg > max(math.hypot(mine.kagan_90_deg, theirs.kagan_90_deg), _LEAST_DISPUTE_DEG):
         return f"its mechanism differs by {angle_deg:.0f} degrees"

@@ -70,6 +70,16 @@ def _local_axes(latitude: float, longitude: float) -> Array:
     )
 
 
+def meridian_convergence_deg(source: Place, other: Place) -> float:
+    """Return how much the azimuth of a direction grows as it is carried to another place."""
+    half_step = math.radians((other.longitude - source.longitude + 180) % 360 - 180) / 2
+    mean, half_rise = (math.radians(other.latitude + s * source.latitude) / 2 for s in (1, -1))
+    half = math.atan2(
+        math.sin(half_step) * math.sin(mean), math.cos(half_step) * math.cos(half_rise)
+    )
+    return math.degrees(2 * half)
+
+
 def _scaled_latitude(latitude: float, power: int) -> float:
     """Reduced latitude for a power of 1, geocentric for 2."""
     phi = math.radians(latitude)

@@ -110,6 +110,13 @@ class MomentTensor:
         """Return it with its moment times a factor."""
         return MomentTensor.from_ned(factor * self.ned)
 
+    def turned(self, clockwise_deg: float) -> "MomentTensor":
+        """Return it rotated about the vertical, which adds the angle to its strikes."""
+        cos, sin = np.cos(np.radians(clockwise_deg)), np.sin(np.radians(clockwise_deg))
+        rotation = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+        matrix = rotation @ matrices(self.ned) @ rotation.T
+        return MomentTensor.from_ned(matrix[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]])
+
     def principal_axes(self) -> PrincipalAxes:
         """Return its T, N and P axes."""
         values, vectors = np.linalg.eigh(matrices(self.ned))

@@ -1,10 +1,13 @@
 """From a network's records to a solution."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.appraisal.evidence import Centroid, Evidence, Refusal, ScanPoint, too_few_stations
 from solvers.appraisal.limitations import Kind, is_at_depth_edge, limitations_where
 from solvers.arrays import Array
+from solvers.earth.geometry import meridian_convergence_deg
 from solvers.inversion.protocol import Event, Problem
 from solvers.inversion.surface_waves.measurement import is_global, measure
 from solvers.inversion.surface_waves.report import dispersion_figure
@@ -57,7 +60,23 @@ def gather_evidence(problem: Problem, settings: SpectraSettings) -> Evidence | R
     if (count := len(measured.stations)) < settings.min_stations:
         return too_few_stations(NAME, count, settings.min_stations, measured.exclusions)
     polarities = catalog_polarities(problem).smoothed(settings.polarity_group_deg)
-    return _evidence(problem, Search(event, measured, depths_km), polarities)
+    evidence = _evidence(problem, Search(event, measured, depths_km), polarities)
+    return _turned(evidence, meridian_convergence_deg(event.place, evidence.centroid.place))
+
+
+def _turned(evidence: Evidence, angle_deg: float) -> Evidence:
+    """The search takes its azimuths at the epicentre, but a solution's north is at its centroid."""
+    scan, mechanisms = (
+        tuple(replace(point, tensor=point.tensor.turned(angle_deg)) for point in points)
+        for points in (evidence.depth_scan, evidence.mechanisms)
+    )
+    return replace(
+        evidence,
+        tensor=evidence.tensor.turned(angle_deg),
+        ensemble=tuple(each.turned(angle_deg) for each in evidence.ensemble),
+        depth_scan=scan,
+        mechanisms=mechanisms,
+    )
 
 
 def _megathrust_ensemble(search: Search, found: Candidates) -> Ensemble:

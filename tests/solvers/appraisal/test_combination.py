@@ -6,6 +6,8 @@ import pytest
 from solvers.appraisal.appraise import appraise
 from solvers.appraisal.combination import joint_bound, main_index
 from solvers.appraisal.limitations import Kind, has_kind, limitations_where
+from solvers.appraisal.summary import difference
+from solvers.earth.geometry import Place, path_between
 from solvers.quality.error_model import Sharing
 from solvers.source.faults import FaultPlane
 from tests.support import evidence
@@ -26,6 +28,22 @@ def test_equals_meet_halfway():
     found = together(summary("cmt", 0, mw=6.0), summary("wphase", 10, mw=6.1))
     assert angle_deg(found.tensor, FaultPlane(5, 90, 0).tensor()) < 0.01
     assert found.tensor.mw == pytest.approx(6.05)
+
+
+@pytest.mark.parametrize(
+    ("here", "there"),
+    [
+        (Place(-89.9, 0), Place(-89.8, 70)),
+        (Place(89, 170), Place(89.5, -120)),
+        (Place(60, 10), Place(61, 14)),
+    ],
+)
+def test_one_fault_seen_from_two_centroids_is_one_mechanism(here, there):
+    path = path_between(here, there)  # the fault strikes along it
+    first = replace(summary("cmt", path.azimuth_deg, kagan_deg=10), place=here)
+    second = replace(summary("wphase", path.radial_deg, kagan_deg=11), place=there)
+    assert difference(first, second) is None
+    assert angle_deg(together(first, second).tensor, first.tensor) < 0.05
 
 
 def test_the_mechanism_and_mw_are_weighed_apart_and_the_heaviest_gives_its_name():
