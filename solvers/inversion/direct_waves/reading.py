@@ -85,7 +85,7 @@ class DirectWaves:
         notes = [f"the times of P and S show {self.speeds.in_words}"] * self.has_slow_top
         terms = (self.lessons.of(each.station, each.fingerprint) for each in self.arrivals)
         if count := sum(bool(each.events) for each in terms):
-            notes.append(f"{count} stations have terms that were learnt from earlier earthquakes")
+            notes.append(f"terms were learnt from earlier earthquakes for {count} of the stations")
         return notes
 
     @property

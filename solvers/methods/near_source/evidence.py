@@ -79,7 +79,9 @@ def as_evidence(
     event, stations, first = problem.event, search.stations, search.distinct[0]
     scale, notes, details = 1.0, tuple[str, ...](), Details()
     if interrupted := sum(station.is_interrupted for station in stations):
-        notes += (f"another earthquake's waves cut the records of {interrupted} stations short",)
+        notes += (
+            f"another earthquake's waves cut the records short at {interrupted} of the stations",
+        )
     models, change, sediment_sigma = {s.name: s.model for s in stations}, CrustChange(), 0.0
     if sediments and (check := sediments.check).moment_nm > 0:
         details = {

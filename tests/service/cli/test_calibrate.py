@@ -124,7 +124,7 @@ def test_small_events_of_a_real_swarm_are_recommended_and_teach_another(tmp_path
         solve_bundle(read_bundle(new), settings, "first-motion").preferred
         for settings in (settings_from({}), load_settings(out / "calibration.toml"))
     )
-    assert "9 stations have terms that were learnt from earlier earthquakes" in after.notes
+    assert "terms were learnt from earlier earthquakes for 9 of the stations" in after.notes
     assert after.uncertainty.kagan_90_deg < before.uncertainty.kagan_90_deg
     assert angle_deg(after.tensor, published_tensor(new.name)) < 15
 

@@ -90,9 +90,12 @@ def test_a_folder_of_bundles_is_solved_once_each_and_a_bad_one_is_named(rig):
     assert float(row["mtp_nm"]) == pytest.approx(result["tensor_use_nm"][5], rel=1e-5)
     assert float(row["catalog_magnitude"]) == rig.bundle.trigger.magnitude
 
-    # A bundle that has changed for the worse fails, and its old result is not left to be read.
     (folder / "good").unlink()
     (folder / "good").mkdir()
+    assert "its bundle is empty, so its earlier result is kept" in quaketensor(*arguments).stdout
+
+    # A bundle that has changed for the worse fails, and its old result is not left to be read.
+    (folder / "good/event.xml").write_text("cut short")
     done = quaketensor(*arguments)
     assert "0 kept from an earlier run, 1 run anew (1 for a changed bundle)" in done.stdout
     assert [row["status"] for row in summary_in(out)] == ["failed"]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 
 import obspy
@@ -76,7 +77,9 @@ def test_both_of_a_doublet_are_published_with_their_own_tensors(tmp_path):
     for event, name in zip((first, events["second"]), PAIR, strict=True):
         assert (event["status"], event["duplicate_of"]) == ("published", None)
         assert angle_deg(tensor_of(event), alone(name).tensor) < 25
-    assert all('<path class="others"' in page and "· neighbour " in page for page in pages)
+    assert all(
+        '<path class="others"' in page and re.search(r"neighbour \d+ %", page) for page in pages
+    )
 
     kept = tmp_path / "data" / "records" / first["id"] / str(first["versions"][-1]["job"])
     for folder in kept, tmp_path / "fetched":

@@ -57,7 +57,8 @@ class Network:
 
 
 def banner(url):
-    return html.fromstring(get(url).text).get_element_by_id("alarm").text_content()
+    page = html.fromstring(get(url).text)
+    return "".join(page.get_element_by_id(each).text_content() for each in ("alarm", "warning"))
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from dataclasses import replace
 from unittest.mock import patch
 
 import httpx
@@ -60,7 +61,10 @@ class Shift(Stage):
 def shift(tmp_path_factory, scenario):
     folder, tokens = tmp_path_factory.mktemp("shift"), {"duty": TOKEN, "night": NIGHT_TOKEN}
     operators = [{"name": name, "token": secret_in(folder, text)} for name, text in tokens.items()]
-    with Shift(folder, scenario["near-source"], ("near-source",), operators=operators) as shift:
+    quake = replace(scenario["near-source"], metadata=scenario["near-source"].metadata.copy())
+    for channel in (channel for station in quake.metadata[0] for channel in station):
+        channel.end_date = None  # the shift outlasts the scenario's stations
+    with Shift(folder, quake, ("near-source",), operators=operators) as shift:
         shift.numbers, shift.browser = itertools.count(1), shift.enter_context(chromium())
         resize(shift.browser, 1280, 2400)
         yield shift

@@ -189,7 +189,7 @@ def test_a_form_outlives_a_lapsed_sign_in_a_wrong_token_and_a_mistake(stage, cli
     mistaken = send(wrong, token=TOKEN)
     assert [each.status_code for each in (lapsed, wrong, mistaken)] == [401, 401, 400]
     page = html.fromstring(mistaken.text)
-    assert "latitude" in page.xpath("//*[@id='controls']/*[@role='alert']/text()")[0]
+    assert "Latitude" in page.xpath("//*[@id='controls']/*[@role='alert']/text()")[0]
     assert typed.items() <= set(page.get_element_by_id("desk").form_values())
     assert "Sign out" in client.get("/").text
 

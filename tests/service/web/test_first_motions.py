@@ -182,7 +182,7 @@ def test_an_analyst_flips_one_first_motion_and_drops_another_on_a_phone(stage):
     ]
     with chromium() as browser:
         resize(browser, 360, 700)
-        browser.get(f"{stage.daemon.url}/sign-in?event={stage.event['id']}&desk=true")
+        browser.get(f"{stage.daemon.url}/sign-in?back={stage.address}/desk")
         type_into(browser, "token", TOKEN + "\n")
         for radio in radios:
             click(browser, radio)

@@ -175,7 +175,7 @@ def test_a_wrong_address_gets_its_cause_as_json_or_as_a_page(site, address, stat
         ("text/html", lambda t: html.fromstring(t).text_content()),
     ):
         response = site.get(address, headers={"Accept": accept})
-        assert (response.status_code, cause in str(read(response.text))) == (status, True)
+        assert (response.status_code, cause in str(read(response.text)).lower()) == (status, True)
 
 
 def test_feeds_answer_304_until_something_is_published(site, doubtful):

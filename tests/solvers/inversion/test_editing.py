@@ -128,7 +128,7 @@ def test_the_waves_of_other_earthquakes_are_named():
         solved("california-2019-07-06-aftershock", "near-source"),
     )
     for solution in (drowned, followed):
-        assert any(Reason.OTHER_EARTHQUAKE in note for note in solution.notes)
+        assert any("another earthquake" in note for note in solution.notes)
     assert not drowned.grade.is_publishable
     assert drowned.tensor.mw == pytest.approx(3.9, abs=0.3)
 
