@@ -27,8 +27,8 @@ def main(events, kills, postgres):
         zip(chance.sample(range(1, events // 2), kills), ["daemon", "worker"] * kills, strict=False)
     )
     with fresh_rig(postgres) as rig:
-        # Each event has records of its own, or it would be held as another's double.
-        ages_s = [70 + 101 * number for number in range(events)]
+        # Each has records of its own, and is too far in time from the next to be its neighbour.
+        ages_s = [70 + 131 * number for number in range(events)]
         rig.tree["waveforms"] = {"dataselect": [{"url": rig.fdsn.url}]}  # SeedLink starts later
         rig.tree["catalogs"][0]["window_hours"] = ages_s[-1] / 3600 + 1
         for ago_s in ages_s:
