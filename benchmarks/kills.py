@@ -8,6 +8,7 @@ The kills fall in the first half, so that the second shows one process's memory 
 import argparse
 import random
 import time
+from contextlib import suppress
 
 import numpy as np
 import psutil
@@ -34,7 +35,7 @@ def main(events, kills, postgres):
         for ago_s in ages_s:
             rig.record(ago_s)
         rig.tree["workers"]["processes"] = 2
-        rig.tree["plan"]["attempts"] = 6
+        rig.tree["plan"]["attempts"] = kills + 1  # every kill may strike the same job
         listed_at, of_daemon, of_workers = {}, [], []
         ids, daemon, began = [], rig.start(), time.monotonic()
 
@@ -50,10 +51,11 @@ def main(events, kills, postgres):
                 lambda n=solved: scalar(select(func.count()).select_from(Solution)) >= n, 300
             )
             if victim := victims.get(solved):
-                children = wait_until(psutil.Process(daemon.process.pid).children)
                 time.sleep(chance.uniform(0, 1))
+                children = wait_until(psutil.Process(daemon.process.pid).children)
                 if victim == "worker":
-                    chance.choice(children).kill()
+                    with suppress(psutil.NoSuchProcess):  # the last kill's victim
+                        chance.choice(children).kill()
                 else:
                     daemon.kill()
                     daemon = rig.start()
