@@ -57,10 +57,12 @@ def mechanism(bundle):
 
 
 @pytest.fixture(scope="module")
-def tensor(solution):
+def tensor(solution, mechanism):
     """Of the same source. It counts first motions too, and so is not combined with the mechanism."""
     agreeing = FaultPlane(*PLANE).tensor(moment_of_magnitude_nm(3.5))
-    return replace(variant(solution, "B", 25, counts_first_motions=True), tensor=agreeing)
+    found = variant(solution, "B", 25, counts_first_motions=True)
+    centroid = replace(found.centroid, place=mechanism.centroid.place)
+    return replace(found, tensor=agreeing, centroid=centroid)
 
 
 def told(office, target):
