@@ -1,5 +1,4 @@
 import io
-import json
 
 import httpx
 import obspy
@@ -170,12 +169,10 @@ def test_each_format_is_a_feed_and_a_download(site, kind):
     ],
 )
 def test_a_wrong_address_gets_its_cause_as_json_or_as_a_page(site, address, status, cause):
-    for accept, read in (
-        ("*/*", json.loads),
-        ("text/html", lambda t: html.fromstring(t).text_content()),
-    ):
-        response = site.get(address, headers={"Accept": accept})
-        assert (response.status_code, cause in str(read(response.text)).lower()) == (status, True)
+    answer, page = (site.get(address, headers={"Accept": each}) for each in ("*/*", "text/html"))
+    assert (answer.status_code, cause in str(answer.json())) == (status, True)
+    sentence = html.fromstring(page.text).findtext(".//main//p")
+    assert (page.status_code, cause in sentence[0].lower() + sentence[1:]) == (status, True)
 
 
 def test_feeds_answer_304_until_something_is_published(site, doubtful):
